@@ -1,0 +1,1 @@
+"""What everything else talks about: beacons, pings, estimates, settings and the delay equation."""

@@ -1,0 +1,118 @@
+"""Declare a setting once. ROS parameters, flags and the reference table are all made from its `Spec`."""
+
+import dataclasses
+import difflib
+import math
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any, TypeVar
+
+from tdloc_ros.model.errors import SettingError
+
+Value = bool | int | float | str
+D = TypeVar("D", bound="Declared")
+
+
+@dataclass(frozen=True)
+class Spec:
+    """One setting: its type is that of its default."""
+
+    name: str
+    default: Value
+    help: str
+    unit: str = ""
+    above: float | None = None
+    at_least: float | None = None
+    below: float | None = None
+    at_most: float | None = None
+    choices: tuple[Value, ...] = ()
+    refusals: Mapping[Value, str] = field(default_factory=dict)  # tempting values, and why each cannot work
+    live: bool = False  # may change while the node runs
+
+    @property
+    def allowed(self) -> str:
+        """The valid values in words; empty where any value of the type will do."""
+        if self.choices:
+            return "one of " + ", ".join(map(str, self.choices))
+        limits = {"above": self.above, "at least": self.at_least, "below": self.below, "at most": self.at_most}
+        return " and ".join(f"{words} {limit:g}" for words, limit in limits.items() if limit is not None)
+
+    def parse(self, value: object) -> Value:
+        """The value in the setting's type. Takes `343` or `"1e-5"` for a float; raises `SettingError`."""
+        parsed = self._convert(value)
+        if parsed in self.refusals:
+            raise SettingError(f"{self.name}: {self.refusals[parsed]}")
+        if not self._in_range(parsed):
+            raise SettingError(f"{self.name} must be {self.allowed}, not {value!r}")
+        return parsed
+
+    def _convert(self, value: object) -> Value:
+        if isinstance(self.default, bool):
+            if str(value).lower() not in ("true", "false"):
+                raise SettingError(f"{self.name} must be true or false, not {value!r}")
+            return str(value).lower() == "true"
+        if isinstance(self.default, str):
+            if not isinstance(value, str):
+                raise SettingError(f"{self.name} must be text, not {value!r}")
+            return value.lower() if self.choices else value
+        number = _to_number(value)
+        if not math.isfinite(number):
+            raise SettingError(f"{self.name} must be a finite number such as {self.default}, not {value!r}")
+        if isinstance(self.default, float):
+            return number
+        if not number.is_integer():
+            raise SettingError(f"{self.name} must be a whole number, not {value!r}")
+        return int(number)
+
+    def _in_range(self, value: Value) -> bool:
+        if self.choices:
+            return value in self.choices
+        return isinstance(value, str) or (
+            (self.above is None or value > self.above)
+            and (self.at_least is None or value >= self.at_least)
+            and (self.below is None or value < self.below)
+            and (self.at_most is None or value <= self.at_most)
+        )
+
+
+def _to_number(value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real | str):
+        return math.nan
+    try:
+        return float(value)
+    except (ValueError, OverflowError):
+        return math.nan
+
+
+def setting(default: Value, help: str, **details: Any) -> Any:
+    """A field of a `Declared` dataclass. `details` are the remaining fields of `Spec`."""
+    return field(default=default, metadata={"default": default, "help": help, **details})
+
+
+@dataclass(frozen=True)
+class Declared:
+    """Base of frozen dataclasses whose fields are all made by `setting`. An instance is always valid."""
+
+    def __post_init__(self) -> None:
+        for name, spec in self.specs().items():
+            object.__setattr__(self, name, spec.parse(getattr(self, name)))
+
+    @classmethod
+    def specs(cls) -> Mapping[str, Spec]:
+        """Every setting by name, in the order declared."""
+        return _specs_of(cls)
+
+    def changed(self: D, **values: object) -> D:
+        """A copy with other values. An unknown name raises `SettingError`, with the nearest known one."""
+        for name in values:
+            if name not in self.specs():
+                hint = "".join(f"; did you mean {near}?" for near in difflib.get_close_matches(name, self.specs(), 1))
+                raise SettingError(f"{name} is not a setting{hint}")
+        return dataclasses.replace(self, **values)
+
+
+@cache
+def _specs_of(declared: type[Declared]) -> dict[str, Spec]:
+    return {item.name: Spec(item.name, **item.metadata) for item in dataclasses.fields(declared)}

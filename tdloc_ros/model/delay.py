@@ -1,0 +1,72 @@
+"""The exact delay equation for a vehicle at constant velocity, and the Cramér-Rao bound that follows from it.
+
+An echo leaves τ after the stamp and is back t later, of which ℓ is the beacon's reply latency. With the
+vehicle at u + v·time, the beacon at s and r = u + vτ - s:
+
+    c (t - ℓ) = ‖r‖ + ‖r + v t‖
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tdloc_ros.model.arrays import Floats
+from tdloc_ros.model.echoes import Echoes
+from tdloc_ros.model.errors import InputError
+
+_TINY = 1e-12  # m, keeps a direction finite when the vehicle is on a beacon
+
+
+class Prediction(NamedTuple):
+    """The delays to expect, and their derivatives. That by a beacon's position is `-by_position`."""
+
+    delay: Floats  # (..., M) s
+    by_position: Floats  # (..., M, 3)
+    by_velocity: Floats  # (..., M, 3)
+    by_speed: Floats  # (..., M), by the propagation speed
+    by_latency: Floats  # (..., M)
+
+
+def predict(
+    position: Floats,
+    velocity: Floats,
+    anchor: Floats,
+    speed: float | Floats,
+    latency: float | Floats = 0.0,
+    offset: float | Floats = 0.0,
+) -> Prediction:
+    """Solve the delay equation for t. Vectors are (..., 3), the rest (...), and all broadcast together."""
+    tau = np.asarray(offset)[..., None]
+    outbound = position + velocity * tau - anchor
+    out_length = np.sqrt((outbound * outbound).sum(-1)) + _TINY
+
+    # Squaring gives a t² - 2 b t + k = 0, whose larger root is the delay.
+    wait = speed * latency
+    a = speed * speed - (velocity * velocity).sum(-1)
+    b = speed * (out_length + wait) + (outbound * velocity).sum(-1)
+    k = wait * (wait + 2 * out_length)
+    delay = (b + np.sqrt(np.maximum(b * b - a * k, 0.0))) / a
+
+    inbound = outbound + velocity * delay[..., None]
+    inward = inbound / (np.sqrt((inbound * inbound).sum(-1)) + _TINY)[..., None]
+    slowness = 1 / (speed - (inward * velocity).sum(-1))
+    by_position = (outbound / out_length[..., None] + inward) * slowness[..., None]
+    by_velocity = by_position * tau + inward * (delay * slowness)[..., None]
+    return Prediction(delay, by_position, by_velocity, (latency - delay) * slowness, speed * slowness)
+
+
+def predict_echoes(position: Floats, velocity: Floats, echoes: Echoes) -> Prediction:
+    """What `echoes` would measure with the vehicle at `position` (3,) at their stamp."""
+    return predict(position, velocity, echoes.anchor, echoes.speed, echoes.latency, echoes.offset)
+
+
+def cramer_rao_bound(position: Floats, velocity: Floats, echoes: Echoes, dimensions: int = 2) -> Floats:
+    """The least covariance, (2p, 2p), of any unbiased estimate of position then velocity from these echoes."""
+    expected = predict_echoes(position, velocity, echoes)
+    jacobian = np.hstack([expected.by_position[:, :dimensions], expected.by_velocity[:, :dimensions]])
+    jacobian /= echoes.sigma[:, None]
+    scale = np.linalg.norm(jacobian, axis=0)
+    if not scale.all() or np.linalg.matrix_rank(jacobian / scale, tol=1e-9) < 2 * dimensions:
+        raise InputError(f"these {echoes.size} echoes do not determine position and velocity, so there is no bound")
+    root = np.linalg.pinv(jacobian / scale) / scale[:, None]
+    return root @ root.T

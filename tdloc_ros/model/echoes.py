@@ -1,0 +1,32 @@
+"""Checked echoes, joined with their beacons, in the arrays that the estimators work on."""
+
+from typing import NamedTuple
+
+from tdloc_ros.model.arrays import Floats, Indices, Mask
+
+
+class Echoes(NamedTuple):
+    """M echoes of one ping, or of a short window of pings. `screening.screen` makes them from a `Ping`."""
+
+    stamp_ns: int  # the time that position and velocity refer to
+    speed: float  # m/s, the propagation speed c
+    beacon: Indices  # (M,) rows of the beacon table
+    anchor: Floats  # (M, 3) m, where those beacons are
+    latency: Floats  # (M,) s, their reply latency ℓ
+    delay: Floats  # (M,) s, the measured round trip t
+    sigma: Floats  # (M,) s, its standard deviation
+    offset: Floats  # (M,) s, τ: transmit time less the stamp; negative for earlier pings of a window
+
+    @property
+    def size(self) -> int:
+        """M, the number of echoes."""
+        return len(self.delay)
+
+    @property
+    def ranges(self) -> Floats:
+        """(M,) metres to each beacon, if the vehicle stood still."""
+        return (self.delay - self.latency) * (self.speed / 2)
+
+    def take(self, rows: Indices | Mask) -> "Echoes":
+        """Only the given echoes."""
+        return Echoes(self.stamp_ns, self.speed, *(column[rows] for column in self[2:]))

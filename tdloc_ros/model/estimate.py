@@ -1,0 +1,41 @@
+"""Where the vehicle is, how it moves, and how well both are known."""
+
+import math
+from typing import NamedTuple
+
+from tdloc_ros.model.arrays import Floats
+
+UNKNOWN_YAW_VARIANCE = math.pi**2 / 3  # rad², of an angle that is equally likely anywhere
+
+
+class Estimate(NamedTuple):
+    """The vehicle's state in the map frame. In 2-D, z is the configured height, with zero variance."""
+
+    stamp_ns: int
+    position: Floats  # (3,) m; of base_link with `has_heading`, else of the transducer
+    velocity: Floats  # (3,) m/s, of the same point
+    covariance: Floats  # (6, 6), of position then velocity
+    yaw: float  # rad; the heading with `has_heading`, else the direction of travel
+    yaw_variance: float  # rad²
+    status: str  # where it came from: fix, tracking, coasting or smoothed
+    has_heading: bool = False  # wheel odometry has shown which way the body points
+    yaw_rate: float = 0.0  # rad/s
+    yaw_rate_variance: float = 10.0  # rad²/s²; the default says that it was not measured
+
+
+def direction_of_travel(velocity: Floats, covariance: Floats) -> tuple[float, float]:
+    """Yaw and its variance, from a velocity (3,) and the covariance (6, 6) of position and velocity.
+
+    The variance is that across the track over speed², and rises to that of an unknown angle as the speed sinks
+    into its own uncertainty, since the vehicle may then be going the other way.
+    """
+    vx, vy = velocity[:2].tolist()
+    (xx, xy), (_, yy) = covariance[3:5, 3:5].tolist()
+    yaw = math.atan2(vy, vx)
+    cos, sin = math.cos(yaw), math.sin(yaw)
+    along = cos * cos * xx + 2 * cos * sin * xy + sin * sin * yy
+    speed_squared = vx * vx + vy * vy
+    if speed_squared == 0 or along <= 0:
+        return yaw, UNKNOWN_YAW_VARIANCE
+    chance_reversed = math.erfc(math.sqrt(speed_squared / (2 * along))) / 2
+    return yaw, min((xx + yy - along) / speed_squared + chance_reversed * math.pi**2, UNKNOWN_YAW_VARIANCE)

@@ -1,0 +1,1 @@
+"""One fix from one set of echoes, with no initial guess."""
