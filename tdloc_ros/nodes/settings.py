@@ -1,0 +1,44 @@
+"""The parameters that only make sense in a running node. This module imports without ROS."""
+
+from dataclasses import dataclass
+
+from tdloc_ros.model.declare import Declared, setting
+from tdloc_ros.model.errors import SettingError
+
+
+@dataclass(frozen=True)
+class _SharedSettings(Declared):
+    beacons_file: str = setting("", "The beacon table; in a parameter file, relative to that file")
+    map_frame: str = setting("map", "The frame of the beacon table")
+    odom_frame: str = setting("odom", "The frame of the wheel odometry's pose")
+    base_frame: str = setting("base_link", "The vehicle's frame")
+    publish_tf: bool = setting(True, "Broadcast on /tf", live=True)
+    path_length: int = setting(500, "Most poses in the published path", at_least=2, at_most=10_000)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        frames = {"map_frame": self.map_frame, "odom_frame": self.odom_frame, "base_frame": self.base_frame}
+        for name, frame in frames.items():
+            if not frame or frame.startswith("/"):
+                raise SettingError(f"{name} must be a name with no leading slash, not {frame!r}")
+        if len(set(frames.values())) < len(frames):
+            raise SettingError(f"map_frame, odom_frame and base_frame must differ, not {', '.join(frames.values())}")
+
+
+@dataclass(frozen=True)
+class NodeSettings(_SharedSettings):
+    """The localizer's parameters, beside those of `Settings`."""
+
+    output_rate: float = setting(
+        0.0, "Publish predictions at this rate; 0 = one estimate a ping", unit="Hz", at_least=0, at_most=1000, live=True
+    )
+    transform_tolerance: float = setting(
+        0.0, "Date map→odom this far ahead, so that it holds until the next", unit="s", at_least=0, at_most=60, live=True
+    )
+
+
+@dataclass(frozen=True)
+class SimNodeSettings(_SharedSettings):
+    """The simulator's parameters, beside those of `SimSettings`."""
+
+    beacons_file: str = setting("", "The beacon table; empty = the paper's nine-beacon hall")
