@@ -11,3 +11,23 @@ class Settings(FixSettings):
     """Example: `Settings(dimensions=3, max_speed=5).changed(tracking=False)`."""
 
     tracking: bool = setting(True, "Filter across pings; off, each estimate is one fix")
+    propagation_speed_spread: float = setting(
+        0.02,
+        "Prior standard deviation of the propagation speed, as a share of it; 0 fixes the speed",
+        at_least=0,
+        at_most=0.2,
+        live=True,
+    )
+    max_lag: float = setting(
+        1.0, "How far out of order data may arrive, beyond a round trip", unit="s", at_least=0, at_most=60, live=True
+    )
+    lost_sigma: float = setting(
+        0.0,
+        "The track is lost when its position is this uncertain; 0 = a tenth of the site's width, at least 10 range σ",
+        unit="m",
+        at_least=0,
+        live=True,
+    )
+    offset_x: float = setting(0.0, "The transducer's distance ahead of base_link; needs wheel odometry", unit="m")
+    offset_y: float = setting(0.0, "The transducer's distance left of base_link; needs wheel odometry", unit="m")
+    offset_z: float = setting(0.0, "The transducer's distance above base_link; needs wheel odometry", unit="m")

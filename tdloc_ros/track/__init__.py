@@ -1,0 +1,1 @@
+"""Many pings: the filter, odometry fusion, the smoother, and the `Localizer` that ties them together."""

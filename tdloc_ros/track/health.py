@@ -1,0 +1,102 @@
+"""Recent statistics of a localizer's updates, and the beacons that they put under suspicion."""
+
+import math
+from collections import deque
+from statistics import fmean, median
+from typing import NamedTuple
+
+from tdloc_ros.model.beacons import Beacons
+from tdloc_ros.model.inputs import NANOSECONDS
+from tdloc_ros.model.update import EchoOutcome, Update
+
+_MEMORY = 100  # pings, and echoes of each beacon
+_ENOUGH = 10  # echoes, before a beacon is judged
+
+
+class BeaconHealth(NamedTuple):
+    """One beacon's recent record. What has not been measured is NaN."""
+
+    heard: float  # share of pings that it answered
+    rejected: float  # share of its echoes that were left out
+    mean_residual: float  # m of range, rejected echoes included; positive where it reads long
+
+
+class Summary(NamedTuple):
+    """The recent past in figures. What has not been measured is NaN."""
+
+    pings: int  # how many the shares refer to
+    ping_rate: float  # Hz, by their stamps
+    certified: float  # share of solved pings whose fix was proved optimal
+    beacons: dict[str, BeaconHealth]  # by id, in the table's order
+    suspects: dict[str, str]  # id and reason ("reads 0.21 m long"), the worst first
+
+
+class Health:
+    """Keeps the last 100 pings, and the last 100 echoes of each beacon. `add` is cheap; `summary` does the work."""
+
+    def __init__(self, beacons: Beacons) -> None:
+        self._pings: deque[Update] = deque(maxlen=max(_MEMORY, 4 * len(beacons)))  # room for polling rounds
+        self._echoes: dict[str, deque[EchoOutcome]] = {name: deque(maxlen=_MEMORY) for name in beacons.ids}
+
+    def add(self, update: Update) -> None:
+        """Count one ping."""
+        self._pings.append(update)
+        for echo in update.echoes:
+            if not math.isnan(echo.residual):
+                self._echoes[echo.beacon].append(echo)
+
+    def reset(self) -> None:
+        """Forget everything."""
+        self._pings.clear()
+        for echoes in self._echoes.values():
+            echoes.clear()
+
+    def summary(self) -> Summary:
+        """The figures now."""
+        heard = dict.fromkeys(self._echoes, 0)
+        for update in self._pings:
+            for echo in update.echoes:
+                heard[echo.beacon] += 1
+        beacons = {
+            name: BeaconHealth(
+                heard[name] / len(self._pings) if self._pings else math.nan,
+                _mean([not echo.accepted for echo in echoes]),
+                _mean([echo.residual for echo in echoes]),
+            )
+            for name, echoes in self._echoes.items()
+        }
+        evidence = [update.fix.evidence for update in self._pings if update.fix and update.fix.evidence]
+        certified = _mean([item.certified for item in evidence])
+        return Summary(len(self._pings), self._ping_rate(), certified, beacons, self._suspects(beacons))
+
+    def _ping_rate(self) -> float:
+        """From the median interval, which neither a gap nor a wild stamp moves."""
+        stamps = sorted({update.stamp_ns for update in self._pings})
+        intervals = [later - earlier for earlier, later in zip(stamps, stamps[1:], strict=False)]
+        return NANOSECONDS / median(intervals) if intervals else math.nan
+
+    def _suspects(self, beacons: dict[str, BeaconHealth]) -> dict[str, str]:
+        """Beacons that stand out from the others: often rejected, biased, or silent."""
+        judged = {name: echoes for name, echoes in self._echoes.items() if len(echoes) >= _ENOUGH}
+        if not judged:
+            return {}
+        bias = {name: median(echo.residual for echo in echoes) for name, echoes in judged.items()}
+        scatter = 1.48 * median(abs(echo.residual - bias[name]) for name in judged for echo in judged[name])
+        usually_rejected = median(beacons[name].rejected for name in judged)
+
+        suspects = {}
+        for name in sorted(judged, key=lambda name: (-round(beacons[name].rejected, 1), -abs(bias[name]))):
+            reasons = []
+            if beacons[name].rejected > usually_rejected + 0.3:
+                reasons.append(f"has {beacons[name].rejected:.0%} of its echoes rejected")
+            if abs(bias[name]) > max(2 * scatter, 1e-3):
+                reasons.append(f"reads {abs(bias[name]):.2g} m {'long' if bias[name] > 0 else 'short'}")
+            if reasons and beacons[name].heard:
+                suspects[name] = " and ".join(reasons)
+        if len(self._pings) == self._pings.maxlen and any(beacon.heard for beacon in beacons.values()):
+            suspects.update({name: "is silent" for name, beacon in beacons.items() if not beacon.heard})
+        return suspects
+
+
+def _mean(values: list[float]) -> float:
+    return fmean(values) if values else math.nan
