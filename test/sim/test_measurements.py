@@ -1,0 +1,163 @@
+import collections
+import itertools
+import tracemalloc
+
+import numpy as np
+import pytest
+from scipy.optimize import brentq
+
+from tdloc_ros.model.delay import predict
+from tdloc_ros.model.errors import SettingError
+from tdloc_ros.model.inputs import Ping, WheelOdometry
+from tdloc_ros.model.settings import Settings
+from tdloc_ros.model.truth import TrueState
+from tdloc_ros.sim.hall import paper_hall
+from tdloc_ros.sim.settings import SimSettings
+from tdloc_ros.sim.simulator import Simulator
+
+HALL = paper_hall()
+
+
+def simulator(**values):
+    return Simulator(HALL, SimSettings(**values))
+
+
+def ranges(count=300, **values):
+    """(count, 9) metres, NaN where not heard."""
+    source = simulator(**values)
+    table = np.full((count, len(HALL)), np.nan)
+    for row in range(count):
+        for echo in source.ping(row / 10).echoes:
+            table[row, HALL.index[echo.beacon]] = echo.delay * 343 / 2
+    return table
+
+
+@pytest.mark.parametrize("speed", [343, 299_792_458])
+def test_at_constant_velocity_the_echoes_are_those_of_the_closed_form(speed):
+    source = simulator(trajectory="line", delay_sigma=0, propagation_speed=speed, reply_latency=10 / speed, height=0.4)
+    truth = source.truth(1)
+    expected = predict(truth.position, truth.velocity, HALL.positions, speed, 10 / speed).delay
+    assert [echo.delay for echo in source.ping(1).echoes] == pytest.approx(expected, rel=1e-10, abs=0)
+
+
+@pytest.mark.parametrize("trajectory", ["circle", "flight"])
+def test_on_a_curve_the_echoes_follow_the_transducer_and_not_the_closed_form(trajectory):
+    offset = {"offset_x": 0.4, "offset_y": -0.2, "offset_z": 0.3}
+    source = simulator(trajectory=trajectory, delay_sigma=0, reply_latency=0.5, **offset)
+
+    def transducer(time):
+        truth = source.truth(time)
+        arm = (0.4 - 0.2j) * np.exp(1j * truth.yaw)
+        return truth.position + np.array([arm.real, arm.imag, 0.3])
+
+    def mismatch(delay, anchor):
+        return sum(np.linalg.norm(transducer(3 + time) - anchor) for time in (0, delay)) - 343 * (delay - 0.5)
+
+    delays = np.array([echo.delay for echo in source.ping(3).echoes])
+    assert delays == pytest.approx([brentq(mismatch, 0.5, 1, (anchor,)) for anchor in HALL.positions], abs=1e-10)
+    straight = predict(transducer(3), (transducer(3.001) - transducer(3)) * 1000, HALL.positions, 343.0, 0.5).delay
+    assert np.abs(delays - straight).max() > 1e-4
+
+
+def test_noise_has_the_stated_size_and_follows_the_seed():
+    noise = (ranges() - ranges(delay_sigma=0)) * 2 / 343
+    assert noise.std() == pytest.approx(7.94e-5, rel=0.05)
+    assert abs(noise.mean()) < 5e-6
+    assert (ranges(5, seed=3) == ranges(5, seed=3)).all()
+    assert (ranges(5, seed=3) != ranges(5, seed=4)).all()
+
+
+def test_dropouts_and_multipath_strike_their_share_and_leave_the_rest_alone():
+    excess = ranges(dropout=0.15, multipath=0.2) - ranges()
+    assert np.isnan(excess).mean() == pytest.approx(0.15, abs=0.02)
+    heard = excess[np.isfinite(excess)]
+    late = heard[heard != 0]
+    assert len(late) / len(heard) == pytest.approx(0.2, abs=0.025)
+    assert (late.min(), late.max()) == pytest.approx((0.2, 3), abs=0.05)
+
+
+def test_beacons_out_of_range_are_not_heard():
+    source = simulator()
+    distances = np.array(
+        [np.linalg.norm(source.truth(row / 10).position - HALL.positions, axis=1) for row in range(99)]
+    )
+    assert (np.isfinite(ranges(99, max_range=6)) == (distances <= 6)).all()
+
+
+def test_polled_beacons_answer_in_turn():
+    assert (np.isfinite(ranges(18, polled=True)) == np.vstack([np.eye(9)] * 2)).all()
+
+
+def test_blackouts_end_each_period():
+    silent = np.isnan(ranges(200, blackout_period=10, blackout_duration=3)).all(axis=1)
+    assert np.flatnonzero(silent).tolist() == [*range(70, 100), *range(170, 200)]
+
+
+def test_bias_is_in_the_echoes_but_only_latency_is_in_the_table():
+    excess = ranges(20, speed=0, bias="b4 = 0.21, *=-0.05", reply_latency=0.002) - ranges(20, speed=0)
+    assert excess - 0.343 == pytest.approx(np.tile([-0.05] * 3 + [0.21] + [-0.05] * 5, (20, 1)))
+    assert (simulator(bias="b4=0.21", reply_latency=0.002).beacons.latencies == 0.002).all()
+
+
+@pytest.mark.parametrize(
+    ("values", "words"),
+    [
+        ({"bias": "b4"}, "must look like"),
+        ({"bias": "b4=nan"}, "must look like"),
+        ({"bias": "b44=1"}, "'b44' is not in"),
+        ({"speed": 300}, "half of propagation_speed"),
+        ({"blackout_period": 2}, "longer than blackout_duration"),
+    ],
+)
+def test_impossible_settings_are_named(values, words):
+    with pytest.raises(SettingError, match=words):
+        simulator(**values)
+
+
+def test_wheels_have_the_stated_errors():
+    source = simulator(trajectory="circle", wheel_scale_error=0.05, gyro_bias=0.02)
+    _, vx, vy, yaw_rate = np.array([source.wheel_odometry(step / 50) for step in range(2000)]).T
+    assert (vx.mean(), yaw_rate.mean()) == pytest.approx((2 * 1.05, 0.5 + 0.02), abs=0.002)
+    assert (vx.std(), yaw_rate.std()) == pytest.approx((0.02, 0.01), rel=0.1)
+    assert not vy.any()
+
+
+@pytest.mark.parametrize(("gyro_bias", "low", "high"), [(0, 0, 2e-3), (0.02, 0.2, 3)])
+def test_the_odom_pose_drifts_only_through_the_wheels_errors(gyro_bias, low, high):
+    source = simulator(wheel_sigma=0, gyro_sigma=0, gyro_bias=gyro_bias)
+    for step in range(1201):
+        source.wheel_odometry(step / 50)
+    start, end = source.truth(0), source.truth(24)
+    moved = complex(*(end.position - start.position)[:2]) * np.exp(-1j * start.yaw)
+    x, y, yaw = source.odom_pose
+    assert low <= abs(complex(x, y) - moved) < high
+    assert np.exp(1j * yaw) == pytest.approx(np.exp(1j * (end.yaw - start.yaw + gyro_bias * 24)), abs=1e-3)
+
+
+def test_a_run_is_in_order_and_keeps_nanoseconds():
+    start = 1_700_000_000_123_456_789
+    records = list(Simulator(HALL, start_ns=start).run(2))
+    stamps = [record.stamp_ns for record in records]
+    assert stamps == sorted(stamps)
+    assert collections.Counter(map(type, records)) == {Ping: 20, TrueState: 20, WheelOdometry: 100}
+    assert [record.stamp_ns - start for record in records if isinstance(record, Ping)] == [*range(0, 2 * 10**9, 10**8)]
+
+
+def test_odometry_can_be_off_without_changing_the_pings():
+    with_wheels = [record for record in simulator().run(1) if isinstance(record, Ping)]
+    assert [record for record in simulator(odometry_rate=0).run(1) if not isinstance(record, TrueState)] == with_wheels
+
+
+def test_an_endless_run_holds_no_history():
+    records = simulator().run(float("inf"))
+    collections.deque(itertools.islice(records, 2000), maxlen=0)
+    tracemalloc.start()
+    collections.deque(itertools.islice(records, 5000), maxlen=0)
+    held, _ = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert held < 30_000
+
+
+def test_localizer_parameters_are_valid_settings_even_for_exact_echoes():
+    settings = Settings(**simulator(delay_sigma=0, height=0.3, speed=5).localizer_parameters())
+    assert (settings.height, settings.max_speed) == (0.3, 5)
