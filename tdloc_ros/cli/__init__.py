@@ -1,0 +1,1 @@
+"""The `tdloc` command: one module a subcommand, each with `register(subparsers)` and `run(arguments)`."""

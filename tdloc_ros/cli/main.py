@@ -1,0 +1,109 @@
+"""Run one subcommand, and turn whatever stops it into one line and an exit code."""
+
+import argparse
+import importlib
+import logging
+import os
+import signal
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from tdloc_ros.model.errors import InputError
+
+_COMMANDS = ("locate",)
+
+_EXAMPLES = """\
+examples:
+  tdloc simulate -o run
+  tdloc locate run/delays.csv --beacons run/beacons.csv -o track.csv
+  tdloc locate --help
+
+exit codes: 0 done, 1 bad input or no result, 2 bad usage, 130 interrupted"""
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """The `tdloc` command. Returns its exit code."""
+    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
+        os.environ.setdefault(name, "1")  # the matrices are tiny, so more threads only spin
+    try:
+        with _warnings_shown(), _termination_as_exit():
+            return _run(sys.argv[1:] if argv is None else argv)
+    except InputError as error:
+        return _fail(str(error))
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains on its way out
+        return 128 + signal.SIGPIPE
+    except OSError as error:
+        return _fail(f"{error.filename}: {error.strerror}" if error.filename else error.strerror or str(error))
+    except KeyboardInterrupt:
+        print("tdloc: interrupted", file=sys.stderr)
+        return 128 + signal.SIGINT
+    except Exception as error:
+        if os.environ.get("TDLOC_DEBUG"):
+            raise
+        return _fail(f"{type(error).__name__}: {error} (this is unexpected; TDLOC_DEBUG=1 shows where)")
+
+
+def _run(argv: Sequence[str]) -> int:
+    parser = argparse.ArgumentParser(
+        prog="tdloc",
+        description="Position and velocity from round-trip delays to fixed beacons. None of this needs ROS.",
+        epilog=_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    subparsers = parser.add_subparsers(title="commands", dest="command", metavar="COMMAND", required=True)
+    modules = {name: importlib.import_module(f"tdloc_ros.cli.{name}") for name in _COMMANDS}
+    for module in modules.values():
+        module.register(subparsers)
+    if not argv:
+        parser.print_help(sys.stderr)
+        return 2
+    arguments = parser.parse_args(argv)
+    code: int = modules[arguments.command].run(arguments)
+    sys.stdout.flush()
+    return code
+
+
+def _fail(message: str) -> int:
+    print(f"tdloc: error: {message}", file=sys.stderr)
+    return 1
+
+
+class _WarningPrinter(logging.Handler):
+    """Prints each warning once, above any progress bar."""
+
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+        self._shown: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        from tqdm import tqdm
+
+        message = record.getMessage()
+        if message not in self._shown:
+            self._shown.add(message)
+            tqdm.write(f"tdloc: warning: {message}", file=sys.stderr)
+
+
+@contextmanager
+def _warnings_shown() -> Iterator[None]:
+    logger, printer = logging.getLogger("tdloc_ros"), _WarningPrinter()
+    logger.addHandler(printer)
+    try:
+        yield
+    finally:
+        logger.removeHandler(printer)
+
+
+@contextmanager
+def _termination_as_exit() -> Iterator[None]:
+    """Unwind on `kill` or a closed terminal too, so that no scratch file stays behind."""
+    fatal = [number for number in (signal.SIGTERM, signal.SIGHUP) if signal.getsignal(number) == signal.SIG_DFL]
+    for number in fatal:
+        signal.signal(number, lambda received, _: sys.exit(128 + received))
+    try:
+        yield
+    finally:
+        for number in fatal:
+            signal.signal(number, signal.SIG_DFL)

@@ -1,0 +1,196 @@
+"""Arguments that several subcommands share: each `add_` has a partner that reads what it added.
+
+Every subcommand is imported to build `--help`, so NumPy and the like are imported only where they are used.
+"""
+
+from __future__ import annotations
+
+import argparse
+import re
+import sys
+import textwrap
+from collections.abc import Iterable, Iterator
+from operator import length_hint
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from tdloc_ros.model.declare import Declared, Spec, Value
+from tdloc_ros.model.errors import InputError, SettingError
+from tdloc_ros.model.settings import Settings
+
+if TYPE_CHECKING:
+    from tdloc_ros.model.beacons import Beacons
+    from tdloc_ros.model.inputs import Ping, WheelOdometry
+
+T = TypeVar("T")
+
+
+def add_command(subparsers: Any, name: str, summary: str, examples: str = "") -> argparse.ArgumentParser:
+    """The parser of a subcommand. `examples` has one command a line."""
+    parser: argparse.ArgumentParser = subparsers.add_parser(
+        name,
+        help=summary,
+        description=textwrap.fill(summary[:1].upper() + summary[1:].rstrip(".") + ".", 78),
+        epilog=examples and "examples:\n" + textwrap.indent(textwrap.dedent(examples).strip(), "  "),
+        formatter_class=_Formatter,
+        allow_abbrev=False,  # an abbreviation that works today would break when a setting is added
+    )
+    parser._negative_number_matcher = re.compile(r"-\.?\d")  # before Python 3.14, -1e-3 is taken for a flag
+    return parser
+
+
+class _Formatter(argparse.RawDescriptionHelpFormatter):
+    """Keeps the usage line short: it would otherwise list every setting above each error."""
+
+    def add_usage(self, usage: str | None, actions: Iterable[argparse.Action], groups: Any, prefix: Any = None) -> None:
+        needed = [action for action in actions if action.required or not action.option_strings]
+        super().add_usage(usage, [argparse.Action(["options"], "", nargs=0), *needed], [], prefix)
+
+
+def add_settings(parser: argparse.ArgumentParser, declared: type[Declared] = Settings, title: str = "settings") -> None:
+    """A flag for each setting: `--max-speed 2`, or `--tracking` and `--no-tracking`."""
+    group = parser.add_argument_group(title)
+    for name, spec in declared.specs().items():
+        flag, words = "--" + name.replace("_", "-"), _describe(spec).replace("%", "%%")
+        if isinstance(spec.default, bool):
+            group.add_argument(flag, action=argparse.BooleanOptionalAction, help=words)
+        else:
+            choices = "{" + ",".join(map(str, spec.choices)) + "}"
+            plain = {float: "X", int: "N"}.get(type(spec.default), "TEXT")
+            group.add_argument(flag, metavar=choices if spec.choices else plain, help=words)
+
+
+def _describe(spec: Spec) -> str:
+    default = {True: "on", False: "off"}[spec.default] if isinstance(spec.default, bool) else spec.default
+    return f"{spec.help} (default: {f'{default} {spec.unit}'.strip() or 'none'})"
+
+
+def given_settings(arguments: argparse.Namespace, declared: type[Declared] = Settings) -> dict[str, Value]:
+    """The settings whose flags were given, checked."""
+    values = {}
+    for name, spec in declared.specs().items():
+        if (text := getattr(arguments, name, None)) is not None:
+            try:
+                values[name] = spec.parse(text)
+            except SettingError as error:
+                raise SettingError(f"--{name.replace('_', '-')}: {error}") from None
+    return values
+
+
+def add_site(parser: argparse.ArgumentParser) -> None:
+    """`--beacons`, `--params` and every setting of the localizer."""
+    parser.add_argument("--beacons", type=Path, metavar="FILE", help="the beacon table, id,x,y[,z][,latency]")
+    parser.add_argument("--params", type=Path, metavar="YAML", help="the node's parameter file; flags override it")
+    add_settings(parser)
+
+
+def load_site(arguments: argparse.Namespace) -> tuple[Beacons, Settings]:
+    """The beacons and the settings: the defaults, then the parameter file, then the flags."""
+    from tdloc_ros.files.beacons import read_beacons
+
+    params = _params(arguments)
+    path = arguments.beacons or params.get("beacons_file")
+    if not path:
+        lack = f"{arguments.params} has no beacons_file" if arguments.params else "no beacon table is given"
+        raise InputError(f"{lack}; use --beacons FILE, or --params YAML with beacons_file in it")
+    values = {name: value for name, value in params.items() if name in Settings.specs()}
+    settings = Settings().changed(**{**values, **given_settings(arguments)})
+    return read_beacons(str(path)), settings
+
+
+def _params(arguments: argparse.Namespace) -> dict[str, object]:
+    """The parameter file's values. It may also serve the nodes, whose own parameters are checked but not used."""
+    if not getattr(arguments, "params", None):
+        return {}
+    from tdloc_ros.files.params import read_params
+    from tdloc_ros.nodes.settings import NodeSettings
+
+    return read_params(arguments.params, {**NodeSettings.specs(), **Settings.specs()})
+
+
+def add_recording(parser: argparse.ArgumentParser) -> None:
+    """The recording, and where its wheel odometry comes from."""
+    parser.add_argument(
+        "recording",
+        type=Path,
+        metavar="DELAYS|BAG",
+        help="a CSV file of stamp,beacon,delay, a folder of CSVs, or a bag",
+    )
+    parser.add_argument("--topic", metavar="NAME", help="the bag's topic of delays (default: the only one)")
+    odometry = parser.add_mutually_exclusive_group()
+    odometry.add_argument(
+        "--odometry", type=Path, metavar="FILE", help="wheel odometry, stamp,vx,vy,yaw_rate (default: the bag's own)"
+    )
+    odometry.add_argument(
+        "--no-odometry", dest="odometry", action="store_const", const=False, help="leave out the bag's wheel odometry"
+    )
+    parser.add_argument("--odometry-topic", metavar="NAME", help="its topic (default: wheel_odom beside the delays)")
+
+
+def load_recording(arguments: argparse.Namespace) -> Iterator[Ping | WheelOdometry]:
+    """The recording's pings and wheel odometry, by time."""
+    from tdloc_ros.files.recording import read_recording
+
+    return read_recording(
+        arguments.recording,
+        arguments.odometry,
+        topic=arguments.topic,
+        odometry_topic=arguments.odometry_topic,
+        watch=lambda items: progress(items, "reading"),
+    )
+
+
+def add_output(parser: argparse.ArgumentParser, metavar: str, help: str, default: str | None = None) -> None:
+    """`-o` and `--force`."""
+    parser.add_argument("-o", "--output", type=Path, metavar=metavar, help=help, default=default, required=not default)
+    parser.add_argument("-f", "--force", action="store_true", help="replace an output that exists")
+
+
+def add_format(parser: argparse.ArgumentParser) -> None:
+    """`--format`, for `files.recording`'s writers."""
+    words = "what to write; a bag is a rosbag2 folder, or one file if its name ends in .mcap or .db3 (default: by name)"
+    parser.add_argument("--format", choices=("csv", "mcap", "sqlite3"), help=words)
+
+
+def check_output(arguments: argparse.Namespace, *paths: Path) -> None:
+    """Refuse, before any work, to write over an input, or without `--force` over anything that has content."""
+    from tdloc_ros.files.output import is_stream, refuse_other_folder
+
+    inputs = _inputs(arguments)
+    for path in paths or [arguments.output]:
+        if is_stream(path):
+            continue
+        for source in inputs:
+            if _would_spoil(path, source):
+                raise InputError(f"writing {path} would change the input {source}; name another output")
+        refuse_other_folder(path)
+        if not arguments.force and path.exists() and (any(path.iterdir()) if path.is_dir() else path.stat().st_size):
+            raise InputError(f"{path} exists; name another output, or replace it with --force")
+
+
+def _inputs(arguments: argparse.Namespace) -> list[Path]:
+    values = [value for name, value in vars(arguments).items() if name != "output"]
+    paths = [path for value in values for path in (value if isinstance(value, list) else [value])]
+    if beacons := _params(arguments).get("beacons_file"):
+        paths.append(Path(str(beacons)))
+    return [path for path in paths if isinstance(path, Path) and path.exists()]
+
+
+def _would_spoil(output: Path, source: Path) -> bool:
+    from tdloc_ros.files.bag.layout import METADATA, STORAGE_BY_SUFFIX
+
+    if output.exists() and (output.samefile(source) or output.resolve() in source.resolve().parents):
+        return True
+    folder = source.parent if source.name == METADATA else source
+    is_read = output.suffix in STORAGE_BY_SUFFIX and not (folder / "delays.csv").exists()
+    is_read |= output.exists() and output.name in (METADATA, "delays.csv", "odometry.csv", "truth.csv")
+    return is_read and output.resolve().parent == folder.resolve()
+
+
+def progress(items: Iterable[T], description: str, total: int | None = None) -> Iterable[T]:
+    """The items, with a bar on a terminal once they have taken half a second."""
+    if not sys.stderr.isatty():
+        return items
+    from tqdm import tqdm
+
+    return tqdm(items, description, total or length_hint(items) or None, leave=False, unit="", delay=0.5)

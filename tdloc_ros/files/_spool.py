@@ -1,0 +1,49 @@
+"""Sort a recording of any length by time, in flat memory."""
+
+import sqlite3
+import weakref
+from collections.abc import Iterable, Iterator
+from typing import Generic, TypeVar
+
+T = TypeVar("T")
+
+
+class Spool:
+    """Stamped records of several streams in a temporary database, which spills to disk past 2 MB."""
+
+    def __init__(self) -> None:
+        self._database = sqlite3.connect("", check_same_thread=False)
+        weakref.finalize(self, self._database.close)
+        self._database.execute("CREATE TABLE records (stream TEXT, stamp INTEGER, data BLOB)")
+
+    def extend(self, records: Iterable[tuple[str, int, bytes]]) -> None:
+        """Add (stream, stamp, data) records: all of them or, if the iterable raises, none."""
+        with self._database:
+            self._database.executemany("INSERT INTO records VALUES (?, ?, ?)", records)
+
+    def count(self, stream: str) -> int:
+        """The number of records in a stream."""
+        return int(self._database.execute("SELECT count(*) FROM records WHERE stream = ?", (stream,)).fetchone()[0])
+
+    def stamps(self, stream: str) -> Iterator[tuple[int, int]]:
+        """Each record's serial number and stamp, in the order added."""
+        yield from self._database.execute("SELECT rowid, stamp FROM records WHERE stream = ? ORDER BY rowid", (stream,))
+
+    def in_order(self, stream: str, first: int = 0, last: int = 2**63 - 1) -> Iterator[bytes]:
+        """The data of the records with serial numbers `first` to `last`, by stamp and then in the order added."""
+        query = "SELECT data FROM records WHERE stream = ? AND rowid BETWEEN ? AND ? ORDER BY stamp, rowid"
+        for (data,) in self._database.execute(query, (stream, first, last)):
+            yield data
+
+
+class Counted(Iterator[T], Generic[T]):
+    """An iterator whose `operator.length_hint` is about how much it yields in all, for progress bars."""
+
+    def __init__(self, items: Iterable[T], count: int) -> None:
+        self._items, self._count = iter(items), count
+
+    def __next__(self) -> T:
+        return next(self._items)
+
+    def __length_hint__(self) -> int:
+        return self._count

@@ -1,0 +1,59 @@
+"""Open a text file in whichever Unicode encoding it was saved."""
+
+import codecs
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TextIO
+
+from tdloc_ros.model.errors import InputError
+
+StrPath = str | Path
+
+_MARKS = {  # UTF-32's little-endian mark begins with UTF-16's, so it comes first
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_NOT_TEXT = {
+    b"PK\x03\x04": "a workbook or zip archive; save the sheet as CSV",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
+    b"\x1f\x8b": "compressed with gzip; unpack it first",
+    b"#ROSBAG V": "a ROS 1 bag; turn it into a ROS 2 bag with rosbags-convert",
+}
+
+
+@contextmanager
+def open_text(path: Path) -> Iterator[TextIO]:
+    """The file's text, with any line ending as a newline. It is read once, so a pipe will do.
+
+    Bytes of a legacy code page are let through, since they do no harm in a comment: see `is_garbled`.
+    """
+    try:
+        binary = path.open("rb")
+    except OSError as error:
+        raise InputError(f"{path}: cannot read it: {error.strerror}") from error
+    with binary:
+        start = binary.peek(4)
+        for magic, what in _NOT_TEXT.items():
+            if start.startswith(magic):
+                raise InputError(f"{path}: this is {what}")
+        encoding = _encoding(start)
+        errors = "surrogateescape" if encoding == "utf-8-sig" else "replace"
+        with io.TextIOWrapper(binary, encoding, errors) as text:
+            yield text
+
+
+def is_garbled(text: str) -> bool:
+    """Whether text from `open_text` holds bytes that were not UTF-8."""
+    return not text.isascii() and any("\udc80" <= letter <= "\udcff" for letter in text)
+
+
+def _encoding(start: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    zeros = tuple(byte == 0 for byte in start[:4])  # with no mark, UTF-16 shows as every other byte being zero
+    return {(False, True) * 2: "utf-16-le", (True, False) * 2: "utf-16-be"}.get(zeros, "utf-8-sig")

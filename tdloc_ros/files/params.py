@@ -1,0 +1,142 @@
+"""ROS 2 parameter files, as the localizer sees them."""
+
+import difflib
+import fnmatch
+import re
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+import yaml
+
+from tdloc_ros.files._text import StrPath, is_garbled, open_text
+from tdloc_ros.files.output import atomic_output
+from tdloc_ros.model.declare import Spec, Value
+from tdloc_ros.model.errors import InputError, SettingError
+
+_NODE = "localizer"
+_SECTION = "ros__parameters"
+_BOOLEANS = dict.fromkeys(("true", "yes", "on", "y"), True) | dict.fromkeys(("false", "no", "off", "n"), False)
+_OF_EVERY_NODE = re.compile(r"use_sim_time|start_type_description_service|qos_overrides\..*")
+
+_Entry = tuple[str, int, yaml.Node]  # a key, its row, and its value
+
+
+def read_params(path: StrPath, specs: Mapping[str, Spec] | None = None) -> dict[str, object]:
+    """The localizer's parameters, with `beacons_file` made absolute from the file's own folder.
+
+    Sections for `/**` and for `localizer` in any namespace apply, later ones over earlier ones, as in ROS. So does a
+    file's only section under another name, or a flat list. With `specs`, every name and value is checked.
+    """
+    path = Path(path)
+    values: dict[str, object] = {}
+    for section in _localizer_sections(path, _document(path)):
+        for name, row, node in _flattened(path, section):
+            values[name] = _value(node)
+            if specs is not None and not _OF_EVERY_NODE.fullmatch(name):
+                try:
+                    values[name] = _checked(name, values[name], specs)
+                except SettingError as error:
+                    raise SettingError(f"{path}, row {row}: {error}") from None
+    if isinstance(beacons := values.get("beacons_file"), str) and beacons:
+        values["beacons_file"] = str(path.absolute().parent / Path(beacons).expanduser())
+    return values
+
+
+def write_params(path: StrPath, values: Mapping[str, object]) -> None:
+    """Write a file that applies to the localizer under any name and namespace."""
+    with atomic_output(path) as temporary, temporary.open("w", encoding="utf-8") as file:
+        print(f"/**:\n  {_SECTION}:{'' if values else ' {}'}", file=file)
+        for name, value in values.items():
+            print(f"    {name}: {_scalar(value)}", file=file)
+
+
+def _scalar(value: object) -> str:
+    """Text is always quoted, since ROS would read `1e3` as a number and `y` as true."""
+    value = value.item() if hasattr(value, "item") else str(value) if isinstance(value, Path) else value
+    style = '"' if isinstance(value, str) else None
+    return yaml.safe_dump(value, default_style=style, allow_unicode=True, width=2**20).partition("\n")[0]
+
+
+def _document(path: Path) -> yaml.MappingNode:
+    with open_text(path) as file:
+        text = file.read()
+    if is_garbled(text):  # harmless in a comment; in a value, the mark shows in the complaint about it
+        text = text.encode(errors="surrogateescape").decode(errors="replace")
+    text = re.sub(r"(?m)^[ \t]+|:\t+|\t+(?=#|$)", lambda blank: blank[0].expandtabs(4), text)  # YAML forbids tabs
+    try:
+        document = yaml.compose(text, yaml.BaseLoader)
+    except yaml.MarkedYAMLError as error:
+        row = error.problem_mark.line + 1 if error.problem_mark else 1
+        raise InputError(f"{path}, row {row}: this is not valid YAML: {error.problem}") from None
+    except yaml.YAMLError:
+        raise InputError(f"{path}: this is not a text file") from None
+    if not isinstance(document, yaml.MappingNode):
+        raise InputError(f"{path}: there are no parameters in it; they look like `max_speed: 2.0`")
+    return document
+
+
+def _entries(path: Path, mapping: yaml.MappingNode) -> Iterator[_Entry]:
+    rows: dict[str, int] = {}
+    for key, node in mapping.value:
+        name, row = str(key.value), key.start_mark.line + 1
+        if name in rows and not isinstance(node, yaml.MappingNode):
+            raise InputError(f"{path}, row {row}: {name} is set twice, first in row {rows[name]}")
+        if node.start_mark.index <= mapping.start_mark.index < node.end_mark.index:
+            raise InputError(f"{path}, row {row}: {name} contains itself")
+        rows[name] = row
+        yield name, row, node
+
+
+def _flattened(path: Path, mapping: yaml.MappingNode, prefix: str = "") -> Iterator[_Entry]:
+    for name, row, node in _entries(path, mapping):
+        if isinstance(node, yaml.MappingNode):
+            yield from _flattened(path, node, f"{prefix}{name}.")
+        else:
+            yield prefix + name, row, node
+
+
+def _sections(path: Path, mapping: yaml.MappingNode, node_name: str = "") -> Iterator[tuple[str, yaml.MappingNode]]:
+    """Each `ros__parameters` mapping, after the full name of its node."""
+    for name, row, node in _entries(path, mapping):
+        if name == _SECTION and isinstance(node, yaml.MappingNode):
+            yield node_name or "/**", node
+        elif isinstance(node, yaml.MappingNode):
+            yield from _sections(path, node, f"{node_name}/{name.strip('/')}")
+        elif name != _SECTION:
+            raise InputError(f"{path}, row {row}: {name} is not indented under `{_SECTION}:` (two underscores)")
+
+
+def _localizer_sections(path: Path, document: yaml.MappingNode) -> list[yaml.MappingNode]:
+    if not any(isinstance(node, yaml.MappingNode) for _, node in document.value):
+        return [document]
+    sections = list(_sections(path, document))
+    names = list(dict.fromkeys(name for name, _ in sections))
+    ours = [name for name in names if fnmatch.fnmatch(_NODE, name.rpartition("/")[2])]
+    if not ours and len(names) > 1:
+        raise InputError(f"{path}: there are parameters for {', '.join(names)}, but none for {_NODE} or /**")
+    cars = {name.rpartition("/")[0] for name in ours if "*" not in name.rpartition("/")[0]} - {""}
+    if len(cars) > 1:
+        raise InputError(f"{path}: there are parameters for several cars ({', '.join(sorted(cars))}); give one a file")
+    return [section for name, section in sections if name in (ours or names)]
+
+
+def _value(node: yaml.Node) -> object:
+    """The value as ROS types it, which differs from PyYAML's reading of `1e-9`."""
+    if isinstance(node, yaml.SequenceNode):
+        return [_value(item) for item in node.value if isinstance(item, yaml.ScalarNode)]
+    text: str = node.value
+    if getattr(node, "style", None):
+        return text
+    for number in (int, float):
+        try:
+            return number(text)
+        except ValueError:
+            continue
+    return _BOOLEANS.get(text.lower(), text)
+
+
+def _checked(name: str, value: object, specs: Mapping[str, Spec]) -> Value:
+    if name not in specs:
+        hint = "".join(f"; did you mean {near}?" for near in difflib.get_close_matches(name.lower(), specs, 1))
+        raise SettingError(f"{name} is not a parameter{hint}")
+    return specs[name].parse(value)
