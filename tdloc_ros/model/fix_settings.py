@@ -33,7 +33,11 @@ class FixSettings(Declared):
         3.0, "Roughly its hardest acceleration: a prior, not a clamp", unit="m/s²", above=0, at_most=1e4, live=True
     )
     max_range: float = setting(
-        0.0, "Drop echoes from further away; 0 = 20 times the site's width, at least 50 m", unit="m", at_least=0, live=True
+        0.0,
+        "Drop echoes from further away; 0 = 20 times the site's width, at least 50 m",
+        unit="m",
+        at_least=0,
+        live=True,
     )
     side: str = setting(
         "none",

@@ -40,7 +40,9 @@ def screen(ping: Ping, beacons: Beacons, settings: FixSettings) -> tuple[Echoes,
     speed = ping.propagation_speed or settings.propagation_speed
     if not settings.max_speed < speed <= 3e8 and ping.propagation_speed:
         speed = settings.propagation_speed
-        problems.append(Problem("bad speed", f"propagation_speed {ping.propagation_speed} is impossible; using {speed}"))
+        problems.append(
+            Problem("bad speed", f"propagation_speed {ping.propagation_speed} is impossible; using {speed}")
+        )
 
     longest = settings.max_range or max(20 * beacons.width, 50.0)
     latencies = beacons.latencies.tolist()
