@@ -1,0 +1,28 @@
+cmake_minimum_required(VERSION 3.16)
+project(tdloc_ros)
+
+find_package(ament_cmake REQUIRED)
+find_package(ament_cmake_python REQUIRED)
+find_package(rosidl_default_generators REQUIRED)
+find_package(std_msgs REQUIRED)
+
+rosidl_generate_interfaces(${PROJECT_NAME} msg/TimeDelay.msg msg/TimeDelayArray.msg DEPENDENCIES std_msgs)
+
+# rosidl has already called ament_python_install_package for this name, so the library joins its folder.
+ament_get_python_install_dir(python_dir)
+install(DIRECTORY ${PROJECT_NAME}/ DESTINATION ${python_dir}/${PROJECT_NAME} PATTERN __pycache__ EXCLUDE)
+
+install(PROGRAMS scripts/localizer scripts/simulator DESTINATION lib/${PROJECT_NAME} OPTIONAL)
+install(PROGRAMS scripts/tdloc DESTINATION bin)
+install(DIRECTORY config launch resource DESTINATION share/${PROJECT_NAME} PATTERN __pycache__ EXCLUDE)
+
+if(BUILD_TESTING)
+  find_package(ament_cmake_pytest REQUIRED)
+  ament_add_pytest_test(pytest test
+    ENV PYTEST_ADDOPTS=--require-ros
+    TIMEOUT 3600
+    WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR})
+endif()
+
+ament_export_dependencies(rosidl_default_runtime)
+ament_package()
