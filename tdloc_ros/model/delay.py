@@ -14,7 +14,8 @@ from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.echoes import Echoes
 from tdloc_ros.model.errors import InputError
 
-_TINY = 1e-12  # m, keeps a direction finite when the vehicle is on a beacon
+_ONES = np.ones(3)
+_TINY = 1e-24  # m², keeps a direction finite when the vehicle is on a beacon
 
 
 class Prediction(NamedTuple):
@@ -38,21 +39,27 @@ def predict(
     """Solve the delay equation for t. Vectors are (..., 3), the rest (...), and all broadcast together."""
     tau = np.asarray(offset)[..., None]
     outbound = position + velocity * tau - anchor
-    out_length = np.sqrt((outbound * outbound).sum(-1)) + _TINY
+    out_length = np.sqrt(_inner(outbound, outbound) + _TINY)
 
     # Squaring gives a t² - 2 b t + k = 0, whose larger root is the delay.
     wait = speed * latency
-    a = speed * speed - (velocity * velocity).sum(-1)
-    b = speed * (out_length + wait) + (outbound * velocity).sum(-1)
-    k = wait * (wait + 2 * out_length)
-    delay = (b + np.sqrt(np.maximum(b * b - a * k, 0.0))) / a
+    reach = out_length + wait
+    a = speed * speed - _inner(velocity, velocity)
+    b = speed * reach + _inner(outbound, velocity)
+    k = wait * (reach + out_length)
+    delay = (b + np.sqrt(np.abs(b * b - a * k))) / a
 
+    flight = delay - latency
     inbound = outbound + velocity * delay[..., None]
-    inward = inbound / (np.sqrt((inbound * inbound).sum(-1)) + _TINY)[..., None]
-    slowness = 1 / (speed - (inward * velocity).sum(-1))
+    inward = inbound / np.sqrt(_inner(inbound, inbound) + _TINY)[..., None]
+    slowness = np.reciprocal(speed - _inner(inward, velocity))
     by_position = (outbound / out_length[..., None] + inward) * slowness[..., None]
     by_velocity = by_position * tau + inward * (delay * slowness)[..., None]
-    return Prediction(delay, by_position, by_velocity, (latency - delay) * slowness, speed * slowness)
+    return Prediction(delay, by_position, by_velocity, -flight * slowness, speed * slowness)
+
+
+def _inner(first: Floats, second: Floats) -> Floats:
+    return (first * second) @ _ONES  # on small arrays, twice as fast as sum(-1)
 
 
 def predict_echoes(position: Floats, velocity: Floats, echoes: Echoes) -> Prediction:

@@ -1,6 +1,7 @@
 """The solvers of an SDP in standard form: our own interior point, and cvxpy as a reference."""
 
 import warnings
+from functools import lru_cache
 from types import ModuleType
 from typing import Any
 
@@ -29,19 +30,30 @@ def solve_standard_form(cost: Floats, constraints: Constraints, backend: str) ->
         return solve_interior(cost, constraints)
 
     cvxpy = _cvxpy(backend)
+    problem, matrix = _compiled(backend, len(cost), len(constraints.bounds))
     rows = np.array([constraints.combine(unit).ravel() for unit in np.eye(len(constraints.bounds))])
-    matrix = cvxpy.Variable(cost.shape, PSD=True)
-    entries = cvxpy.vec(matrix, order="F")
-    problem = cvxpy.Problem(cvxpy.Minimize(cost.ravel() @ entries), [rows @ entries == constraints.bounds])
+    for name, value in ("cost", cost.ravel()), ("rows", rows), ("bounds", constraints.bounds):
+        problem.param_dict[name].value = value
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Solution may be inaccurate")  # the rank and cost tests judge that
-            problem.solve(solver=backend.upper(), **_CVXPY_OPTIONS[backend])
+            problem.solve(solver=backend.upper(), warm_start=False, **_CVXPY_OPTIONS[backend])
     except (cvxpy.SolverError, ValueError) as error:
         raise SolverError(f"{backend} failed to solve the SDP") from error
     if matrix.value is None:
         raise SolverError(f"{backend} found the SDP {problem.status}")
     return matrix.value
+
+
+@lru_cache(maxsize=32)
+def _compiled(backend: str, order: int, count: int) -> tuple[Any, Any]:
+    """A problem and its variable, with the data as parameters so that cvxpy compiles each size once."""
+    cvxpy = _cvxpy(backend)
+    matrix = cvxpy.Variable((order, order), PSD=True)
+    entries = cvxpy.vec(matrix, order="F")
+    cost, rows = cvxpy.Parameter(order**2, name="cost"), cvxpy.Parameter((count, order**2), name="rows")
+    equalities = [rows @ entries == cvxpy.Parameter(count, name="bounds")]
+    return cvxpy.Problem(cvxpy.Minimize(cost @ entries), equalities), matrix
 
 
 def _cvxpy(backend: str) -> ModuleType:

@@ -6,16 +6,17 @@ in S, so eliminating them leaves a matrix of order 2p + 2 to test, and the work 
 """
 
 import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.lapack import dposv, dsyev
 
 from tdloc_ros.model.arrays import Floats
-from tdloc_ros.solve.lifting import Lifted, Solution, feature_forms, forms_in_z, unlift
+from tdloc_ros.solve.lifting import Lifted, Solution, feature_forms, unlift
 
 # A step's decrement is the fall in cost that it promises: its length squared, in standard deviations.
-_STATIONARY = 1e-6
+_STATIONARY = 1e-5  # of the cost
 _NEARLY_STATIONARY = 0.1  # near enough to tell which η will be needed
 _MAX_ITERATIONS = 80
 
@@ -25,70 +26,81 @@ class _Point(NamedTuple):
 
     x: Floats  # (2p + 1,)
     features: Floats  # (F,) φ
-    half_slope: Floats  # (F, 2p) half of ∂φ/∂x
+    half_slope: Floats  # (F, 2p + 1) half of ∂φ/∂[x, 1]
     implied: Floats  # (M,) m
     residual: Floats  # (M,) ρ
-    jacobian: Floats  # (F, M) ∂ρ/∂φ, doubled
+    jacobian: Floats  # (F, M) ∂ρ/∂φ
     misfit: float  # ‖ρ‖²
+
+
+class _Step(NamedTuple):
+    """The Gauss-Newton step from a point, for one η."""
+
+    cost: float  # at the point, with the penalty
+    gradient: Floats  # (F,) half of ∂cost/∂φ
+    change: Floats  # (2p,) to add to x
+    decrement: float
 
 
 def certify(problem: Lifted, eta: float, gamma: float, rungs: int) -> Solution | None:
     """The optimum at the first of `rungs` weights η, γη, γ²η… that is proved to have rank one, or None."""
     point = _linearise(problem, np.array([0.0] * (2 * problem.dimensions) + [1.0]))
     weight = problem.prior + eta * problem.penalty
-    rung, steps = 0, 1
+    step = _gauss_newton(point, weight)
+    rung, tried = 0, 1
     for _ in range(_MAX_ITERATIONS):
-        step, decrement, gradient = _gauss_newton(point, weight)
-        if decrement < _NEARLY_STATIONARY:
-            margin = _dual_margin(problem, point, weight, gradient)
-            if margin >= 0 and decrement < _STATIONARY:
+        stationary = step.decrement < _STATIONARY * (1 + step.cost)
+        if stationary or step.decrement < _NEARLY_STATIONARY:
+            margin = _dual_margin(problem, point, weight, step.gradient)
+            if stationary and margin >= 0:
                 cost = point.misfit + float(point.features.dot(problem.prior).dot(point.features))
-                return Solution(*unlift(problem, point.x), eta, 0.0, cost, True, steps)
-            climb = _rungs_to_climb(problem, eta, gamma, margin, decrement)
+                return Solution(*unlift(problem, point.x[:-1] + step.change), eta, 0.0, cost, True, tried)
+            climb = _hopeless_rungs(problem, eta, gamma, margin) or int(stationary)
             if climb:
-                rung, steps, eta = rung + climb, steps + 1, eta * gamma**climb
+                rung, tried, eta = rung + climb, tried + 1, eta * gamma**climb
                 if rung >= rungs:
                     return None
                 weight = problem.prior + eta * problem.penalty
-                step, decrement, _ = _gauss_newton(point, weight)
-        moved = _descend(problem, point, weight, step, decrement)
+                step = _gauss_newton(point, weight)
+        moved = _descend(problem, point, weight, step)
         if moved is None:
             return None
-        point = moved
+        point, step = moved
     return None
 
 
 def _linearise(problem: Lifted, x: Floats) -> _Point:
-    half_slope = feature_forms(problem.dimensions).dot(x)
+    half_slope = feature_forms(problem.dimensions).reshape(-1, len(x)).dot(x).reshape(-1, len(x))
     features = half_slope.dot(x)
-    distance = np.sqrt(np.abs(features.dot(problem.squared_distance)) + 1e-12)
+    distance = np.sqrt(features.dot(problem.squared_distance))
     implied = features.dot(problem.implied_distance)
     residual = distance - implied
-    jacobian = problem.squared_distance / distance - 2 * problem.implied_distance
-    return _Point(x, features, half_slope[:, :-1], implied, residual, jacobian, float(residual.dot(residual)))
+    jacobian = problem.squared_distance / (distance + distance) - problem.implied_distance
+    return _Point(x, features, half_slope, implied, residual, jacobian, float(residual.dot(residual)))
 
 
-def _gauss_newton(point: _Point, weight: Floats) -> tuple[Floats, float, Floats]:
-    """The step to subtract from x, its decrement, and the cost's gradient by φ."""
-    slope = point.half_slope.T
-    jacobian = slope.dot(point.jacobian)
-    gradient = point.jacobian.dot(point.residual) + 2 * weight.dot(point.features)
-    downhill = slope.dot(gradient)
-    _, step, singular = dposv(jacobian.dot(jacobian.T) + 4 * slope.dot(weight).dot(point.half_slope), downhill)
-    return step, math.nan if singular else float(step.dot(downhill)), gradient
+def _gauss_newton(point: _Point, weight: Floats) -> _Step:
+    _, features, half_slope, _, residual, jacobian, misfit = point
+    pull = weight.dot(features)
+    gradient = jacobian.dot(residual) + pull
+    uphill = gradient.dot(half_slope)[:-1]
+    normal = half_slope.T.dot(jacobian.dot(jacobian.T) + weight).dot(half_slope)
+    _, doubled, singular = dposv(normal[:-1, :-1], uphill)
+    decrement = math.nan if singular else float(doubled.dot(uphill))
+    return _Step(misfit + float(pull.dot(features)), gradient, doubled * -0.5, decrement)
 
 
-def _descend(problem: Lifted, point: _Point, weight: Floats, step: Floats, decrement: float) -> _Point | None:
+def _descend(problem: Lifted, point: _Point, weight: Floats, step: _Step) -> tuple[_Point, _Step] | None:
     """Take the step, shortened until the cost falls by a fair share of what it promised."""
-    before = point.misfit + point.features.dot(weight).dot(point.features)
+    change, promised = step.change, step.decrement
     for _ in range(12):
         x = point.x.copy()
-        x[:-1] -= step
+        x[:-1] += change
         moved = _linearise(problem, x)
-        after = moved.misfit + moved.features.dot(weight).dot(moved.features)
-        if after <= before - 0.25 * decrement + _STATIONARY + 1e-12 * before:
-            return moved
-        step, decrement = 0.4 * step, 0.4 * decrement
+        following = _gauss_newton(moved, weight)
+        if following.cost <= step.cost - 0.25 * promised + 1e-7 * (1 + step.cost):
+            return moved, following
+        change, promised = 0.4 * change, 0.4 * promised
     return None
 
 
@@ -99,18 +111,19 @@ def _dual_margin(problem: Lifted, point: _Point, weight: Floats, gradient: Float
     """
     if min(point.implied.tolist()) <= 0:
         return -math.inf
-    forms = forms_in_z(problem.dimensions)
-    curvature = gradient.dot(forms.reshape(len(forms), -1)).reshape(forms.shape[1:])
     coupling = (problem.implied_distance * (point.residual / point.implied)).dot(problem.implied_distance.T)
-    return float(dsyev((weight - coupling)[:-2, :-2] + curvature[:-1, :-1], 0)[0][0])
+    curvature = gradient.dot(_feature_curvatures(problem.dimensions)).reshape(weight.shape)
+    return float(dsyev((weight - coupling + curvature)[:-2, :-2], 0)[0][0])
 
 
-def _rungs_to_climb(problem: Lifted, eta: float, gamma: float, margin: float, decrement: float) -> int:
-    """The centred penalty raises the margin by as much as η grows, so rungs that cannot close the gap are skipped."""
-    if margin >= 0:
+@cache
+def _feature_curvatures(p: int) -> Floats:
+    """(F, F²): each feature's Hessian by x, padded to the shape of the weights."""
+    return 2 * np.pad(feature_forms(p)[:, :-1, :-1], ((0, 0), (0, 4), (0, 4))).reshape(2 * p + 4, -1)
+
+
+def _hopeless_rungs(problem: Lifted, eta: float, gamma: float, margin: float) -> int:
+    """The centred penalty raises the margin by as much as η grows, which shows how many rungs will not do."""
+    if not (problem.centred and -math.inf < margin < 0):
         return 0
-    if problem.centred and math.isfinite(margin):
-        hopeless = math.ceil(math.log(max(0.8 * (eta - margin) / eta, 1.0), gamma))
-        if hopeless:
-            return hopeless
-    return int(decrement < _STATIONARY)
+    return math.ceil(math.log(max(0.9 * (eta - margin) / eta, 1.0), gamma))

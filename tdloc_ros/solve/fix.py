@@ -13,7 +13,7 @@ from tdloc_ros.model.fix import Evidence, Fix, FixStatus
 from tdloc_ros.model.fix_settings import FixSettings
 from tdloc_ros.solve.lifting import Solution, lift
 from tdloc_ros.solve.mirror import choose_side
-from tdloc_ros.solve.outliers import find_consensus
+from tdloc_ros.solve.outliers import Consensus, find_consensus
 from tdloc_ros.solve.refine import ACCELERATION_SHARE, Fit, linearise, refine
 from tdloc_ros.solve.sdp import solve_sdp
 from tdloc_ros.solve.standard_form import SolverError
@@ -21,6 +21,7 @@ from tdloc_ros.solve.start import Start, static_start
 from tdloc_ros.solve.window import echoes_needed
 
 _LOOSEST = 0.3  # a position whose standard deviation is this share of the range is no position
+_PLAINLY_WRONG = 2.0  # times ε, in the closed form's misfit
 _UNDETERMINED = "the beacons heard leave the position undetermined in some direction"
 
 
@@ -48,33 +49,50 @@ def _chi_square_quantile(freedom: int, confidence: float) -> float:
 
 
 def _solve_robustly(echoes: Echoes, needed: int, settings: FixSettings) -> Fix:
-    """Try all the echoes; if no position explains them, try those that agree."""
+    """Use all the echoes if one position explains them, and otherwise those that agree."""
     start = static_start(echoes, settings)
     if start is None:
         return Fix(FixStatus.DEGENERATE, echoes, reason=_UNDETERMINED)
-    fix, _ = _solve(echoes, start, settings)
-    if fix.status is not FixStatus.INCONSISTENT or not settings.reject_outliers or echoes.size <= needed:
+    plainly_wrong = start.misfit > _PLAINLY_WRONG * cost_threshold(echoes.size, settings)
+    fix = None if plainly_wrong else _solve(echoes, start, settings)[0]
+    if fix and fix.status is not FixStatus.INCONSISTENT:
         return fix
 
-    consensus = find_consensus(echoes, start, needed + 1, settings)
-    if consensus is None:
-        return fix
+    may_reject = settings.reject_outliers and echoes.size > needed
+    consensus = find_consensus(echoes, start, needed + 1, settings) if may_reject else None
+    repaired = _solve_agreeing(echoes, consensus, settings) if consensus else None
+    return repaired or fix or _solve_for_the_record(echoes, start, settings)
+
+
+def _solve_agreeing(echoes: Echoes, consensus: Consensus, settings: FixSettings) -> Fix | None:
+    """The fix from the consensus alone, with evidence on every echo."""
     agreeing = echoes.take(consensus.kept)
     start = static_start(agreeing, settings)
     if start is None:
-        return fix
+        return None
     fix, fit = _solve(agreeing, start._replace(position=consensus.position), settings)
     if fit is None or fix.evidence is None:
-        return fix._replace(echoes=echoes)
+        return None
     residuals = _in_metres(linearise(echoes, fit.state, settings)[0], echoes)
     return fix._replace(echoes=echoes, evidence=fix.evidence._replace(residuals=residuals, rejected=~consensus.kept))
 
 
-def _solve(echoes: Echoes, start: Start, settings: FixSettings) -> tuple[Fix, Fit | None]:
+def _solve_for_the_record(echoes: Echoes, start: Start, settings: FixSettings) -> Fix:
+    """A ping that is all but certain to fail still gets its evidence, though not at the slow fallback's price."""
+    try:
+        fix = _solve(echoes, start, settings, fallback=False)[0]
+        if fix.evidence:
+            return fix
+    except SolverError:
+        pass
+    return Fix(FixStatus.INCONSISTENT, echoes, reason="the echoes disagree: no position comes near to fitting them")
+
+
+def _solve(echoes: Echoes, start: Start, settings: FixSettings, fallback: bool = True) -> tuple[Fix, Fit | None]:
     """SDP, refinement, mirror test and verdict, trusting every echo."""
     p, epsilon = settings.dimensions, cost_threshold(echoes.size, settings)
     steady = _allow_for_acceleration(echoes, settings)
-    solution = solve_sdp(lift(steady, start.position, settings), settings, epsilon)
+    solution = solve_sdp(lift(steady, start.position, settings), settings, epsilon, fallback)
     first = refine(echoes, solution.position, solution.velocity, settings)
     if first is None:
         return Fix(FixStatus.DEGENERATE, echoes, reason=_UNDETERMINED), None

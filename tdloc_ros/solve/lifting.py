@@ -21,6 +21,7 @@ from tdloc_ros.model.echoes import Echoes
 from tdloc_ros.model.fix_settings import FixSettings
 
 DOT, SPEED_SQUARED, ONE, POSITION_SQUARED = -4, -3, -2, -1  # places in φ
+_ONES = np.ones(3)
 
 
 class Lifted(NamedTuple):
@@ -64,17 +65,18 @@ def lift(echoes: Echoes, origin: Floats, settings: FixSettings) -> Lifted:
     s_v = min(s_u / rms_time, 10 * settings.max_speed)
 
     spokes = (np.array([*origin.tolist(), settings.height][:3]) - echoes.anchor).T
-    squared, implied = np.zeros((2, 2 * p + 4, count))
-    squared[:p] = spokes[:p] * (2 * s_u)
-    squared[ONE] = np.einsum("ij,ij->j", spokes, spokes)
+    level = spokes[:p]
+    squared, implied = np.zeros((2 * p + 4, count)), np.zeros((2 * p + 4, count))
+    squared[:p] = level * (2 * s_u)
+    squared[ONE] = _ONES.dot(spokes * spokes) + 1e-12 * s_u * s_u  # stays positive on top of a beacon
     squared[POSITION_SQUARED] = s_u * s_u
     if np.count_nonzero(offset):
-        squared[p : 2 * p] = spokes[:p] * (offset * (2 * s_v))
+        squared[p : 2 * p] = level * (offset * (2 * s_v))
         squared[DOT] = offset * (2 * s_u * s_v)
         squared[SPEED_SQUARED] = (offset * s_v) ** 2
 
     stretch = echoes.delay / ranges * (-0.5 * s_v)
-    implied[p : 2 * p] = spokes[:p] * stretch
+    implied[p : 2 * p] = level * stretch
     implied[DOT] = stretch * s_u
     implied[SPEED_SQUARED] = stretch * midway * s_v
     implied[ONE] = ranges

@@ -5,7 +5,7 @@ change, so there the state ends with a constant acceleration too.
 """
 
 import math
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -37,33 +37,29 @@ def state_size(echoes: Echoes, settings: FixSettings) -> int:
 
 def prior_information(size: int, settings: FixSettings) -> Floats:
     """(K, K): what is known of the state before any echo."""
-    p = settings.dimensions
-    speed = settings.max_speed**-2 if settings.speed_prior else 0.0
-    acceleration = (ACCELERATION_SHARE * settings.max_acceleration) ** -2 if size > 2 * p else 0.0
-    return _identity(size) * ([0.0] * p + [speed] * p + [acceleration] * (size - 2 * p))
+    speed = settings.max_speed if settings.speed_prior else math.inf
+    return _prior(size, settings.dimensions, speed, ACCELERATION_SHARE * settings.max_acceleration)
 
 
 def linearise(echoes: Echoes, state: Floats, settings: FixSettings) -> tuple[Floats, Floats]:
     """Residuals (..., M) and the Jacobian (..., M, K) of the prediction at states (..., K), in standard deviations."""
     p = settings.dimensions
-    motion = np.zeros((*state.shape[:-1], 1, 3, 3))
-    motion[..., 0, 0, 2] = settings.height
-    motion[..., 0, : state.shape[-1] // p, :p] = state.reshape(*state.shape[:-1], -1, p)
-    position, velocity, acceleration = motion[..., 0, :], motion[..., 1, :], motion[..., 2, :]
-
     if state.shape[-1] == 2 * p:
-        expected = predict(position, velocity, echoes.anchor, echoes.speed, echoes.latency)
-        columns = [expected.by_position[..., :p], expected.by_velocity[..., :p]]
+        motion = state[..., None, :].dot(_into_space(p, 2))
+        position, velocity = motion[..., :3], motion[..., 3:]
     else:
+        motion = state[..., None, :].dot(_into_space(p, 3))
         sent, midway = echoes.offset[:, None], (echoes.offset + echoes.delay / 2)[:, None]
-        position = position + velocity * sent + acceleration * (sent * sent / 2)
-        expected = predict(position, velocity + acceleration * midway, echoes.anchor, echoes.speed, echoes.latency)
-        by_position, by_velocity = expected.by_position[..., :p], expected.by_velocity[..., :p]
-        columns = [
-            by_position,
-            by_position * sent + by_velocity,
-            by_position * (sent * sent / 2) + by_velocity * midway,
-        ]
+        position = motion[..., :3] + (motion[..., 3:6] + motion[..., 6:] * (sent / 2)) * sent
+        velocity = motion[..., 3:6] + motion[..., 6:] * midway
+    if p == 2:
+        position[..., 2] = settings.height
+
+    expected = predict(position, velocity, echoes.anchor, echoes.speed, echoes.latency)
+    by_position, by_velocity = expected.by_position[..., :p], expected.by_velocity[..., :p]
+    columns = [by_position, by_velocity]
+    if state.shape[-1] > 2 * p:
+        columns[1:] = by_position * sent + by_velocity, by_position * (sent * sent / 2) + by_velocity * midway
     return (echoes.delay - expected.delay) / echoes.sigma, np.concatenate(columns, axis=-1) / echoes.sigma[:, None]
 
 
@@ -106,3 +102,14 @@ def separation(fit: Fit, position: Floats) -> float:
 @cache
 def _identity(size: int) -> Floats:
     return np.eye(size)
+
+
+@cache
+def _into_space(p: int, vectors: int) -> Floats:
+    """Pads each of a row of p-vectors to three entries."""
+    return np.kron(np.eye(vectors), np.eye(p, 3))
+
+
+@lru_cache(maxsize=16)
+def _prior(size: int, p: int, speed: float, acceleration: float) -> Floats:
+    return np.diag(np.repeat([0.0, speed**-2, acceleration**-2], p)[:size])

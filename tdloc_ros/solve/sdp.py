@@ -14,8 +14,11 @@ MAX_STEPS = 30  # of the adaptive loop
 _LARGEST_ETA = 1e9  # beyond it the penalty alone decides
 
 
-def solve_sdp(problem: Lifted, settings: FixSettings, epsilon: float) -> Solution:
-    """Solve by the configured method and back end; `epsilon` is the highest acceptable cost. Raises `SolverError`."""
+def solve_sdp(problem: Lifted, settings: FixSettings, epsilon: float, fallback: bool = True) -> Solution:
+    """Solve by the configured method and back end; `epsilon` is the highest acceptable cost. Raises `SolverError`.
+
+    Without `fallback`, the certificate back end gives up where it would have turned to the interior-point solver.
+    """
     adaptive = settings.method == "apf"
     eta = 0.0 if settings.method == "rsdp" else settings.eta
     if settings.backend == "certificate" and eta:
@@ -25,6 +28,8 @@ def solve_sdp(problem: Lifted, settings: FixSettings, epsilon: float) -> Solutio
         # where the penalty pulls toward a point that is already close.
         if solution and (solution.cost <= epsilon or not adaptive or (settings.refine and problem.centred)):
             return solution
+        if not fallback:
+            raise SolverError("no rank-one solution passes the cost test")
     if adaptive:
         return _adapt_penalty(problem, settings, epsilon)
     return _solve_outright(problem, constraints(problem), eta, settings)

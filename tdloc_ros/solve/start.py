@@ -13,6 +13,7 @@ from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.echoes import Echoes
 from tdloc_ros.model.fix_settings import SIDES, FixSettings
 
+_ONES = np.ones(3)
 _LEAST_SIDE_COSINE = 0.2  # a `side` nearer than this to the beacons' own plane says nothing
 
 
@@ -25,6 +26,7 @@ class Start(NamedTuple):
     sided: bool  # the `side` setting tells the two sides apart
     blur: float  # m, how poorly the differences between ranges fix the position along the normal
     reach: float  # m, a typical range, weighted toward the near beacons
+    misfit: float  # the cost that is left: near the number of spare echoes, unless some are wrong
 
 
 def static_tolerance(echoes: Echoes, settings: FixSettings) -> Floats:
@@ -37,34 +39,38 @@ def static_start(echoes: Echoes, settings: FixSettings) -> Start | None:
     """Weighted least squares on squared ranges. None if the beacons leave a whole circle of positions open."""
     p = settings.dimensions
     ranges, tolerance = echoes.ranges, static_tolerance(echoes, settings)
-    weights = (tolerance * (ranges + tolerance)) ** -2
-    total = float(weights.sum())
+    weights = np.square(np.reciprocal(tolerance * (ranges + tolerance)))
+    total = sum(weights.tolist())
     centre = weights.dot(echoes.anchor) / total
     if p == 2:
         centre[2] = settings.height
     spokes = echoes.anchor - centre
 
     # range² - ‖spoke‖² = ‖u‖² - 2 spoke·u. The spokes' weighted mean is zero, which separates the two terms.
-    excess = ranges * ranges - np.einsum("ij,ij->i", spokes, spokes)
-    weighted = spokes[:, :p].T * weights
-    strengths, axes, _ = dsyev(weighted.dot(spokes[:, :p]))
+    excess = ranges * ranges - (spokes * spokes).dot(_ONES)
+    weighted = spokes.T * weights
+    strengths, axes, _ = dsyev(weighted.dot(spokes)[:p, :p])
     weakest, *strong = strengths.tolist()
     reach = float(weights.dot(ranges)) / total
     if not strong[0] * reach * reach > 1:
         return None
     weakest = max(weakest, 1e-12 * strong[-1])
-    pull, *pulls = weighted.dot(excess).dot(axes).tolist()
-    along = [-0.5 * each / strength for each, strength in zip(pulls, strong, strict=True)]
-    across = -0.5 * pull / weakest
+    pull, *pulls = weighted.dot(excess)[:p].dot(axes).tolist()
+    across, along = -0.5 * pull / weakest, []
+    squared, noise = float(weights.dot(excess)) / total, 1 / total
+    misfit = float(weights.dot(np.square(excess - squared))) / 4 - across * across * weakest
+    for pull, strength in zip(pulls, strong, strict=True):
+        coordinate = -0.5 * pull / strength
+        along.append(coordinate)
+        squared -= coordinate * coordinate
+        noise += coordinate * coordinate / strength
+        misfit -= coordinate * coordinate * strength
 
-    # Where the layout is flat, the mean range gives the distance from it better than the differences do.
-    squared = float(weights.dot(excess)) / total - sum(x * x for x in along)
-    noise = math.sqrt(1 / total + sum(x * x / strength for x, strength in zip(along, strong, strict=True)))
-    normal = axes[:, 0]
+    # What is left of ‖u‖² is the squared distance from the layout's plane: in a flat one, the better measure.
+    if max(squared, math.sqrt(noise)) > noise * weakest:
+        across = math.copysign(math.sqrt(max(squared, math.sqrt(noise))), across)
+    normal, centre = axes[:, 0], centre[:p]
     lean = 0.0 if settings.side == "none" else float(normal.dot(SIDES[settings.side][:p]))
-    if max(squared, noise) > noise * noise * weakest:
-        across = math.copysign(math.sqrt(max(squared, noise)), across)
-    position = axes.dot([across, *along]) + centre[:p]
-    return Start(
-        position, centre[:p], -normal if lean < 0 else normal, abs(lean) > _LEAST_SIDE_COSINE, weakest**-0.5, reach
-    )
+    sided = abs(lean) > _LEAST_SIDE_COSINE
+    position = axes.dot([across, *along]) + centre
+    return Start(position, centre, -normal if lean < 0 else normal, sided, weakest**-0.5, reach, misfit)

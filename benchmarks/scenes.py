@@ -1,0 +1,89 @@
+"""Single pings with known truth, in the paper's hall and on awkward random layouts."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from tdloc_ros.model.arrays import Floats
+from tdloc_ros.model.delay import predict
+from tdloc_ros.model.echoes import Echoes
+from tdloc_ros.model.fix_settings import FixSettings
+from tdloc_ros.sim.hall import paper_hall
+
+_DEFAULTS = {dimensions: FixSettings(dimensions=dimensions) for dimensions in (2, 3)}
+
+
+class Scene(NamedTuple):
+    """One ping, and the state that made it."""
+
+    echoes: Echoes
+    position: Floats  # (3,)
+    velocity: Floats  # (3,)
+    settings: FixSettings
+
+
+def measure(rng: Generator, anchors: Floats, position: Floats, velocity: Floats, settings: FixSettings) -> Scene:
+    """One noisy echo from each anchor (M, 3)."""
+    count, speed = len(anchors), settings.propagation_speed
+    delay = np.abs(predict(position, velocity, anchors, speed).delay + rng.normal(0, settings.delay_sigma, count))
+    sigma, zeros = np.full(count, settings.delay_sigma), np.zeros(count)
+    return Scene(Echoes(0, speed, np.arange(count), anchors, zeros, delay, sigma, zeros), position, velocity, settings)
+
+
+def lengthen(rng: Generator, scene: Scene, count: int) -> Scene:
+    """The scene with `count` echoes that read 0.2 to 3 m long."""
+    delay = scene.echoes.delay.copy()
+    delay[rng.choice(len(delay), count, replace=False)] += 2 * rng.uniform(0.2, 3, count) / scene.echoes.speed
+    return scene._replace(echoes=scene.echoes._replace(delay=delay))
+
+
+def hall(rng: Generator) -> Scene:
+    """Anywhere in the paper's nine-beacon hall."""
+    return _drive_by(rng, paper_hall().positions[:, :2], rng.uniform(-4.5, 4.5, 2))
+
+
+def crowded(rng: Generator, count: int) -> Scene:
+    """Among `count` beacons scattered over a floor of the hall's size."""
+    return _drive_by(rng, rng.uniform(-5, 5, (count, 2)), rng.uniform(-4.5, 4.5, 2))
+
+
+def _few(rng: Generator) -> Scene:
+    return crowded(rng, int(rng.integers(3, 6)))
+
+
+def _flat(rng: Generator, p: int) -> Scene:
+    anchors = rng.uniform(-5, 5, (rng.integers(p + 1, 9), p))
+    anchors[:, -1] = rng.normal(0, 10 ** rng.uniform(-2.5, -0.3), len(anchors))
+    return _drive_by(rng, anchors, rng.uniform(-4.5, 4.5, p))
+
+
+def _outside(rng: Generator) -> Scene:
+    return _drive_by(rng, rng.uniform(-5, 5, (rng.integers(3, 9), 2)), rng.uniform(8, 25) * _direction(rng, 2))
+
+
+def _few_in_space(rng: Generator) -> Scene:
+    return _drive_by(rng, rng.uniform(-5, 5, (rng.integers(4, 8), 3)), rng.uniform(-7, 7, 3))
+
+
+AWKWARD: dict[str, Callable[[Generator], Scene]] = {
+    "3 to 5 beacons": _few,
+    "near-collinear": lambda rng: _flat(rng, 2),
+    "outside the hull": _outside,
+    "3-D, 4 to 7 beacons": _few_in_space,
+    "3-D, near-coplanar": lambda rng: _flat(rng, 3),
+}
+
+
+def _direction(rng: Generator, p: int) -> Floats:
+    vector = rng.normal(size=p)
+    return vector / np.linalg.norm(vector)
+
+
+def _drive_by(rng: Generator, anchors: Floats, position: Floats) -> Scene:
+    """At up to the top speed, in any direction, with the default noise."""
+    p = len(position)
+    velocity = rng.uniform(0, _DEFAULTS[p].max_speed) * _direction(rng, p)
+    into_space = np.eye(p, 3)
+    return measure(rng, anchors @ into_space, position @ into_space, velocity @ into_space, _DEFAULTS[p])
