@@ -1,1 +1,1 @@
-"""The ROS 2 nodes: the only code that imports ROS. `settings` imports without it."""
+"""The ROS 2 nodes: the only code that imports ROS. Their interface is topics and parameters, not Python names."""

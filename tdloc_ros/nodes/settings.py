@@ -33,7 +33,12 @@ class NodeSettings(_SharedSettings):
         0.0, "Publish predictions at this rate; 0 = one estimate a ping", unit="Hz", at_least=0, at_most=1000, live=True
     )
     transform_tolerance: float = setting(
-        0.0, "Date map→odom this far ahead, so that it holds until the next", unit="s", at_least=0, at_most=60, live=True
+        0.0,
+        "Date map→odom this far ahead, so that it holds until the next",
+        unit="s",
+        at_least=0,
+        at_most=60,
+        live=True,
     )
 
 

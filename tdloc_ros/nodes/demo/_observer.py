@@ -1,0 +1,52 @@
+"""A third node, which only listens: the demo knows nothing that did not cross ROS."""
+
+import math
+
+import numpy as np
+from diagnostic_msgs.msg import DiagnosticArray
+from nav_msgs.msg import Odometry
+from rclpy.node import Node
+
+from tdloc_ros.model.estimate import Estimate
+from tdloc_ros.model.inputs import Ping, WheelOdometry
+from tdloc_ros.model.truth import TrueState
+from tdloc_ros.msg import TimeDelayArray
+from tdloc_ros.nodes._messages import nanoseconds, to_estimate, to_ping, to_wheel_odometry
+from tdloc_ros.nodes._qos import OUTPUT
+
+
+class Observer(Node):
+    def __init__(self) -> None:
+        super().__init__("demo")
+        self.pings: list[Ping] = []
+        self.wheels: list[WheelOdometry] = []
+        self.track: list[Estimate] = []
+        self.fixes: list[Estimate] = []
+        self.truth: dict[int, TrueState] = {}  # by stamp
+        self.figures: dict[str, str] = {}  # the localizer's latest diagnostics
+        for kind, topic, keep in [
+            (Odometry, "ground_truth", self._on_truth),
+            (Odometry, "odometry", lambda message: self.track.append(to_estimate(message, "tracking"))),
+            (Odometry, "odometry/fix", lambda message: self.fixes.append(to_estimate(message, "fix"))),
+            (Odometry, "wheel_odom", lambda message: self.wheels.append(to_wheel_odometry(message))),
+            (TimeDelayArray, "time_delays", lambda message: self.pings.append(to_ping(message))),
+            (DiagnosticArray, "/diagnostics", self._on_diagnostics),
+        ]:
+            self.create_subscription(kind, topic, keep, OUTPUT)
+
+    def hears_localizer(self) -> bool:
+        return self.count_publishers("odometry") > 0
+
+    def errors(self, estimate: Estimate) -> tuple[float, float]:
+        """Of position and velocity; NaN if the truth at its stamp has not come."""
+        truth = self.truth.get(estimate.stamp_ns)
+        if truth is None:
+            return math.nan, math.nan
+        return math.dist(estimate.position, truth.position), float(np.linalg.norm(estimate.velocity - truth.velocity))
+
+    def _on_truth(self, message: Odometry) -> None:
+        state = to_estimate(message, "truth")
+        self.truth[nanoseconds(message.header.stamp)] = TrueState(*state[:3], state.yaw, state.yaw_rate)
+
+    def _on_diagnostics(self, message: DiagnosticArray) -> None:
+        self.figures = {pair.key: pair.value for pair in message.status[0].values}

@@ -1,0 +1,69 @@
+"""A node's process, from start to exit. Nothing heavy is imported here before `run_node` has prepared for it."""
+
+import os
+import pkgutil
+import re
+import signal
+import sys
+
+from tdloc_ros.model.errors import InputError
+
+# On matrices this small, BLAS workers do nothing but spin. Each library reads its variable once, as it loads.
+_THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
+
+
+def run_node(name: str) -> int:
+    """Run "localizer" or "simulator" until it is interrupted, and return the exit status."""
+    if {"-h", "--help"} & set(sys.argv):
+        print(f"usage: {name} --ros-args [--params-file FILE] [-p NAME:=VALUE]...    (see docs/parameters.md)")
+        return 0
+    os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
+
+    # rclpy adds its handlers in front of these, which take the place of KeyboardInterrupt: Ctrl-C can then
+    # come at any moment, and twice (from the terminal and from launch), with no traceback.
+    interrupts: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda received, _: interrupts.append(received))
+
+    import rclpy
+    from rclpy.executors import SingleThreadedExecutor
+
+    make_node = pkgutil.resolve_name(f"tdloc_ros.nodes.{name}:{name.title()}Node")
+    try:
+        rclpy.init()
+    except RuntimeError as error:
+        return _refuse(name, _first_cause(error))
+    try:
+        node = make_node()
+    except InputError as error:
+        return _refuse(name, str(error))
+    except Exception:
+        if rclpy.ok():
+            raise
+        return 0
+
+    executor = SingleThreadedExecutor()
+    executor.add_node(node)
+    while rclpy.ok() and not interrupts:
+        try:
+            executor.spin_once()
+        except Exception as error:  # whatever one message did, the next gets its turn
+            if rclpy.ok():
+                node.log.failure(error)
+    node.destroy_node()
+    rclpy.try_shutdown()
+    return 0
+
+
+def _refuse(name: str, reason: str) -> int:
+    print(f"{name}: {reason}", file=sys.stderr)
+    return 1
+
+
+def _first_cause(error: Exception) -> str:
+    """rcl's message on one line, without the places in rcl's source."""
+    return " ".join(re.sub(r", at \S+:\d+", "", str(error)).split())
+
+
+if __name__ == "__main__":
+    sys.exit(run_node(sys.argv[1]))
