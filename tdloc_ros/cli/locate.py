@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import logging
-import sys
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
@@ -35,21 +34,26 @@ def register(subparsers: Any) -> None:
     options.add_recording(parser)
     options.add_site(parser)
     parser.add_argument("--smooth", action="store_true", help="the best track in hindsight, using later pings too")
-    options.add_output(parser, "TRACK", "the track to write: a CSV file, or a bag")
+    options.add_output(
+        parser, "TRACK", "a CSV file (- for standard output) or a bag; from a bag, a plain name gets a bag"
+    )
     options.add_format(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     """Write the track, and sum it up."""
     from tdloc_ros.cli._tally import Tally
-    from tdloc_ros.files.output import is_stream
-    from tdloc_ros.files.recording import write_track
+    from tdloc_ros.files.recording import write_recording, write_track
+    from tdloc_ros.files.run import by_time, open_run
+    from tdloc_ros.model.truth import TrueState
     from tdloc_ros.track.localizer import Localizer
 
+    format = _format(arguments)
     options.check_output(arguments)
     beacons, settings = options.load_site(arguments)
     localizer, tally = Localizer(beacons, settings), Tally(beacons)
-    inputs = tally.count_inputs(options.progress(options.load_recording(arguments), "locating"))
+    recording = open_run(arguments.recording, options.watch_reading)
+    inputs = tally.count_inputs(options.progress(options.load_recording(arguments, recording), "locating"))
     written = 0
 
     def estimates() -> Iterator[Estimate]:
@@ -61,26 +65,35 @@ def run(arguments: argparse.Namespace) -> int:
         if not written:
             raise InputError(f"none of the {tally.pings} pings gave a position: {tally.why_no_estimate()}")
 
-    write_track(arguments.output, estimates(), arguments.format)
+    if format != "csv" and recording.has(TrueState):  # evo compares two topics of one bag
+        write_recording(arguments.output, by_time(recording.read(TrueState), estimates()), format)
+    else:
+        write_track(arguments.output, estimates(), format)
     if tally.pings - written > _WORRYING_SHARE * tally.pings:
         _log.warning("%d pings have no estimate: %s", tally.pings - written, tally.why_no_estimate())
     wheels = f" and {tally.wheel_readings} wheel odometry readings" if tally.wheel_readings else ""
-    summary = f"{arguments.output}: {written} estimates from {tally.pings} pings{wheels}"
-    print(summary, file=sys.stderr if is_stream(arguments.output) else sys.stdout)
+    options.sum_up(arguments.output, f"{written} estimates from {tally.pings} pings{wheels}")
     return 0
 
 
-def _filtered(localizer: Localizer, inputs: Iterable[Ping | WheelOdometry], tally: Tally) -> Iterator[Estimate]:
-    from tdloc_ros.model.inputs import Ping
+def _format(arguments: argparse.Namespace) -> str:
+    from tdloc_ros.files.bag.layout import is_bag
+    from tdloc_ros.files.output import is_stream
+    from tdloc_ros.files.recording import output_format
 
-    for item in inputs:
-        if isinstance(item, Ping):
-            update = localizer.add_ping(item)
-            tally.add_update(update)
-            if update.estimate is not None:
-                yield update.estimate
-        else:
-            tally.add_problems(item.stamp_ns, localizer.add_odometry(item))
+    plain_name = arguments.output.suffix in ("", ".bag") and not is_stream(arguments.output)
+    if plain_name and not arguments.format and is_bag(arguments.recording):
+        return "sqlite3"
+    return output_format(arguments.output, arguments.format)
+
+
+def _filtered(localizer: Localizer, inputs: Iterable[Ping | WheelOdometry], tally: Tally) -> Iterator[Estimate]:
+    from tdloc_ros.track.replay import replay
+
+    for update in replay(localizer, inputs):
+        tally.add_update(update)
+        if update.estimate is not None:
+            yield update.estimate
 
 
 def _smoothed(localizer: Localizer, inputs: Iterable[Ping | WheelOdometry], tally: Tally) -> Iterator[Estimate]:

@@ -19,6 +19,7 @@ from tdloc_ros.model.errors import InputError, SettingError
 from tdloc_ros.model.settings import Settings
 
 if TYPE_CHECKING:
+    from tdloc_ros.files.run import Run
     from tdloc_ros.model.beacons import Beacons
     from tdloc_ros.model.inputs import Ping, WheelOdometry
 
@@ -108,14 +109,10 @@ def _params(arguments: argparse.Namespace) -> dict[str, object]:
     return read_params(arguments.params, {**NodeSettings.specs(), **Settings.specs()})
 
 
-def add_recording(parser: argparse.ArgumentParser) -> None:
+def add_recording(parser: argparse.ArgumentParser, required: bool = True) -> None:
     """The recording, and where its wheel odometry comes from."""
-    parser.add_argument(
-        "recording",
-        type=Path,
-        metavar="DELAYS|BAG",
-        help="a CSV file of stamp,beacon,delay, a folder of CSVs, or a bag",
-    )
+    words = "a CSV file of stamp,beacon,delay, a folder of CSVs, or a bag"
+    parser.add_argument("recording", type=Path, nargs=None if required else "?", metavar="DELAYS|BAG", help=words)
     parser.add_argument("--topic", metavar="NAME", help="the bag's topic of delays (default: the only one)")
     odometry = parser.add_mutually_exclusive_group()
     odometry.add_argument(
@@ -127,23 +124,24 @@ def add_recording(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--odometry-topic", metavar="NAME", help="its topic (default: wheel_odom beside the delays)")
 
 
-def load_recording(arguments: argparse.Namespace) -> Iterator[Ping | WheelOdometry]:
-    """The recording's pings and wheel odometry, by time."""
+def load_recording(arguments: argparse.Namespace, run: Run | None = None) -> Iterator[Ping | WheelOdometry]:
+    """The recording's pings and wheel odometry, by time. `run` is the recording, if it is open already."""
     from tdloc_ros.files.recording import read_recording
 
-    return read_recording(
-        arguments.recording,
-        arguments.odometry,
-        topic=arguments.topic,
-        odometry_topic=arguments.odometry_topic,
-        watch=lambda items: progress(items, "reading"),
-    )
+    topics = {"topic": arguments.topic, "odometry_topic": arguments.odometry_topic}
+    return read_recording(run or arguments.recording, arguments.odometry, **topics, watch=watch_reading)
 
 
 def add_output(parser: argparse.ArgumentParser, metavar: str, help: str, default: str | None = None) -> None:
     """`-o` and `--force`."""
-    parser.add_argument("-o", "--output", type=Path, metavar=metavar, help=help, default=default, required=not default)
+    parser.add_argument(
+        "-o", "--output", type=_output_path, metavar=metavar, help=help, default=default, required=not default
+    )
     parser.add_argument("-f", "--force", action="store_true", help="replace an output that exists")
+
+
+def _output_path(text: str) -> Path:
+    return Path("/dev/stdout" if text == "-" else text)
 
 
 def add_format(parser: argparse.ArgumentParser) -> None:
@@ -154,37 +152,26 @@ def add_format(parser: argparse.ArgumentParser) -> None:
 
 def check_output(arguments: argparse.Namespace, *paths: Path) -> None:
     """Refuse, before any work, to write over an input, or without `--force` over anything that has content."""
-    from tdloc_ros.files.output import is_stream, refuse_other_folder
+    from tdloc_ros.cli._clobber import refuse_to_clobber
 
-    inputs = _inputs(arguments)
-    for path in paths or [arguments.output]:
-        if is_stream(path):
-            continue
-        for source in inputs:
-            if _would_spoil(path, source):
-                raise InputError(f"writing {path} would change the input {source}; name another output")
-        refuse_other_folder(path)
-        if not arguments.force and path.exists() and (any(path.iterdir()) if path.is_dir() else path.stat().st_size):
-            raise InputError(f"{path} exists; name another output, or replace it with --force")
-
-
-def _inputs(arguments: argparse.Namespace) -> list[Path]:
-    values = [value for name, value in vars(arguments).items() if name != "output"]
-    paths = [path for value in values for path in (value if isinstance(value, list) else [value])]
+    given = [value for name, value in vars(arguments).items() if name != "output"]
+    inputs = [value for value in given if isinstance(value, Path)]
     if beacons := _params(arguments).get("beacons_file"):
-        paths.append(Path(str(beacons)))
-    return [path for path in paths if isinstance(path, Path) and path.exists()]
+        inputs.append(Path(str(beacons)))
+    for path in paths or [arguments.output]:
+        refuse_to_clobber(path, inputs, arguments.force)
 
 
-def _would_spoil(output: Path, source: Path) -> bool:
-    from tdloc_ros.files.bag.layout import METADATA, STORAGE_BY_SUFFIX
+def sum_up(output: Path, summary: str) -> None:
+    """Say what was written: on standard output, unless that may be where it was written."""
+    from tdloc_ros.files.output import is_stream
 
-    if output.exists() and (output.samefile(source) or output.resolve() in source.resolve().parents):
-        return True
-    folder = source.parent if source.name == METADATA else source
-    is_read = output.suffix in STORAGE_BY_SUFFIX and not (folder / "delays.csv").exists()
-    is_read |= output.exists() and output.name in (METADATA, "delays.csv", "odometry.csv", "truth.csv")
-    return is_read and output.resolve().parent == folder.resolve()
+    print(f"{output}: {summary}", file=sys.stderr if is_stream(output) else sys.stdout)
+
+
+def watch_reading(items: Iterable[T]) -> Iterable[T]:
+    """The `watch` of a reader."""
+    return progress(items, "reading")
 
 
 def progress(items: Iterable[T], description: str, total: int | None = None) -> Iterable[T]:

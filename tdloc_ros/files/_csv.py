@@ -3,7 +3,7 @@
 import pickle
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack
-from itertools import chain, groupby
+from itertools import groupby
 from operator import itemgetter
 from pathlib import Path
 from typing import Any, TextIO
@@ -11,30 +11,31 @@ from typing import Any, TextIO
 from tdloc_ros.files._cells import stamp_cell
 from tdloc_ros.files._rows import LAYOUTS
 from tdloc_ros.files._spool import Counted, Spool
-from tdloc_ros.files._streams import STREAMS, Item, Stream, Timed, Watch
+from tdloc_ros.files._streams import STREAMS, Item, Stream, Watch
 from tdloc_ros.files._table import read_table
 from tdloc_ros.files.output import atomic_output
+from tdloc_ros.model.errors import InputError
 
 
-def read_csv(path: Path, stream: Stream, watch: Watch) -> Iterator[Timed]:
+def read_csv(path: Path, stream: Stream, watch: Watch) -> Iterator[Any]:
     """The file's items by time. The whole file is checked before this returns."""
     layout = LAYOUTS[stream]
     rows = (values for _, values in read_table(path, layout.columns))
     runs = ((stamp_ns, [row[1:] for row in run]) for stamp_ns, run in groupby(rows, itemgetter(0)))
     spool = Spool()
-    spool.extend((stream.file, run[0], pickle.dumps(run)) for run in watch(runs))
+    count = spool.extend((stream.file, stamp_ns, pickle.dumps(run)) for stamp_ns, run in watch(runs))
+    if not count:
+        raise InputError(f"{path}: there are no rows of {stream.what} below the header")
 
-    def items() -> Iterator[Timed]:
-        in_order: Iterator[tuple[int, list[Any]]] = map(pickle.loads, spool.in_order(stream.file))
-        for stamp_ns, pieces in groupby(in_order, itemgetter(0)):
-            for item in layout.to_items(stamp_ns, chain.from_iterable(rows for _, rows in pieces)):
-                yield 0, item
+    def items() -> Iterator[Item]:
+        for stamp_ns, pieces in groupby(spool.in_order(stream.file), itemgetter(0)):
+            yield from layout.to_items(stamp_ns, [row for _, run in pieces for row in pickle.loads(run)])
 
-    return Counted(items(), spool.count(stream.file))
+    return Counted(items(), count)
 
 
-def write_csv(paths: Mapping[Stream, Path], items: Iterable[Item]) -> None:
-    """Write each item to the file of its stream. Of several files, only those with items are made."""
+def write_csv(paths: Mapping[Stream, Path], items: Iterable[Item]) -> set[Stream]:
+    """Write each item to the file of its stream. Of several files only those with items are made, and returned."""
     with ExitStack() as outputs, ExitStack() as handles:  # every file is closed before any is put in place
         files: dict[Stream, TextIO] = {}
 
@@ -50,3 +51,4 @@ def write_csv(paths: Mapping[Stream, Path], items: Iterable[Item]) -> None:
             file.writelines(f"{stamp},{','.join(row)}\n" for row in LAYOUTS[stream].to_rows(item))
         if not files and len(paths) == 1:
             start(*paths)
+    return set(files)

@@ -1,7 +1,7 @@
 """The columns of each stream's CSV file, and its items to and from rows."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from tdloc_ros.model.estimate import Estimate
 from tdloc_ros.model.inputs import Echo, Ping, WheelOdometry
 from tdloc_ros.model.truth import TrueState
 
-Rows = Iterable[Sequence[Any]]  # the values of the rows that share a stamp
+Rows = Sequence[Sequence[Any]]  # the values of the rows that share a stamp
 
 
 class Layout(NamedTuple):
@@ -26,7 +26,6 @@ class Layout(NamedTuple):
 
 def _pings(stamp_ns: int, rows: Rows) -> Iterator[Ping]:
     """A row with neither beacon nor delay stands for a ping that nothing answered."""
-    rows = list(rows)
     echoes = [Echo(beacon, delay, variance) for beacon, delay, variance, _ in rows if beacon or not math.isnan(delay)]
     yield Ping(stamp_ns, echoes, next((speed for *_, speed in rows if speed), 0.0))
 

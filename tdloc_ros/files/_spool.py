@@ -16,10 +16,10 @@ class Spool:
         weakref.finalize(self, self._database.close)
         self._database.execute("CREATE TABLE records (stream TEXT, stamp INTEGER, data BLOB)")
 
-    def extend(self, records: Iterable[tuple[str, int, bytes]]) -> None:
-        """Add (stream, stamp, data) records: all of them or, if the iterable raises, none."""
+    def extend(self, records: Iterable[tuple[str, int, bytes]]) -> int:
+        """Add (stream, stamp, data) records, and count them: all or, if the iterable raises, none."""
         with self._database:
-            self._database.executemany("INSERT INTO records VALUES (?, ?, ?)", records)
+            return self._database.executemany("INSERT INTO records VALUES (?, ?, ?)", records).rowcount
 
     def count(self, stream: str) -> int:
         """The number of records in a stream."""
@@ -29,11 +29,10 @@ class Spool:
         """Each record's serial number and stamp, in the order added."""
         yield from self._database.execute("SELECT rowid, stamp FROM records WHERE stream = ? ORDER BY rowid", (stream,))
 
-    def in_order(self, stream: str, first: int = 0, last: int = 2**63 - 1) -> Iterator[bytes]:
-        """The data of the records with serial numbers `first` to `last`, by stamp and then in the order added."""
-        query = "SELECT data FROM records WHERE stream = ? AND rowid BETWEEN ? AND ? ORDER BY stamp, rowid"
-        for (data,) in self._database.execute(query, (stream, first, last)):
-            yield data
+    def in_order(self, stream: str, start: int = 0, stop: int | None = None) -> Iterator[tuple[int, bytes]]:
+        """The stamp and data of the records in a range of serial numbers, by stamp and then in the order added."""
+        query = "SELECT stamp, data FROM records WHERE stream = ? AND rowid >= ? AND rowid < ? ORDER BY stamp, rowid"
+        yield from self._database.execute(query, (stream, start, stop or 2**63 - 1))
 
 
 class Counted(Iterator[T], Generic[T]):

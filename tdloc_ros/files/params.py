@@ -2,6 +2,7 @@
 
 import difflib
 import fnmatch
+import logging
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -10,9 +11,12 @@ import yaml
 
 from tdloc_ros.files._text import StrPath, is_garbled, open_text
 from tdloc_ros.files.output import atomic_output
-from tdloc_ros.model.declare import Spec, Value
+from tdloc_ros.model.declare import Spec
 from tdloc_ros.model.errors import InputError, SettingError
 
+_log = logging.getLogger(__name__)
+
+_TYPO = 0.88  # how like a known name an unknown one must be, to count as that name mistyped
 _NODE = "localizer"
 _SECTION = "ros__parameters"
 _BOOLEANS = dict.fromkeys(("true", "yes", "on", "y"), True) | dict.fromkeys(("false", "no", "off", "n"), False)
@@ -33,10 +37,7 @@ def read_params(path: StrPath, specs: Mapping[str, Spec] | None = None) -> dict[
         for name, row, node in _flattened(path, section):
             values[name] = _value(node)
             if specs is not None and not _OF_EVERY_NODE.fullmatch(name):
-                try:
-                    values[name] = _checked(name, values[name], specs)
-                except SettingError as error:
-                    raise SettingError(f"{path}, row {row}: {error}") from None
+                values[name] = _checked(f"{path}, row {row}", name, values[name], specs)
     if isinstance(beacons := values.get("beacons_file"), str) and beacons:
         values["beacons_file"] = str(path.absolute().parent / Path(beacons).expanduser())
     return values
@@ -135,8 +136,15 @@ def _value(node: yaml.Node) -> object:
     return _BOOLEANS.get(text.lower(), text)
 
 
-def _checked(name: str, value: object, specs: Mapping[str, Spec]) -> Value:
-    if name not in specs:
-        hint = "".join(f"; did you mean {near}?" for near in difflib.get_close_matches(name.lower(), specs, 1))
-        raise SettingError(f"{name} is not a parameter{hint}")
-    return specs[name].parse(value)
+def _checked(where: str, name: str, value: object, specs: Mapping[str, Spec]) -> object:
+    """A slip of the keyboard is an error. Other unknown names may be meant for other nodes, under `/**`."""
+    if name in specs:
+        try:
+            return specs[name].parse(value)
+        except SettingError as error:
+            raise SettingError(f"{where}: {error}") from None
+    for near in difflib.get_close_matches(name.lower(), specs, 1, _TYPO):
+        raise SettingError(f"{where}: {name} is not a parameter; did you mean {near}?")
+    hint = "".join(f"; did you mean {near}?" for near in difflib.get_close_matches(name.lower(), specs, 1))
+    _log.warning("%s: ignoring %s, which is not a parameter of the localizer%s", where, name, hint)
+    return value

@@ -1,31 +1,29 @@
-"""Read and write a run: its delays, wheel odometry, ground truth and track, as CSV or as a ROS 2 bag.
+"""Read and write a run's delays, wheel odometry, ground truth and track, as CSV or as a ROS 2 bag.
 
-A reader takes a CSV file, a folder of them or a bag. It checks all of it before it returns, raising `InputError`, and
-then yields by time in flat memory. `topic` chooses among a bag's topics.
+A reader takes a CSV file, a folder of them or a bag, and yields by time; `topic` chooses among a bag's topics.
 """
 
-import heapq
+import logging
 from collections.abc import Iterable, Iterator
-from operator import length_hint
 from pathlib import Path
-from typing import Any
 
 from tdloc_ros.files._csv import write_csv
-from tdloc_ros.files._source import open_source
-from tdloc_ros.files._spool import Counted
-from tdloc_ros.files._streams import DELAYS, ODOMETRY, STREAMS, TRACK, TRUTH, Item, Timed, Watch
+from tdloc_ros.files._streams import STREAMS, Item, Watch
 from tdloc_ros.files._text import StrPath
 from tdloc_ros.files.bag.layout import STORAGE_BY_SUFFIX
+from tdloc_ros.files.run import Run, by_time, open_run
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.estimate import Estimate
 from tdloc_ros.model.inputs import Ping, WheelOdometry
 from tdloc_ros.model.truth import TrueState
 
-FORMATS = ("csv", *STORAGE_BY_SUFFIX.values())
+_log = logging.getLogger(__name__)
+
+_FORMAT_BY_SUFFIX = {".csv": "csv", **STORAGE_BY_SUFFIX}
 
 
 def read_recording(
-    path: StrPath,
+    path: StrPath | Run,
     odometry: StrPath | bool | None = None,
     *,
     topic: str | None = None,
@@ -36,68 +34,72 @@ def read_recording(
 
     `odometry=False` leaves it out. `watch` wraps each pass over a file, to show progress.
     """
-    source = open_source(path, watch)
-    pings = source.read(DELAYS, topic)
-    if not length_hint(pings):
-        raise InputError(f"{path}: there are no pings in it")
+    run = open_run(path, watch) if isinstance(path, str | Path) else path
+    pings = run.read(Ping, topic)
     if isinstance(odometry, str | Path):
-        return _merged([open_source(odometry, watch).read(ODOMETRY, odometry_topic), pings])
-    if odometry or (odometry is None and (odometry_topic or source.has(ODOMETRY))):
-        return _merged([source.read(ODOMETRY, odometry_topic), pings])
-    return _merged([pings])
+        return by_time(open_run(odometry, watch).read(WheelOdometry, odometry_topic), pings)
+    if odometry or (odometry is None and (odometry_topic or run.has(WheelOdometry))):
+        return by_time(run.read(WheelOdometry, odometry_topic), pings)
+    return pings
 
 
 def read_truth(path: StrPath, topic: str | None = None) -> Iterator[TrueState]:
     """Ground truth. What the file does not hold is NaN."""
-    return _merged([open_source(path).read(TRUTH, topic)])
+    return open_run(path).read(TrueState, topic)
 
 
 def read_track(path: StrPath, topic: str | None = None) -> Iterator[Estimate]:
     """A track. What the file does not hold is NaN; a bag holds no status."""
-    return _merged([open_source(path).read(TRACK, topic)])
+    return open_run(path).read(Estimate, topic)
 
 
 def has_truth(path: StrPath) -> bool:
     """Whether a bag or a folder of CSV files holds ground truth under its usual name."""
-    return open_source(path).has(TRUTH)
+    return open_run(path).has(TrueState)
 
 
 def write_recording(path: StrPath, items: Iterable[Item], format: str | None = None) -> None:
     """Write items of any of the four kinds, given by time, as a bag or as a folder with a CSV file for each kind."""
     format = output_format(path, format)
-    if format == "csv":
-        write_csv({stream: Path(path, stream.file) for stream in STREAMS.values()}, items)
-    else:
+    if format != "csv":
         from tdloc_ros.files.bag.writer import write_bag
 
         write_bag(Path(path), items, format)
+        return
+    paths = dict(zip(STREAMS.values(), recording_paths(path, format), strict=True))
+    written = write_csv(paths, items)
+    for stream, file in paths.items():
+        if stream not in written and file.exists():
+            _log.warning("%s is left from before, and does not belong to this run", file)
+
+
+def write_table(path: StrPath, kind: type, items: Iterable[Item]) -> None:
+    """Write items of one kind, given by time, as one CSV file."""
+    write_csv({STREAMS[kind]: Path(path)}, items)
 
 
 def write_track(path: StrPath, estimates: Iterable[Estimate], format: str | None = None) -> None:
     """Write a track as one CSV file, or as a bag."""
     if output_format(path, format) == "csv":
-        write_csv({TRACK: Path(path)}, estimates)
+        write_table(path, Estimate, estimates)
     else:
         write_recording(path, estimates, format)
 
 
 def recording_paths(path: StrPath, format: str | None = None) -> list[Path]:
     """Everything that `write_recording` may replace."""
-    if output_format(path, format) == "csv":
-        return [Path(path, stream.file) for stream in STREAMS.values()]
-    return [Path(path)]
+    if output_format(path, format) != "csv":
+        return [Path(path)]
+    if Path(path).suffix.lower() == ".csv" or (Path(path).exists() and not Path(path).is_dir()):
+        raise InputError(f"{path} cannot be the output: a run in CSV is several files, so name a folder")
+    return [Path(path, stream.file) for stream in STREAMS.values()]
 
 
 def output_format(path: StrPath, format: str | None = None) -> str:
-    """One of `FORMATS`: that given, else that of the name (`.mcap`, `.db3`), else csv."""
-    named = {**STORAGE_BY_SUFFIX, ".csv": "csv"}.get(Path(path).suffix.lower())
-    if format and format not in FORMATS:
-        raise InputError(f"the format must be one of {', '.join(FORMATS)}, not {format!r}")
+    """csv, mcap or sqlite3: that given, else that of the name (`.mcap`, `.db3`), else csv."""
+    named = _FORMAT_BY_SUFFIX.get(Path(path).suffix.lower())
+    if format and format not in _FORMAT_BY_SUFFIX.values():
+        raise InputError(f"the format must be one of {', '.join(_FORMAT_BY_SUFFIX.values())}, not {format!r}")
     if format and named and format != named:
-        raise InputError(f"{path} is named like a {named} file, but the format asked for is {format}")
+        raise InputError(f"{path} is named like a file of {named}, but the format asked for is {format}")
     return format or named or "csv"
-
-
-def _merged(streams: list[Iterator[Timed]]) -> Iterator[Any]:
-    by_time = heapq.merge(*streams, key=lambda timed: (timed[0], timed[1].stamp_ns))
-    return Counted((item for _, item in by_time), sum(map(length_hint, streams)))

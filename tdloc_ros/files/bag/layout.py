@@ -1,15 +1,25 @@
-"""Tell a bag by its files."""
+"""What a bag is made of, and how to tell one by its files."""
 
 import re
 from pathlib import Path
+from typing import NamedTuple
 
 METADATA = "metadata.yaml"
+METADATA_KEY = "rosbag2_bagfile_information"
 STORAGE_BY_SUFFIX = {".mcap": "mcap", ".db3": "sqlite3"}
 MCAP_MAGIC = b"\x89MCAP0\r\n"
 SQLITE_MAGIC = b"SQLite format 3\0"
 
 _STORAGE_FILE = re.compile(r"[^.].*\.(mcap|db3)(\.zstd?)?", re.IGNORECASE)
 _SIDE_FILE = re.compile(r".*\.db3-(wal|shm|journal)")
+
+
+class Record(NamedTuple):
+    """One message as it is stored."""
+
+    topic: str
+    message_type: str
+    data: bytes
 
 
 def is_bag(path: Path) -> bool:
@@ -27,7 +37,7 @@ def is_bag(path: Path) -> bool:
 def storage_files(folder: Path) -> list[Path]:
     """The parts of a bag in the order recorded: `_9` before `_10`.
 
-    A part that is there both plain and compressed was being compressed when the recorder stopped, so the plain one counts.
+    A part that is there both plain and compressed was still being compressed, so the plain one counts.
     """
     parts = {path for path in folder.iterdir() if _STORAGE_FILE.fullmatch(path.name) and path.is_file()}
     return sorted((path for path in parts if path.with_suffix("") not in parts), key=_natural_order)

@@ -1,0 +1,70 @@
+"""Write a bag that rosbag2 plays from Humble on."""
+
+import shutil
+import sqlite3
+import tempfile
+from collections.abc import Iterable
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from tdloc_ros.files._streams import STREAMS, Item, Stream
+from tdloc_ros.files.bag.definitions import rosbags, typestore
+from tdloc_ros.files.bag.encode import Encoder
+from tdloc_ros.files.bag.layout import METADATA, METADATA_KEY, STORAGE_BY_SUFFIX, storage_files
+from tdloc_ros.files.output import atomic_output, is_stream
+from tdloc_ros.model.errors import InputError
+
+
+def write_bag(path: Path, items: Iterable[Item], storage: str) -> None:
+    """Write one storage file if `path` is named like one, or else a folder with its metadata."""
+    if is_stream(path):
+        raise InputError(f"a bag cannot be written to {path}; name a file or a folder")
+    # rosbags opens a database by URI without quoting, so the user's path, which may hold # or ?, is kept from it.
+    with atomic_output(path) as temporary, tempfile.TemporaryDirectory(prefix="tdloc-") as scratch:
+        draft = Path(scratch, "bag")
+        _write_messages(draft, items, storage)
+        [part] = storage_files(draft)
+        if storage == "sqlite3":
+            _drop_inner_metadata(part)
+        if path.suffix.lower() in STORAGE_BY_SUFFIX:
+            shutil.move(part, temporary)
+        else:
+            name = f"{temporary.name.lstrip('.')}_0{part.suffix}"
+            temporary.mkdir()
+            shutil.move(part, temporary / name)
+            metadata = _as_version_5(yaml.safe_load((draft / METADATA).read_bytes())[METADATA_KEY], name)
+            (temporary / METADATA).write_text(yaml.safe_dump({METADATA_KEY: metadata}, sort_keys=False))
+
+
+def _write_messages(folder: Path, items: Iterable[Item], storage: str) -> None:
+    rosbag2, store, encoder = rosbags("rosbag2"), typestore(), Encoder()
+    connections: dict[Stream, Any] = {}
+    received_ns = shift_ns = 0
+    with rosbag2.Writer(folder, version=8, storage_plugin=rosbag2.StoragePlugin[storage.upper()]) as writer:
+        for item in items:
+            stream = STREAMS[type(item)]
+            message_type = stream.message_types[0]
+            if stream not in connections:
+                connections[stream] = writer.add_connection(f"/{stream.topic}", message_type, typestore=store)
+            # A message is received at its stamp, except that a bag's own time is never negative and never runs back.
+            shift_ns = max(shift_ns, received_ns - item.stamp_ns)
+            received_ns = item.stamp_ns + shift_ns
+            writer.write(connections[stream], received_ns, store.serialize_cdr(encoder.message(item), message_type))
+
+
+def _drop_inner_metadata(database: Path) -> None:
+    """Leave that table empty, as Humble does. Later releases would trust the draft's file name in it."""
+    with closing(sqlite3.connect(database)) as connection, connection:
+        connection.execute("DELETE FROM metadata")
+
+
+def _as_version_5(metadata: dict[str, Any], file_name: str) -> dict[str, Any]:
+    """The form that Humble writes, and that every later release reads."""
+    for topic in metadata["topics_with_message_count"]:
+        del topic["topic_metadata"]["type_description_hash"]
+    metadata["files"][0]["path"] = file_name
+    kept = {key: value for key, value in metadata.items() if key not in ("version", "custom_data", "ros_distro")}
+    return {"version": 5, **kept, "relative_file_paths": [file_name]}
