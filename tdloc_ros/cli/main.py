@@ -11,7 +11,7 @@ from contextlib import contextmanager
 
 from tdloc_ros.model.errors import InputError
 
-_COMMANDS = ("locate", "convert")
+_COMMANDS = ("simulate", "locate", "report", "plan", "convert")
 
 _EXAMPLES = """\
 examples:

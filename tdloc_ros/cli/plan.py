@@ -1,0 +1,45 @@
+"""`tdloc plan`: how well a layout of beacons would cover the floor."""
+
+import argparse
+from typing import Any
+
+from tdloc_ros.cli import options
+from tdloc_ros.model.errors import InputError
+
+_FORMATS = (".png", ".svg", ".pdf")
+
+_EXAMPLES = """
+    tdloc plan --beacons beacons.csv
+    tdloc plan --beacons beacons.csv --max-range 8 --height 0.3 -o plan.png
+    tdloc plan --params site/params.yaml --area -2 0 30 12 -o plan.svg
+"""
+
+
+def register(subparsers: Any) -> None:
+    """Add the subcommand."""
+    summary = "map the accuracy that a layout of beacons allows; --max-range is how far they are heard"
+    parser = options.add_command(subparsers, "plan", summary, _EXAMPLES)
+    parser.add_argument(
+        "--area",
+        type=float,
+        nargs=4,
+        metavar=("XMIN", "YMIN", "XMAX", "YMAX"),
+        help="the floor, in metres (default: the box round the beacons)",
+    )
+    options.add_output(parser, "PICTURE", "a .png, .svg or .pdf file (default: plan.png)", default="plan.png")
+    options.add_site(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Draw the picture, and print its figures."""
+    from tdloc_ros.report.plan import describe_plan, draw_plan
+    from tdloc_ros.site.coverage import map_coverage
+
+    if arguments.output.suffix.lower() not in _FORMATS:
+        raise InputError(f"{arguments.output}: the picture's name must end in one of {', '.join(_FORMATS)}")
+    options.check_output(arguments)
+    beacons, settings = options.load_site(arguments)
+    coverage = map_coverage(beacons, settings, arguments.area)
+    draw_plan(arguments.output, coverage)
+    print(describe_plan(coverage), f"Wrote {arguments.output}", sep="\n\n")
+    return 0

@@ -1,0 +1,71 @@
+"""`tdloc report`: one HTML page on a recording."""
+
+import argparse
+import math
+import sys
+from pathlib import Path
+from typing import Any
+
+from tdloc_ros.cli import options
+from tdloc_ros.model.errors import InputError
+
+_EXAMPLES = """
+    tdloc report run --params run/params.yaml
+    tdloc report delays.csv --beacons beacons.csv --truth truth.csv -o report.html
+    tdloc report my_bag --params site/params.yaml --track smoothed.csv
+    tdloc report my_bag --params site/params.yaml --track my_bag --truth-topic /mocap/pose
+"""
+
+
+def register(subparsers: Any) -> None:
+    """Add the subcommand."""
+    parser = options.add_command(subparsers, "report", "show what happened in a run, on one HTML page", _EXAMPLES)
+    options.add_recording(parser)
+    truth = parser.add_mutually_exclusive_group()
+    truth.add_argument(
+        "--truth",
+        type=Path,
+        metavar="FILE|BAG",
+        help="ground truth, stamp,x,y[,z,vx,vy,vz,yaw] (default: the run's own)",
+    )
+    truth.add_argument("--no-truth", dest="truth", action="store_const", const=False, help="leave out the run's truth")
+    parser.add_argument("--truth-topic", metavar="NAME", help="its topic (default: ground_truth beside the delays)")
+    parser.add_argument(
+        "--track", type=Path, metavar="FILE|BAG", help="a track to draw and score (default: replay the recording)"
+    )
+    parser.add_argument("--track-topic", metavar="NAME", help="its topic (default: odometry beside the delays)")
+    options.add_output(parser, "HTML", "the page to write (default: report.html)", default="report.html")
+    options.add_site(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Write the page, and print its findings."""
+    from tdloc_ros.files.output import is_stream
+    from tdloc_ros.files.recording import has_truth, read_track, read_truth
+    from tdloc_ros.report.page import write_report
+
+    if arguments.output.is_dir():
+        raise InputError(f"{arguments.output} is a folder; name the page, such as {arguments.output / 'report.html'}")
+    options.check_output(arguments)
+    beacons, settings = options.load_site(arguments)
+    recording, truth, track = arguments.recording, arguments.truth, arguments.track
+    inputs = options.load_recording(arguments)
+    if truth is None and (arguments.truth_topic or has_truth(recording)):
+        truth = recording
+    if track is None and arguments.track_topic:
+        track = recording
+    report = write_report(
+        arguments.output,
+        beacons,
+        options.progress(inputs, "replaying"),
+        settings,
+        truth=read_truth(truth, arguments.truth_topic) if truth else (),
+        track=read_track(track, arguments.track_topic) if track else None,
+        title=f"Localization report: {recording}",
+    )
+
+    lines = [f"{'!' if each.warning else '-'} {each.text}. {each.detail}".rstrip() for each in report.findings]
+    if not math.isnan(report.position_rmse):
+        lines.append(f"Position error: {report.position_rmse:.6f} m RMS")
+    print(*lines, f"Wrote {arguments.output}", sep="\n", file=sys.stderr if is_stream(arguments.output) else sys.stdout)
+    return 0

@@ -1,0 +1,114 @@
+"""Replay a recording, and keep what happened as arrays. Times are seconds since the first ping."""
+
+import itertools
+import math
+from array import array
+from collections import Counter
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from tdloc_ros.model.arrays import Floats, Indices, Mask
+from tdloc_ros.model.beacons import Beacons
+from tdloc_ros.model.errors import InputError
+from tdloc_ros.model.estimate import Estimate
+from tdloc_ros.model.fix import FixStatus
+from tdloc_ros.model.inputs import NANOSECONDS, Ping, WheelOdometry
+from tdloc_ros.model.screening import screen
+from tdloc_ros.model.settings import Settings
+from tdloc_ros.model.truth import TrueState
+from tdloc_ros.track.localizer import Localizer
+from tdloc_ros.track.replay import replay
+
+
+class States(NamedTuple):
+    """A track or the truth, in order of time. What is not known is NaN."""
+
+    time: Floats  # (N,) s
+    position: Floats  # (N, 3) m
+    velocity: Floats  # (N, 3) m/s
+    heading: Floats  # (N,) rad, of the body; never the mere direction of travel
+    covariance: Floats  # (N, 3) m²: xx, yy, xy
+
+
+class EchoLog(NamedTuple):
+    """Every echo that passed screening, in order of time."""
+
+    time: Floats  # s, its ping's
+    beacon: Indices
+    delay: Floats  # s
+    sigma: Floats  # s
+    speed: Floats  # m/s, as configured or sent; not as estimated
+    residual: Floats  # m, the localizer's own; NaN where it had no position
+    rejected: Mask
+
+
+class Run(NamedTuple):
+    """One recording, and what the localizer made of it."""
+
+    beacons: Beacons
+    settings: Settings
+    start_ns: int
+    pings: Floats  # s
+    echoes: EchoLog
+    replayed: States
+    problems: dict[str, tuple[int, str]]  # by cause: how often, and the first message
+    refusals: Counter[FixStatus]  # why pings with echoes had no estimate
+
+
+def replay_run(beacons: Beacons, inputs: Iterable[Ping | WheelOdometry], settings: Settings) -> Run:
+    """Feed the inputs to a new localizer."""
+    fed, kept = itertools.tee(inputs)
+    pings = (item for item in kept if isinstance(item, Ping))
+    times, echo_rows, state_rows = array("d"), array("d"), array("d")
+    problems: dict[str, tuple[int, str]] = {}
+    refusals: Counter[FixStatus] = Counter()
+    start_ns = None
+    for ping, update in zip(pings, replay(Localizer(beacons, settings), fed), strict=True):
+        start_ns = ping.stamp_ns if start_ns is None else start_ns
+        time = (ping.stamp_ns - start_ns) / NANOSECONDS
+        times.append(time)
+        echoes, _ = screen(ping, beacons, settings)
+        outcomes = {beacons.index[outcome.beacon]: outcome for outcome in update.echoes}
+        for row, delay, sigma in zip(echoes.beacon.tolist(), echoes.delay, echoes.sigma, strict=True):
+            if outcome := outcomes.get(row):
+                rejected = not outcome.accepted and math.isfinite(outcome.residual)
+                echo_rows.extend((time, row, delay, sigma, echoes.speed, outcome.residual, rejected))
+        if update.estimate:
+            state_rows.extend(_state_row(update.estimate, start_ns))
+        elif update.fix and update.fix.status is not FixStatus.OK and echoes.size:
+            refusals[update.fix.status] += 1
+        for cause, message in update.problems:
+            count, first = problems.get(cause, (0, message))
+            problems[cause] = count + 1, first
+    if start_ns is None:
+        raise InputError("there are no pings to report on")
+    when, beacon, delays, sigmas, speeds, residuals, left_out = _by_time(echo_rows, len(EchoLog._fields)).T
+    log = EchoLog(when, beacon.astype(np.intp), delays, sigmas, speeds, residuals, left_out > 0)
+    return Run(beacons, settings, start_ns, np.unique(times), log, _states(state_rows), problems, refusals)
+
+
+def collect_states(states: Iterable[Estimate] | Iterable[TrueState], start_ns: int) -> States:
+    """Estimates or truth as arrays. Of several with one stamp, the first is kept."""
+    return _states(array("d", (value for state in states for value in _state_row(state, start_ns))))
+
+
+def _state_row(state: Estimate | TrueState, start_ns: int) -> tuple[float, ...]:
+    motion = (state.stamp_ns - start_ns) / NANOSECONDS, *state.position.tolist(), *state.velocity.tolist()
+    if isinstance(state, TrueState):
+        return *motion, state.yaw, math.nan, math.nan, math.nan
+    (xx, xy), (_, yy) = state.covariance[:2, :2].tolist()
+    return *motion, state.yaw if state.has_heading else math.nan, xx, yy, xy
+
+
+def _states(values: Iterable[float]) -> States:
+    rows = _by_time(values, 11)
+    rows = rows[np.isfinite(rows[:, :3]).all(axis=1)]
+    rows = rows[np.diff(rows[:, 0], prepend=-np.inf) > 0]
+    return States(rows[:, 0], rows[:, 1:4], rows[:, 4:7], rows[:, 7], rows[:, 8:])
+
+
+def _by_time(values: Iterable[float], width: int) -> Floats:
+    rows = np.asarray(values, dtype=float).reshape(-1, width)
+    return rows[np.argsort(rows[:, 0], kind="stable")]

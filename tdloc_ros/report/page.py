@@ -1,0 +1,164 @@
+"""One self-contained HTML page on a run."""
+
+import math
+from collections.abc import Collection, Iterable
+from datetime import datetime, timezone
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from tdloc_ros.files.output import atomic_output
+from tdloc_ros.model.arrays import Floats
+from tdloc_ros.model.beacons import Beacons
+from tdloc_ros.model.estimate import Estimate
+from tdloc_ros.model.inputs import NANOSECONDS, Ping, WheelOdometry
+from tdloc_ros.model.settings import Settings
+from tdloc_ros.model.truth import TrueState
+from tdloc_ros.report import _charts as charts
+from tdloc_ros.report import _html as html
+from tdloc_ros.report._analysis import Analysis, analyse, position_sigma
+from tdloc_ros.report._findings import Finding, find
+from tdloc_ros.report._run import replay_run
+from tdloc_ros.report._score import Errors
+from tdloc_ros.report._style import require_matplotlib
+from tdloc_ros.report._words import UNKNOWN, count, duration, length, number, share
+
+_MOST_GAPS = 10
+_DATES = range(10**9, 10**10)  # s; stamps outside 2001 to 2286 are not dates
+
+
+class Report(NamedTuple):
+    """The gist of a page."""
+
+    findings: list[Finding]  # each with its text, detail, whether it is a warning, and the beacon it blames
+    position_rmse: float  # m; NaN without truth
+
+
+def write_report(
+    path: Path | str,
+    beacons: Beacons,
+    inputs: Iterable[Ping | WheelOdometry],
+    settings: Settings | None = None,
+    *,
+    truth: Iterable[TrueState] = (),
+    track: Iterable[Estimate] | None = None,
+    title: str = "Localization report",
+) -> Report:
+    """Replay `inputs` through a localizer and write what happened. Needs matplotlib.
+
+    With `truth`, the page adds errors. With `track`, it draws and scores that in place of the replayed one.
+    """
+    require_matplotlib()
+    analysis = analyse(replay_run(beacons, inputs, settings or Settings()), truth, track)
+    findings = find(analysis)
+    suspects = {finding.beacon for finding in findings if finding.beacon is not None}
+    listed = html.notices(finding[:3] for finding in findings) if findings else html.paragraph("Nothing stands out.")
+    body = [
+        html.tiles(_headlines(analysis)),
+        html.side_by_side(html.section("Findings", listed), html.section("Track", charts.site_map(analysis, suspects))),
+        html.section("Speed and uncertainty", charts.motion(analysis)) if len(analysis.track.time) else "",
+        _error_section(analysis, analysis.errors) if analysis.errors else "",
+        _beacon_section(analysis, suspects),
+        html.side_by_side(_gap_section(analysis), _settings_section(analysis.run.settings)),
+    ]
+    page = html.document(title, _subtitle(analysis, replayed=track is None), body)
+    with atomic_output(Path(path)) as temporary:
+        temporary.write_text(page, encoding="utf-8", errors="replace")
+    return Report(findings, _rms(analysis.errors.position) if analysis.errors else math.nan)
+
+
+def _subtitle(analysis: Analysis, replayed: bool) -> str:
+    run = analysis.run
+    seconds = run.start_ns // NANOSECONDS
+    parts = [f"{count(len(run.pings), 'ping')} in {duration(np.ptp(run.pings))}", count(len(run.beacons), "beacon")]
+    if seconds in _DATES:
+        parts.insert(0, f"{datetime.fromtimestamp(seconds, timezone.utc):%Y-%m-%d %H:%M:%S} UTC")
+    parts += [f"{run.settings.dimensions}-D", "track replayed from the echoes" if replayed else "track as recorded"]
+    return " · ".join(parts if analysis.errors else [*parts, "no ground truth"])
+
+
+def _headlines(analysis: Analysis) -> dict[str, str]:
+    errors, echoes, figures = analysis.errors, analysis.run.echoes, {}
+    if errors:
+        figures["Position error, RMS"] = length(_rms(errors.position))
+        if np.isfinite(errors.velocity).any():
+            figures["Velocity error, RMS"] = f"{number(_rms(errors.velocity))} m/s"
+    sigma, judged = _known(position_sigma(analysis.track)), echoes.rejected[np.isfinite(echoes.residual)]
+    return figures | {
+        "Uncertainty, median": length(np.median(sigma)) if len(sigma) else UNKNOWN,
+        "Pings with an estimate": share(analysis.answered),
+        "Echoes rejected": share(judged.mean()) if len(judged) else UNKNOWN,
+    }
+
+
+def _error_section(analysis: Analysis, errors: Errors) -> str:
+    quantities = {"Position (m)": errors.position, "Velocity (m/s)": errors.velocity, "Heading (rad)": errors.heading}
+    rows = [
+        [name, *(f"{x:.6f}" for x in (_rms(known), known.mean(), *np.percentile(known, [50, 80, 95, 100])))]
+        for name, values in quantities.items()
+        if len(known := _known(values))
+    ]
+    scored = f"{len(errors.time):,} of {count(len(analysis.track.time), 'estimate')} have truth. Nothing is aligned."
+    if len(normalized := _known(errors.normalized)):
+        scored += f" The horizontal NEES is {number(normalized.mean() / 2)} per degree of freedom; 1 is honest."
+    return html.section(
+        "Errors against the truth",
+        html.paragraph(scored),
+        html.table(["Error", "RMS", "Mean", "Median", "80%", "95%", "Largest"], rows),
+        charts.errors_over_time(analysis, errors),
+        charts.distributions(errors),
+    )
+
+
+def _beacon_section(analysis: Analysis, suspects: Collection[str]) -> str:
+    tally, biases = analysis.tally, analysis.biases
+    columns = analysis.run.beacons.ids, *tally, biases.bias, biases.sigma, biases.noise
+    rows = [
+        [name, share(heard), share(rejected), length(residual), length(bias), length(sigma), length(noise)]
+        for name, heard, rejected, residual, bias, sigma, noise in zip(*columns, strict=True)
+    ]
+    header = ["Beacon", "Pings answered", "Echoes rejected", "Median residual", "Bias", "± (1σ)", "Scatter"]
+    method = (
+        "measured against the truth" if analysis.against_truth else "fitted from the echoes, together with the track"
+    )
+    explanation = (
+        "Lengths are of range, positive where a beacon reads long. The median residual is the localizer's own, and "
+        f"understates a bias, part of which moves the position instead. The bias is {method}"
+        f"{', after allowing for the speed of the signal' if biases.speed_error else ''}. tdloc calibrate removes it."
+    )
+    caption = (
+        f"Each echo against the {'truth' if analysis.against_truth else 'estimate'}: blue if accepted, orange if "
+        "rejected, and at the edge if beyond it. A dashed line is a clear bias."
+    )
+    if np.count_nonzero(tally.heard) > charts.MOST_PANELS:
+        caption += f" These are the {charts.MOST_PANELS} most doubtful beacons."
+    chart = charts.residuals(analysis, suspects)
+    parts = html.paragraph(explanation), html.table(header, rows, suspects), chart and html.paragraph(caption), chart
+    return html.section("Beacons", *parts)
+
+
+def _gap_section(analysis: Analysis) -> str:
+    gaps = analysis.gaps
+    if not gaps:
+        return html.section("Gaps", html.paragraph("None: echoes and estimates never stopped for three pings."))
+    rows = [[f"{gap.start:.1f} s", duration(gap.length), gap.missing] for gap in sorted(gaps[:_MOST_GAPS])]
+    note = f"The longest {_MOST_GAPS} of {len(gaps):,}." if len(gaps) > _MOST_GAPS else "Shaded in the charts above."
+    return html.section("Gaps", html.paragraph(note), html.table(["From", "For", "Missing"], rows))
+
+
+def _settings_section(settings: Settings) -> str:
+    rows = [
+        [name, f"{getattr(settings, name)} {spec.unit}".strip()]
+        for name, spec in settings.specs().items()
+        if name in ("propagation_speed", "delay_sigma") or getattr(settings, name) != spec.default
+    ]
+    return html.section("Settings", html.paragraph("The rest are defaults."), html.table(["Setting", "Value"], rows))
+
+
+def _known(values: Floats) -> Floats:
+    return values[np.isfinite(values)]
+
+
+def _rms(values: Floats) -> float:
+    return float(np.sqrt(np.mean(_known(values) ** 2)))
