@@ -15,7 +15,7 @@ from tdloc_ros.model.echoes import Echoes
 from tdloc_ros.model.errors import InputError
 
 _ONES = np.ones(3)
-_TINY = 1e-24  # m², keeps a direction finite when the vehicle is on a beacon
+_TINY = 1e-14  # m², keeps a direction finite when the vehicle is on a beacon
 
 
 class Prediction(NamedTuple):
@@ -39,23 +39,24 @@ def predict(
     """Solve the delay equation for t. Vectors are (..., 3), the rest (...), and all broadcast together."""
     tau = np.asarray(offset)[..., None]
     outbound = position + velocity * tau - anchor
-    out_length = np.sqrt(_inner(outbound, outbound) + _TINY)
+    distance = np.sqrt(_inner(outbound, outbound) + _TINY)
+    receding, pace = _inner(outbound, velocity), _inner(velocity, velocity)
 
-    # Squaring gives a t² - 2 b t + k = 0, whose larger root is the delay.
+    # Squaring gives (c² - v²) t² - 2 b t + k = 0, whose larger root is the delay.
     wait = speed * latency
-    reach = out_length + wait
-    a = speed * speed - _inner(velocity, velocity)
-    b = speed * reach + _inner(outbound, velocity)
-    k = wait * (reach + out_length)
-    delay = (b + np.sqrt(np.abs(b * b - a * k))) / a
+    reach = distance + wait
+    still = speed * reach
+    b, k = still + receding, wait * (reach + distance)
+    root = np.sqrt(np.abs(np.square(speed * distance) + receding * (still + b) + pace * k))  # nothing cancels
+    delay = (b + root) / (speed * speed - pace)
 
+    # Differentiating the same equation puts that root under every derivative.
     flight = delay - latency
-    inbound = outbound + velocity * delay[..., None]
-    inward = inbound / np.sqrt(_inner(inbound, inbound) + _TINY)[..., None]
-    slowness = np.reciprocal(speed - _inner(inward, velocity))
-    by_position = (outbound / out_length[..., None] + inward) * slowness[..., None]
-    by_velocity = by_position * tau + inward * (delay * slowness)[..., None]
-    return Prediction(delay, by_position, by_velocity, -flight * slowness, speed * slowness)
+    path, travel = speed * flight, velocity * delay[..., None]
+    by_position = (outbound * (path / distance)[..., None] + travel) / root[..., None]
+    by_velocity = by_position * tau + (outbound + travel) * (delay / root)[..., None]
+    slowness = (distance - path) / root
+    return Prediction(delay, by_position, by_velocity, flight * slowness, -speed * slowness)
 
 
 def _inner(first: Floats, second: Floats) -> Floats:

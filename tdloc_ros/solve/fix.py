@@ -11,6 +11,7 @@ from tdloc_ros.model.echoes import Echoes
 from tdloc_ros.model.estimate import Estimate, direction_of_travel
 from tdloc_ros.model.fix import Evidence, Fix, FixStatus
 from tdloc_ros.model.fix_settings import FixSettings
+from tdloc_ros.solve.curvature import is_nearly_linear, widen
 from tdloc_ros.solve.lifting import Solution, lift
 from tdloc_ros.solve.mirror import choose_side
 from tdloc_ros.solve.outliers import Consensus, find_consensus
@@ -20,7 +21,7 @@ from tdloc_ros.solve.standard_form import SolverError
 from tdloc_ros.solve.start import Start, static_start
 from tdloc_ros.solve.window import echoes_needed
 
-_LOOSEST = 0.3  # a position whose standard deviation is this share of the range is no position
+_LOOSEST = 0.25  # a position whose standard deviation is this share of the longest range is no position
 _PLAINLY_WRONG = 2.0  # times ε, in the closed form's misfit
 _UNDETERMINED = "the beacons heard leave the position undetermined in some direction"
 
@@ -93,13 +94,15 @@ def _solve(echoes: Echoes, start: Start, settings: FixSettings, fallback: bool =
     p, epsilon = settings.dimensions, cost_threshold(echoes.size, settings)
     steady = _allow_for_acceleration(echoes, settings)
     solution = solve_sdp(lift(steady, start.position, settings), settings, epsilon, fallback)
-    first = refine(echoes, solution.position, solution.velocity, settings)
-    if first is None:
+    fit, rival = refine(echoes, solution.position, solution.velocity, settings), None
+    if fit is None:
         return Fix(FixStatus.DEGENERATE, echoes, reason=_UNDETERMINED), None
 
-    fit, rival = choose_side(echoes, start, first, epsilon, settings)
-    if fit is not first and rival is None and fit.cost <= epsilon:  # the evidence must be about the side that won
-        solution = solve_sdp(lift(steady, fit.state[:p], settings), settings, epsilon)
+    if not is_nearly_linear(echoes, start, fit):
+        chosen, rival = choose_side(echoes, start, fit, epsilon, settings)
+        if chosen is not fit and rival is None and chosen.cost <= epsilon:  # the evidence must be for the side that won
+            solution = solve_sdp(lift(steady, chosen.state[:p], settings), settings, epsilon)
+        fit = widen(echoes, chosen, settings)
 
     residuals, rejected = _in_metres(fit.residual, echoes), np.zeros(echoes.size, dtype=bool)
     evidence = Evidence(
@@ -108,13 +111,13 @@ def _solve(echoes: Echoes, start: Start, settings: FixSettings, fallback: bool =
     variance = sum(fit.covariance.diagonal().tolist()[:p])
     if not fit.cost <= epsilon:
         status, reason = FixStatus.INCONSISTENT, f"the echoes disagree: cost {fit.cost:.3g}, limit {epsilon:.3g}"
-    elif not 0 < variance < _LOOSEST**2 * echoes.ranges.dot(echoes.ranges) / echoes.size:
+    elif not 0 < variance < (_LOOSEST * max(echoes.ranges.tolist())) ** 2:
         status, reason = FixStatus.DEGENERATE, _UNDETERMINED
     elif rival:
         apart = math.dist(fit.state[:p], rival.state[:p])
         status, reason = FixStatus.AMBIGUOUS, f"a mirror image {apart:.3g} m away fits as well; set `side`"
     else:
-        return Fix(FixStatus.OK, echoes, _estimate(echoes, fit, solution, variance, settings), evidence), fit
+        return Fix(FixStatus.OK, echoes, _estimate(echoes, fit, solution, settings), evidence), fit
     return Fix(status, echoes, None, evidence, reason), fit
 
 
@@ -130,7 +133,7 @@ def _in_metres(residual: Floats, echoes: Echoes) -> Floats:
     return residual * echoes.sigma * (echoes.speed / 2)
 
 
-def _estimate(echoes: Echoes, fit: Fit, solution: Solution, variance: float, settings: FixSettings) -> Estimate:
+def _estimate(echoes: Echoes, fit: Fit, solution: Solution, settings: FixSettings) -> Estimate:
     p = settings.dimensions
     state, spread = fit.state[: 2 * p], fit.covariance[: 2 * p, : 2 * p]
     if not settings.refine:  # the SDP's own point, and a covariance that owns up to its distance from the best fit
@@ -139,8 +142,6 @@ def _estimate(echoes: Echoes, fit: Fit, solution: Solution, variance: float, set
 
     covariance = np.zeros((6, 6))
     covariance.reshape(2, 3, 2, 3)[:, :p, :, :p] = spread.reshape(2, p, 2, p)
-    # A long error ellipse bends round the beacons, which widens it by about its length² over the range.
-    covariance.ravel()[: 7 * p : 7] += variance * variance * echoes.size / echoes.ranges.dot(echoes.ranges)
     values = state.tolist()
     position, velocity = np.array([[*values[:p], settings.height][:3], [*values[p:], 0.0][:3]])
     return Estimate(echoes.stamp_ns, position, velocity, covariance, *direction_of_travel(velocity, covariance), "fix")

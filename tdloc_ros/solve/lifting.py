@@ -126,4 +126,5 @@ def _paper_penalty(origin: Floats, s_u: float, s_v: float, squared: Floats) -> F
     to_map[2 * p, p : 2 * p] = origin * s_v
     penalty = to_map.T @ to_map
     penalty[:-1, :-1] += np.tensordot(squared.sum(axis=1), forms_in_z(p), 1)
+    penalty[ONE, ONE] = 0.0  # a constant, which would only swamp the solvers' relative tolerances
     return penalty

@@ -1,6 +1,5 @@
 """Beacons on one line (2-D) or plane (3-D) cannot tell a position from its mirror image. Nearly so, they barely can."""
 
-import math
 from typing import NamedTuple
 
 from tdloc_ros.model.echoes import Echoes
@@ -23,9 +22,6 @@ class Choice(NamedTuple):
 def choose_side(echoes: Echoes, start: Start, fit: Fit, epsilon: float, settings: FixSettings) -> Choice:
     """Search from the fit's reflection for a second minimum, and weigh the two."""
     p = settings.dimensions
-    if not _may_have_mirror(echoes, start, fit):
-        return Choice(fit)
-
     position, velocity, normal = fit.state[:p], fit.state[p : 2 * p], start.normal
     reflection = position - 2 * normal.dot(position - start.centre) * normal
     image = refine(echoes, reflection, velocity - 2 * normal.dot(velocity) * normal, settings)
@@ -38,10 +34,3 @@ def choose_side(echoes: Echoes, start: Start, fit: Fit, epsilon: float, settings
         chosen = fit if normal.dot(position - image.state[:p]) > 0 else image
         return Choice(best if decided and chosen.cost > epsilon else chosen)
     return Choice(best, None if decided else other)
-
-
-def _may_have_mirror(echoes: Echoes, start: Start, fit: Fit) -> bool:
-    """False where the range differences confine the position to a region in which the model is nearly linear."""
-    spread = math.sqrt(sum(fit.covariance.diagonal().tolist()[: len(start.position)]))
-    noise = min(echoes.sigma.tolist()) * echoes.speed / 2
-    return 10 * start.blur * spread > start.reach * noise
