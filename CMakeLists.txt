@@ -12,16 +12,22 @@ rosidl_generate_interfaces(${PROJECT_NAME} msg/TimeDelay.msg msg/TimeDelayArray.
 ament_get_python_install_dir(python_dir)
 install(DIRECTORY ${PROJECT_NAME}/ DESTINATION ${python_dir}/${PROJECT_NAME} PATTERN __pycache__ EXCLUDE)
 
-install(PROGRAMS scripts/localizer scripts/simulator DESTINATION lib/${PROJECT_NAME} OPTIONAL)
+install(PROGRAMS scripts/localizer scripts/simulator DESTINATION lib/${PROJECT_NAME})
 install(PROGRAMS scripts/tdloc DESTINATION bin)
 install(DIRECTORY config launch resource DESTINATION share/${PROJECT_NAME} PATTERN __pycache__ EXCLUDE)
 
 if(BUILD_TESTING)
   find_package(ament_cmake_pytest REQUIRED)
-  ament_add_pytest_test(pytest test
-    ENV PYTEST_ADDOPTS=--require-ros
-    TIMEOUT 3600
-    WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR})
+  # One test for each folder of test/, so that `colcon test --ctest-args -R solve` picks one.
+  file(GLOB modules RELATIVE ${CMAKE_CURRENT_SOURCE_DIR}/test test/*/test_*.py)
+  list(TRANSFORM modules REPLACE "/.*" "" OUTPUT_VARIABLE folders)
+  list(REMOVE_DUPLICATES folders)
+  foreach(folder ${folders})
+    ament_add_pytest_test(${folder} test/${folder}
+      ENV PYTEST_ADDOPTS=--require-ros
+      TIMEOUT 1800
+      WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR})
+  endforeach()
 endif()
 
 ament_export_dependencies(rosidl_default_runtime)
