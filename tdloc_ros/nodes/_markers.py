@@ -1,10 +1,11 @@
 """The site and the vehicle, drawn for rviz."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from builtin_interfaces.msg import Duration
 from geometry_msgs.msg import Point, Vector3
+from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
@@ -22,6 +23,9 @@ _BEACON = ColorRGBA(r=0.95, g=0.9, b=0.25, a=1.0)
 _WHITE = ColorRGBA(r=1.0, g=1.0, b=1.0, a=1.0)
 _CAR = ColorRGBA(r=0.0, g=0.45, b=0.7, a=0.9)
 
+Scene = tuple[Estimate | None, Sequence[EchoOutcome]]  # the vehicle, if known, and its last ping's echoes
+
+_PERIOD = 0.1  # s
 _LIFETIME = Duration(sec=2)  # a vehicle that is no longer redrawn vanishes
 _LOOK_AHEAD = 0.5  # s of travel that the velocity arrow shows
 
@@ -29,9 +33,9 @@ _LOOK_AHEAD = 0.5  # s of travel that the velocity arrow shows
 class MarkerOutput:
     """Every message holds the whole picture, so the latest is all that a late subscriber needs."""
 
-    def __init__(self, node: Node, frame: str, beacons: Beacons) -> None:
+    def __init__(self, node: Node, frame: str, beacons: Beacons, scene: Callable[[], Scene]) -> None:
         self._publisher = node.create_publisher(MarkerArray, "markers", LATCHED)
-        self._frame = frame
+        self._frame, self._scene = frame, scene
         self._unit = max(beacons.width, 1.0) / 50  # m; sizes follow the site, be it a room or a sea bed
         self._anchors = dict(zip(beacons.ids, map(_point, beacons.positions), strict=True))
 
@@ -45,13 +49,12 @@ class MarkerOutput:
         for marker in self._moving:
             marker.lifetime = _LIFETIME
         self._publisher.publish(MarkerArray(markers=self._site))
+        node.create_timer(_PERIOD, self._publish, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
-    @property
-    def wanted(self) -> bool:
-        return self._publisher.get_subscription_count() > 0
-
-    def publish(self, estimate: Estimate | None, echoes: Sequence[EchoOutcome]) -> None:
-        """Draw the vehicle and its last ping's echoes, or with no estimate, take them away."""
+    def _publish(self) -> None:
+        if not self._publisher.get_subscription_count():
+            return
+        estimate, echoes = self._scene()
         for marker in self._moving:
             marker.action = Marker.DELETE
         if estimate:

@@ -2,14 +2,15 @@
 
 import math
 import struct
+from collections.abc import Sequence
 
-import numpy as np
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import Quaternion
 from nav_msgs.msg import Odometry
 
-from tdloc_ros.model.estimate import Estimate
-from tdloc_ros.model.inputs import NANOSECONDS, Echo, Ping, WheelOdometry
+from tdloc_ros.files._streams import STREAMS
+from tdloc_ros.files.bag.decode import DECODERS
+from tdloc_ros.model.inputs import NANOSECONDS, Ping, WheelOdometry
 from tdloc_ros.msg import TimeDelay, TimeDelayArray
 
 _UINT32 = {b"\0\0": struct.Struct(">I"), b"\0\1": struct.Struct("<I")}  # by the first two bytes of plain CDR
@@ -43,9 +44,8 @@ def count_echoes(serialized: bytes) -> int:
     return uint32.unpack_from(serialized, 4 + after_frame + -after_frame % 8 + 8)[0]
 
 
-def to_ping(message: TimeDelayArray) -> Ping:
-    echoes = [Echo(each.beacon_id, each.delay, each.variance) for each in message.delays]
-    return Ping(nanoseconds(message.header.stamp), echoes, message.propagation_speed)
+def decode(kind, message):
+    return DECODERS[STREAMS[kind]](nanoseconds(message.header.stamp), message)
 
 
 def from_ping(ping: Ping, frame: str) -> TimeDelayArray:
@@ -58,22 +58,13 @@ def from_ping(ping: Ping, frame: str) -> TimeDelayArray:
     return message
 
 
-def to_wheel_odometry(message: Odometry) -> WheelOdometry:
-    twist = message.twist.twist
-    return WheelOdometry(nanoseconds(message.header.stamp), twist.linear.x, twist.linear.y, twist.angular.z)
-
-
-def to_estimate(message: Odometry, status: str) -> Estimate:
-    """Back in the map frame. The message does not hold how position and velocity vary together."""
-    pose, twist, yaw = message.pose, message.twist, yaw_of(message.pose.pose.orientation)
-    cos, sin = math.cos(yaw), math.sin(yaw)
-    to_map = np.array([[cos, -sin, 0.0], [sin, cos, 0.0], [0.0, 0.0, 1.0]])
-    point, linear = pose.pose.position, twist.twist.linear
-    position, velocity = np.array([point.x, point.y, point.z]), to_map @ [linear.x, linear.y, linear.z]
-    covariance = np.zeros((6, 6))
-    covariance[:3, :3] = pose.covariance.reshape(6, 6)[:3, :3]
-    covariance[3:, 3:] = to_map @ twist.covariance.reshape(6, 6)[:3, :3] @ to_map.T
-    estimate = Estimate(
-        nanoseconds(message.header.stamp), position, velocity, covariance, yaw, pose.covariance[35], status
-    )
-    return estimate._replace(yaw_rate=twist.twist.angular.z, yaw_rate_variance=twist.covariance[35])
+def from_wheel_odometry(reading: WheelOdometry, pose: Sequence[float], odom_frame: str, base_frame: str) -> Odometry:
+    """`pose` is x, y and yaw in the odom frame."""
+    message = Odometry(child_frame_id=base_frame)
+    message.header.frame_id = odom_frame
+    set_stamp(message.header.stamp, reading.stamp_ns)
+    position, twist = message.pose.pose.position, message.twist.twist
+    position.x, position.y, yaw = map(float, pose)
+    set_yaw(message.pose.pose.orientation, yaw)
+    twist.linear.x, twist.linear.y, twist.angular.z = map(float, (reading.vx, reading.vy, reading.yaw_rate))
+    return message

@@ -3,8 +3,8 @@
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 
+from tdloc_ros.files.body import body_motion
 from tdloc_ros.model.estimate import Estimate
-from tdloc_ros.nodes._body import body_motion
 from tdloc_ros.nodes._messages import set_stamp, set_yaw
 from tdloc_ros.nodes._qos import OUTPUT
 

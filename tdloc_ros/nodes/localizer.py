@@ -1,6 +1,7 @@
 """The `localizer` node: pings in, odometry out."""
 
 import time
+from collections.abc import Sequence
 from functools import partial
 
 from nav_msgs.msg import Odometry
@@ -13,16 +14,16 @@ from std_srvs.srv import Trigger
 from tdloc_ros.files.beacons import read_beacons
 from tdloc_ros.model.errors import SettingError
 from tdloc_ros.model.estimate import Estimate
-from tdloc_ros.model.inputs import Ping
+from tdloc_ros.model.inputs import Ping, WheelOdometry
 from tdloc_ros.model.screening import oversized
 from tdloc_ros.model.settings import Settings
-from tdloc_ros.model.update import TrackState, Update
+from tdloc_ros.model.update import EchoOutcome, TrackState
 from tdloc_ros.msg import TimeDelayArray
 from tdloc_ros.nodes._diagnostics import Diagnostics
 from tdloc_ros.nodes._log import ThrottledLog
 from tdloc_ros.nodes._map_link import MapLink
-from tdloc_ros.nodes._markers import MarkerOutput
-from tdloc_ros.nodes._messages import count_echoes, nanoseconds, to_ping, to_wheel_odometry
+from tdloc_ros.nodes._markers import MarkerOutput, Scene
+from tdloc_ros.nodes._messages import count_echoes, decode, nanoseconds
 from tdloc_ros.nodes._odometry import OdometryOutput
 from tdloc_ros.nodes._parameters import Parameters, find_beacons_file
 from tdloc_ros.nodes._path import PathOutput
@@ -44,7 +45,7 @@ class LocalizerNode(Node):
             raise SettingError("beacons_file is not set; give it with --ros-args -p beacons_file:=FILE")
         beacons = read_beacons(find_beacons_file(own.beacons_file))
         self._localizer = Localizer(beacons, self._settings.core)
-        self._last: Update | None = None
+        self._echoes: Sequence[EchoOutcome] = ()
         self._clock_lead_ns = 0  # the clock less the stamp, when the last ping came
         self._published: Estimate | None = None
         self._predicting = False
@@ -53,19 +54,18 @@ class LocalizerNode(Node):
         self._fixes = OdometryOutput(self, "odometry/fix", own.map_frame, own.base_frame)
         self._map_link = MapLink(self, self.log, self.resolve_topic_name("wheel_odom"))
         self._path = PathOutput(self, "path", own.map_frame, own.path_length, beacons)
-        self._markers = MarkerOutput(self, own.map_frame, beacons)
+        self._markers = MarkerOutput(self, own.map_frame, beacons, self._scene)
         self._diagnostics = Diagnostics(self, self.log, self._localizer, self.resolve_topic_name("time_delays"))
 
         steady = Clock(clock_type=ClockType.STEADY_TIME)  # silence must be reported even if /clock stops
         self.create_timer(1.0, lambda: self._diagnostics.publish(self._state()), clock=steady)
-        self.create_timer(0.1, self._draw, clock=steady)
         self._output_timer: Timer | None = None
         self._set_output_rate(own.output_rate)
         self._settings.on_change(self._reconfigure)
 
         self._rewind = Rewind(self.get_clock(), partial(self._start_over, "the clock jumped back"))
         self.create_service(Trigger, "~/reset", self._on_reset)
-        self.create_subscription(Odometry, "wheel_odom", self._on_wheel_odometry, INPUT)
+        self._wheels = self.create_subscription(Odometry, "wheel_odom", self._on_wheel_odometry, INPUT)
         self.create_subscription(TimeDelayArray, "time_delays", self._on_ping, INPUT, raw=True)
         self.get_logger().info(f"ready, with {len(beacons)} beacons")
 
@@ -73,7 +73,8 @@ class LocalizerNode(Node):
         if refusal := oversized(count_echoes(serialized)):
             self.log.warn(refusal)
             return
-        ping = to_ping(deserialize_message(serialized, TimeDelayArray))
+        ping = decode(Ping, deserialize_message(serialized, TimeDelayArray))
+        self._take_waiting_odometry()
         self._rewind.take(ping.stamp_ns, partial(self._locate, ping))
 
     def _locate(self, ping: Ping) -> None:
@@ -91,17 +92,25 @@ class LocalizerNode(Node):
             self._fixes.publish(update.fix.estimate)
 
         now_ns = self._now()
-        self._last, self._clock_lead_ns = update, now_ns - update.stamp_ns
+        self._echoes, self._clock_lead_ns = update.echoes, now_ns - update.stamp_ns
         self._diagnostics.add(update, now_ns, solve_time)
         for problem in update.problems:
             self.log.warn(problem)
+
+    def _take_waiting_odometry(self) -> None:
+        """The executor serves topics in turn, so after a busy moment a ping would overtake its own odometry."""
+        for _ in range(INPUT.depth):
+            taken = self._wheels.handle.take_message(Odometry, False)
+            if taken is None:
+                break
+            self._on_wheel_odometry(taken[0])
 
     def _on_wheel_odometry(self, message: Odometry) -> None:
         self._rewind.take(nanoseconds(message.header.stamp), partial(self._follow_wheels, message))
 
     def _follow_wheels(self, message: Odometry) -> None:
         self._map_link.add_odometry(message, self._settings.own)
-        for problem in self._localizer.add_odometry(to_wheel_odometry(message)):
+        for problem in self._localizer.add_odometry(decode(WheelOdometry, message)):
             self.log.warn(problem)
 
     def _predict(self) -> None:
@@ -117,11 +126,9 @@ class LocalizerNode(Node):
         self._path.add(estimate)
         self._published = estimate
 
-    def _draw(self) -> None:
-        if self._markers.wanted:
-            state = self._state()
-            estimate = self._published if state in (TrackState.TRACKING, TrackState.COASTING) else None
-            self._markers.publish(estimate, self._last.echoes if self._last else ())
+    def _scene(self) -> Scene:
+        known = self._state() in (TrackState.TRACKING, TrackState.COASTING)
+        return self._published if known else None, self._echoes
 
     def _state(self) -> TrackState:
         """By the time since the last ping came, which holds even if the stamps are on another clock."""
@@ -140,7 +147,7 @@ class LocalizerNode(Node):
         self._localizer.reset()
         for history in (self._map_link, self._path, self._diagnostics):
             history.clear()
-        self._last, self._published, self._predicting = None, None, False
+        self._echoes, self._published, self._predicting = (), None, False
 
     def _reconfigure(self, settings: Settings, own: NodeSettings) -> None:
         if settings != self._localizer.settings:

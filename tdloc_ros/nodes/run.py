@@ -26,6 +26,7 @@ def run_node(name: str) -> int:
         signal.signal(number, lambda received, _: interrupts.append(received))
 
     import rclpy
+    from rclpy.exceptions import ParameterException
     from rclpy.executors import SingleThreadedExecutor
 
     make_node = pkgutil.resolve_name(f"tdloc_ros.nodes.{name}:{name.title()}Node")
@@ -35,7 +36,7 @@ def run_node(name: str) -> int:
         return _refuse(name, _first_cause(error))
     try:
         node = make_node()
-    except InputError as error:
+    except (InputError, ParameterException) as error:
         return _refuse(name, str(error))
     except Exception:
         if rclpy.ok():

@@ -15,7 +15,7 @@ from tdloc_ros.model.screening import Problem
 from tdloc_ros.msg import TimeDelayArray
 from tdloc_ros.nodes._frames import Broadcaster, Pose
 from tdloc_ros.nodes._log import ThrottledLog
-from tdloc_ros.nodes._messages import from_ping, set_stamp, set_yaw
+from tdloc_ros.nodes._messages import from_ping, from_wheel_odometry
 from tdloc_ros.nodes._odometry import OdometryOutput
 from tdloc_ros.nodes._parameters import Parameters, find_beacons_file
 from tdloc_ros.nodes._path import PathOutput
@@ -100,13 +100,7 @@ class SimulatorNode(Node):
         settings, own = self._settings.core, self._settings.own
         reading = self._simulator.wheel_odometry(time_s)
         x, y, yaw = self._simulator.odom_pose
-        message = Odometry(child_frame_id=own.base_frame)
-        message.header.frame_id = own.odom_frame
-        set_stamp(message.header.stamp, reading.stamp_ns)
-        pose, twist = message.pose.pose, message.twist.twist
-        pose.position.x, pose.position.y = float(x), float(y)
-        set_yaw(pose.orientation, yaw)
-        twist.linear.x, twist.linear.y, twist.angular.z = map(float, reading[1:])
+        message = from_wheel_odometry(reading, (x, y, yaw), own.odom_frame, own.base_frame)
         sigmas = [settings.wheel_sigma] * 3 + [settings.gyro_sigma] * 3
         message.twist.covariance = np.diag(np.square(sigmas) + 1e-12).ravel()
         message.pose.covariance = np.eye(6).ravel()  # the pose drifts without bound: fuse the twist

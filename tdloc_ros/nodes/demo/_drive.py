@@ -24,7 +24,7 @@ from tdloc_ros.sim.settings import SimSettings
 from tdloc_ros.sim.simulator import Simulator
 
 _SCENE = SimSettings(multipath=0.03, dropout=0.03)  # a few faults, to be seen handled
-_PATIENCE = 90.0  # s for a node to start
+_PATIENCE = 90.0  # s for the nodes to start and find each other
 
 
 def run_demo(changes: Mapping[str, str], duration: float, folder: Path, interrupted: Callable[[], bool]) -> bool:
@@ -46,10 +46,9 @@ def run_demo(changes: Mapping[str, str], duration: float, folder: Path, interrup
         observer = Observer()
         running.callback(observer.destroy_node)
         watch = _Watch(observer, folder, running, interrupted)
-        # The localizer goes first, so that it hears the whole drive.
-        if watch.start(
-            "localizer", {**told, "beacons_file": folder / "beacons.csv"}, observer.hears_localizer
-        ) and watch.start("simulator", dataclasses.asdict(scene), lambda: bool(observer.pings)):
+        watch.start("localizer", {**told, "beacons_file": folder / "beacons.csv"})
+        watch.start("simulator", dataclasses.asdict(scene))
+        if watch.until(observer.connected, _PATIENCE, f"the nodes did not hear each other; see their logs in {folder}"):
             screen = Screen(observer, beacons, duration)
             watch.until(screen.refresh, duration + _PATIENCE, "the pings stopped")
 
@@ -74,10 +73,9 @@ class _Watch:
         self._processes: dict[str, NodeProcess] = {}
         self.problems: list[str] = []
 
-    def start(self, name: str, parameters: Mapping[str, object], ready: Callable[[], bool]) -> bool:
+    def start(self, name: str, parameters: Mapping[str, object]) -> None:
         process = NodeProcess.of(name, parameters, self._folder / f"{name}.log")
         self._processes[name] = self._running.enter_context(process)
-        return self.until(ready, _PATIENCE, f"nothing was heard from the {name}; see {process.log}")
 
     def until(self, done: Callable[[], bool], patience: float, complaint: str) -> bool:
         deadline = time.monotonic() + patience

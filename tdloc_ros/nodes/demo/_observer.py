@@ -11,7 +11,7 @@ from tdloc_ros.model.estimate import Estimate
 from tdloc_ros.model.inputs import Ping, WheelOdometry
 from tdloc_ros.model.truth import TrueState
 from tdloc_ros.msg import TimeDelayArray
-from tdloc_ros.nodes._messages import nanoseconds, to_estimate, to_ping, to_wheel_odometry
+from tdloc_ros.nodes._messages import decode
 from tdloc_ros.nodes._qos import OUTPUT
 
 
@@ -26,16 +26,22 @@ class Observer(Node):
         self.figures: dict[str, str] = {}  # the localizer's latest diagnostics
         for kind, topic, keep in [
             (Odometry, "ground_truth", self._on_truth),
-            (Odometry, "odometry", lambda message: self.track.append(to_estimate(message, "tracking"))),
-            (Odometry, "odometry/fix", lambda message: self.fixes.append(to_estimate(message, "fix"))),
-            (Odometry, "wheel_odom", lambda message: self.wheels.append(to_wheel_odometry(message))),
-            (TimeDelayArray, "time_delays", lambda message: self.pings.append(to_ping(message))),
+            (Odometry, "odometry", lambda message: self.track.append(decode(Estimate, message))),
+            (Odometry, "odometry/fix", lambda message: self.fixes.append(decode(Estimate, message))),
+            (Odometry, "wheel_odom", lambda message: self.wheels.append(decode(WheelOdometry, message))),
+            (TimeDelayArray, "time_delays", lambda message: self.pings.append(decode(Ping, message))),
             (DiagnosticArray, "/diagnostics", self._on_diagnostics),
         ]:
             self.create_subscription(kind, topic, keep, OUTPUT)
 
-    def hears_localizer(self) -> bool:
-        return self.count_publishers("odometry") > 0
+    def connected(self) -> bool:
+        """Whether the localizer hears the simulator yet. If so, forget the pings from before."""
+        if not self.pings or not (self.track or int(self.figures.get("pings", 0))):
+            return False
+        start_ns = min(item.stamp_ns for item in [*self.track, self.pings[-1]])
+        self.pings[:] = [ping for ping in self.pings if ping.stamp_ns >= start_ns]
+        self.wheels[:] = [reading for reading in self.wheels if reading.stamp_ns >= start_ns]
+        return True
 
     def errors(self, estimate: Estimate) -> tuple[float, float]:
         """Of position and velocity; NaN if the truth at its stamp has not come."""
@@ -45,8 +51,8 @@ class Observer(Node):
         return math.dist(estimate.position, truth.position), float(np.linalg.norm(estimate.velocity - truth.velocity))
 
     def _on_truth(self, message: Odometry) -> None:
-        state = to_estimate(message, "truth")
-        self.truth[nanoseconds(message.header.stamp)] = TrueState(*state[:3], state.yaw, state.yaw_rate)
+        state = decode(TrueState, message)
+        self.truth[state.stamp_ns] = state
 
     def _on_diagnostics(self, message: DiagnosticArray) -> None:
         self.figures = {pair.key: pair.value for pair in message.status[0].values}

@@ -34,11 +34,10 @@ def failures(observer: Observer) -> list[str]:
     errors = _errors(observer, observer.track)
     if not len(errors):
         return ["the localizer gave no estimate"]
-    since_first = sum(ping.stamp_ns >= observer.track[0].stamp_ns for ping in observer.pings)
     position, velocity = np.percentile(errors, 80, axis=0)
     checks = {
         f"only {len(observer.track)} of {len(observer.pings)} pings got an estimate": (
-            len(observer.track) >= max(_LEAST_ANSWERED * since_first, len(observer.pings) / 2)
+            len(observer.track) >= _LEAST_ANSWERED * len(observer.pings)
         ),
         f"a fifth of the positions are over {position:.2f} m off": position <= _WORST_POSITION,
         f"a fifth of the velocities are over {velocity:.2f} m/s off": velocity <= _WORST_VELOCITY,

@@ -1,0 +1,101 @@
+"""Markers and paths."""
+
+import math
+
+import pytest
+
+pytest.importorskip("rclpy")
+
+from nav_msgs.msg import Path
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from std_srvs.srv import Trigger
+from visualization_msgs.msg import Marker, MarkerArray
+
+from tdloc_ros.model.beacons import Beacons
+from tdloc_ros.nodes._markers import MarkerOutput
+from tdloc_ros.nodes._messages import nanoseconds
+from tdloc_ros.nodes._path import PathOutput
+from tdloc_ros.sim.hall import paper_hall
+
+LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+def xyz(point):
+    return [point.x, point.y, point.z]
+
+
+def shown(message):
+    return {marker.ns: marker for marker in message.markers if marker.action == Marker.ADD}
+
+
+def test_nothing_is_drawn_until_someone_subscribes(ros):
+    asked, ticks = [], []
+    MarkerOutput(ros.node, "map", paper_hall(), lambda: asked.append(True) or (None, ()))
+    ros.node.create_timer(0.1, lambda: ticks.append(True))
+    ros.wait(lambda: len(ticks) > 3)
+    assert not asked
+    ros.listen("markers", MarkerArray)
+    ros.wait(lambda: asked)
+
+
+def test_a_late_subscriber_gets_the_labelled_beacons_before_any_ping(start_car, ros):
+    start_car()
+    markers = ros.listen("markers", MarkerArray, LATCHED)
+    ros.wait(lambda: markers)
+    spheres, *labels = [marker for marker in markers[0].markers if marker.action == Marker.ADD]
+    assert [xyz(point) for point in spheres.points] == paper_hall().positions.tolist()
+    assert [(label.ns, label.text) for label in labels] == [("labels", name) for name in paper_hall().ids]
+    assert all(math.dist(xyz(a.pose.position), xyz(b)) < 1 for a, b in zip(labels, spheres.points, strict=True))
+
+
+def test_the_car_its_velocity_and_its_echoes_are_drawn_until_it_is_lost(start_car, ros, record):
+    markers, car = ros.listen("markers", MarkerArray), start_car(use_sim_time=True)  # the clock stands still
+    drive = record(3, trajectory="circle", bias="b4=1.5")
+    pose = [car.answer(ping) for ping in drive.pings][-1].pose.pose
+    ros.wait(lambda: markers and "car" in shown(markers[-1]) and shown(markers[-1])["car"].pose == pose)
+
+    picture = shown(markers[-1])
+    assert set(picture) == {"beacons", "labels", "car", "velocity", "echoes"}
+    assert xyz(picture["velocity"].points[1]) == pytest.approx(drive.truth[max(drive.truth)].velocity / 2, abs=0.15)
+    ends, colours = picture["echoes"].points, picture["echoes"].colors
+    assert ends[::2] == [pose.position] * 9 and ends[1::2] == picture["beacons"].points
+    assert [colour.r > colour.b for colour in colours[1::2]] == [name == "b4" for name in paper_hall().ids]
+
+    car.send(drive.simulator.ping(60)._replace(echoes=[]))
+    ros.wait(lambda: set(shown(markers[-1])) == {"beacons", "labels"})
+
+
+def test_the_path_is_bounded_ends_at_the_car_and_is_cleared_by_a_reset(start_car, ros, record):
+    car, drive = start_car(path_length=20), record(6, trajectory="circle")
+    last = [car.answer(ping) for ping in drive.pings][-1]
+    paths = ros.listen("path", Path)
+    ros.wait(lambda: paths)
+    stamps = [nanoseconds(pose.header.stamp) for pose in paths[-1].poses]
+    assert len(stamps) == 20 and stamps == sorted(stamps)
+    assert (paths[-1].header, paths[-1].poses[-1].pose) == (last.header, last.pose.pose)
+
+    ros.call("localizer/reset", Trigger)
+    ros.wait(lambda: not paths[-1].poses)
+
+
+def test_the_true_path_is_bounded(ros):
+    paths = ros.listen("ground_truth/path", Path)
+    ros.start("simulator", trajectory="circle", path_length=5)
+    ros.wait(lambda: len(paths) > 1 and len(paths[-2].poses) >= 5)
+    assert len(paths[-1].poses) == 5 and paths[-1].poses != paths[-2].poses
+
+
+def test_standing_still_does_not_use_up_the_path(ros, record):
+    output, paths = PathOutput(ros.node, "path", "map", 10, paper_hall()), ros.listen("path", Path)
+    moving = list(record(1, trajectory="circle").truth.values())[::2]
+    for state in moving + moving[-1:] * 100:
+        output.add(state)
+    ros.wait(lambda: paths)
+    assert xyz(paths[-1].poses[0].pose.position) == moving[0].position.tolist()
+
+
+def test_markers_are_sized_for_the_site(ros):
+    markers = ros.listen("markers", MarkerArray, LATCHED)
+    MarkerOutput(ros.node, "map", Beacons("abc", [(0, 0), (2000, 0), (0, 2000)]), lambda: (None, ()))
+    ros.wait(lambda: markers)
+    assert 20 < shown(markers[0])["beacons"].scale.x < 200

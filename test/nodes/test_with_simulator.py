@@ -1,0 +1,169 @@
+"""Both nodes, in real time."""
+
+import math
+
+import numpy as np
+import pytest
+
+pytest.importorskip("rclpy")
+
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import Twist
+from nav_msgs.msg import Odometry
+from tdloc_ros.msg import TimeDelayArray
+from tf2_msgs.msg import TFMessage
+from transforms3d.affines import compose
+from transforms3d.quaternions import quat2mat
+
+from tdloc_ros.model.inputs import Ping
+from tdloc_ros.nodes._messages import decode, nanoseconds
+
+
+def vector(xyz):
+    return np.array([xyz.x, xyz.y, xyz.z])
+
+
+def rotation(q):
+    return quat2mat((q.w, q.x, q.y, q.z))
+
+
+def position(message):
+    return vector(message.pose.pose.position)
+
+
+def velocity_in_map(message):
+    return rotation(message.pose.pose.orientation) @ vector(message.twist.twist.linear)
+
+
+def by_stamp(messages):
+    return {nanoseconds(message.header.stamp): message for message in messages}
+
+
+def pairs(estimates, truth):
+    """Each estimate with the truth at its stamp."""
+    true = by_stamp(truth)
+    return [(message, true[stamp]) for stamp, message in by_stamp(estimates).items() if stamp in true]
+
+
+def errors(matched):
+    return [np.linalg.norm(position(ours) - position(true)) for ours, true in matched]
+
+
+def links(tf, parent, child):
+    every = (link for message in tf for link in message.transforms)
+    return by_stamp(link for link in every if (link.header.frame_id, link.child_frame_id) == (parent, child))
+
+
+@pytest.mark.parametrize("odometry_rate", [0, 50])
+def test_the_twist_turned_by_the_orientation_is_the_true_velocity(ros, hall_file, odometry_rate):
+    odometry, truth = ros.listen("odometry", Odometry), ros.listen("ground_truth", Odometry)
+    ros.start("localizer", beacons_file=hall_file)
+    ros.start("simulator", trajectory="circle", odometry_rate=odometry_rate)
+    ros.wait(lambda: len(odometry) >= 60)
+
+    # The reference comes from the true positions alone, so it shares no convention with the twist.
+    true = list(by_stamp(truth).items())
+    reference = {
+        stamp: (position(after) - position(before)) * 1e9 / (later - earlier)
+        for (earlier, before), (stamp, _), (later, after) in zip(true, true[1:], true[2:], strict=False)
+    }
+    settled = [(each, reference[stamp]) for stamp, each in by_stamp(odometry[20:]).items() if stamp in reference]
+    assert len(settled) > 20 and min(np.linalg.norm(velocity) for _, velocity in settled) > 1
+    assert np.median([np.linalg.norm(velocity_in_map(each) - velocity) for each, velocity in settled]) < 0.12
+    assert all(
+        velocity_in_map(dict(true)[stamp]) == pytest.approx(reference[stamp], abs=0.1) for stamp in list(reference)[-9:]
+    )
+
+
+def test_map_odom_base_link_composes_to_the_published_pose(ros, hall_file):
+    odometry, truth = ros.listen("odometry", Odometry), ros.listen("ground_truth", Odometry)
+    tf = ros.listen("tf", TFMessage)
+    offset = {"offset_x": 0.3, "offset_y": -0.1}
+    ros.start("simulator", trajectory="circle", wheel_scale_error=0.02, gyro_bias=0.01, **offset)
+    ros.start("localizer", beacons_file=hall_file, **offset)
+    ros.wait(lambda: len(odometry) >= 60)
+
+    def matrix(link):
+        return compose(vector(link.transform.translation), rotation(link.transform.rotation), np.ones(3))
+
+    upper, lower, poses = links(tf, "map", "odom"), links(tf, "odom", "base_link"), by_stamp(odometry)
+    stamps = sorted(upper.keys() & lower.keys() & poses.keys())
+    assert len(stamps) > 30
+    for stamp in stamps:
+        composed = matrix(upper[stamp]) @ matrix(lower[stamp])
+        assert composed[:3, 3] == pytest.approx(position(poses[stamp]), abs=2e-3)
+        assert composed[:3, :3] == pytest.approx(rotation(poses[stamp].pose.pose.orientation), abs=2e-3)
+    assert not links(tf, "map", "base_link")
+    assert np.median(errors(pairs(odometry[-20:], truth))) < 0.05  # of base_link, not of the transducer
+
+
+def test_two_namespaced_cars_do_not_mix(ros, hall_file):
+    tf, diagnostics = ros.listen("tf", TFMessage), ros.listen("diagnostics", DiagnosticArray)
+    heard = {}
+    for name, trajectory in {"red": "circle", "blue": "line"}.items():
+        heard[name] = ros.listen(f"{name}/odometry", Odometry), ros.listen(f"{name}/ground_truth", Odometry)
+        car = {"namespace": name, "odom_frame": f"{name}/odom", "base_frame": f"{name}/base_link"}
+        ros.start("simulator", trajectory=trajectory, odometry_rate=20, **car)
+        ros.start("localizer", beacons_file=hall_file, **car)
+    ros.wait(lambda: all(len(pairs(*topics)) >= 30 for topics in heard.values()))
+
+    for name, (odometry, truth) in heard.items():
+        assert max(errors(pairs(odometry, truth))) < 0.2
+        assert {message.child_frame_id for message in odometry} == {f"{name}/base_link"}
+        assert not by_stamp(odometry).keys() & by_stamp(heard["red" if name == "blue" else "blue"][1]).keys()
+        assert links(tf, "map", f"{name}/odom").keys() & by_stamp(odometry).keys()
+    names = {f"{ros.namespace[1:]}/{name}/localizer: track" for name in heard}
+    ros.wait(lambda: {message.status[0].name for message in diagnostics} == names)
+
+
+def test_the_localizer_recovers_after_the_simulator_is_killed_and_restarted(start_car, ros):
+    truth, car = ros.listen("ground_truth", Odometry), start_car()
+    simulator = ros.start("simulator", trajectory="circle")
+    ros.wait(lambda: len(car.odometry) >= 20)
+    simulator.kill()
+    silent = car.report(lambda track: track["state"] == "lost" and "no ping" in track["message"])
+    assert silent["track"]["level"] == 2
+
+    del car.odometry[:], car.tf[:]
+    ros.start("simulator", trajectory="line", seed=1)
+    ros.wait(lambda: len(pairs(car.odometry, truth)) >= 30)
+    assert max(errors(pairs(car.odometry, truth))) < 0.2
+    assert np.median(errors(pairs(car.odometry, truth))) < 0.03
+    ros.wait(lambda: links(car.tf, "map", "odom"))
+    car.report(lambda track: track["state"] == "tracking")
+
+
+def test_the_simulator_sends_what_tdloc_simulate_writes_once_the_echoes_are_back(ros, record):
+    arrivals = []
+    ros.node.create_subscription(
+        TimeDelayArray, "time_delays", lambda each: arrivals.append((ros.node.get_clock().now(), each)), 100
+    )
+    settings = {"seed": 7, "multipath": 0.2, "reply_latency": 0.3}
+    ros.start("simulator", odometry_rate=0, **settings)
+    ros.wait(lambda: len(arrivals) >= 10)
+
+    offline = [ping.echoes for ping in record(120, **settings).pings]
+    live = sorted(decode(Ping, message) for _, message in arrivals)
+    first = offline.index(live[0].echoes)
+    assert [ping.echoes for ping in live] == [
+        offline[first + (ping.stamp_ns - live[0].stamp_ns) // 10**8] for ping in live
+    ]
+    assert all(now.nanoseconds - nanoseconds(message.header.stamp) > 0.3e9 for now, message in arrivals)
+    assert ros.node.count_publishers("wheel_odom") == 0
+
+
+def test_cmd_vel_drives_the_simulated_car(ros):
+    truth, driver = ros.listen("ground_truth", Odometry), ros.publisher("cmd_vel", Twist)
+    simulator = ros.start("simulator", trajectory="cmd_vel")
+    ros.connect("simulator")
+    ros.wait(lambda: truth)
+    assert not velocity_in_map(truth[-1]).any()
+
+    command = Twist()
+    command.linear.x = math.nan
+    driver.publish(command)
+    command.linear.x, command.angular.z = -0.5, 0.4
+    driver.publish(command)
+    ros.wait(lambda: truth[-1].twist.twist.linear.x == pytest.approx(-0.5))
+    assert truth[-1].twist.twist.angular.z == pytest.approx(0.4)
+    assert "cmd_vel ignored" in simulator.output
