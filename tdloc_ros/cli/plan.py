@@ -41,5 +41,5 @@ def run(arguments: argparse.Namespace) -> int:
     beacons, settings = options.load_site(arguments)
     coverage = map_coverage(beacons, settings, arguments.area)
     draw_plan(arguments.output, coverage)
-    print(describe_plan(coverage), f"Wrote {arguments.output}", sep="\n\n")
+    options.sum_up(arguments.output, describe_plan(coverage))
     return 0

@@ -2,7 +2,6 @@
 
 import argparse
 import math
-import sys
 from pathlib import Path
 from typing import Any
 
@@ -40,32 +39,33 @@ def register(subparsers: Any) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Write the page, and print its findings."""
-    from tdloc_ros.files.output import is_stream
-    from tdloc_ros.files.recording import has_truth, read_track, read_truth
+    from tdloc_ros.files.run import open_run
+    from tdloc_ros.model.estimate import Estimate
+    from tdloc_ros.model.truth import TrueState
     from tdloc_ros.report.page import write_report
 
     if arguments.output.is_dir():
         raise InputError(f"{arguments.output} is a folder; name the page, such as {arguments.output / 'report.html'}")
     options.check_output(arguments)
     beacons, settings = options.load_site(arguments)
-    recording, truth, track = arguments.recording, arguments.truth, arguments.track
-    inputs = options.load_recording(arguments)
-    if truth is None and (arguments.truth_topic or has_truth(recording)):
-        truth = recording
-    if track is None and arguments.track_topic:
-        track = recording
-    report = write_report(
-        arguments.output,
-        beacons,
-        options.progress(inputs, "replaying"),
-        settings,
-        truth=read_truth(truth, arguments.truth_topic) if truth else (),
-        track=read_track(track, arguments.track_topic) if track else None,
-        title=f"Localization report: {recording}",
-    )
+    recording = open_run(arguments.recording, options.watch_reading)
+    inputs = options.progress(options.load_recording(arguments, recording), "replaying")
 
+    def read(kind: type, path: Path | None, topic: str | None) -> Any:
+        source = open_run(path, options.watch_reading) if path and path != arguments.recording else recording
+        return source.read(kind, topic)
+
+    truth, track = (), None
+    if arguments.truth or (arguments.truth is None and (arguments.truth_topic or recording.has(TrueState))):
+        truth = read(TrueState, arguments.truth, arguments.truth_topic)
+    if arguments.track or arguments.track_topic:
+        track = read(Estimate, arguments.track, arguments.track_topic)
+    title = f"Localization report: {arguments.recording}"
+    report = write_report(arguments.output, beacons, inputs, settings, truth=truth, track=track, title=title)
+
+    count = len(report.findings)
     lines = [f"{'!' if each.warning else '-'} {each.text}. {each.detail}".rstrip() for each in report.findings]
     if not math.isnan(report.position_rmse):
         lines.append(f"Position error: {report.position_rmse:.6f} m RMS")
-    print(*lines, f"Wrote {arguments.output}", sep="\n", file=sys.stderr if is_stream(arguments.output) else sys.stdout)
+    options.sum_up(arguments.output, "\n".join([f"a report with {count} finding{'' if count == 1 else 's'}", *lines]))
     return 0

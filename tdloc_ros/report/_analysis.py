@@ -48,8 +48,8 @@ class Analysis(NamedTuple):
 
 def analyse(run: Run, truth: Iterable[TrueState], track: Iterable[Estimate] | None) -> Analysis:
     """Measure the run, with the replayed track unless another is given."""
-    estimates = run.replayed if track is None else collect_states(track, run.start_ns)
-    true = collect_states(truth, run.start_ns)
+    estimates = run.replayed if track is None else collect_states(track, run.starts_ns)
+    true = collect_states(truth, run.starts_ns)
     errors = score(estimates, true)
     residuals = true_residuals(run, true)
     against_truth = bool(np.isfinite(residuals).sum() > len(residuals) / 4)

@@ -10,12 +10,12 @@ import numpy as np
 
 from tdloc_ros.model.arrays import Floats
 from tdloc_ros.report._analysis import Analysis, position_sigma
-from tdloc_ros.report._score import Errors
+from tdloc_ros.report._score import Errors, magnitude
 from tdloc_ros.report._style import BLUE, GREY, INK, MUTED, ORANGE, draw_beacons, literal, new_figure
 from tdloc_ros.report._words import share
 
 MOST_PANELS = 12
-_PAGE_WIDTH = 11.5  # inches
+_PAGE_WIDTH, _HALF_PAGE = 11.5, (5.5, 4.6)  # inches
 _DENSE = 2000  # points in a line
 _MOST_GAPS = 60
 
@@ -23,7 +23,7 @@ _MOST_GAPS = 60
 def site_map(analysis: Analysis, suspects: Collection[str]) -> str:
     """The track among the beacons."""
     track, truth = analysis.track, analysis.truth
-    with new_figure(5.9, 5.2) as figure:
+    with new_figure(*_HALF_PAGE) as figure:
         axes = figure.subplots()
         if analysis.errors:
             during = (truth.time >= track.time[0]) & (truth.time <= track.time[-1])
@@ -40,13 +40,13 @@ def site_map(analysis: Analysis, suspects: Collection[str]) -> str:
 def motion(analysis: Analysis) -> str:
     """Speed and claimed uncertainty over time; in 3-D, height too."""
     track, truth = analysis.track, analysis.truth
-    panels = [("Speed (m/s)", *(np.linalg.norm(np.nan_to_num(s.velocity), axis=1) for s in (track, truth)))]
+    panels = [("Speed (m/s)", magnitude(track.velocity), magnitude(truth.velocity))]
     if analysis.run.settings.dimensions == 3:
         panels.append(("Height (m)", track.position[:, 2], truth.position[:, 2]))
-    with new_figure(_PAGE_WIDTH, 2.1 + 1.7 * len(panels)) as figure:
+    with new_figure(*_HALF_PAGE) as figure:
         *rows, last = _time_axes(figure, analysis, len(panels) + 1)
         for axes, (title, estimated, true) in zip(rows, panels, strict=True):
-            if analysis.errors and np.nan_to_num(true).any():
+            if analysis.errors and np.isfinite(true).any():
                 _line(axes, truth.time, truth.time, true, color=GREY, linewidth=3.5, label="truth")
             _line(axes, track.time, track.time, estimated, color=BLUE, label="estimate")
             axes.set_title(title)
@@ -64,11 +64,8 @@ def residuals(analysis: Analysis, suspects: Collection[str]) -> str:
     shown = sorted(ranked[:MOST_PANELS])
     if not shown:
         return ""
-    sizes = [np.abs(analysis.residuals[known & (echoes.beacon == row)]) for row in shown]
-    limit = max(4.5 * np.median([np.median(size) for size in sizes]) / 0.67, 1.5 * max(map(np.median, sizes)), 1e-3)
-    limit = min(
-        limit, 3 * np.percentile(np.concatenate(sizes), 99) + 1e-3, 2.5 * max(map(np.median, sizes)) + limit / 2
-    )
+    typical = [np.median(np.abs(analysis.residuals[known & (echoes.beacon == row)])) for row in shown]
+    limit = max(1.5 * max(typical), 4 * np.nan_to_num(biases.noise).max(), 3 * np.median(typical), 1e-3)
     columns = 3 if len(shown) in (5, 6, 9) else min(len(shown), 4)
     rows = math.ceil(len(shown) / columns)
     with new_figure(_PAGE_WIDTH, 0.5 + 1.55 * rows) as figure:
@@ -77,7 +74,7 @@ def residuals(analysis: Analysis, suspects: Collection[str]) -> str:
             for rejected, colour in ((False, BLUE), (True, ORANGE)):
                 own = known & (echoes.beacon == row) & (echoes.rejected == rejected)
                 values = np.clip(analysis.residuals[own], -limit, limit)
-                axes.plot(echoes.time[own], values, ".", color=colour, markersize=3, mew=0, alpha=0.7, rasterized=True)
+                axes.plot(echoes.time[own], values, ".", color=colour, markersize=4, mew=0, alpha=0.75, rasterized=True)
             axes.axhline(0, color=MUTED, linewidth=0.7)
             if biases.clear[row]:
                 axes.axhline(biases.bias[row], color=INK, linestyle="--")
@@ -166,6 +163,7 @@ def _svg(figure: Any, name: str, description: str) -> str:
     """The figure as an element of a page: no prologue, the page's font, and ids that no other chart has."""
     buffer = io.StringIO()
     figure.savefig(buffer, format="svg", dpi=150, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
-    box, body = re.search(r'<svg [^>]*(viewBox="[^"]*")[^>]*>(.*)', buffer.getvalue(), re.DOTALL).groups()  # type: ignore[union-attr]
+    opening, body = buffer.getvalue().partition("<svg ")[2].split(">", 1)
+    box = re.findall(r'viewBox="[^"]*"', opening)[0]
     body = re.sub(r"<[^>]+>", lambda tag: re.sub(r'( id="|href="#|url\(#)', rf"\1{name}-", tag[0]), body)
     return f'<svg {box} role="group" aria-label="{description}">{body}'

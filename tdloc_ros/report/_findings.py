@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.fix import FixStatus
 from tdloc_ros.report._analysis import Analysis
 from tdloc_ros.report._words import count, duration, length, number, share
 
-ELLIPSE_95 = 5.991  # the chi-square quantile, for two degrees of freedom
+_ELLIPSE_95 = 5.991  # the chi-square quantile, for two degrees of freedom
 
 _REFUSAL_ADVICE = {
     FixStatus.TOO_FEW_ECHOES: "tdloc plan shows where too few beacons are in range.",
@@ -36,12 +37,16 @@ def find(analysis: Analysis) -> list[Finding]:
 
 def _missing_estimates(analysis: Analysis) -> Iterator[Finding]:
     if analysis.answered < 0.97 or any(gap.missing == "estimate" and gap.start > 0 for gap in analysis.gaps):
-        causes = analysis.run.refusals.most_common(1)
-        detail = "".join(f"Mostly: {status.value}. {_REFUSAL_ADVICE.get(status, '')}".strip() for status, _ in causes)
+        detail = "Few or no echoes came back." if len(analysis.run.replayed.time) else "No ping had a usable echo."
+        for status, times in analysis.run.refusals.most_common(1):
+            if times > (1 - analysis.answered) * len(analysis.run.pings) / 4:
+                detail = f"Mostly for this: {status.value}. {_REFUSAL_ADVICE.get(status, '')}".strip()
         yield Finding(f"{share(1 - analysis.answered)} of pings have no estimate", detail)
 
 
 def _bad_input(analysis: Analysis) -> Iterator[Finding]:
+    if jumps := len(analysis.run.starts_ns) - 1:
+        yield Finding(f"The clock jumps back {count(jumps, 'time')}", "The parts are shown end to end.")
     for cause, (times, first) in analysis.run.problems.items():
         yield Finding(f"{cause.capitalize()}: {count(times, 'time')}", f"The first: {first}.")
 
@@ -56,11 +61,11 @@ def _beacon_faults(analysis: Analysis) -> Iterator[Finding]:
         also = f"; {rejected} are rejected" if spurned else ""
         if not tally.heard[row] and tally.heard.any():
             text, detail = "was never heard", "It is off, out of range, or answers under another id."
-        elif biases.noise[row] > 4 * max(usual_noise, _configured_noise(analysis) / 2):
+        elif biases.noise[row] > 4 * max(usual_noise, _configured_noise(analysis) / 2, 1e-3):
             text = f"scatters by {length(biases.noise[row])}"
             detail = f"The others by {length(usual_noise)}{also}. It may be moved, swapped or obstructed."
         elif biases.clear[row]:
-            text, detail = f"reads {_off(biases.bias[row])}", f"± {length(biases.sigma[row])}{also}"
+            text, detail = f"reads {_off(biases.bias[row])}", f"Give or take {length(biases.sigma[row])}{also}."
         elif spurned:
             text, detail = (
                 f"has {rejected} rejected",
@@ -87,12 +92,12 @@ def _shared_faults(analysis: Analysis) -> Iterator[Finding]:
         detail = f"The echoes fit {given * (1 + biases.speed_error):.1f} m/s, and propagation_speed is {given:.1f}."
         yield Finding(f"{text} than configured", detail)
     noise, configured = _median(biases.noise), _configured_noise(analysis)
-    if len(echoes.time) >= 200 and (noise > 1.5 * configured or (noise < configured / 3 and configured > 1e-3)):
+    if len(echoes.time) >= 200 and max(noise, configured) > 1e-3 and not configured / 3 < noise < 1.5 * configured:
         text = f"Echoes are {'noisier' if noise > configured else 'steadier'} than configured"
         detail = f"They scatter by {length(noise)}, and delay_sigma stands for {length(configured)}."
         yield Finding(text, detail, warning=noise > configured)
     if (rejected := _median(analysis.tally.rejected)) > 0.05:
-        late = np.mean(echoes.residual[echoes.rejected] > 0)
+        late = float(np.mean(echoes.residual[echoes.rejected] > 0))
         cause = "as reflections do" if late > 0.8 else "so reflections are not the whole cause"
         yield Finding(
             f"{share(rejected)} of a typical beacon's echoes are rejected", f"{share(late)} read long, {cause}."
@@ -101,8 +106,10 @@ def _shared_faults(analysis: Analysis) -> Iterator[Finding]:
 
 def _silences(analysis: Analysis) -> Iterator[Finding]:
     if gaps := [gap for gap in analysis.gaps if gap.missing == "echoes"]:
-        text = f"No echoes for {duration(sum(gap.length for gap in gaps))}, in {count(len(gaps), 'gap')}"
-        yield Finding(text, f"The longest lasts {duration(gaps[0].length)}, from {gaps[0].start:.1f} s.")
+        total, longest = sum(gap.length for gap in gaps), gaps[0]
+        text = f"No echoes for {duration(total)}, in {count(len(gaps), 'gap')}"
+        serious = longest.length >= 1 or total > 0.05 * analysis.run.pings[-1]
+        yield Finding(text, f"The longest lasts {duration(longest.length)}, from {longest.start:.1f} s.", bool(serious))
 
 
 def _accuracy(analysis: Analysis) -> Iterator[Finding]:
@@ -118,8 +125,8 @@ def _accuracy(analysis: Analysis) -> Iterator[Finding]:
     normalized = errors.normalized[np.isfinite(errors.normalized)]
     if len(normalized) < 20:
         return
-    inside, ratio = np.mean(normalized <= ELLIPSE_95), np.sqrt(normalized.mean() / 2)
-    verdict = "too small" if inside < 0.85 or ratio > 1.5 else "cautious" if ratio < 0.6 else "honest"
+    inside, ratio = float(np.mean(normalized <= _ELLIPSE_95)), np.sqrt(normalized.mean() / 2)
+    verdict = "too small" if inside < 0.85 or ratio > 1.5 else "cautious" if ratio < 0.7 else "honest"
     detail = f"Errors are {number(ratio)} times the size it claims, and {share(inside)} lie inside its 95% ellipse."
     yield Finding(f"The covariance is {verdict}", detail, warning=verdict == "too small")
 
@@ -132,6 +139,6 @@ def _configured_noise(analysis: Analysis) -> float:
     return _median(analysis.run.echoes.sigma * analysis.run.echoes.speed / 2)
 
 
-def _median(values: np.ndarray) -> float:
+def _median(values: Floats) -> float:
     known = values[np.isfinite(values)]
     return float(np.median(known)) if len(known) else np.nan

@@ -10,7 +10,7 @@ _CSS = (
     + """
 * { box-sizing: border-box }
 body { margin: 0; background: #f3f5f8; color: var(--ink); font-size: 15px; line-height: 1.45 }
-body, svg text { font-family: system-ui, "Segoe UI", Roboto, "Liberation Sans", Arial, sans-serif !important }
+body, svg text { font-family: -apple-system, "Segoe UI", Roboto, Helvetica, Arial, sans-serif !important }
 main { max-width: 1180px; margin: auto; padding: 24px 20px 48px; display: grid; gap: 16px }
 h1 { margin: 0; font-size: 26px; overflow-wrap: anywhere }
 h2 { margin: 0 0 10px; font-size: 17px }
@@ -25,13 +25,13 @@ svg { display: block; width: 100%; height: auto }
 .tile { padding: 12px 20px }
 .tile dt { color: var(--muted); font-size: 13px }
 .tile dd { margin: 0; font-size: 24px; font-weight: 600 }
-ul { list-style: none; margin: 0; padding: 0 }
+ul { list-style: none; margin: 0; padding: 0; display: grid; column-gap: 28px;
+  grid-template-columns: repeat(auto-fill, minmax(min(310px, 100%), 1fr)) }
 li { position: relative; padding: 8px 0 8px 30px; border-top: 1px solid var(--rule); overflow-wrap: anywhere }
-li::before { content: "i"; position: absolute; left: 0; top: 9px; width: 19px; border-radius: 50%; color: white;
+li::before { content: "i"; position: absolute; left: 0; top: 10px; width: 19px; border-radius: 50%; color: white;
   background: var(--green); font-size: 13px; font-weight: 700; line-height: 19px; text-align: center }
 li.warning::before { content: "!"; background: var(--orange) }
-li strong { margin-right: 6px }
-li span { color: var(--muted); font-size: 14px }
+li span { display: block; color: var(--muted); font-size: 14px }
 .scroll { overflow-x: auto; margin-bottom: 14px }
 table { width: 100%; border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { padding: 5px 10px; text-align: right; border-bottom: 1px solid var(--rule); white-space: nowrap }
@@ -79,10 +79,8 @@ def tiles(figures: dict[str, str]) -> str:
 
 def notices(items: Iterable[tuple[str, str, bool]]) -> str:
     """A list of (statement, detail, whether it is a warning)."""
-    lines = (
-        f'<li class="{"warning" if warning else "note"}"><strong>{escape(text)}</strong> <span>{escape(detail)}</span></li>'
-        for text, detail, warning in items
-    )
+    opening = {True: '<li class="warning">', False: "<li>"}
+    lines = (f"{opening[bad]}<b>{escape(text)}</b> <span>{escape(detail)}</span></li>" for text, detail, bad in items)
     return f"<ul>{''.join(lines)}</ul>"
 
 

@@ -1,4 +1,7 @@
-"""Replay a recording, and keep what happened as arrays. Times are seconds since the first ping."""
+"""Replay a recording, and keep what happened as arrays.
+
+Times are seconds since the first ping. Where the clock jumps back, as when a bag loops, the parts are laid end to end.
+"""
 
 import itertools
 import math
@@ -20,6 +23,8 @@ from tdloc_ros.model.settings import Settings
 from tdloc_ros.model.truth import TrueState
 from tdloc_ros.track.localizer import Localizer
 from tdloc_ros.track.replay import replay
+
+_JUMP_NS = NANOSECONDS  # a longer step back is a clock that restarted
 
 
 class States(NamedTuple):
@@ -49,7 +54,7 @@ class Run(NamedTuple):
 
     beacons: Beacons
     settings: Settings
-    start_ns: int
+    starts_ns: list[int]  # the stamp of time zero; a further one for each time that the clock jumped back
     pings: Floats  # s
     echoes: EchoLog
     replayed: States
@@ -64,9 +69,14 @@ def replay_run(beacons: Beacons, inputs: Iterable[Ping | WheelOdometry], setting
     times, echo_rows, state_rows = array("d"), array("d"), array("d")
     problems: dict[str, tuple[int, str]] = {}
     refusals: Counter[FixStatus] = Counter()
-    start_ns = None
+    starts_ns: list[int] = []
+    latest_ns = 0
     for ping, update in zip(pings, replay(Localizer(beacons, settings), fed), strict=True):
-        start_ns = ping.stamp_ns if start_ns is None else start_ns
+        if not starts_ns:
+            starts_ns.append(ping.stamp_ns)
+        elif ping.stamp_ns < latest_ns - _JUMP_NS:
+            starts_ns.append(ping.stamp_ns - (latest_ns - starts_ns[-1]) - _JUMP_NS)
+        latest_ns, start_ns = ping.stamp_ns, starts_ns[-1]
         time = (ping.stamp_ns - start_ns) / NANOSECONDS
         times.append(time)
         echoes, _ = screen(ping, beacons, settings)
@@ -82,16 +92,21 @@ def replay_run(beacons: Beacons, inputs: Iterable[Ping | WheelOdometry], setting
         for cause, message in update.problems:
             count, first = problems.get(cause, (0, message))
             problems[cause] = count + 1, first
-    if start_ns is None:
+    if not starts_ns:
         raise InputError("there are no pings to report on")
     when, beacon, delays, sigmas, speeds, residuals, left_out = _by_time(echo_rows, len(EchoLog._fields)).T
     log = EchoLog(when, beacon.astype(np.intp), delays, sigmas, speeds, residuals, left_out > 0)
-    return Run(beacons, settings, start_ns, np.unique(times), log, _states(state_rows), problems, refusals)
+    return Run(beacons, settings, starts_ns, np.unique(times), log, _states(state_rows), problems, refusals)
 
 
-def collect_states(states: Iterable[Estimate] | Iterable[TrueState], start_ns: int) -> States:
-    """Estimates or truth as arrays. Of several with one stamp, the first is kept."""
-    return _states(array("d", (value for state in states for value in _state_row(state, start_ns))))
+def collect_states(states: Iterable[Estimate] | Iterable[TrueState], starts_ns: list[int]) -> States:
+    """Estimates or truth as arrays, on the run's time axis. Of several with one stamp, the first is kept."""
+    rows, jumps, latest_ns = array("d"), 0, -math.inf
+    for state in states:
+        jumps += state.stamp_ns < latest_ns - _JUMP_NS and jumps + 1 < len(starts_ns)
+        latest_ns = state.stamp_ns
+        rows.extend(_state_row(state, starts_ns[jumps]))
+    return _states(rows)
 
 
 def _state_row(state: Estimate | TrueState, start_ns: int) -> tuple[float, ...]:

@@ -31,7 +31,7 @@ def score(track: States, truth: States) -> Errors:
     determinant = xx * yy - xy * xy
     normalized = (yy * x * x - 2 * xy * x * y + xx * y * y) / np.where(determinant > 0, determinant, np.nan)
     heading = np.abs(np.angle(np.exp(1j * (track.heading - true.heading))))
-    columns = track.time, _length(miss), _length(track.velocity - true.velocity), heading, normalized
+    columns = track.time, magnitude(miss), magnitude(track.velocity - true.velocity), heading, normalized
     return Errors(*(column[np.isfinite(x)] for column in columns))
 
 
@@ -66,13 +66,15 @@ def transducer_positions(states: States, settings: Settings) -> Floats:
 def true_residuals(run: Run, truth: States) -> Floats:
     """How many metres long each echo reads, against the true path at the configured speed; NaN without truth."""
     echoes = run.echoes
-    sent = interpolate(truth, echoes.time)
-    start = transducer_positions(sent, run.settings)
-    end = transducer_positions(interpolate(truth, echoes.time + echoes.delay), run.settings)
-    velocity = np.where(np.isfinite(sent.velocity), sent.velocity, (end - start) / echoes.delay[:, None])
+    sent, back = interpolate(truth, echoes.time), interpolate(truth, echoes.time + echoes.delay)
+    start, end = transducer_positions(sent, run.settings), transducer_positions(back, run.settings)
+    # Between sparse samples, the truth's own velocity follows a bend better than their chord does.
+    bend = np.nan_to_num(sent.velocity - (back.position - sent.position) / echoes.delay[:, None])
+    velocity = (end - start) / echoes.delay[:, None] + bend
     anchor, latency = run.beacons.positions[echoes.beacon], run.beacons.latencies[echoes.beacon]
     return (echoes.delay - predict(start, velocity, anchor, echoes.speed, latency).delay) * echoes.speed / 2
 
 
-def _length(vectors: Floats) -> Floats:
+def magnitude(vectors: Floats) -> Floats:
+    """The length of each of (N, 3) vectors; horizontal where z is not known."""
     return np.hypot(np.hypot(vectors[:, 0], vectors[:, 1]), np.nan_to_num(vectors[:, 2]))

@@ -9,6 +9,8 @@ def length(metres: float) -> str:
     """`8.3 mm`, `0.21 m`, `140 m`."""
     if not math.isfinite(metres):
         return UNKNOWN
+    if abs(metres) < 0.00995:
+        return f"{round(metres * 1000, 1) + 0.0:.1f} mm"  # adding zero turns -0.0 into 0.0
     return f"{number(metres * 1000)} mm" if abs(metres) < 0.0995 else f"{number(metres)} m"
 
 

@@ -56,8 +56,11 @@ def write_report(
     listed = html.notices(finding[:3] for finding in findings) if findings else html.paragraph("Nothing stands out.")
     body = [
         html.tiles(_headlines(analysis)),
-        html.side_by_side(html.section("Findings", listed), html.section("Track", charts.site_map(analysis, suspects))),
-        html.section("Speed and uncertainty", charts.motion(analysis)) if len(analysis.track.time) else "",
+        html.section("Findings", listed),
+        html.side_by_side(
+            html.section("Track", charts.site_map(analysis, suspects)),
+            html.section("Speed and uncertainty", charts.motion(analysis)),
+        ),
         _error_section(analysis, analysis.errors) if analysis.errors else "",
         _beacon_section(analysis, suspects),
         html.side_by_side(_gap_section(analysis), _settings_section(analysis.run.settings)),
@@ -70,8 +73,11 @@ def write_report(
 
 def _subtitle(analysis: Analysis, replayed: bool) -> str:
     run = analysis.run
-    seconds = run.start_ns // NANOSECONDS
-    parts = [f"{count(len(run.pings), 'ping')} in {duration(np.ptp(run.pings))}", count(len(run.beacons), "beacon")]
+    seconds = run.starts_ns[0] // NANOSECONDS
+    parts = [
+        f"{count(len(run.pings), 'ping')} in {duration(run.pings[-1] - run.pings[0])}",
+        count(len(run.beacons), "beacon"),
+    ]
     if seconds in _DATES:
         parts.insert(0, f"{datetime.fromtimestamp(seconds, timezone.utc):%Y-%m-%d %H:%M:%S} UTC")
     parts += [f"{run.settings.dimensions}-D", "track replayed from the echoes" if replayed else "track as recorded"]
@@ -86,7 +92,7 @@ def _headlines(analysis: Analysis) -> dict[str, str]:
             figures["Velocity error, RMS"] = f"{number(_rms(errors.velocity))} m/s"
     sigma, judged = _known(position_sigma(analysis.track)), echoes.rejected[np.isfinite(echoes.residual)]
     return figures | {
-        "Uncertainty, median": length(np.median(sigma)) if len(sigma) else UNKNOWN,
+        "Uncertainty, median": length(float(np.median(sigma))) if len(sigma) else UNKNOWN,
         "Pings with an estimate": share(analysis.answered),
         "Echoes rejected": share(judged.mean()) if len(judged) else UNKNOWN,
     }

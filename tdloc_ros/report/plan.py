@@ -26,22 +26,21 @@ def describe_plan(coverage: Coverage) -> str:
         f"If any one fails:   {_summary(coverage.after_failure)}",
         _ping_rate(coverage),
         "",
-        f"{'Failed':{width}}  Floor lost  Error grows by up to",
+        f"{'Failed':{width}}  Floor lost  Error grows by  At worst",
     ]
-    lines += (
-        f"{name:{width}}  {share(loss.floor):>10}  {loss.growth:19.2f}x" for name, loss in coverage.losses.items()
-    )
+    for name, (floor, mean, worst) in coverage.losses.items():
+        lines.append(f"{name:{width}}  {share(floor):>10}  {mean - 1:14.1%}  {worst - 1:8.0%}")
     return "\n".join(lines)
 
 
 def draw_plan(path: Path | str, coverage: Coverage) -> None:
     """Write the picture, in the format that the file's name ends in. Needs matplotlib."""
-    shape = np.ptp(coverage.y) / np.ptp(coverage.x)
+    shape = float(np.ptp(coverage.y) / np.ptp(coverage.x))
     stacked = shape < 0.45  # a long, low site gets one map above the other
     tall = 2 * max(10 * shape, 0.8) + 2.2 if stacked else min(max(5 * shape, 2.5), 7) + 1.1
     with new_figure(12, tall + 3.2) as figure:
         upper, lower = figure.subfigures(2, height_ratios=[tall + 0.7, 2.5])
-        heading = f"Least position error of one ping. {_conditions(coverage)}\n{_ping_rate(coverage)}\n"
+        heading = f"Position error of one ping: {_conditions(coverage)}\n{_ping_rate(coverage)}\n"
         upper.suptitle(heading, x=0.01, ha="left", size=11.5, linespacing=1.4)
         _draw_maps(upper, upper.subplots(2, 1) if stacked else upper.subplots(1, 2), coverage)
         _draw_losses(lower.subplots(1, 2), coverage)
@@ -63,7 +62,7 @@ def _draw_maps(figure: Any, panels: Any, coverage: Coverage) -> None:
     norm = colors.BoundaryNorm(levels, 256, extend="max")
     for axes, (title, accuracy) in zip(panels, maps.items(), strict=True):
         shown = np.ma.array(accuracy.sigma, mask=~accuracy.covered)
-        mesh = axes.pcolormesh(coverage.x, coverage.y, shown, norm=norm, cmap="viridis_r", rasterized=True)
+        mesh = axes.pcolormesh(coverage.x, coverage.y, shown, norm=norm, cmap="YlGnBu", rasterized=True)
         for region, look in ((np.isinf(accuracy.sigma), _BLIND), (accuracy.ambiguous, _AMBIGUOUS)):
             if region.any():
                 padded = *map(_with_edges, (coverage.x, coverage.y)), np.pad(region, 1, "edge").astype(float)
@@ -91,7 +90,12 @@ def _draw_losses(panels: Any, coverage: Coverage) -> None:
     which = f" (the worst {_MOST_BARS})" if len(coverage.losses) > _MOST_BARS else ""
     charts = [
         (f"Floor lost if this beacon fails{which}", "% of the floor", [100 * loss.floor for loss in losses], ORANGE),
-        ("Growth of the error on the rest, at most", "%", [100 * (loss.growth - 1) for loss in losses], BLUE),
+        (
+            "Mean growth of the error elsewhere in its range",
+            "%",
+            [100 * (loss.mean_growth - 1) for loss in losses],
+            BLUE,
+        ),
     ]
     for axes, (title, unit, values, colour) in zip(panels, charts, strict=True):
         bars = axes.bar(range(len(names)), values, color=colour, width=0.6)

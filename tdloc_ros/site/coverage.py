@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from tdloc_ros.model.arrays import Floats, Indices, Mask
+from tdloc_ros.model.arrays import Floats, Mask
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.fix_settings import FixSettings
@@ -20,7 +20,7 @@ _WORK = 10_000_000  # cells times the square of the beacons heard; a crowded sit
 class Accuracy(NamedTuple):
     """Values on a grid, (rows of y, columns of x)."""
 
-    sigma: Floats  # m, the least RMS error of one fix; infinite where there can be none
+    sigma: Floats  # m, the Cramér-Rao bound on the RMS error of one fix; infinite where there can be none
     ambiguous: Mask  # a mirror image fits nearly as well
 
     @property
@@ -33,7 +33,8 @@ class Loss(NamedTuple):
     """What one beacon's failure costs."""
 
     floor: float  # share of the whole floor that is no longer covered
-    growth: float  # the largest factor by which the error grows on the rest
+    mean_growth: float  # the factor by which the error grows, on average over the rest that heard it
+    worst_growth: float  # and at most
 
 
 class Coverage(NamedTuple):
@@ -63,33 +64,34 @@ def map_coverage(beacons: Beacons, settings: FixSettings, area: Sequence[float] 
     if not (np.isfinite(box).all() and (box[0] < box[1]).all()):
         raise InputError(f"the area must be XMIN YMIN XMAX YMAX, each minimum below its maximum, not {area}")
     x, y, points = _grid(box, _MOST_CELLS, settings.height)
-    in_range = KDTree(beacons.positions).query_ball_point(points, settings.max_range or np.inf, return_length=True)
-    if (cells := max(_WORK // max(in_range.max(), 1) ** 2, _FEWEST_CELLS)) < _MOST_CELLS:
+    if (cells := max(_WORK // _most_heard(beacons, points, settings) ** 2, _FEWEST_CELLS)) < _MOST_CELLS:
         x, y, points = _grid(box, cells, settings.height)
-    nearest, heard = _audible(beacons, points, settings)
+    slots = np.arange(_most_heard(beacons, points, settings))
+    distance, nearest = KDTree(beacons.positions).query(points, slots + 1)
+    heard = distance <= (settings.max_range or np.inf)
     places = survey(points, beacons.positions[nearest], beacons.latencies[nearest], settings)
     whole = Accuracy(*judge(places, heard, settings))
 
-    worst = Accuracy(whole.sigma.copy(), whole.ambiguous.copy())
-    lost, growth = np.zeros(len(beacons)), np.ones(len(beacons))
-    for slot in range(heard.shape[1]):  # fail every place's nearest beacon, then its second nearest, and so on
-        failed = Accuracy(*judge(places, heard & (np.arange(heard.shape[1]) != slot), settings))
-        worst = Accuracy(np.maximum(worst.sigma, failed.sigma), worst.ambiguous | failed.ambiguous)
-        np.add.at(lost, nearest[whole.covered & ~failed.covered, slot], 1 / len(points))
-        kept = whole.covered & failed.covered
-        np.maximum.at(growth, nearest[kept, slot], failed.sigma[kept] / whole.sigma[kept])
-    losses = sorted(zip(map(Loss, lost.tolist(), growth.tolist()), beacons.ids, strict=True), key=_severity)
+    # Fail every place's nearest beacon, then its second nearest, and so on: (N, K), like `nearest`.
+    trials = [judge(places, heard & (slots != slot), settings) for slot in slots]
+    failed = Accuracy(*(np.column_stack(columns) for columns in zip(*trials, strict=True)))
+    worst = Accuracy(failed.sigma.max(axis=1), failed.ambiguous.any(axis=1) | whole.ambiguous)
+    losses = {name: _loss(whole, failed, heard & (nearest == row)) for row, name in enumerate(beacons.ids)}
+    losses = dict(sorted(losses.items(), key=lambda entry: [-round(value, 6) for value in entry[1]]))
 
     def on_grid(accuracy: Accuracy) -> Accuracy:
         ambiguous = accuracy.ambiguous & np.isfinite(accuracy.sigma)
         return Accuracy(accuracy.sigma.reshape(len(y), -1), ambiguous.reshape(len(y), -1))
 
-    by_id = {name: loss for loss, name in losses}
-    return Coverage(beacons, settings, x, y, on_grid(whole), on_grid(worst), by_id, _longest(beacons, box, settings))
+    return Coverage(beacons, settings, x, y, on_grid(whole), on_grid(worst), losses, _longest(beacons, box, settings))
 
 
-def _severity(entry: tuple[Loss, str]) -> tuple[float, float]:
-    return -round(entry[0].floor, 6), -round(entry[0].growth, 6)
+def _loss(whole: Accuracy, failed: Accuracy, own: Mask) -> Loss:
+    """`own` (N, K) picks the trials in which one beacon failed."""
+    place, slot = np.nonzero(own & whole.covered[:, None])
+    after = Accuracy(failed.sigma[place, slot], failed.ambiguous[place, slot])
+    growth = (after.sigma / whole.sigma[place])[after.covered] if after.covered.any() else np.ones(1)
+    return Loss(float(np.count_nonzero(~after.covered) / len(own)), float(growth.mean()), float(growth.max()))
 
 
 def _default_area(beacons: Beacons) -> Floats:
@@ -110,12 +112,9 @@ def _grid(box: Floats, cells: int, height: float) -> tuple[Floats, Floats, Float
     return x, y, np.stack(np.meshgrid(x, y, [height]), axis=-1).reshape(-1, 3)
 
 
-def _audible(beacons: Beacons, points: Floats, settings: FixSettings) -> tuple[Indices, Mask]:
-    """(N, K): each point's nearest beacons in order, as many as any point hears, and whether this one hears them."""
-    tree, limit = KDTree(beacons.positions), settings.max_range or np.inf
-    most = max(tree.query_ball_point(points, limit, return_length=True).max(), 1)
-    distance, nearest = tree.query(points, range(1, most + 1))
-    return nearest, distance <= limit
+def _most_heard(beacons: Beacons, points: Floats, settings: FixSettings) -> int:
+    counts = KDTree(beacons.positions).query_ball_point(points, settings.max_range or np.inf, return_length=True)
+    return max(int(counts.max()), 1)
 
 
 def _longest(beacons: Beacons, box: Floats, settings: FixSettings) -> float:

@@ -10,7 +10,7 @@ from tdloc_ros.model.fix_settings import SIDES, FixSettings
 
 _LOOSEST = 0.3  # of the range; the solver refuses a position that is less certain
 _RIVAL_COST = 35.0  # a mirror image that costs less makes the solver refuse about one ping in twenty, or more
-_DISTINCT = 2.0  # standard deviations, between minima that are not the same one
+_DISTINCT = 4.0  # standard deviations; a second minimum nearer than this is hardly worse than the noise
 _LEAST_SIDE_COSINE = 0.2  # a `side` nearer than this to the beacons' own plane says nothing
 
 
@@ -34,7 +34,7 @@ def survey(position: Floats, anchor: Floats, latency: Floats, settings: FixSetti
 
 
 def judge(places: Places, heard: Mask, settings: FixSettings) -> tuple[Floats, Mask]:
-    """With the `heard` (N, K) beacons: the least RMS error of position, infinite where blind; and where it is ambiguous."""
+    """With the `heard` (N, K) beacons: the RMS error of position, infinite where blind, and whether it is ambiguous."""
     p = settings.dimensions
     information = _information(places.jacobian, heard, settings)
     variance = np.trace(np.linalg.inv(information)[:, :p, :p], axis1=1, axis2=2)
