@@ -14,7 +14,7 @@ from tdloc_ros.model.inputs import NANOSECONDS
 from tdloc_ros.model.screening import Problem
 from tdloc_ros.model.update import TrackState, Update
 from tdloc_ros.nodes._log import ThrottledLog
-from tdloc_ros.nodes._qos import OUTPUT
+from tdloc_ros.nodes._topics import advertise
 from tdloc_ros.track.health import BeaconHealth, Health, Summary
 from tdloc_ros.track.localizer import Localizer
 
@@ -28,7 +28,7 @@ class Diagnostics:
 
     def __init__(self, node: Node, log: ThrottledLog, localizer: Localizer, ping_topic: str) -> None:
         self._node, self._log, self._localizer, self._ping_topic = node, log, localizer, ping_topic
-        self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", OUTPUT)
+        self._publisher = advertise(node, DiagnosticArray, "/diagnostics")
         self._name = node.get_fully_qualified_name().lstrip("/")
         self._health = Health(localizer.beacons)
         self._arrivals = deque([time.monotonic()], maxlen=_KEPT)

@@ -15,7 +15,7 @@ from tf2_msgs.msg import TFMessage
 from tdloc_ros.model.estimate import Estimate
 from tdloc_ros.model.inputs import NANOSECONDS
 from tdloc_ros.nodes._messages import nanoseconds, set_stamp, set_yaw, yaw_of
-from tdloc_ros.nodes._qos import OUTPUT
+from tdloc_ros.nodes._topics import advertise
 
 _KEPT = 2000  # odometry poses: 10 s at 200 Hz
 _REACH_NS = NANOSECONDS // 2  # how far from a pose the trail still knows where the vehicle was
@@ -100,7 +100,7 @@ class Broadcaster:
     """Publishes on /tf, as tf2_ros would."""
 
     def __init__(self, node: Node) -> None:
-        self._publisher = node.create_publisher(TFMessage, "/tf", OUTPUT)
+        self._publisher = advertise(node, TFMessage, "/tf")
         self._message = TFMessage(transforms=[TransformStamped()])
 
     def send(self, parent: str, child: str, pose: Pose) -> None:

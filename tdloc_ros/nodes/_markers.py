@@ -14,7 +14,7 @@ from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.estimate import Estimate
 from tdloc_ros.model.update import EchoOutcome
 from tdloc_ros.nodes._messages import set_yaw
-from tdloc_ros.nodes._qos import LATCHED
+from tdloc_ros.nodes._topics import LATCHED, advertise
 
 # Blue against orange tells accepted from rejected with any colour vision.
 _ACCEPTED = ColorRGBA(r=0.35, g=0.7, b=0.9, a=0.6)
@@ -34,7 +34,7 @@ class MarkerOutput:
     """Every message holds the whole picture, so the latest is all that a late subscriber needs."""
 
     def __init__(self, node: Node, frame: str, beacons: Beacons, scene: Callable[[], Scene]) -> None:
-        self._publisher = node.create_publisher(MarkerArray, "markers", LATCHED)
+        self._publisher = advertise(node, MarkerArray, "markers", LATCHED)
         self._frame, self._scene = frame, scene
         self._unit = max(beacons.width, 1.0) / 50  # m; sizes follow the site, be it a room or a sea bed
         self._anchors = dict(zip(beacons.ids, map(_point, beacons.positions), strict=True))

@@ -6,14 +6,14 @@ from rclpy.node import Node
 from tdloc_ros.files.body import body_motion
 from tdloc_ros.model.estimate import Estimate
 from tdloc_ros.nodes._messages import set_stamp, set_yaw
-from tdloc_ros.nodes._qos import OUTPUT
+from tdloc_ros.nodes._topics import advertise
 
 
 class OdometryOutput:
     """One topic. It refills a single message, because making one costs more than sending it."""
 
     def __init__(self, node: Node, topic: str, parent_frame: str, child_frame: str) -> None:
-        self._publisher = node.create_publisher(Odometry, topic, OUTPUT)
+        self._publisher = advertise(node, Odometry, topic)
         self._message = Odometry(child_frame_id=child_frame)
         self._message.header.frame_id = parent_frame
 

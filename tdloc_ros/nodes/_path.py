@@ -12,7 +12,7 @@ from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.estimate import Estimate
 from tdloc_ros.model.truth import TrueState
 from tdloc_ros.nodes._messages import set_stamp, set_yaw
-from tdloc_ros.nodes._qos import NEWEST
+from tdloc_ros.nodes._topics import NEWEST, advertise
 
 _PERIOD = 0.5  # s
 _STEPS_ACROSS = 100  # poses on a line across the site
@@ -40,7 +40,7 @@ class PathOutput:
     """At most `length` poses, spaced by distance so that standing still does not use them up."""
 
     def __init__(self, node: Node, topic: str, frame: str, length: int, beacons: Beacons) -> None:
-        self._publisher = node.create_publisher(Path, topic, NEWEST)
+        self._publisher = advertise(node, Path, topic, NEWEST)
         self._frame, self._spacing = frame, beacons.width / _STEPS_ACROSS
         self._steps: deque[_Step] = deque(maxlen=length)
         node.create_timer(_PERIOD, self._publish, clock=Clock(clock_type=ClockType.STEADY_TIME))

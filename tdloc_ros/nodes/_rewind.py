@@ -8,7 +8,7 @@ from rclpy.clock import Clock, JumpThreshold, TimeJump
 from rclpy.duration import Duration
 
 _SMALLEST = Duration(seconds=-0.5)
-_KEPT = 64  # inputs
+_KEPT = 256  # inputs
 
 
 class Rewind:

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Sequence
 from functools import partial
+from itertools import chain
 
 from nav_msgs.msg import Odometry
 from rclpy.clock import Clock, ClockType
@@ -27,10 +28,12 @@ from tdloc_ros.nodes._messages import count_echoes, decode, nanoseconds
 from tdloc_ros.nodes._odometry import OdometryOutput
 from tdloc_ros.nodes._parameters import Parameters, find_beacons_file
 from tdloc_ros.nodes._path import PathOutput
-from tdloc_ros.nodes._qos import INPUT
 from tdloc_ros.nodes._rewind import Rewind
+from tdloc_ros.nodes._topics import INPUT, waiting
 from tdloc_ros.nodes.settings import NodeSettings
 from tdloc_ros.track.localizer import Localizer
+
+_BATCH = 8  # waiting pings, before timers and services get their turn
 
 
 class LocalizerNode(Node):
@@ -66,15 +69,22 @@ class LocalizerNode(Node):
         self._rewind = Rewind(self.get_clock(), partial(self._start_over, "the clock jumped back"))
         self.create_service(Trigger, "~/reset", self._on_reset)
         self._wheels = self.create_subscription(Odometry, "wheel_odom", self._on_wheel_odometry, INPUT)
-        self.create_subscription(TimeDelayArray, "time_delays", self._on_ping, INPUT, raw=True)
+        self._pings = self.create_subscription(TimeDelayArray, "time_delays", self._on_pings, INPUT, raw=True)
         self.get_logger().info(f"ready, with {len(beacons)} beacons")
+
+    def _on_pings(self, first: bytes) -> None:
+        """Work off a backlog here, since the executor's round costs about as much as a ping."""
+        for serialized in chain([first], waiting(self._pings, _BATCH)):
+            # Topics are served in turn, which would let a ping overtake the odometry that came before it.
+            for message in waiting(self._wheels, INPUT.depth):
+                self._on_wheel_odometry(message)
+            self._on_ping(serialized)
 
     def _on_ping(self, serialized: bytes) -> None:
         if refusal := oversized(count_echoes(serialized)):
             self.log.warn(refusal)
             return
         ping = decode(Ping, deserialize_message(serialized, TimeDelayArray))
-        self._take_waiting_odometry()
         self._rewind.take(ping.stamp_ns, partial(self._locate, ping))
 
     def _locate(self, ping: Ping) -> None:
@@ -96,14 +106,6 @@ class LocalizerNode(Node):
         self._diagnostics.add(update, now_ns, solve_time)
         for problem in update.problems:
             self.log.warn(problem)
-
-    def _take_waiting_odometry(self) -> None:
-        """The executor serves topics in turn, so after a busy moment a ping would overtake its own odometry."""
-        for _ in range(INPUT.depth):
-            taken = self._wheels.handle.take_message(Odometry, False)
-            if taken is None:
-                break
-            self._on_wheel_odometry(taken[0])
 
     def _on_wheel_odometry(self, message: Odometry) -> None:
         self._rewind.take(nanoseconds(message.header.stamp), partial(self._follow_wheels, message))

@@ -1,5 +1,6 @@
 """A node's process, from start to exit. Nothing heavy is imported here before `run_node` has prepared for it."""
 
+import gc
 import os
 import pkgutil
 import re
@@ -43,6 +44,7 @@ def run_node(name: str) -> int:
             raise
         return 0
 
+    gc.freeze()  # a full collection would walk every imported module, and stall a ping
     executor = SingleThreadedExecutor()
     executor.add_node(node)
     while rclpy.ok() and not interrupts:

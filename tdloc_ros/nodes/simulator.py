@@ -19,7 +19,7 @@ from tdloc_ros.nodes._messages import from_ping, from_wheel_odometry
 from tdloc_ros.nodes._odometry import OdometryOutput
 from tdloc_ros.nodes._parameters import Parameters, find_beacons_file
 from tdloc_ros.nodes._path import PathOutput
-from tdloc_ros.nodes._qos import INPUT, OUTPUT
+from tdloc_ros.nodes._topics import INPUT, advertise
 from tdloc_ros.nodes.settings import SimNodeSettings
 from tdloc_ros.sim.hall import paper_hall
 from tdloc_ros.sim.settings import SimSettings
@@ -51,11 +51,11 @@ class SimulatorNode(Node):
         settings, own = self._settings.core, self._settings.own
         self._beacons = read_beacons(find_beacons_file(own.beacons_file)) if own.beacons_file else paper_hall()
 
-        self._pings = self.create_publisher(TimeDelayArray, "time_delays", OUTPUT)
+        self._pings = advertise(self, TimeDelayArray, "time_delays")
         self._truth = OdometryOutput(self, "ground_truth", own.map_frame, own.base_frame)
         self._path = PathOutput(self, "ground_truth/path", own.map_frame, own.path_length, self._beacons)
         if settings.odometry_rate:
-            self._wheels = self.create_publisher(Odometry, "wheel_odom", OUTPUT)
+            self._wheels = advertise(self, Odometry, "wheel_odom")
             self._broadcaster = Broadcaster(self)
         self.create_subscription(Twist, "cmd_vel", self._on_command, INPUT)
 

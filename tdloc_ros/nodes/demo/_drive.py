@@ -13,6 +13,7 @@ from rclpy.signals import SignalHandlerOptions
 from tdloc_ros.files.beacons import write_beacons
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.errors import MissingExtraError
+from tdloc_ros.model.inputs import Ping, WheelOdometry
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.nodes._process import NodeProcess, keep_traffic_local
 from tdloc_ros.nodes.demo._observer import Observer
@@ -90,7 +91,8 @@ class _Watch:
 
 
 def _report(observer: Observer, beacons: Beacons, settings: Settings, path: Path) -> None:
-    inputs = sorted([*observer.wheels, *observer.pings], key=lambda item: item.stamp_ns)
+    inputs: list[Ping | WheelOdometry] = [*observer.wheels, *observer.pings]
+    inputs.sort(key=lambda item: item.stamp_ns)
     try:
         write_report(path, beacons, inputs, settings, truth=observer.truth.values(), track=observer.track, title="Demo")
     except MissingExtraError as error:

@@ -12,7 +12,7 @@ from tdloc_ros.model.inputs import Ping, WheelOdometry
 from tdloc_ros.model.truth import TrueState
 from tdloc_ros.msg import TimeDelayArray
 from tdloc_ros.nodes._messages import decode
-from tdloc_ros.nodes._qos import OUTPUT
+from tdloc_ros.nodes._topics import OUTPUT
 
 
 class Observer(Node):
@@ -38,7 +38,7 @@ class Observer(Node):
         """Whether the localizer hears the simulator yet. If so, forget the pings from before."""
         if not self.pings or not (self.track or int(self.figures.get("pings", 0))):
             return False
-        start_ns = min(item.stamp_ns for item in [*self.track, self.pings[-1]])
+        start_ns = (self.track[0] if self.track else self.pings[-1]).stamp_ns
         self.pings[:] = [ping for ping in self.pings if ping.stamp_ns >= start_ns]
         self.wheels[:] = [reading for reading in self.wheels if reading.stamp_ns >= start_ns]
         return True
