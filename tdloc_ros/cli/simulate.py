@@ -64,8 +64,6 @@ def run(arguments: argparse.Namespace) -> int:
     write_recording(output, _records(simulator, arguments.duration), arguments.format)
     write_beacons(beacons_path, simulator.beacons)
     write_params(params_path, {"beacons_file": beacons_path.name, **simulator.localizer_parameters()})
-    if as_csv and not settings.odometry_rate:
-        (output / "odometry.csv").unlink(missing_ok=True)  # an earlier run's would be read as this one's
 
     print(f"{output}: {arguments.duration:g} s of {settings.trajectory} among {len(simulator.beacons)} beacons. Next:")
     print(" ", shlex.join(["tdloc", "locate", str(output), "--params", str(params_path), "-o", "track.csv"]))

@@ -27,6 +27,7 @@ class Biases(NamedTuple):
     bias: Floats  # positive where it reads long
     sigma: Floats  # the standard deviation of `bias`
     noise: Floats  # the scatter of one echo about `bias`
+    outlying: Floats  # the share of echoes far beyond that scatter
     clear: Mask  # beyond doubt, and large enough to matter
     speed_error: float = 0.0  # true over configured propagation speed, less 1, where that is clear; not in `bias`
 
@@ -36,7 +37,7 @@ def estimate_biases(run: Run, true_residuals: Floats | None) -> Biases:
     groups = groups_against_track(run) if true_residuals is None else groups_against_truth(run, true_residuals)
     if not groups.beacon.size:
         unknown = np.full(len(run.beacons), np.nan)
-        return Biases(unknown, unknown, unknown, np.zeros(len(run.beacons), dtype=bool))
+        return Biases(unknown, unknown, unknown, unknown, np.zeros(len(run.beacons), dtype=bool))
 
     at_configured_speed = _fit(run, groups, speed_spread=0.0)
     if run.echoes.speed[0] > _RADIO:
@@ -81,9 +82,11 @@ def _fit(run: Run, groups: Groups, speed_spread: float) -> Biases:
     value = priors * solution
     matters = np.abs(value) * np.append(np.ones(count), np.median(groups.distance[heard]))
     clear = (np.abs(value) > _SURE * sigma) & (matters > max(0.75 * usual, configured / 4, 0.002))
-    judged = np.where(own.sum(axis=(0, 1)) >= _ENOUGH, 1.0, np.nan)
-    speed_error = float(-value[-1]) if clear[-1] else 0.0
-    return Biases(value[:-1] * judged, sigma[:-1] * judged, noise * judged, clear[:-1] & (judged > 0), speed_error)
+    echoes = own.sum(axis=(0, 1))
+    outlying = own[np.abs(misfit) > _OUTLYING * usual].sum(axis=0) / np.maximum(echoes, 1)
+    judged = echoes >= _ENOUGH
+    bias, doubt, noise, outlying = np.where(judged, [value[:-1], sigma[:-1], noise, outlying], np.nan)
+    return Biases(bias, doubt, noise, outlying, clear[:-1] & judged, float(-value[-1]) if clear[-1] else 0.0)
 
 
 def _eliminate(by_correction: Floats, table: Floats, weight: Floats) -> tuple[Floats, Floats]:

@@ -54,6 +54,8 @@ def _bad_input(analysis: Analysis) -> Iterator[Finding]:
 def _beacon_faults(analysis: Analysis) -> Iterator[Finding]:
     biases, tally, ids = analysis.biases, analysis.tally, analysis.run.beacons.ids
     usual_noise, usually_rejected = _median(biases.noise), _median(tally.rejected)
+    # A fault elsewhere can get a sound beacon's echoes rejected, but the bias fit sees through that.
+    exonerated = (biases.sigma < 2 * usual_noise) & (biases.outlying < _median(biases.outlying) + 0.1)
     faults = []
     for row in np.argsort(-np.nan_to_num(np.abs(biases.bias) * biases.clear), kind="stable"):
         name, rejected = ids[row], f"{share(tally.rejected[row])} of its echoes"
@@ -66,7 +68,7 @@ def _beacon_faults(analysis: Analysis) -> Iterator[Finding]:
             detail = f"The others by {length(usual_noise)}{also}. It may be moved, swapped or obstructed."
         elif biases.clear[row]:
             text, detail = f"reads {_off(biases.bias[row])}", f"Give or take {length(biases.sigma[row])}{also}."
-        elif spurned:
+        elif spurned and not exonerated[row]:
             text, detail = (
                 f"has {rejected} rejected",
                 f"Against the track, it is typically {_off(tally.residual[row])}.",

@@ -128,4 +128,4 @@ def _ping_rate(coverage: Coverage) -> str:
         return "No beacon is in range of the floor."
     rate = coverage.max_ping_rate
     step = 10.0 ** (math.floor(math.log10(rate)) - 2)  # three digits, rounded down
-    return f"Highest ping rate: {rate // step * step:,.10g} Hz (the last echo takes {coverage.longest_delay:.3g} s)."
+    return f"Highest ping rate: {math.floor(rate / step + 1e-9) * step:,.10g} Hz (the last echo takes {coverage.longest_delay:.3g} s)."

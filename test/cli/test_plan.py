@@ -1,0 +1,35 @@
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+
+pytest.importorskip("matplotlib")
+
+
+@pytest.fixture(autouse=True)
+def table(tdloc):
+    Path("site.csv").write_text("id,x,y\n007,0,0\n$a$,6,0\n<b>,12,0\nd,6,5\n")
+
+
+def test_the_picture_and_the_text_show_what_the_layout_lacks(tdloc):
+    result = tdloc("plan --beacons site.csv --max-range 10 -o plan.svg")
+    labels = [element.text for element in ElementTree.parse("plan.svg").iter("{http://www.w3.org/2000/svg}text")]
+    assert all(labels.count(name) == 4 for name in ("007", "$a$", "<b>"))  # two maps, two bar charts
+    assert "Highest ping rate: 17 Hz" in result.out
+    failed, floor_lost, *_ = result.out.splitlines()[-4].split()
+    assert failed == "d"
+    assert float(floor_lost.rstrip("%")) > 90
+
+
+def test_a_floor_out_of_range_is_drawn_all_blind(tdloc):
+    result = tdloc("plan --beacons site.csv --max-range 3 --area -50 -50 -40 -48")
+    assert "100% blind" in result.out
+    assert Path("plan.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(("flags", "words"), [("-o plan.txt", ".png"), ("--area 0 0 nan 1", "XMIN")])
+def test_a_bad_request_writes_nothing(tdloc, flags, words):
+    result = tdloc(f"plan --beacons site.csv {flags}")
+    assert result.code == 1
+    assert words in result.err
+    assert list(Path().iterdir()) == [Path("site.csv")]
