@@ -42,14 +42,30 @@ class EchoTerm:
     def weight(self) -> Floats:
         return self.noise.weight
 
-    def rows(self, knots: Floats, shared: Floats) -> Rows:
-        axes, where = self._settings.dimensions, self._corrections
+    @property
+    def range_noise(self) -> float:
+        """Metres of noise in a typical echo, as learnt."""
+        return float(np.sqrt(np.median(self.noise.variance)))
+
+    def geometry(self, knots: Floats, shared: Floats) -> tuple[Floats, Floats]:
+        """Where the transducer was halfway through each echo's flight (E, 3), and the range it measured (E,)."""
+        position, velocity, speed, latency = self._conditions(knots, shared)
+        return position + velocity * self._delay[:, None] / 2, (self._delay - latency) * speed / 2
+
+    def _conditions(self, knots: Floats, shared: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """Each echo's position, velocity, propagation speed and latency."""
+        axes = self._settings.dimensions
         around = knots[:, :axes].take(self._knots, axis=0)
         position, velocity = np.full((len(around), 3), self._settings.height), np.zeros((len(around), 3))
         position[:, :axes], velocity[:, :axes] = blend(self._position, around), blend(self._velocity, around)
         speed = self._speed * np.exp((shared[self._speed_columns] * self._speed_weights).sum(1))
+        latencies = self.beacons.latencies + shared[self._corrections.latency] / self._to_range
+        return position, velocity, speed, latencies[self.beacon]
+
+    def rows(self, knots: Floats, shared: Floats) -> Rows:
+        axes, where = self._settings.dimensions, self._corrections
+        position, velocity, speed, latency = self._conditions(knots, shared)
         anchor = (self.beacons.positions + shared[where.position])[self.beacon]
-        latency = (self.beacons.latencies + shared[where.latency] / self._to_range)[self.beacon]
         expected = predict(position, velocity, anchor, speed, latency)
 
         by_position = expected.by_position[:, :axes] * self._to_range
@@ -59,7 +75,7 @@ class EchoTerm:
         return Rows(
             (self._delay - expected.delay) * self._to_range,
             columns_of(self._knots, np.arange(axes), knots.shape[1]),
-            slopes.reshape(len(around), -1),
+            slopes.reshape(len(slopes), -1),
             np.column_stack([self._speed_columns, where.latency[self.beacon], where.position[self.beacon, :axes]]),
             np.column_stack([by_speed, expected.by_latency, -by_position]),
         )

@@ -66,6 +66,7 @@ def _inflation(fit: TrackFit) -> float:
 
     A bias, or a reflection that lasts, repeats from ping to ping. So each beacon's residuals are summed over as
     many pings as the track averages, and the sums' power is compared with that of the single residuals.
+    An error that the track absorbs leaves no residual at all, so the noise also never counts as less than configured.
     """
     echoes = fit.echoes
     rows = echoes.rows(fit.knots, fit.shared)
@@ -73,4 +74,4 @@ def _inflation(fit: TrackFit) -> float:
     spent = np.cumsum(echoes.weight * fit.solution.variances(rows))  # degrees of freedom of the track so far
     group = (spent / _AVERAGED).astype(np.intp) * len(echoes.beacons) + echoes.beacon
     sums = np.bincount(np.unique(group, return_inverse=True)[1], errors)
-    return max(float(sums @ sums / max(errors @ errors, 1.0)), 1.0)
+    return max(float(sums @ sums / max(errors @ errors, 1.0)), 1 / echoes.noise.scale**2, 1.0)

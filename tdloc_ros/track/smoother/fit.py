@@ -45,6 +45,11 @@ class TrackFit:
         """Every term, linearized at the present track. The echoes come first."""
         return [term.rows(self.knots, self.shared) for term in self.terms]
 
+    def solve(self, rows: list[Rows]) -> Solution:
+        """The Gauss-Newton step for these rows, under the present weights."""
+        weights, width = [term.weight for term in self.terms], ORDER * self.knots.shape[1]
+        return Solution(rows, weights, self.knots.size, width, self.freedom, self._free)
+
     def allow(self, freedom: Floats) -> None:
         """Let the corrections move in these ways only, starting as near as they can to where they are."""
         self._free = np.linalg.lstsq(freedom, self.shared, rcond=None)[0] if freedom.size else np.zeros(0)
@@ -74,7 +79,7 @@ class TrackFit:
         """Go downhill once. Gives the new rows, and the RMS change of the echoes' residuals in deviations."""
         weights = [term.weight for term in self.terms]
         knots, free = self.knots, self._free
-        self.solution = Solution(rows, weights, knots.size, ORDER * knots.shape[1], self.freedom, free)
+        self.solution = self.solve(rows)
         cost = self._cost(rows, weights)
         for share in 0.5 ** np.arange(_HALVINGS):
             self.knots = knots + share * self.solution.track_step.reshape(knots.shape)

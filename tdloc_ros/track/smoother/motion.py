@@ -19,7 +19,7 @@ class _Differences:
         self, spline: Spline, channels: Indices, stencil: list[int], sigma: float, corrections: Corrections | None
     ) -> None:
         self._runs, self._channels, self._stencil = spline.runs(len(stencil)), channels, np.array(stencil, dtype=float)
-        self._variance = np.full(len(self._runs), sigma**2)
+        self._variance = self._first_variance = np.full(len(self._runs), sigma**2)
         times = np.tile(spline.times[self._runs[:, 0]], len(channels))
         none = np.zeros((len(times), 0))
         self._speed_columns, self._speed_weights = (
@@ -39,7 +39,8 @@ class _Differences:
         return Rows(residual, columns, np.outer(shrink, self._stencil), self._speed_columns, by_speed)
 
     def soften(self, rows: Rows) -> None:
-        """A prior has no outliers."""
+        """Forget what was learnt: a stiff prior would make new evidence look like noise."""
+        self._variance = np.maximum(self._variance, self._first_variance)
 
     def learn(self, rows: Rows, solution: Solution) -> None:
         """This prior is fixed."""

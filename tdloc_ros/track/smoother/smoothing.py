@@ -1,6 +1,7 @@
 """Smooth a recording: run the localizer, then fit one track to everything it saw."""
 
 from collections.abc import Iterable
+from itertools import chain
 
 import numpy as np
 
@@ -15,21 +16,26 @@ from tdloc_ros.track.smoother.corrections import Corrections
 from tdloc_ros.track.smoother.estimates import read_estimates
 from tdloc_ros.track.smoother.fit import TrackFit
 from tdloc_ros.track.smoother.recording import gather
-from tdloc_ros.track.smoother.start import confirmed, make_start
+from tdloc_ros.track.smoother.start import Watch, confirmed, make_start
 from tdloc_ros.track.smoother.wheels import add_wheels
 
 _SPEED_PIECE, _MOST_SPEED_PIECES = 60.0, 24  # s; the speed may drift along this many straight pieces
 _SPEED_DRIFT_TIME = 4 * 3600.0  # s in which it wanders by propagation_speed_spread
 
 
-def smooth(inputs: Iterable[Ping | WheelOdometry], beacons: Beacons, settings: Settings) -> list[Estimate]:
-    """An estimate for each ping where the position is known, using later pings as well as earlier ones."""
+def smooth(
+    inputs: Iterable[Ping | WheelOdometry], beacons: Beacons, settings: Settings, *, watch: Watch = iter
+) -> list[Estimate]:
+    """An estimate for each ping where the position is known, using later pings as well as earlier ones.
+
+    The localizer runs first. Its updates pass through `watch`, which may count problems or show progress.
+    """
     recording = gather(inputs, beacons, settings)
     causal, seeds = [], []
-    for session in recording.sessions:
-        for update in replay(Localizer(beacons, settings.changed(tracking=True)), session):
-            causal.append(update.estimate)
-            seeds.append(confirmed(update))
+    runs = (replay(Localizer(beacons, settings.changed(tracking=True)), session) for session in recording.sessions)
+    for update in watch(chain.from_iterable(runs)):
+        causal.append(update.estimate)
+        seeds.append(confirmed(update))
     if not any(seeds):
         return [estimate for estimate in causal if estimate]
 

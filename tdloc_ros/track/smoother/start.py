@@ -1,7 +1,7 @@
 """Where a batch fit starts: the causal track, cut into stretches wherever it pauses for long or jumps."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -14,6 +14,8 @@ from tdloc_ros.model.settings import Settings
 from tdloc_ros.model.update import Update
 from tdloc_ros.track.smoother.recording import Recording
 from tdloc_ros.track.smoother.spline import Spline
+
+Watch = Callable[[Iterable[Update]], Iterable[Update]]  # passes on every update of the causal track
 
 _LONGEST_GAP = 100  # knots; bounds the memory that one ping can cost
 _JUMP = 5.0  # standard deviations
@@ -58,6 +60,8 @@ def make_start(
     times, interval = recording.times, recording.interval
     # Between knots, even the hardest acceleration bends the path by well under the noise.
     step = max(math.sqrt(recording.range_sigma / settings.max_acceleration), interval) / 2
+    if len(recording.wheels):  # which show far finer motion than echoes do
+        step = max(step / 4, interval / 2)
     manoeuvre = settings.max_speed / settings.max_acceleration
     longest_gap = min(max(5 * manoeuvre, 10 * interval), _LONGEST_GAP * step)
     reach = min(max(manoeuvre, 10 * interval), longest_gap)

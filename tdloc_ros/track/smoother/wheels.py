@@ -16,7 +16,7 @@ _SCALE_SIGMA, _BIAS_SIGMA = 0.05, 0.05  # share and rad/s, before anything is me
 _SPEED_NOISE = 0.005  # of max_speed
 _TURN_NOISE = 0.01  # rad/s
 _LEAST_NOISE = 0.2  # of those two
-_TURN_RATE = 3.0  # rad/s, roughly the most
+_TURN_RATE, _TURN_TIME = 3.0, 0.2  # rad/s and s: roughly the fastest turn, and the time to reach it
 
 
 def add_wheels(fit: TrackFit, wheels: Floats, settings: Settings) -> bool:
@@ -36,7 +36,7 @@ def add_wheels(fit: TrackFit, wheels: Floats, settings: Settings) -> bool:
     fit.knots = np.column_stack([fit.knots, term.first_heading(fit.knots, 2 * manoeuvre / spline.step)])
     fit.terms += [
         term,
-        JerkTerm(spline, heading, _TURN_RATE / manoeuvre, manoeuvre, _TURN_NOISE, None),
+        JerkTerm(spline, heading, _TURN_RATE / _TURN_TIME, _TURN_TIME, _TURN_NOISE, None),
         SpeedTerm(spline, heading, _TURN_RATE, manoeuvre, None),
     ]
     errors = np.array([where.wheel_scale, where.gyro_scale, where.gyro_bias])
