@@ -30,4 +30,4 @@ def _would_change(output: Path, source: Path) -> bool:
         return False
     # A storage file put in a bag's folder would be read as one of its parts.
     joins_bag = is_bag(folder) and (output.suffix.lower() in STORAGE_BY_SUFFIX or is_bag(output))
-    return joins_bag or (output.exists() and output.name in _READ_FROM_A_FOLDER)
+    return joins_bag or (output.exists() and output.resolve().name in _READ_FROM_A_FOLDER)

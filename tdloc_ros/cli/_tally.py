@@ -3,12 +3,11 @@
 import logging
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from decimal import Decimal
 
-from tdloc_ros.files._cells import stamp_cell
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.fix import FixStatus
-from tdloc_ros.model.inputs import Ping, WheelOdometry
-from tdloc_ros.model.screening import Problem
+from tdloc_ros.model.inputs import NANOSECONDS, Ping, WheelOdometry
 from tdloc_ros.model.update import Update
 
 _log = logging.getLogger(__name__)
@@ -45,16 +44,18 @@ class Tally:
                 self.wheel_readings += 1
             yield item
 
-    def add_problems(self, stamp_ns: int, problems: Iterable[Problem]) -> None:
-        """Count what was wrong with one input."""
-        for cause, message in problems:
-            self._problems[cause] += 1
-            if cause not in self._first_problems:
-                self._first_problems[cause] = f"at {stamp_cell(stamp_ns).rstrip('0').rstrip('.')} s: {message}"
+    def count_updates(self, updates: Iterable[Update]) -> Iterator[Update]:
+        """Pass the updates through."""
+        for update in updates:
+            self.add_update(update)
+            yield update
 
     def add_update(self, update: Update) -> None:
         """Count what was wrong with one ping, and why it has no estimate."""
-        self.add_problems(update.stamp_ns, update.problems)
+        for cause, message in update.problems:
+            self._problems[cause] += 1
+            if cause not in self._first_problems:
+                self._first_problems[cause] = f"at {Decimal(update.stamp_ns) / NANOSECONDS:f} s: {message}"
         if update.estimate is None and update.fix is not None and update.fix.status is not FixStatus.OK:
             self._failures[update.fix.status] += 1
             self._reasons[update.fix.status] = update.fix.reason
@@ -71,11 +72,11 @@ class Tally:
     def why_no_estimate(self) -> str:
         """The commonest reason for a ping to have no estimate, with advice."""
         if not self._failures:
-            return "the pings never agreed on a track; --no-tracking shows what each gives alone"
+            return "they did not agree on a track; --no-tracking shows what each gives alone"
         [(status, count)] = self._failures.most_common(1)
         reason = f" ({self._reasons[status]})" if self._reasons[status] else ""
         advice = f"; {_ADVICE[status]}" if status in _ADVICE else ""
-        return f"{status.value} in {count}{reason}{advice}"
+        return f"{status.value} in {count} of them{reason}{advice}"
 
 
 def _listed(ids: Iterable[str]) -> str:

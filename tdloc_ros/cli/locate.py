@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from tdloc_ros.cli._tally import Tally
     from tdloc_ros.model.estimate import Estimate
     from tdloc_ros.model.inputs import Ping, WheelOdometry
+    from tdloc_ros.model.update import Update
     from tdloc_ros.track.localizer import Localizer
 
 _log = logging.getLogger(__name__)
@@ -53,7 +54,7 @@ def run(arguments: argparse.Namespace) -> int:
     beacons, settings = options.load_site(arguments)
     localizer, tally = Localizer(beacons, settings), Tally(beacons)
     recording = open_run(arguments.recording, options.watch_reading)
-    inputs = tally.count_inputs(options.progress(options.load_recording(arguments, recording), "locating"))
+    inputs = options.load_recording(arguments, recording)
     written = 0
 
     def estimates() -> Iterator[Estimate]:
@@ -87,16 +88,23 @@ def _format(arguments: argparse.Namespace) -> str:
     return output_format(arguments.output, arguments.format)
 
 
-def _filtered(localizer: Localizer, inputs: Iterable[Ping | WheelOdometry], tally: Tally) -> Iterator[Estimate]:
+def _filtered(localizer: Localizer, inputs: Iterable[Ping | WheelOdometry], tally: Tally) -> Iterable[Estimate]:
     from tdloc_ros.track.replay import replay
 
-    for update in replay(localizer, inputs):
-        tally.add_update(update)
-        if update.estimate is not None:
-            yield update.estimate
+    updates = replay(localizer, tally.count_inputs(options.progress(inputs, "locating")))
+    return (update.estimate for update in tally.count_updates(updates) if update.estimate is not None)
 
 
-def _smoothed(localizer: Localizer, inputs: Iterable[Ping | WheelOdometry], tally: Tally) -> Iterator[Estimate]:
+def _smoothed(localizer: Localizer, inputs: Iterable[Ping | WheelOdometry], tally: Tally) -> Iterable[Estimate]:
     from tdloc_ros.track.smoother import smooth
 
-    yield from smooth(inputs, localizer.beacons, localizer.settings)
+    def watch(updates: Iterable[Update]) -> Iterator[Update]:
+        yield from tally.count_updates(options.progress(updates, "locating", tally.pings))
+        options.show_status("smoothing...")
+
+    try:
+        return smooth(
+            tally.count_inputs(options.watch_reading(inputs)), localizer.beacons, localizer.settings, watch=watch
+        )
+    finally:
+        options.show_status("")

@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import io
 import logging
 import os
 import signal
@@ -26,6 +27,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     """The `tdloc` command. Returns its exit code."""
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ.setdefault(name, "1")  # the matrices are tiny, so more threads only spin
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # help has Greek letters, and a terminal may not
     try:
         with _warnings_shown(), _termination_as_exit():
             return _run(sys.argv[1:] if argv is None else argv)

@@ -106,7 +106,9 @@ def _params(arguments: argparse.Namespace) -> dict[str, object]:
     from tdloc_ros.files.params import read_params
     from tdloc_ros.nodes.settings import NodeSettings
 
-    return read_params(arguments.params, {**NodeSettings.specs(), **Settings.specs()})
+    namespace = (getattr(arguments, "topic", None) or "").strip("/").rpartition("/")[0]
+    node = f"/{namespace}/localizer" if namespace else "localizer"
+    return read_params(arguments.params, {**NodeSettings.specs(), **Settings.specs()}, node)
 
 
 def add_recording(parser: argparse.ArgumentParser, required: bool = True) -> None:
@@ -181,3 +183,9 @@ def progress(items: Iterable[T], description: str, total: int | None = None) -> 
     from tqdm import tqdm
 
     return tqdm(items, description, total or length_hint(items) or None, leave=False, unit="", delay=0.5)
+
+
+def show_status(words: str) -> None:
+    """On a terminal, name a step that has no bar. Empty words clear the line."""
+    if sys.stderr.isatty():
+        print(f"\r\x1b[K{words}", end="\r", file=sys.stderr, flush=True)

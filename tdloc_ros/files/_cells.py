@@ -10,7 +10,8 @@ from tdloc_ros.model.inputs import NANOSECONDS
 
 _MISSING = {"", "-", "na", "n/a", "#n/a", "null", "none"}  # how spreadsheets, R and people mark "no value"
 _LATEST_STAMP = 9_000_000_000  # s; its nanoseconds still fit 64 bits
-_DATE_OR_TIME = re.compile(r"\d+:\d\d|\d+[-/.]\d+[-/.]\d+")
+_DATE_OR_TIME = re.compile(r"\d+:\d\d|\d+[-/.]\d\d?[-/.]\d+")
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([,.'\s]\d{3})+([,.]\d+)?")  # as with thousands separators
 
 
 class CellReader:
@@ -21,6 +22,7 @@ class CellReader:
 
     def __init__(self) -> None:
         self._marks: set[str] = set()
+        self.doubtful_comma: str | None = None  # a cell such as 1,500, if no cell has shown what commas mean
 
     def text(self, cell: str, _exponent: int) -> str | None:
         """The cell as it is, or None if it is blank."""
@@ -52,8 +54,10 @@ class CellReader:
             if cell.lower() in _MISSING:
                 return None
             if not _is_number(cell.replace(",", ".")):
-                raise ValueError("is not a number")
+                raise ValueError("has a thousands separator" if _GROUPED.fullmatch(cell) else "is not a number")
         mark = "." if "." in cell else "," if "," in cell else ""
+        if mark == "," and (self.doubtful_comma or mark not in self._marks):
+            self.doubtful_comma = cell if _GROUPED.fullmatch(cell) else None
         if mark:
             self._marks.add(mark)
             if len(self._marks) > 1:
@@ -93,4 +97,4 @@ def number_cell(value: float) -> str:
 
 def text_cell(text: str) -> str:
     """The text, quoted where it could be taken for a comment or for several cells."""
-    return '"' + text.replace('"', '""') + '"' if re.search(r'[,"\r\n]|^#', text) else text
+    return '"' + text.replace('"', '""') + '"' if re.search(r'[,"\r\n]|^#|^//', text) else text

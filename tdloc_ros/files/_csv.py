@@ -41,7 +41,7 @@ def write_csv(paths: Mapping[Stream, Path], items: Iterable[Item]) -> set[Stream
 
         def start(stream: Stream) -> TextIO:
             temporary = outputs.enter_context(atomic_output(paths[stream]))
-            files[stream] = handles.enter_context(temporary.open("w", encoding="utf-8"))
+            files[stream] = handles.enter_context(temporary.open("a", encoding="utf-8"))  # "w" would undo `>>`
             print(*(column.name for column in LAYOUTS[stream].columns), sep=",", file=files[stream])
             return files[stream]
 

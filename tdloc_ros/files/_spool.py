@@ -18,8 +18,13 @@ class Spool:
 
     def extend(self, records: Iterable[tuple[str, int, bytes]]) -> int:
         """Add (stream, stamp, data) records, and count them: all or, if the iterable raises, none."""
-        with self._database:
-            return self._database.executemany("INSERT INTO records VALUES (?, ?, ?)", records).rowcount
+        try:
+            with self._database:
+                return self._database.executemany("INSERT INTO records VALUES (?, ?, ?)", records).rowcount
+        except sqlite3.OperationalError as error:
+            raise OSError(
+                f"cannot keep a working copy of the recording ({error}); point TMPDIR at more room"
+            ) from error
 
     def count(self, stream: str) -> int:
         """The number of records in a stream."""

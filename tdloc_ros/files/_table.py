@@ -1,14 +1,22 @@
 """Read a CSV table however it was saved. A row's number is its line in the file, as an editor shows it."""
 
 import csv
+import logging
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from tdloc_ros.files._cells import CellReader
 from tdloc_ros.files._header import Column, Header, find_header
-from tdloc_ros.files._text import open_text
+from tdloc_ros.files._text import open_text, readable
 from tdloc_ros.model.errors import InputError
+
+_log = logging.getLogger(__name__)
+
+# Zeros from a fixed-width field or a power loss, DOS's end-of-file mark, and the byte-order marks of joined files.
+_FILLERS = str.maketrans({"\0": " ", "\x1a": None, "\ufeff": None})
+_COMMENT = re.compile(r"\s*(//|#(?!N/A|NAME\?|[A-Z/0]+!))")  # but not a spreadsheet's error, such as #REF!
 
 
 def read_table(path: Path, columns: Sequence[Column]) -> Iterator[tuple[int, list[Any]]]:
@@ -29,11 +37,15 @@ def read_table(path: Path, columns: Sequence[Column]) -> Iterator[tuple[int, lis
                 try:
                     value = read(cells[index], exponent)
                 except ValueError as error:
-                    raise InputError(f"{path}, row {number}: {column.name} {cells[index][:40]!r} {error}") from None
+                    raise InputError(
+                        f"{path}, row {number}: {column.name} {readable(cells[index][:40])!r} {error}"
+                    ) from None
                 if value is None and column.blank is None:
                     raise InputError(f"{path}, row {number}: {column.name} has no value")
                 values[slot] = column.blank if value is None else value
             yield number, values
+    if reader.doubtful_comma and header.delimiter != ";":
+        _log.warning("%s: reading the comma in %r as a decimal mark, not as thousands", path, reader.doubtful_comma)
 
 
 def _rows(path: Path, lines: Iterator[tuple[int, str]], header: Header) -> Iterator[tuple[int, list[str]]]:
@@ -43,9 +55,9 @@ def _rows(path: Path, lines: Iterator[tuple[int, str]], header: Header) -> Itera
     def uncommented() -> Iterator[str]:
         nonlocal number
         for line_number, line in lines:
-            number, line = line_number, line.lstrip("\ufeff")  # joined files have a byte-order mark each
-            if not line.lstrip().startswith(("#", "//")):
-                yield line.strip("\x1a\0")  # an end-of-file mark, or the zeros that a power loss leaves
+            number, line = line_number, line.translate(_FILLERS)
+            if not _COMMENT.match(line):
+                yield line
 
     needed = 1 + max(index for index, _ in header.places.values())
     width = 1 + max(index for index, name in enumerate(header.cells) if name or index < needed)

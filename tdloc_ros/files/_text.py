@@ -46,9 +46,14 @@ def open_text(path: Path) -> Iterator[TextIO]:
             yield text
 
 
+def readable(text: str) -> str:
+    """Text from `open_text`, with a replacement mark for each byte that was not UTF-8."""
+    return text.encode(errors="surrogateescape").decode(errors="replace")
+
+
 def is_garbled(text: str) -> bool:
-    """Whether text from `open_text` holds bytes that were not UTF-8."""
-    return not text.isascii() and any("\udc80" <= letter <= "\udcff" for letter in text)
+    """Whether any of the text was not Unicode."""
+    return not text.isascii() and "\ufffd" in readable(text)
 
 
 def _encoding(start: bytes) -> str:

@@ -27,6 +27,8 @@ def read_beacons(path: StrPath) -> Beacons:
     for row, (name, *numbers) in read_table(Path(path), _COLUMNS):
         if name in rows:
             raise InputError(f"{path}, row {row}: beacon {name!r} is listed twice, first in row {rows[name]}")
+        if name.lower() in ("total", "sum"):
+            raise InputError(f"{path}, row {row}: {name!r} looks like a spreadsheet's sum; remove or rename it")
         for column, number in zip(_COLUMNS[1:], numbers, strict=True):
             if not math.isfinite(number):
                 raise InputError(f"{path}, row {row}: {column.name} of beacon {name!r} is {number}")
@@ -34,7 +36,7 @@ def read_beacons(path: StrPath) -> Beacons:
         positions.append(numbers[:3])
         latencies.append(numbers[3])
     if not rows:
-        raise InputError(f"{path}: there are no beacons below the header")
+        raise InputError(f"{path}: there are no beacons below the header (a row that begins with # is a comment)")
     return Beacons(rows, positions, latencies)
 
 

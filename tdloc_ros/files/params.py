@@ -9,7 +9,7 @@ from pathlib import Path
 
 import yaml
 
-from tdloc_ros.files._text import StrPath, is_garbled, open_text
+from tdloc_ros.files._text import StrPath, is_garbled, open_text, readable
 from tdloc_ros.files.output import atomic_output
 from tdloc_ros.model.declare import Spec
 from tdloc_ros.model.errors import InputError, SettingError
@@ -17,7 +17,7 @@ from tdloc_ros.model.errors import InputError, SettingError
 _log = logging.getLogger(__name__)
 
 _TYPO = 0.88  # how like a known name an unknown one must be, to count as that name mistyped
-_NODE = "localizer"
+_LOCALIZER = "localizer"
 _SECTION = "ros__parameters"
 _BOOLEANS = dict.fromkeys(("true", "yes", "on", "y"), True) | dict.fromkeys(("false", "no", "off", "n"), False)
 _OF_EVERY_NODE = re.compile(r"use_sim_time|start_type_description_service|qos_overrides\..*")
@@ -25,17 +25,20 @@ _OF_EVERY_NODE = re.compile(r"use_sim_time|start_type_description_service|qos_ov
 _Entry = tuple[str, int, yaml.Node]  # a key, its row, and its value
 
 
-def read_params(path: StrPath, specs: Mapping[str, Spec] | None = None) -> dict[str, object]:
-    """The localizer's parameters, with `beacons_file` made absolute from the file's own folder.
+def read_params(path: StrPath, specs: Mapping[str, Spec] | None = None, node: str = _LOCALIZER) -> dict[str, object]:
+    """A node's parameters, with `beacons_file` made absolute from the file's own folder.
 
-    Sections for `/**` and for `localizer` in any namespace apply, later ones over earlier ones, as in ROS. So does a
-    file's only section under another name, or a flat list. With `specs`, every name and value is checked.
+    Sections for `/**` and for the node's name apply, later ones over earlier ones, and so does a flat list. Where the
+    file has sections for several cars, `node` must be a full name such as `/car2/localizer`. With `specs`, every name
+    and value is checked.
     """
     path = Path(path)
     values: dict[str, object] = {}
-    for section in _localizer_sections(path, _document(path)):
-        for name, row, node in _flattened(path, section):
-            values[name] = _value(node)
+    for section in _sections_for(node, path, _document(path)):
+        for name, row, content in _flattened(path, section):
+            values[name] = _value(content)
+            if is_garbled(str(values[name])):
+                raise InputError(f"{path}, row {row}: {name} is not UTF-8 text; save the file as UTF-8")
             if specs is not None and not _OF_EVERY_NODE.fullmatch(name):
                 values[name] = _checked(f"{path}, row {row}", name, values[name], specs)
     if isinstance(beacons := values.get("beacons_file"), str) and beacons:
@@ -60,10 +63,9 @@ def _scalar(value: object) -> str:
 
 def _document(path: Path) -> yaml.MappingNode:
     with open_text(path) as file:
-        text = file.read()
-    if is_garbled(text):  # harmless in a comment; in a value, the mark shows in the complaint about it
-        text = text.encode(errors="surrogateescape").decode(errors="replace")
-    text = re.sub(r"(?m)^[ \t]+|:\t+|\t+(?=#|$)", lambda blank: blank[0].expandtabs(4), text)  # YAML forbids tabs
+        text = readable(file.read())
+    # YAML takes only plain spaces for indents and gaps.
+    text = re.sub(r"(?m)^[ \t\xa0]+|:[ \t\xa0]+|[\t\xa0]+(?=#|$)", lambda gap: _as_spaces(gap[0]), text)
     try:
         document = yaml.compose(text, yaml.BaseLoader)
     except yaml.MarkedYAMLError as error:
@@ -74,6 +76,10 @@ def _document(path: Path) -> yaml.MappingNode:
     if not isinstance(document, yaml.MappingNode):
         raise InputError(f"{path}: there are no parameters in it; they look like `max_speed: 2.0`")
     return document
+
+
+def _as_spaces(gap: str) -> str:
+    return gap.replace("\xa0", " ").expandtabs(4)
 
 
 def _entries(path: Path, mapping: yaml.MappingNode) -> Iterator[_Entry]:
@@ -107,18 +113,23 @@ def _sections(path: Path, mapping: yaml.MappingNode, node_name: str = "") -> Ite
             raise InputError(f"{path}, row {row}: {name} is not indented under `{_SECTION}:` (two underscores)")
 
 
-def _localizer_sections(path: Path, document: yaml.MappingNode) -> list[yaml.MappingNode]:
-    if not any(isinstance(node, yaml.MappingNode) for _, node in document.value):
+def _sections_for(node: str, path: Path, document: yaml.MappingNode) -> list[yaml.MappingNode]:
+    if not any(isinstance(content, yaml.MappingNode) for _, content in document.value):
         return [document]
     sections = list(_sections(path, document))
-    names = list(dict.fromkeys(name for name, _ in sections))
-    ours = [name for name in names if fnmatch.fnmatch(_NODE, name.rpartition("/")[2])]
-    if not ours and len(names) > 1:
-        raise InputError(f"{path}: there are parameters for {', '.join(names)}, but none for {_NODE} or /**")
-    cars = {name.rpartition("/")[0] for name in ours if "*" not in name.rpartition("/")[0]} - {""}
+    namespace, _, short_name = node.rpartition("/")
+    spaces = {name: name.rpartition("/")[0] for name, _ in sections}
+    ours = [name for name in spaces if fnmatch.fnmatch(short_name, name.rpartition("/")[2])]
+    if not ours and short_name == _LOCALIZER:
+        if len(spaces) > 1 or any(name.endswith("/simulator") for name in spaces):
+            raise InputError(f"{path}: there are parameters for {', '.join(spaces)}, but none for {node} or /**")
+        ours = list(spaces)  # the localizer, under a name of the user's
+    cars = sorted({spaces[name] for name in ours if spaces[name] and "*" not in spaces[name]})
     if len(cars) > 1:
-        raise InputError(f"{path}: there are parameters for several cars ({', '.join(sorted(cars))}); give one a file")
-    return [section for name, section in sections if name in (ours or names)]
+        if "/" not in node:
+            raise InputError(f"{path}: there are parameters for several cars, {', '.join(cars)}; which is meant?")
+        ours = [name for name in ours if spaces[name] not in cars or spaces[name] == namespace]
+    return [section for name, section in sections if name in ours]
 
 
 def _value(node: yaml.Node) -> object:

@@ -3,18 +3,28 @@
 import math
 import struct
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from transforms3d.quaternions import quat2mat
 
-from tdloc_ros.files._streams import DELAYS, ODOMETRY, TRACK, TRUTH, Item, Stream
+from tdloc_ros.files._streams import Item
 from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.estimate import Estimate
 from tdloc_ros.model.inputs import NANOSECONDS, Echo, Ping, WheelOdometry
 from tdloc_ros.model.truth import TrueState
 
-UNKNOWN_VARIANCE = 1e6  # marks a value that was not measured, since NaN in a message breaks other tools
+T = TypeVar("T")
+
+# NaN in a message breaks other tools, so these variances stand for it.
+UNKNOWN_VARIANCE = 1e6  # the value is known, and its variance is not
+UNMEASURED_VARIANCE = 1e9  # the value is not known either, and is sent as 0
+
+
+def decode(kind: type[T], message: Any) -> T:
+    """A message of `rosbags` or of `rclpy` as a `Ping`, `WheelOdometry`, `TrueState` or `Estimate`."""
+    stamp = message.header.stamp
+    return cast(T, _DECODERS[kind](stamp.sec * NANOSECONDS + stamp.nanosec, message))
 
 
 def header_stamp(serialized: bytes) -> int:
@@ -73,13 +83,12 @@ def _yaw(rotation: Floats) -> float:
 
 
 def _measured(value: float, with_covariance: Any, axis: int) -> float:
-    """A value that is not 0 was measured, however poorly."""
-    return math.nan if value == 0 and with_covariance.covariance[7 * axis] >= UNKNOWN_VARIANCE else value
+    return math.nan if with_covariance.covariance[7 * axis] == UNMEASURED_VARIANCE else value
 
 
-DECODERS: dict[Stream, Callable[[int, Any], Item]] = {
-    DELAYS: _ping,
-    ODOMETRY: _wheel_odometry,
-    TRUTH: _truth,
-    TRACK: _estimate,
+_DECODERS: dict[type, Callable[[int, Any], Item]] = {
+    Ping: _ping,
+    WheelOdometry: _wheel_odometry,
+    TrueState: _truth,
+    Estimate: _estimate,
 }

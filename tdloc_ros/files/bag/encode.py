@@ -9,7 +9,7 @@ import numpy as np
 
 from tdloc_ros.files._cells import stamp_cell
 from tdloc_ros.files._streams import DELAYS_TYPE, ODOMETRY_TYPE, Item
-from tdloc_ros.files.bag.decode import UNKNOWN_VARIANCE
+from tdloc_ros.files.bag.decode import UNKNOWN_VARIANCE, UNMEASURED_VARIANCE
 from tdloc_ros.files.bag.definitions import typestore
 from tdloc_ros.files.body import body_motion
 from tdloc_ros.model.arrays import Floats
@@ -50,7 +50,7 @@ class Encoder:
 
 
 def _in_map(state: TrueState | Estimate) -> Any:
-    """The twist is in the body frame. What is NaN goes as 0, with `UNKNOWN_VARIANCE`."""
+    """The twist is in the body frame."""
     values = np.array([[*state.position, state.yaw], [*state.velocity, state.yaw_rate]])
     unknown = ~np.isfinite(values)
     pose, twist = np.where(unknown, 0.0, values).tolist()
@@ -63,7 +63,7 @@ def _in_map(state: TrueState | Estimate) -> Any:
         covariances = np.where(np.isfinite(covariances), covariances, UNKNOWN_VARIANCE * np.eye(6))
     for part, column in np.argwhere(unknown):
         axis = 5 if column == 3 else column
-        covariances[part, axis, axis] = UNKNOWN_VARIANCE
+        covariances[part, axis, axis] = UNMEASURED_VARIANCE
     return _odometry(_header(state.stamp_ns, "map"), pose, twist, covariances)
 
 

@@ -12,10 +12,10 @@ import yaml
 from tdloc_ros.files._spool import Counted, Spool
 from tdloc_ros.files._streams import DELAYS, STREAMS, Stream, Watch
 from tdloc_ros.files.bag.compression import ZSTD_MAGIC, unpacked
-from tdloc_ros.files.bag.decode import DECODERS, header_stamp
+from tdloc_ros.files.bag.decode import decode, header_stamp
 from tdloc_ros.files.bag.definitions import rosbags, typestore
 from tdloc_ros.files.bag.layout import METADATA, METADATA_KEY, Record, storage_files
-from tdloc_ros.files.bag.storage import DamagedError, prepared, read_remains, read_whole
+from tdloc_ros.files.bag.storage import RefusedError, is_whole, prepared, read_remains, read_whole
 from tdloc_ros.model.errors import InputError
 
 _log = logging.getLogger(__name__)
@@ -36,9 +36,10 @@ class Bag:
             with prepared(part) as plain:
                 try:
                     self._spool.extend(_stamped(watch(read_whole(plain, _TYPES, self._topics))))
-                except DamagedError:
+                except RefusedError:
                     saved = self._spool.extend(_stamped(watch(read_remains(plain, _TYPES, self._topics))))
-                    _log.warning("%s is cut short or damaged; using the %d messages that can be read", part, saved)
+                    if not is_whole(plain):
+                        _log.warning("%s is cut short or damaged; using the %d messages left in it", part, saved)
 
     def has(self, kind: type) -> bool:
         """Whether that kind is here under its usual name, beside the delays if those have been read."""
@@ -53,19 +54,19 @@ class Bag:
         starts = [0, *_restarts(self._spool.stamps(topic))]
         if len(starts) > 1:
             _log.warning("%s: the clock of %s jumps back, so it holds %d runs", self._path, topic, len(starts))
-        return Counted(self._items(stream, topic, starts), self._spool.count(topic))
+        return Counted(self._items(kind, topic, starts), self._spool.count(topic))
 
-    def _items(self, stream: Stream, topic: str, starts: list[int]) -> Iterator[Any]:
-        store, decode, unreadable = typestore(), DECODERS[stream], rosbags("serde").SerdeError
+    def _items(self, kind: type, topic: str, starts: list[int]) -> Iterator[Any]:
+        store, unreadable = typestore(), rosbags("serde").SerdeError
         message_type, skipped = self._topics[topic], 0
         for start, stop in zip(starts, [*starts[1:], None], strict=True):
-            for stamp_ns, data in self._spool.in_order(topic, start, stop):
+            for _, data in self._spool.in_order(topic, start, stop):
                 try:
                     message = store.deserialize_cdr(data, message_type)
                 except unreadable:
                     skipped += 1
                 else:
-                    yield decode(stamp_ns, message)
+                    yield decode(kind, message)
         if skipped == self._spool.count(topic):
             raise InputError(f"{self._path}: no message on {topic} has the fields of this version's {message_type}")
         if skipped:

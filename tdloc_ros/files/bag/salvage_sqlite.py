@@ -5,9 +5,10 @@ in leaf pages that can be read alone. See https://www.sqlite.org/fileformat2.htm
 """
 
 import mmap
+import sqlite3
 import struct
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
 
 from tdloc_ros.files.bag.layout import Record
@@ -35,9 +36,27 @@ def salvage_sqlite(path: Path) -> Iterator[Record]:
                     yield Record(*topics[topic_id], message)
 
 
+def ends_within_a_page(path: Path) -> bool:
+    """Whether the last page is cut. SQLite would not notice, and would fill it with zeros."""
+    with path.open("rb") as file:
+        return path.stat().st_size % _page_size(file.read(_FILE_HEADER)) > 0
+
+
+def sqlite_is_whole(path: Path) -> bool:
+    """Whether SQLite finds nothing wrong with the file."""
+    uri = f"{path.absolute().as_uri()}?immutable=1"
+    with suppress(sqlite3.DatabaseError), closing(sqlite3.connect(uri, uri=True)) as database:
+        return not ends_within_a_page(path) and database.execute("PRAGMA quick_check").fetchone() == ("ok",)
+    return False
+
+
+def _page_size(data: bytes | mmap.mmap) -> int:
+    size = int.from_bytes(data[16:18], "big")
+    return 65536 if size == 1 else max(size, 512)
+
+
 def _rows(data: mmap.mmap) -> Iterator[tuple[int, list[_Field]]]:
-    page_size = int.from_bytes(data[16:18], "big")
-    page_size = 65536 if page_size == 1 else max(page_size, 512)
+    page_size = _page_size(data)
     for page in range(page_size, len(data), page_size):  # the first page holds only the schema
         if data[page] == _TABLE_LEAF:
             for cell in range(int.from_bytes(data[page + 3 : page + 5], "big")):

@@ -9,13 +9,13 @@ from pathlib import Path
 
 from tdloc_ros.files.bag.compression import ZSTD_MAGIC, unpack
 from tdloc_ros.files.bag.definitions import rosbags
-from tdloc_ros.files.bag.layout import MCAP_MAGIC, SQLITE_MAGIC, Record
-from tdloc_ros.files.bag.salvage_mcap import salvage_mcap
-from tdloc_ros.files.bag.salvage_sqlite import salvage_sqlite
+from tdloc_ros.files.bag.layout import SQLITE_MAGIC, Record
+from tdloc_ros.files.bag.salvage_mcap import mcap_is_whole, salvage_mcap
+from tdloc_ros.files.bag.salvage_sqlite import ends_within_a_page, salvage_sqlite, sqlite_is_whole
 
 
-class DamagedError(Exception):
-    """A storage file cannot be read the usual way."""
+class RefusedError(Exception):
+    """`rosbags` cannot read a storage file: it is damaged, or just has a type with no usable definition."""
 
 
 @contextmanager
@@ -37,8 +37,10 @@ def prepared(part: Path) -> Iterator[Path]:
 
 
 def read_whole(path: Path, types: set[str], topics: dict[str, str]) -> Iterator[Record]:
-    """The messages of those types, from a `prepared` file; adds all its topics to `topics`. Raises `DamagedError`."""
+    """The messages of those types, from a `prepared` file; adds all its topics to `topics`. Raises `RefusedError`."""
     rosbag2 = rosbags("rosbag2")
+    if path.suffix == ".db3" and ends_within_a_page(path):
+        raise RefusedError
     try:
         with rosbag2.Reader(path) as reader:
             topics.update((each.topic, each.msgtype) for each in reader.connections)
@@ -46,16 +48,20 @@ def read_whole(path: Path, types: set[str], topics: dict[str, str]) -> Iterator[
             for connection, _, data in reader.messages(wanted) if wanted else ():
                 yield Record(connection.topic, connection.msgtype, bytes(data))
     except Exception as error:  # damage surfaces as the errors of SQLite, of a codec, of struct, and more
-        raise DamagedError from error
+        raise RefusedError from error
 
 
 def read_remains(path: Path, types: set[str], topics: dict[str, str]) -> Iterator[Record]:
-    """The same, from whatever is intact in a damaged file."""
-    for magic, salvage in ((MCAP_MAGIC, salvage_mcap), (SQLITE_MAGIC, salvage_sqlite)):
-        for record in salvage(path) if _starts_with(path, magic) else ():
-            topics[record.topic] = record.message_type
-            if record.message_type in types:
-                yield record
+    """The same, from whatever is intact in a file that `rosbags` refuses."""
+    for record in (salvage_sqlite if path.suffix == ".db3" else salvage_mcap)(path):
+        topics[record.topic] = record.message_type
+        if record.message_type in types:
+            yield record
+
+
+def is_whole(path: Path) -> bool:
+    """Whether a `prepared` file is undamaged."""
+    return (sqlite_is_whole if path.suffix == ".db3" else mcap_is_whole)(path)
 
 
 def _starts_with(path: Path, magic: bytes) -> bool:

@@ -1,0 +1,64 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tdloc_ros.files.recording import read_recording, read_track, read_truth
+
+pytest.importorskip("rosbags")
+pytestmark = pytest.mark.usefixtures("simulated")
+
+
+@pytest.mark.parametrize(
+    ("output", "made"),
+    [("bag", "bag/bag_0.db3"), ("bag --format mcap", "bag/bag_0.mcap"), ("a.mcap", "a.mcap"), ("a.db3", "a.db3")],
+)
+def test_there_and_back_loses_nothing(tdloc, output, made):
+    there = tdloc(f"convert run/delays.csv --odometry run/odometry.csv --truth run/truth.csv -o {output}")
+    assert there.out.endswith(": 30 pings, 150 wheel odometry readings, 30 true states\n")
+    assert Path(made).is_file()
+    back = tdloc(f"convert {output.split()[0]} -o back")
+    assert (back.code, back.err) == (0, "")
+    for name in ("delays.csv", "odometry.csv"):
+        assert Path("back", name).read_text() == Path("run", name).read_text()
+    np.testing.assert_allclose(
+        *([np.hstack(state) for state in read_truth(run)] for run in ("back", "run")), atol=1e-14
+    )
+
+
+def test_one_table_takes_the_delays_and_says_what_it_left(tdloc):
+    tdloc("convert run -o bag")
+    result = tdloc("convert bag -o delays.csv")
+    assert Path("delays.csv").read_text() == Path("run/delays.csv").read_text()
+    assert "cannot also hold the wheel odometry readings and true states" in result.err
+
+
+def test_wheel_odometry_can_be_left_out(tdloc):
+    tdloc("convert run --no-odometry -o bag")
+    assert list(read_recording("bag")) == list(read_recording("run/delays.csv"))
+
+
+def test_a_track_needs_no_delays(tdloc):
+    tdloc("locate run --params run/params.yaml -o track.csv")
+    assert tdloc("convert --track track.csv --truth run/truth.csv -o both.mcap").code == 0
+    assert tdloc("convert both.mcap -o back").code == 0
+    for given, read in zip(read_track("track.csv"), read_track("back"), strict=True):
+        assert (read.stamp_ns, *read.position) == (given.stamp_ns, *given.position)
+        assert np.array_equal(read.covariance[:2, :2], given.covariance[:2, :2])
+        np.testing.assert_allclose([*read.velocity, read.yaw], [*given.velocity, given.yaw], atol=1e-14)
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("-o bag", "nothing to convert"),
+        ("run -o run --format csv --force", "would change the input"),
+        ("run -o notes --force", "folder with other files"),
+        ("run -o - --format mcap", "a bag cannot be written to"),
+    ],
+)
+def test_refusals(tdloc, line, message):
+    Path("notes/day one").mkdir(parents=True)
+    result = tdloc(f"convert {line}")
+    assert (result.code, message in result.err) == (1, True)
+    assert Path("notes/day one").exists()

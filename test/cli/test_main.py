@@ -1,0 +1,95 @@
+import fcntl
+import os
+import pty
+import re
+import signal
+import struct
+import subprocess
+import sys
+import termios
+import time
+from pathlib import Path
+
+import pytest
+
+from tdloc_ros.cli.options import progress
+
+LOCATE = ["locate", "run", "--params", "run/params.yaml", "-o"]
+
+
+def test_every_command_has_help_with_examples(tdloc):
+    commands = re.findall(r"^    (\w+)", tdloc("--help").out, re.MULTILINE)
+    assert {"simulate", "locate", "report", "plan", "convert"} <= set(commands)
+    for command in commands:
+        shown = tdloc(f"{command} --help")
+        assert shown.code == 0
+        assert f"examples:\n  tdloc {command} " in shown.out
+
+
+@pytest.mark.parametrize("line", ["", "locat", "locate delays.csv", "locate delays.csv -o t.csv --max-sped 2"])
+def test_bad_usage_is_exit_code_2(tdloc, line):
+    result = tdloc(line)
+    assert (result.code, result.out) == (2, "")
+    assert "usage: tdloc" in result.err
+
+
+def test_help_needs_no_numpy_and_no_unicode(tdloc_process):
+    environment = {**os.environ, "PYTHONIOENCODING": "ascii", "PYTHONPROFILEIMPORTTIME": "1"}
+    done = subprocess.run([*tdloc_process, "locate", "--help"], env=environment, capture_output=True, text=True)
+    assert done.returncode == 0
+    assert "tdloc_ros.cli.options" in done.stderr
+    assert "numpy" not in done.stderr
+
+
+def test_a_reader_that_leaves_early_is_no_error_to_report(simulated, tdloc_process):
+    out, into = os.pipe()
+    os.close(out)
+    done = subprocess.run([*tdloc_process, *LOCATE, "-"], stdout=into, stderr=subprocess.PIPE)
+    os.close(into)
+    assert (done.returncode, done.stderr) == (141, b"")
+
+
+def test_standard_output_gets_the_track_alone_and_is_appended_to(simulated, tdloc_process):
+    Path("log").write_text("earlier\n")
+    with Path("log").open("a") as log:
+        subprocess.run([*tdloc_process, *LOCATE, "-"], stdout=log, check=True)
+    earlier, header, *rows = Path("log").read_text().splitlines()
+    assert (earlier, header[:8]) == ("earlier", "stamp,x,")
+    assert {row.count(",") for row in rows} == {11}
+
+
+@pytest.mark.parametrize(("number", "words"), [(signal.SIGINT, "tdloc: interrupted\n"), (signal.SIGTERM, "")])
+def test_a_signal_leaves_the_old_output_and_no_scratch_files(tdloc, tdloc_process, number, words):
+    tdloc("simulate --duration 200 --odometry-rate 0 -o run")
+    Path("track.csv").write_text("old")
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job would pass on "ignore"
+    with subprocess.Popen([*tdloc_process, *LOCATE, "track.csv", "-f"], stderr=subprocess.PIPE, text=True) as process:
+        signal.signal(signal.SIGINT, previous)
+        while process.poll() is None and not list(Path().glob(".tdloc-*/track.csv")):
+            time.sleep(0.005)
+        process.send_signal(number)
+        assert (process.stderr.read(), process.wait()) == (words, 128 + number)
+    assert sorted(path.name for path in Path().iterdir()) == ["run", "track.csv"]
+    assert Path("track.csv").read_text() == "old"
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
+def test_a_full_disk_is_one_line(tdloc, simulated):
+    result = tdloc("convert run/delays.csv -o /dev/full")
+    assert (result.code, result.err) == (1, "tdloc: error: No space left on device\n")
+
+
+def test_long_work_shows_a_bar_on_a_terminal_only(monkeypatch, capsys):
+    def work():
+        for _ in progress(range(3), "locating"):
+            time.sleep(0.3)
+
+    work()
+    assert not capsys.readouterr().err
+    screen, terminal = pty.openpty()
+    fcntl.ioctl(terminal, termios.TIOCSWINSZ, struct.pack("4H", 24, 80, 0, 0))
+    os.set_blocking(screen, False)
+    with os.fdopen(terminal, "w") as stream, os.fdopen(screen, "rb", buffering=0) as shown:
+        monkeypatch.setattr(sys, "stderr", stream)
+        work()
+        assert re.search(rb"locating: +\d+%", shown.read(4096))
