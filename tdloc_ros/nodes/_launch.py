@@ -1,0 +1,112 @@
+"""What the launch files' arguments mean. This module imports without ROS, so that it can be tested without launch.
+
+`Arguments` are the launch configurations, all text. One that is missing or empty was not given, and leaves the
+parameter file's value alone. Bad ones raise `InputError`, which launch shows as one line before anything starts.
+"""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+
+import yaml
+
+from tdloc_ros.files.params import read_params
+from tdloc_ros.model.declare import Declared, Spec
+from tdloc_ros.model.errors import InputError
+from tdloc_ros.model.settings import Settings
+from tdloc_ros.nodes.settings import NodeSettings, SimNodeSettings
+from tdloc_ros.sim.settings import SimSettings
+
+Arguments = Mapping[str, str]
+
+_RECORDED = ("time_delays", "odometry", "odometry/fix", "ground_truth", "/tf", "/tf_static", "/diagnostics")
+_SHARED_WITH_SIMULATOR = ("beacons_file", "map_frame", "odom_frame", "base_frame", "use_sim_time")
+
+
+def switch(arguments: Arguments, name: str) -> bool:
+    """An argument that is true or false, and false unless given."""
+    return bool(Spec(name, False, "").parse(arguments.get(name) or False))
+
+
+def full_name(arguments: Arguments, name: str = "") -> str:
+    """A topic or node, or with no name the namespace itself. `ros_namespace` is what PushRosNamespace sets."""
+    parts = (arguments.get(key, "") for key in ("ros_namespace", "namespace"))
+    return str(Path("/", *parts, name))
+
+
+def wheel_topic(arguments: Arguments) -> str:
+    return full_name(arguments, arguments.get("wheel_odom") or "wheel_odom")
+
+
+def localizer_parameters(arguments: Arguments, default_beacons: Path | None = None) -> dict[str, object]:
+    """The arguments over the parameter file, over frames that are named after the namespace."""
+    prefix = full_name(arguments).strip("/")
+    values: dict[str, object] = {"beacons_file": str(default_beacons or "")}
+    if prefix:
+        values |= {name: f"{prefix}/{getattr(NodeSettings, name)}" for name in ("odom_frame", "base_frame")}
+    values |= _read(arguments, "params", "localizer", Settings, NodeSettings)
+    if beacons := arguments.get("beacons"):
+        values["beacons_file"] = str(_absolute(beacons))
+    if arguments.get("use_sim_time"):
+        values["use_sim_time"] = switch(arguments, "use_sim_time")
+    if not values["beacons_file"]:
+        raise InputError("there is no beacon table: give beacons:=FILE, or params:=FILE with a beacons_file in it")
+    return values
+
+
+def simulator_parameters(arguments: Arguments, of_localizer: Mapping[str, object]) -> dict[str, object]:
+    """The localizer's site, frames and clock, unless the simulator's own file says otherwise."""
+    values = {name: of_localizer[name] for name in _SHARED_WITH_SIMULATOR if name in of_localizer}
+    values |= _read(arguments, "sim_params", "simulator", SimSettings, SimNodeSettings)
+    if trajectory := arguments.get("trajectory"):
+        values["trajectory"] = SimSettings.specs()["trajectory"].parse(trajectory)
+    return values
+
+
+def record_command(arguments: Arguments, use_sim_time: bool) -> list[str] | None:
+    """Topics are chosen by --regex, as Humble has no --topics and Jazzy deprecates bare names."""
+    target = arguments.get("record") or "false"
+    if target.lower() == "false":
+        return None
+    topics = [wheel_topic(arguments), *(full_name(arguments, name) for name in _RECORDED)]
+    command = ["ros2", "bag", "record", "--regex", f"^({'|'.join(map(re.escape, topics))})$"]
+    if target.lower() != "true":
+        if _absolute(target).exists():
+            raise InputError(f"record: {target} exists already; name a new folder")
+        command += ["--output", str(_absolute(target))]
+    return command + ["--use-sim-time"] * use_sim_time
+
+
+def play_command(arguments: Arguments) -> list[str]:
+    """Plays the inputs alone, after a pause in which the localizer starts and is discovered."""
+    bag, pings = _absolute(arguments["bag"]), full_name(arguments, "time_delays")
+    if not bag.exists():
+        raise InputError(f"bag: {bag} does not exist")
+    if (topics := _topics_in(bag)) and pings not in topics:
+        raise InputError(f"{bag} has no {pings}; is namespace:= as it was recorded? Its topics: {', '.join(topics)}")
+    rate = Spec("rate", 1.0, "", above=0).parse(arguments.get("rate") or 1)
+    options = ["--clock", "100", "--delay", "3", "--rate", str(rate)] + ["--loop"] * switch(arguments, "loop")
+    return ["ros2", "bag", "play", str(bag), *options, "--topics", pings, wheel_topic(arguments)]
+
+
+def _read(arguments: Arguments, argument: str, node: str, *groups: type[Declared]) -> dict[str, object]:
+    """A parameter file as `tdloc locate --params` reads it, which is more forgiving than ROS."""
+    if not (path := arguments.get(argument)):
+        return {}
+    specs = {name: spec for group in groups for name, spec in group.specs().items()}
+    values = read_params(_absolute(path), specs, node=full_name(arguments, node))
+    return {name: value for name, value in values.items() if name in specs or name == "use_sim_time"}
+
+
+def _topics_in(bag: Path) -> list[str]:
+    """Empty where the bag does not say, as a single file does not; rosbag2 then has the last word."""
+    try:
+        contents = yaml.safe_load((bag / "metadata.yaml").read_bytes())["rosbag2_bagfile_information"]
+        return sorted(topic["topic_metadata"]["name"] for topic in contents["topics_with_message_count"])
+    except (OSError, yaml.YAMLError, KeyError, TypeError):
+        return []
+
+
+def _absolute(path: str) -> Path:
+    """The shell leaves `~` alone after `:=`."""
+    return Path(path).expanduser().absolute()

@@ -1,0 +1,114 @@
+"""What launch arguments turn into. These tests need no ROS."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+from tdloc_ros.files.beacons import read_beacons
+from tdloc_ros.model.errors import InputError
+from tdloc_ros.nodes._launch import full_name, localizer_parameters, play_command, record_command, simulator_parameters
+from tdloc_ros.sim.hall import paper_hall
+
+ROOT = Path(__file__).parents[3]
+SAMPLE = str(ROOT / "resource" / "sample_bag")
+NOT_GIVEN = {"beacons": "", "params": "", "namespace": "", "use_sim_time": "", "trajectory": "", "record": "false"}
+
+
+@pytest.fixture
+def params(tmp_path):
+    def write(text, encoding="utf-8"):
+        (tmp_path / "params.yaml").write_text(text, encoding=encoding)
+        return str(tmp_path / "params.yaml")
+
+    return write
+
+
+def test_the_example_table_is_the_papers_hall():
+    table, hall = read_beacons(ROOT / "config" / "hall.csv"), paper_hall()
+    assert table.ids == hall.ids and (table.positions == hall.positions).all()
+
+
+def test_arguments_that_were_not_given_leave_the_file_alone(params, tmp_path):
+    path = params("/**: {ros__parameters: {beacons_file: b.csv, use_sim_time: true, base_frame: body}}")
+    values = localizer_parameters(NOT_GIVEN | {"params": path, "namespace": "car2"}, Path("default.csv"))
+    beacons = str(tmp_path / "b.csv")
+    assert values == {"beacons_file": beacons, "use_sim_time": True, "base_frame": "body", "odom_frame": "car2/odom"}
+
+
+def test_arguments_that_were_given_win(params, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    path = params("/**: {ros__parameters: {beacons_file: b.csv, use_sim_time: true}}")
+    values = localizer_parameters({"params": path, "beacons": "~/other.csv", "use_sim_time": "False"})
+    assert values == {"beacons_file": str(tmp_path / "other.csv"), "use_sim_time": False}
+
+
+def test_a_file_that_ros_would_refuse_or_ignore_applies(params):
+    path = params("localizer:\n  ros__parameters:\n    max_speed: 2\n    beacons_file: b.csv\n", "utf-16")
+    assert localizer_parameters({"params": path, "namespace": "car2"})["max_speed"] == 2.0
+
+
+def test_each_car_gets_its_own_section(params):
+    path = params("".join(f"/car{n}/localizer: {{ros__parameters: {{height: {n}}}}}\n" for n in (1, 2)))
+    assert localizer_parameters({"params": path, "beacons": "b.csv", "namespace": "car1"})["height"] == 1
+
+
+def test_the_simulator_shares_the_site_and_frames_but_not_the_tuning():
+    arguments = {"params": str(ROOT / "config/localizer.yaml"), "sim_params": str(ROOT / "config/simulator.yaml")}
+    arguments |= {"namespace": "car2", "trajectory": ""}
+    values = simulator_parameters(arguments, localizer_parameters(arguments))
+    assert (values["beacons_file"], values["base_frame"]) == (str(ROOT / "config/hall.csv"), "car2/base_link")
+    assert values["trajectory"] == "shuttle" and "delay_sigma" not in values
+    assert simulator_parameters(arguments | {"trajectory": "line"}, {})["trajectory"] == "line"
+
+
+@pytest.mark.parametrize(
+    ("pushed", "given", "expected"),
+    [("", "", "/x"), ("", "car2/", "/car2/x"), ("/fleet", "car2", "/fleet/car2/x"), ("/fleet", "/car2", "/car2/x")],
+)
+def test_namespaces_join_as_in_ros(pushed, given, expected):
+    assert full_name({"ros_namespace": pushed, "namespace": given}, "x") == expected
+
+
+def test_recording_takes_this_cars_inputs_and_outputs(tmp_path):
+    arguments = {"record": str(tmp_path / "run"), "namespace": "car2", "wheel_odom": "/odom"}
+    *start, pattern, flag, folder = record_command(arguments, use_sim_time=False)
+    assert (start, flag, folder) == (["ros2", "bag", "record", "--regex"], "--output", str(tmp_path / "run"))
+    wanted = ["/car2/time_delays", "/odom", "/car2/odometry", "/car2/odometry/fix", "/car2/ground_truth", "/tf"]
+    others = ["/time_delays", "/car1/time_delays", "/car2/markers", "/car2/ground_truth/path", "/car2/odom"]
+    assert [topic for topic in wanted + others if re.search(pattern, topic)] == wanted
+
+
+def test_recording_is_off_by_default_and_follows_the_nodes_clock():
+    assert record_command(NOT_GIVEN, use_sim_time=False) is None
+    assert record_command({"record": "true"}, use_sim_time=True)[5:] == ["--use-sim-time"]
+
+
+def test_replay_plays_only_the_inputs_with_a_clock():
+    options = "--clock 100 --delay 3 --rate 2.0 --loop --topics /time_delays /wheel_odom"
+    assert play_command({"bag": SAMPLE, "rate": "2", "loop": "true"}) == [
+        "ros2",
+        "bag",
+        "play",
+        SAMPLE,
+        *options.split(),
+    ]
+    assert "--loop" not in play_command({"bag": SAMPLE, "loop": "false"})
+
+
+@pytest.mark.parametrize(
+    ("function", "arguments", "words"),
+    [
+        (localizer_parameters, NOT_GIVEN, "give beacons:=FILE"),
+        (localizer_parameters, {"params": "absent.yaml"}, "absent.yaml"),
+        (localizer_parameters, {"beacons": "b.csv", "use_sim_time": "maybe"}, "use_sim_time must be true or false"),
+        (lambda arguments: simulator_parameters(arguments, {}), {"trajectory": "zigzag"}, "one of line, circle"),
+        (lambda arguments: record_command(arguments, False), {"record": SAMPLE}, "exists already"),
+        (play_command, {"bag": "absent"}, "absent does not exist"),
+        (play_command, {"bag": SAMPLE, "rate": "0"}, "rate must be above 0"),
+        (play_command, {"bag": SAMPLE, "namespace": "car2"}, "no /car2/time_delays.*topics: .*/time_delays"),
+    ],
+)
+def test_a_bad_argument_is_named(function, arguments, words):
+    with pytest.raises(InputError, match=words):
+        function(arguments)
