@@ -15,7 +15,7 @@ os.environ["ROS_DOMAIN_ID"] = str(1 + os.getpid() % 100)
 
 # What a ROS install may lack. Any other reason to skip a test that needs ROS would hide a broken build.
 OPTIONAL = re.compile(r"launch_pytest|rosbags|rosbag2")
-NEED_ROS = re.compile(r"test/(nodes|launch)\b")
+NEED_ROS = re.compile(r"test/nodes\b")
 
 
 def pytest_addoption(parser):

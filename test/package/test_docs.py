@@ -1,0 +1,64 @@
+"""The manual stays true to the code."""
+
+import doctest
+import importlib
+import re
+import runpy
+import shlex
+from pathlib import Path
+
+import pytest
+
+from tdloc_ros.cli.main import main
+
+ROOT = Path(__file__).parents[2]
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")])
+SOURCES = {path: path.read_text(encoding="utf-8") for path in sorted(ROOT.glob("tdloc_ros/**/*.py"))}
+
+
+def read(page):
+    return (ROOT / page).read_text(encoding="utf-8")
+
+
+def test_the_parameter_page_is_current():
+    expected = runpy.run_path(str(ROOT / "scripts" / "document_parameters.py"))["render"]()
+    assert read("docs/parameters.md") == expected, "run: scripts/in-ros python scripts/document_parameters.py"
+
+
+def test_links_lead_somewhere():
+    links = [(page, target) for page in PAGES for target in re.findall(r"\]\((?!https?:|#)([^)#]+)", read(page))]
+    assert links and [(page.name, target) for page, target in links if not (page.parent / target).exists()] == []
+
+
+def test_the_launch_arguments_in_the_manual_exist():
+    declared = set(re.findall(r'\("(\w+)", ', "".join(map(read, ROOT.glob("launch/*.launch.py")))))
+    commands = [line for page in PAGES for line in re.findall(r"\w+\.launch\.py [^`\n]*", read(page))]
+    used = {name for command in commands for name in re.findall(r"(\w+):=", command)}
+    assert used and used <= declared
+
+
+def test_the_messages_in_the_troubleshooting_guide_are_in_the_code():
+    quoted = [
+        part.strip()
+        for text in re.findall("“(.*?)”", read("docs/guides/troubleshooting.md"))
+        for part in text.split("…")
+    ]
+    code = "".join(SOURCES.values())
+    assert quoted and [text for text in quoted if text not in code] == []
+
+
+def test_the_record_guide_goes_from_simulation_to_report(tmp_path, monkeypatch):
+    pytest.importorskip("rosbags")
+    pytest.importorskip("matplotlib")
+    monkeypatch.chdir(tmp_path)
+    for command in re.findall(r"(?m)^tdloc (.*)", read("docs/guides/record.md")):
+        assert main(shlex.split(command, comments=True)) == 0
+    assert "b9" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    "path", [path for path, text in SOURCES.items() if re.search(r">>> (?!.*SKIP)", text)], ids=lambda path: path.stem
+)
+def test_docstring_examples(path):
+    result = doctest.testmod(importlib.import_module(".".join(path.relative_to(ROOT).with_suffix("").parts)))
+    assert result.attempted and not result.failed

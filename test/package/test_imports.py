@@ -1,0 +1,72 @@
+"""Who may import what."""
+
+import ast
+import configparser
+import re
+import subprocess
+import sys
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+LAYERS = ["model", "solve", "track", "site", "sim", "files", "report", "nodes", "cli"]  # each may use those before it
+ROS = re.compile(r"rclpy|launch.*|ament_.*|tf2_.*|rosidl_.*|.*_(msgs|srvs|interfaces)|tdloc_ros\.msg")
+OPTIONAL = {"matplotlib", "rosbags", "cvxpy", "clarabel", "scs", "ecos"}
+COME_WITH_AN_EXTRA = {"lz4", "zstandard", "backports", "compression"}  # rosbags needs them itself
+MANIFEST = ElementTree.parse(ROOT / "package.xml").getroot()
+
+
+def imports(pattern):
+    """(file, package) for every import in the matching files, where each layer of ours counts as a package."""
+    for path in sorted(ROOT.glob(pattern)):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                assert not getattr(node, "level", 0), f"{path} has a relative import, which these tests cannot follow"
+                for alias in node.names:
+                    parts = [*filter(None, getattr(node, "module", "").split(".")), *alias.name.split(".")]
+                    yield path.relative_to(ROOT), ".".join(parts[:2]) if parts[0] == "tdloc_ros" else parts[0]
+
+
+def test_every_folder_is_a_layer():
+    assert {path.parent.name for path in ROOT.glob("tdloc_ros/*/__init__.py")} == set(LAYERS)
+
+
+@pytest.mark.parametrize("layer", LAYERS[:-1])
+def test_imports_point_toward_the_model(layer):
+    later = {f"tdloc_ros.{name}" for name in LAYERS[LAYERS.index(layer) + 1 :]}
+    assert [(str(path), name) for path, name in imports(f"tdloc_ros/{layer}/**/*.py") if name in later] == []
+
+
+def test_only_the_nodes_import_ros():
+    assert {path.parts[1] for path, name in imports("tdloc_ros/**/*.py") if ROS.fullmatch(name)} == {"nodes"}
+
+
+def test_rosdep_installs_every_ros_package_that_is_imported():
+    declared = {each.text for each in MANIFEST if each.tag in ("depend", "exec_depend")} | {"tdloc_ros.msg"}
+    used = {name for pattern in ("tdloc_ros/**/*.py", "launch/*.py") for _, name in imports(pattern)}
+    assert set(filter(ROS.fullmatch, used)) - declared == set()
+
+
+def test_rosdep_and_pip_both_install_every_library_that_is_imported():
+    setup = configparser.ConfigParser()
+    setup.read(ROOT / "setup.cfg")
+    by_pip = set(re.findall(r"(?m)^\w+", setup["options"]["install_requires"].replace("pyyaml", "yaml")))
+    by_rosdep = {each.text.removeprefix("python3-") for each in MANIFEST.iter("exec_depend")}
+    used = {name for _, name in imports("tdloc_ros/**/*.py") if not (ROS.fullmatch(name) or "tdloc_ros" in name)}
+    assert used - sys.stdlib_module_names - OPTIONAL - COME_WITH_AN_EXTRA == by_pip <= by_rosdep
+    assert setup["metadata"]["version"] == MANIFEST.findtext("version")
+
+
+def test_the_command_works_with_no_ros_and_no_extra(tmp_path):
+    program = f"""
+import sys
+sys.modules.update(dict.fromkeys({sorted(OPTIONAL | {"rclpy", "tdloc_ros.msg"})}))  # importing one now fails
+from tdloc_ros.cli.main import main
+run, track = sys.argv[1] + "/run", sys.argv[1] + "/track.csv"
+assert not main(["simulate", "--duration", "1", "-o", run])
+assert not main(["locate", run + "/delays.csv", "--beacons", run + "/beacons.csv", "-o", track])
+"""
+    subprocess.run([sys.executable, "-c", program, tmp_path], cwd=ROOT, check=True)
+    assert len((tmp_path / "track.csv").read_text().splitlines()) > 5
