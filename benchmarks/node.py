@@ -19,7 +19,6 @@ from diagnostic_msgs.msg import DiagnosticArray
 from nav_msgs import msg as nav_msgs
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.serialization import serialize_message
-from tdloc_ros.msg import TimeDelayArray
 from tqdm import tqdm
 from visualization_msgs.msg import MarkerArray
 
@@ -27,6 +26,7 @@ from benchmarks.table import print_table
 from tdloc_ros.files.bag.decode import header_stamp
 from tdloc_ros.files.beacons import write_beacons
 from tdloc_ros.model.inputs import NANOSECONDS, Ping, WheelOdometry
+from tdloc_ros.msg import TimeDelayArray
 from tdloc_ros.nodes._messages import from_ping, from_wheel_odometry
 from tdloc_ros.nodes._process import NodeProcess, keep_traffic_local, ros_arguments
 from tdloc_ros.sim.hall import paper_hall

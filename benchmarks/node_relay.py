@@ -6,6 +6,7 @@ import rclpy
 from nav_msgs.msg import Odometry
 from rclpy.executors import ExternalShutdownException
 from rclpy.qos import QoSProfile, ReliabilityPolicy
+
 from tdloc_ros.msg import TimeDelayArray
 
 

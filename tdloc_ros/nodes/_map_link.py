@@ -13,6 +13,7 @@ from tdloc_ros.nodes._log import ThrottledLog
 from tdloc_ros.nodes.settings import NodeSettings
 
 _PATIENCE = 2.0  # s that an advertised but silent wheel_odom holds back map→base_link
+_LEAP_NS = 10 * NANOSECONDS  # tf2 refuses what is this much older than the newest it has seen
 
 
 class MapLink:
@@ -24,6 +25,7 @@ class MapLink:
         self._trail = OdomTrail()
         self._has_wheels = False
         self._wait_until: float | None = None
+        self._last_ns = 0
 
     def add_odometry(self, message: Odometry, settings: NodeSettings) -> None:
         self._has_wheels = True
@@ -41,7 +43,7 @@ class MapLink:
         if not settings.publish_tf:
             return
         if not self._has_wheels:
-            if not self._wheels_expected():
+            if not (self._wheels_expected() or self._leaps_ahead(estimate.stamp_ns)):
                 self._broadcaster.send(settings.map_frame, settings.base_frame, Pose.of(estimate))
         elif in_odom := self._trail.at(estimate.stamp_ns):
             valid_ns = estimate.stamp_ns + round(settings.transform_tolerance * NANOSECONDS)
@@ -53,6 +55,11 @@ class MapLink:
 
     def clear(self) -> None:
         self._trail.clear()
+
+    def _leaps_ahead(self, stamp_ns: int) -> bool:
+        """One wild stamp on /tf would make every listener ignore the sound ones that follow."""
+        last_ns, self._last_ns = self._last_ns, stamp_ns
+        return bool(last_ns) and stamp_ns > max(last_ns, self._node.get_clock().now().nanoseconds) + _LEAP_NS
 
     def _wheels_expected(self) -> bool:
         """At start-up the first ping may beat the first odometry."""

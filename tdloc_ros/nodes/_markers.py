@@ -21,7 +21,7 @@ _ACCEPTED = ColorRGBA(r=0.35, g=0.7, b=0.9, a=0.6)
 _REJECTED = ColorRGBA(r=0.9, g=0.35, b=0.0, a=1.0)
 _BEACON = ColorRGBA(r=0.95, g=0.9, b=0.25, a=1.0)
 _WHITE = ColorRGBA(r=1.0, g=1.0, b=1.0, a=1.0)
-_CAR = ColorRGBA(r=0.0, g=0.45, b=0.7, a=0.9)
+_CAR = ColorRGBA(r=0.0, g=0.45, b=0.7, a=0.5)  # the covariance lies inside it
 
 Scene = tuple[Estimate | None, Sequence[EchoOutcome]]  # the vehicle, if known, and its last ping's echoes
 

@@ -8,8 +8,6 @@ from builtin_interfaces.msg import Time
 from geometry_msgs.msg import Quaternion
 from nav_msgs.msg import Odometry
 
-from tdloc_ros.files._streams import STREAMS
-from tdloc_ros.files.bag.decode import DECODERS
 from tdloc_ros.model.inputs import NANOSECONDS, Ping, WheelOdometry
 from tdloc_ros.msg import TimeDelay, TimeDelayArray
 
@@ -42,10 +40,6 @@ def count_echoes(serialized: bytes) -> int:
     # After four bytes of encoding: the stamp (8), frame_id (4 and its text), the speed (8, aligned), the length.
     after_frame = 12 + uint32.unpack_from(serialized, 4 + 8)[0]
     return uint32.unpack_from(serialized, 4 + after_frame + -after_frame % 8 + 8)[0]
-
-
-def decode(kind, message):
-    return DECODERS[STREAMS[kind]](nanoseconds(message.header.stamp), message)
 
 
 def from_ping(ping: Ping, frame: str) -> TimeDelayArray:

@@ -34,6 +34,8 @@ class Parameters(Generic[Core, Own]):
         self._node = node
         self._specs = {**core.specs(), **own.specs()}
         given = {name: each.value for name, each in node.get_parameters_by_prefix("").items()}
+        if not isinstance(given["use_sim_time"], bool):
+            raise SettingError(f"use_sim_time must be true or false, not {given['use_sim_time']!r}")
         given = {name: value for name, value in given.items() if not name.startswith(_OF_ROS)}
         self._report_unknown([name for name in given if name not in self._specs])
         self.core, self.own = self._changed(given)

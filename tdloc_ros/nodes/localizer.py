@@ -12,6 +12,7 @@ from rclpy.serialization import deserialize_message
 from rclpy.timer import Timer
 from std_srvs.srv import Trigger
 
+from tdloc_ros.files.bag.decode import decode
 from tdloc_ros.files.beacons import read_beacons
 from tdloc_ros.model.errors import SettingError
 from tdloc_ros.model.estimate import Estimate
@@ -24,7 +25,7 @@ from tdloc_ros.nodes._diagnostics import Diagnostics
 from tdloc_ros.nodes._log import ThrottledLog
 from tdloc_ros.nodes._map_link import MapLink
 from tdloc_ros.nodes._markers import MarkerOutput, Scene
-from tdloc_ros.nodes._messages import count_echoes, decode, nanoseconds
+from tdloc_ros.nodes._messages import count_echoes, nanoseconds
 from tdloc_ros.nodes._odometry import OdometryOutput
 from tdloc_ros.nodes._parameters import Parameters, find_beacons_file
 from tdloc_ros.nodes._path import PathOutput
@@ -103,9 +104,12 @@ class LocalizerNode(Node):
 
         now_ns = self._now()
         self._echoes, self._clock_lead_ns = update.echoes, now_ns - update.stamp_ns
-        self._diagnostics.add(update, now_ns, solve_time)
         for problem in update.problems:
             self.log.warn(problem)
+            if problem.cause == "time jump":  # the tracker has started over by itself
+                self._path.clear()
+                self._diagnostics.clear()
+        self._diagnostics.add(update, now_ns, solve_time)
 
     def _on_wheel_odometry(self, message: Odometry) -> None:
         self._rewind.take(nanoseconds(message.header.stamp), partial(self._follow_wheels, message))

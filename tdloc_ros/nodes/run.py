@@ -20,41 +20,37 @@ def run_node(name: str) -> int:
         return 0
     os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
 
-    # rclpy adds its handlers in front of these, which take the place of KeyboardInterrupt: Ctrl-C can then
-    # come at any moment, and twice (from the terminal and from launch), with no traceback.
+    # A signal only sets a flag, so it may come at any moment, and twice (from the terminal and from launch).
+    # rclpy's own handlers would pull the context from under whatever is running.
     interrupts: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda received, _: interrupts.append(received))
 
     import rclpy
-    from rclpy.exceptions import ParameterException
     from rclpy.executors import SingleThreadedExecutor
+    from rclpy.signals import SignalHandlerOptions
 
     make_node = pkgutil.resolve_name(f"tdloc_ros.nodes.{name}:{name.title()}Node")
     try:
-        rclpy.init()
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
-        return _refuse(name, _first_cause(error))
+        return _refuse(name, _one_line(error))
     try:
         node = make_node()
-    except (InputError, ParameterException) as error:
+    except InputError as error:
         return _refuse(name, str(error))
-    except Exception:
-        if rclpy.ok():
-            raise
-        return 0
 
     gc.freeze()  # a full collection would walk every imported module, and stall a ping
     executor = SingleThreadedExecutor()
     executor.add_node(node)
-    while rclpy.ok() and not interrupts:
+    while not interrupts:  # each node has a timer on the steady clock, which ends the wait
         try:
             executor.spin_once()
         except Exception as error:  # whatever one message did, the next gets its turn
-            if rclpy.ok():
-                node.log.failure(error)
+            node.log.failure(error)
+    executor.shutdown()
     node.destroy_node()
-    rclpy.try_shutdown()
+    rclpy.shutdown()
     return 0
 
 
@@ -63,7 +59,7 @@ def _refuse(name: str, reason: str) -> int:
     return 1
 
 
-def _first_cause(error: Exception) -> str:
+def _one_line(error: Exception) -> str:
     """rcl's message on one line, without the places in rcl's source."""
     return " ".join(re.sub(r", at \S+:\d+", "", str(error)).split())
 

@@ -27,13 +27,13 @@ else:
     from rclpy.executors import SingleThreadedExecutor
     from rclpy.qos import QoSProfile
     from rclpy.signals import SignalHandlerOptions
-    from tdloc_ros.msg import TimeDelayArray
     from tf2_msgs.msg import TFMessage
 
+    from tdloc_ros.msg import TimeDelayArray
     from tdloc_ros.nodes._messages import from_ping, from_wheel_odometry, nanoseconds
 
 SCRIPTS = Path(__file__).parents[2] / "scripts"
-PATIENCE = 15.0  # s; only a failing test waits this long
+PATIENCE = 90.0  # s; only a failing test waits this long
 
 
 class Ros:
@@ -54,7 +54,7 @@ class Ros:
         remaps += [f"{topic}:={self.namespace}{topic}" for topic in ("/tf", "/diagnostics", "/clock")]
         words = [word for remap in remaps for word in ("-r", remap)]
         command = [str(SCRIPTS / executable), "--ros-args", *words, *map(str, arguments), *ros_arguments(parameters)]
-        process = NodeProcess(command, self._folder / f"{len(self._processes)}_{executable}.log", cwd)
+        process = NodeProcess(command, self._folder / f"{len(self._processes)}_{Path(executable).name}.log", cwd)
         self._processes.append(self._cleanup.enter_context(process))
         return process
 

@@ -7,10 +7,12 @@ import pytest
 
 pytest.importorskip("rclpy")
 
+from nav_msgs.msg import Odometry
 from rclpy.serialization import serialize_message
 
 from tdloc_ros.model.inputs import Echo, Ping, WheelOdometry
-from tdloc_ros.nodes._messages import count_echoes, from_ping
+from tdloc_ros.msg import TimeDelayArray
+from tdloc_ros.nodes._messages import count_echoes, from_ping, nanoseconds
 
 
 def test_bad_echoes_are_dropped_singly_with_a_throttled_warning_for_each_cause(start_car, record):
@@ -69,6 +71,36 @@ def test_the_node_outlives_a_message_that_cannot_be_decoded(start_car, record):
     assert drive.error(car.answer(drive.pings[1])) < 0.2
     assert "carrying on after" in car.process.output
     assert "Traceback" not in car.process.output
+
+
+def test_a_wild_stamp_stays_off_tf(start_car, ros, record):
+    car, pings = start_car(tracking=False), record(1).pings
+    for ping in [*pings[:5], pings[5]._replace(stamp_ns=pings[5].stamp_ns + 10**14), *pings[6:]]:
+        car.answer(ping)
+    ros.wait(lambda: len(car.tf) >= 9)
+    stamps = [nanoseconds(message.transforms[0].header.stamp) for message in car.tf]
+    assert stamps == [ping.stamp_ns for ping in pings[:5] + pings[6:]]
+
+
+BROKEN_SOLVER = """
+import tdloc_ros.track.localizer as module
+from tdloc_ros.nodes.run import run_node
+
+solve = module.solve_fix
+module.solve_fix = lambda echoes, settings: 1 / 0 if echoes.size == 7 else solve(echoes, settings)
+run_node("localizer")
+"""
+
+
+def test_the_node_outlives_a_solver_that_raises(ros, hall_file, tmp_path, record):
+    (tmp_path / "broken").write_text(BROKEN_SOLVER)
+    driver, odometry = ros.publisher("time_delays", TimeDelayArray), ros.listen("odometry", Odometry)
+    process, pings = ros.start(tmp_path / "broken", beacons_file=hall_file), record(1).pings
+    ros.connect()
+    for number, ping in enumerate(pings):
+        driver.publish(from_ping(ping._replace(echoes=ping.echoes[: 7 if number == 4 else 9]), "base_link"))
+    ros.wait(lambda: len(odometry) == 9)
+    assert "carrying on after ZeroDivisionError" in process.output
 
 
 @pytest.mark.parametrize("frame", ["", "a", "abc", "abcd", "base_link", "émetteur/avant"])

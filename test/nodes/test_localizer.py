@@ -11,15 +11,16 @@ pytest.importorskip("rclpy")
 from nav_msgs.msg import Odometry
 from rclpy.qos import ReliabilityPolicy, qos_profile_sensor_data
 from std_srvs.srv import Trigger
-from tdloc_ros.msg import TimeDelayArray
 
 from tdloc_ros.cli.main import main as tdloc
+from tdloc_ros.files.bag.decode import decode
 from tdloc_ros.files.beacons import write_beacons
 from tdloc_ros.files.params import write_params
 from tdloc_ros.files.recording import read_recording, read_track, write_recording
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.estimate import Estimate
-from tdloc_ros.nodes._messages import decode, from_ping, nanoseconds, yaw_of
+from tdloc_ros.msg import TimeDelayArray
+from tdloc_ros.nodes._messages import from_ping, nanoseconds, yaw_of
 
 
 @pytest.mark.parametrize("tracking", [True, False])

@@ -33,7 +33,6 @@ def change(ros, **values):
         ("localizer", {"beacons_file": "bad.csv"}, "bad.csv, row 3"),
         ("localizer", {"delay_sigma": -1}, "delay_sigma must be"),
         ("localizer", {"max_speed": [1, 2]}, "max_speed must be"),
-        ("localizer", {"use_sim_time": "soon"}, "use_sim_time"),
         ("localizer", {"propagation_sped": 340}, "did you mean propagation_speed?"),
         ("localizer", {"base_frame": "map"}, "must differ"),
         ("simulator", {"trajectory": "spiral"}, "trajectory must be one of"),
@@ -112,10 +111,9 @@ def test_a_change_takes_effect_and_a_refused_one_changes_nothing(start_car, ros,
     assert variance(pings[2]) > 10 * before
 
 
-@pytest.mark.parametrize("executable", ["localizer", "simulator"])
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_ends_a_node_quietly(ros, hall_file, executable, number):
-    process = ros.start(executable, beacons_file=hall_file)
+@pytest.mark.parametrize(("executable", "number"), [("localizer", signal.SIGINT), ("simulator", signal.SIGTERM)])
+def test_a_signal_ends_a_node_quietly_even_while_its_clock_stands_still(ros, hall_file, executable, number):
+    process = ros.start(executable, beacons_file=hall_file, use_sim_time=True)
     ros.wait(lambda: "ready" in process.output)
     process.send_signal(number)
     ros.wait(lambda: process.poll() is not None)

@@ -9,10 +9,11 @@ pytest.importorskip("rclpy")
 
 from rosgraph_msgs.msg import Clock
 
+from tdloc_ros.files.bag.decode import decode
 from tdloc_ros.files.recording import read_recording
 from tdloc_ros.model.estimate import Estimate
 from tdloc_ros.model.inputs import Ping
-from tdloc_ros.nodes._messages import decode, nanoseconds, set_stamp
+from tdloc_ros.nodes._messages import nanoseconds, set_stamp
 from tdloc_ros.sim.hall import paper_hall
 from tdloc_ros.track.localizer import Localizer
 from tdloc_ros.track.replay import replay

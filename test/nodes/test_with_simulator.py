@@ -10,13 +10,14 @@ pytest.importorskip("rclpy")
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import Twist
 from nav_msgs.msg import Odometry
-from tdloc_ros.msg import TimeDelayArray
 from tf2_msgs.msg import TFMessage
 from transforms3d.affines import compose
 from transforms3d.quaternions import quat2mat
 
+from tdloc_ros.files.bag.decode import decode
 from tdloc_ros.model.inputs import Ping
-from tdloc_ros.nodes._messages import decode, nanoseconds
+from tdloc_ros.msg import TimeDelayArray
+from tdloc_ros.nodes._messages import nanoseconds
 
 
 def vector(xyz):

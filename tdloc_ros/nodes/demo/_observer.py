@@ -7,11 +7,11 @@ from diagnostic_msgs.msg import DiagnosticArray
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 
+from tdloc_ros.files.bag.decode import decode
 from tdloc_ros.model.estimate import Estimate
 from tdloc_ros.model.inputs import Ping, WheelOdometry
 from tdloc_ros.model.truth import TrueState
 from tdloc_ros.msg import TimeDelayArray
-from tdloc_ros.nodes._messages import decode
 from tdloc_ros.nodes._topics import OUTPUT
 
 
