@@ -102,7 +102,7 @@ class Declared:
     @classmethod
     def specs(cls) -> Mapping[str, Spec]:
         """Every setting by name, in the order declared."""
-        return _specs_of(cls)
+        return _specs_of(cls)  # type: ignore[arg-type]  # classes are hashable
 
     def changed(self: D, **values: object) -> D:
         """A copy with other values. An unknown name raises `SettingError`, with the nearest known one."""

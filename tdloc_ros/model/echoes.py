@@ -29,4 +29,4 @@ class Echoes(NamedTuple):
 
     def take(self, rows: Indices | Mask) -> "Echoes":
         """Only the given echoes."""
-        return Echoes(self.stamp_ns, self.speed, *(column[rows] for column in self[2:]))
+        return Echoes._make([self.stamp_ns, self.speed, *(column[rows] for column in self[2:])])

@@ -16,7 +16,7 @@ from tdloc_ros.model.arrays import Floats
 from tdloc_ros.solve.lifting import Lifted, Solution, feature_forms, unlift
 
 # A step's decrement is the fall in cost that it promises: its length squared, in standard deviations.
-_STATIONARY = 1e-5  # of the cost
+_STATIONARY = 1e-5  # of the misfit
 _NEARLY_STATIONARY = 0.1  # near enough to tell which η will be needed
 _MAX_ITERATIONS = 80
 
@@ -49,7 +49,7 @@ def certify(problem: Lifted, eta: float, gamma: float, rungs: int) -> Solution |
     step = _gauss_newton(point, weight)
     rung, tried = 0, 1
     for _ in range(_MAX_ITERATIONS):
-        stationary = step.decrement < _STATIONARY * (1 + step.cost)
+        stationary = step.decrement < _STATIONARY * (1 + point.misfit)
         if stationary or step.decrement < _NEARLY_STATIONARY:
             margin = _dual_margin(problem, point, weight, step.gradient)
             if stationary and margin >= 0:
@@ -98,7 +98,7 @@ def _descend(problem: Lifted, point: _Point, weight: Floats, step: _Step) -> tup
         x[:-1] += change
         moved = _linearise(problem, x)
         following = _gauss_newton(moved, weight)
-        if following.cost <= step.cost - 0.25 * promised + 1e-7 * (1 + step.cost):
+        if following.cost <= step.cost - 0.25 * promised + 1e-7 * (1 + point.misfit):
             return moved, following
         change, promised = 0.4 * change, 0.4 * promised
     return None

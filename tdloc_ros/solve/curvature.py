@@ -25,22 +25,19 @@ def is_nearly_linear(echoes: Echoes, start: Start, fit: Fit) -> bool:
 
 
 def widen(echoes: Echoes, fit: Fit, settings: FixSettings) -> Fit:
-    """The fit, with a covariance that covers the cost's real valley along the position's weakest axis."""
+    """The fit, with a covariance that covers how the cost's valley flattens and bends along its weakest axis."""
     p, size = settings.dimensions, len(fit.state)
     variances, axes = np.linalg.eigh(fit.covariance[:p, :p])
     axis = np.r_[axes[:, -1], np.zeros(size - p)] / np.sqrt(variances[-1])
     along = fit.covariance @ axis  # one standard deviation that way, with the rest of the state following
 
-    # The least cost at each end of the probe, with everything free but the distance along the axis.
-    prior, rises = prior_information(size, settings), []
+    # Find the valley's floor at each end of the probe, with everything free but the distance along the axis.
+    prior, covariance, rises = prior_information(size, settings), fit.covariance, []
     for state in fit.state + _PROBE * along, fit.state - _PROBE * along:
         residual, jacobian = linearise(echoes, state, settings)
         downhill = residual @ jacobian - prior @ state
-        step = np.linalg.solve(jacobian.T @ jacobian + prior + 1e6 * np.outer(axis, axis), downhill)
-        rises.append(residual @ residual + state @ prior @ state - step @ downhill - fit.cost)
+        bend = np.linalg.solve(jacobian.T @ jacobian + prior + 1e6 * np.outer(axis, axis), downhill)
+        rises.append(residual @ residual + state @ prior @ state - bend @ downhill - fit.cost)
+        covariance = covariance + np.outer(bend, bend) / _PROBE**2
     widening = _LEAST_RISE / np.clip(min(rises), _LEAST_RISE / _MOST_WIDENING, _LEAST_RISE)
-    covariance = fit.covariance + (widening - 1) * np.outer(along, along)
-
-    # The valley also bends round the beacons, by about its length² over the range.
-    bend = np.trace(covariance[:p, :p]) ** 2 / np.mean(echoes.ranges**2)
-    return fit._replace(covariance=covariance + np.diag([bend] * p + [0.0] * (size - p)))
+    return fit._replace(covariance=covariance + (widening - 1) * np.outer(along, along))

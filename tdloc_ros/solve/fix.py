@@ -22,6 +22,7 @@ from tdloc_ros.solve.start import Start, static_start
 from tdloc_ros.solve.window import echoes_needed
 
 _LOOSEST = 0.25  # a position whose standard deviation is this share of the longest range is no position
+_NEAR = 6.0  # standard deviations of range from a beacon
 _PLAINLY_WRONG = 2.0  # times ε, in the closed form's misfit
 _UNDETERMINED = "the beacons heard leave the position undetermined in some direction"
 
@@ -34,7 +35,7 @@ def solve_fix(echoes: Echoes, settings: FixSettings) -> Fix:
         return Fix(FixStatus.TOO_FEW_ECHOES, echoes, reason=reason)
     try:
         with np.errstate(all="ignore"):  # what overflows ends as NaN, which passes no test
-            return _solve_robustly(echoes, needed, settings)
+            return _solve_robustly(_allow_for_nearness(echoes), needed, settings)
     except (SolverError, np.linalg.LinAlgError, ArithmeticError) as error:
         return Fix(FixStatus.SOLVER_FAILED, echoes, reason=str(error))
 
@@ -111,7 +112,7 @@ def _solve(echoes: Echoes, start: Start, settings: FixSettings, fallback: bool =
     variance = sum(fit.covariance.diagonal().tolist()[:p])
     if not fit.cost <= epsilon:
         status, reason = FixStatus.INCONSISTENT, f"the echoes disagree: cost {fit.cost:.3g}, limit {epsilon:.3g}"
-    elif not 0 < variance < (_LOOSEST * max(echoes.ranges.tolist())) ** 2:
+    elif not 0 < variance < (_LOOSEST * start.longest) ** 2:
         status, reason = FixStatus.DEGENERATE, _UNDETERMINED
     elif rival:
         apart = math.dist(fit.state[:p], rival.state[:p])
@@ -119,6 +120,14 @@ def _solve(echoes: Echoes, start: Start, settings: FixSettings, fallback: bool =
     else:
         return Fix(FixStatus.OK, echoes, _estimate(echoes, fit, solution, settings), evidence), fit
     return Fix(status, echoes, None, evidence, reason), fit
+
+
+def _allow_for_nearness(echoes: Echoes) -> Echoes:
+    """A range not much longer than its own noise is a small circle, which no straight constraint stands for."""
+    blur = _NEAR * echoes.sigma - (echoes.delay - echoes.latency)
+    if max(blur.tolist()) <= 0:
+        return echoes
+    return echoes._replace(sigma=np.hypot(echoes.sigma, np.maximum(blur, 0) / 2))
 
 
 def _allow_for_acceleration(echoes: Echoes, settings: FixSettings) -> Echoes:

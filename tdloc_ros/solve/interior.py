@@ -8,13 +8,13 @@ from tdloc_ros.solve.standard_form import Constraints, SolverError
 
 _TOLERANCE = 1e-9  # on the relative duality gap and infeasibility
 _ACCEPTABLE = 1e-4  # where rounding stops progress first, as it does when the optimum is not unique
-_MAX_ITERATIONS = 60
+_MAX_ITERATIONS = 100
 
 
 def solve_interior(cost: Floats, constraints: Constraints) -> Floats:
     """The positive semidefinite Y that minimises Tr(cost Y) under the constraints. Raises `SolverError`."""
     order, size = len(cost), 1 + float(np.linalg.norm(cost))
-    primal, slack = 10 * np.eye(order), size * np.eye(order)
+    primal, slack = max(10.0, size**0.5) * np.eye(order), size * np.eye(order)
     multipliers = np.zeros(len(constraints.bounds))
     best, least_error = primal, np.inf
 
@@ -22,10 +22,10 @@ def solve_interior(cost: Floats, constraints: Constraints) -> Floats:
         primal_residual = constraints.bounds - constraints.apply(primal)
         dual_residual = cost - slack - constraints.combine(multipliers)
         gap = np.vdot(primal, slack) / (1 + abs(np.vdot(cost, primal)))
-        error = max(gap, np.linalg.norm(primal_residual), np.linalg.norm(dual_residual) / size)
+        error = float(np.max([gap, np.linalg.norm(primal_residual), np.linalg.norm(dual_residual) / size]))
         if error < least_error:
             best, least_error = primal, error
-        if not error > _TOLERANCE:
+        if not error > _TOLERANCE or (least_error < _ACCEPTABLE and error > 10 * least_error):
             break
         try:
             primal_step, slack_step, multiplier_step = _step(constraints, primal, slack, primal_residual, dual_residual)
@@ -61,7 +61,7 @@ def _step(
     predicted = np.vdot(
         primal + _reach(primal_root, primal_step) * primal_step, slack + _reach(slack_root, slack_step) * slack_step
     )
-    centring = min(predicted / gap, 1.0) ** 2 * gap / len(primal)
+    centring = min(float(predicted / gap), 1.0) ** 2 * gap / len(primal)
     primal_step, slack_step, multiplier_step = direction(
         centring * inverse - primal - primal_step @ slack_step @ inverse
     )

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from tdloc_ros.model.echoes import Echoes
 from tdloc_ros.model.fix_settings import FixSettings
 from tdloc_ros.solve.refine import Fit, refine, separation
@@ -10,6 +12,7 @@ from tdloc_ros.solve.start import Start
 # The true side costs this much more than the false one at most once in 20,000 pings, whatever the layout.
 _DECISIVE = 15.0
 _DISTINCT = 2.0  # standard deviations between minima that are not the same one
+_ADJACENT = 6.0  # and between those that one covariance can cover, as on either side of a very near beacon
 
 
 class Choice(NamedTuple):
@@ -33,4 +36,7 @@ def choose_side(echoes: Echoes, start: Start, fit: Fit, epsilon: float, settings
     if start.sided:
         chosen = fit if normal.dot(position - image.state[:p]) > 0 else image
         return Choice(best if decided and chosen.cost > epsilon else chosen)
+    if not decided and not start.flat and separation(best, other.state[:p]) < _ADJACENT:
+        apart = other.state - best.state
+        return Choice(best._replace(covariance=best.covariance + np.outer(apart, apart)))
     return Choice(best, None if decided else other)

@@ -87,7 +87,7 @@ def _proposals(echoes: Echoes, start: Start, settings: FixSettings) -> Floats:
     points = np.concatenate([base + foot + rise, base + foot - rise])
     points = points[np.isfinite(points).all(axis=1)]
 
-    if start.blur > 0.1 * start.reach:  # flat: stay on one side, and leave the choice to the mirror test
+    if start.flat:  # stay on one side, and leave the choice to the mirror test
         depth = np.minimum((points - start.centre) @ start.normal, 0.0)
         points = points - 2 * depth[:, None] * start.normal
     return points

@@ -11,6 +11,7 @@ from tdloc_ros.solve.lifting import Lifted, Solution, unlift
 from tdloc_ros.solve.standard_form import Constraints, SolverError, constraints, cost_matrix
 
 MAX_STEPS = 30  # of the adaptive loop
+_SMALLEST_ETA = 1e-9  # below it the penalty does nothing
 _LARGEST_ETA = 1e9  # beyond it the penalty alone decides
 
 
@@ -22,8 +23,7 @@ def solve_sdp(problem: Lifted, settings: FixSettings, epsilon: float, fallback: 
     adaptive = settings.method == "apf"
     eta = 0.0 if settings.method == "rsdp" else settings.eta
     if settings.backend == "certificate" and eta:
-        rungs = max(1, math.ceil(math.log(_LARGEST_ETA / eta, settings.gamma))) if adaptive else 1
-        solution = certify(problem, eta, settings.gamma, rungs)
+        solution = certify(problem, eta, settings.gamma, _rungs(settings) if adaptive else 1)
         # Backing η off undoes the pull of an excessive penalty. So does refinement, for far less work,
         # where the penalty pulls toward a point that is already close.
         if solution and (solution.cost <= epsilon or not adaptive or (settings.refine and problem.centred)):
@@ -36,30 +36,32 @@ def solve_sdp(problem: Lifted, settings: FixSettings, epsilon: float, fallback: 
 
 
 def _adapt_penalty(problem: Lifted, settings: FixSettings, epsilon: float) -> Solution:
-    """Raise η until the rank is one; if the cost is then too high, lower η again and loosen δ.
+    """Raise η until the rank is one. If the cost passes ε first, back η off and loosen δ instead.
 
     Algorithm 1 only loosens δ, which solves the same SDP for ever. If no η passes both tests, the answer is the
-    cheapest solution of rank one, or else the one nearest to that rank, and the caller's cost test has the last word.
+    one nearest to rank one, and the caller's cost test has the last word.
     """
     fixed = constraints(problem)
     tried: dict[int, Solution | None] = {}
-    rung, delta = 0, settings.delta
     failure = SolverError("η is out of range")
+    rung, ceiling, delta = 0, _rungs(settings), settings.delta
     for _ in range(MAX_STEPS):
-        if delta >= 1 or rung * math.log(settings.gamma) > math.log(max(_LARGEST_ETA / settings.eta, 1)):
-            break
         if rung not in tried:
             try:
                 tried[rung] = _solve_outright(problem, fixed, settings.eta * settings.gamma**rung, settings)
             except SolverError as error:
                 tried[rung], failure = None, error
         solution = tried[rung]
-        if solution is None or solution.rank_ratio >= delta:
-            rung += 1
-        elif solution.cost <= epsilon:
+        if solution and solution.cost > epsilon:  # a larger η can only cost more
+            rung, ceiling, delta = rung - 1, rung, delta * settings.alpha
+            if settings.eta * settings.gamma**rung < _SMALLEST_ETA:
+                break
+        elif solution and solution.rank_ratio < delta:
             return solution._replace(steps=len(tried))
+        elif rung + 1 < ceiling:
+            rung += 1
         else:
-            rung, delta = rung - 1, delta * settings.alpha
+            delta *= settings.alpha
 
     solutions = [solution for solution in tried.values() if solution]
     if not solutions:
@@ -68,8 +70,16 @@ def _adapt_penalty(problem: Lifted, settings: FixSettings, epsilon: float) -> So
     return best._replace(steps=len(tried))
 
 
+def _rungs(settings: FixSettings) -> int:
+    """How many of η, γη, γ²η… are worth trying."""
+    return max(1, math.ceil(math.log(_LARGEST_ETA / settings.eta, settings.gamma)))
+
+
 def _solve_outright(problem: Lifted, fixed: Constraints, eta: float, settings: FixSettings) -> Solution:
-    matrix = solve_standard_form(cost_matrix(problem, eta), fixed, settings.backend)
+    objective = cost_matrix(problem, eta)
+    if not eta:  # RSDP's optima can be unbounded, which stalls a solver; this picks the smallest
+        objective += 1e-6 * np.eye(len(objective))
+    matrix = solve_standard_form(objective, fixed, settings.backend)
     second, first = np.linalg.eigvalsh(matrix)[-2:]
     rank_ratio = max(float(second / first), 0.0)
     cost = float(np.vdot(cost_matrix(problem, 0.0), matrix))

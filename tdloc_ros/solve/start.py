@@ -26,7 +26,13 @@ class Start(NamedTuple):
     sided: bool  # the `side` setting tells the two sides apart
     blur: float  # m, how poorly the differences between ranges fix the position along the normal
     reach: float  # m, a typical range, weighted toward the near beacons
+    longest: float  # m, the longest range
     misfit: float  # the cost that is left: near the number of spare echoes, unless some are wrong
+
+    @property
+    def flat(self) -> bool:
+        """The beacons all but share that line or plane."""
+        return self.blur > 0.1 * self.longest
 
 
 def static_tolerance(echoes: Echoes, settings: FixSettings) -> Floats:
@@ -51,8 +57,8 @@ def static_start(echoes: Echoes, settings: FixSettings) -> Start | None:
     weighted = spokes.T * weights
     strengths, axes, _ = dsyev(weighted.dot(spokes)[:p, :p])
     weakest, *strong = strengths.tolist()
-    reach = float(weights.dot(ranges)) / total
-    if not strong[0] * reach * reach > 1:
+    reach, longest = float(weights.dot(ranges)) / total, max(ranges.tolist())
+    if not strong[0] * longest * longest > 4:
         return None
     weakest = max(weakest, 1e-12 * strong[-1])
     pull, *pulls = weighted.dot(excess)[:p].dot(axes).tolist()
@@ -73,4 +79,4 @@ def static_start(echoes: Echoes, settings: FixSettings) -> Start | None:
     lean = 0.0 if settings.side == "none" else float(normal.dot(SIDES[settings.side][:p]))
     sided = abs(lean) > _LEAST_SIDE_COSINE
     position = axes.dot([across, *along]) + centre
-    return Start(position, centre, -normal if lean < 0 else normal, sided, weakest**-0.5, reach, misfit)
+    return Start(position, centre, -normal if lean < 0 else normal, sided, weakest**-0.5, reach, longest, misfit)
