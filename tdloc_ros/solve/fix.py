@@ -23,6 +23,7 @@ from tdloc_ros.solve.window import echoes_needed
 
 _LOOSEST = 0.25  # a position whose standard deviation is this share of the longest range is no position
 _NEAR = 6.0  # standard deviations of range from a beacon
+_NEAR_MISS = 10.0  # standard deviations of residual
 _PLAINLY_WRONG = 2.0  # times ε, in the closed form's misfit
 _UNDETERMINED = "the beacons heard leave the position undetermined in some direction"
 
@@ -75,8 +76,17 @@ def _solve_agreeing(echoes: Echoes, consensus: Consensus, settings: FixSettings)
     fix, fit = _solve(agreeing, start._replace(position=consensus.position), settings)
     if fit is None or fix.evidence is None:
         return None
-    residuals = _in_metres(linearise(echoes, fit.state, settings)[0], echoes)
-    return fix._replace(echoes=echoes, evidence=fix.evidence._replace(residuals=residuals, rejected=~consensus.kept))
+    residual, rejected = linearise(echoes, fit.state, settings)[0], ~consensus.kept
+    evidence = fix.evidence._replace(residuals=_in_metres(residual, echoes), rejected=rejected)
+    fix = fix._replace(echoes=echoes, evidence=evidence)
+
+    # Echoes that only just failed suggest more noise than `delay_sigma` admits, in the kept ones too.
+    plausible = residual[np.abs(residual) < _NEAR_MISS]
+    if fix.estimate and len(plausible) > agreeing.size:
+        covariance = fix.estimate.covariance * max(1, plausible.dot(plausible) / (len(plausible) - settings.dimensions))
+        yaw_variance = direction_of_travel(fix.estimate.velocity, covariance)[1]
+        return fix._replace(estimate=fix.estimate._replace(covariance=covariance, yaw_variance=yaw_variance))
+    return fix
 
 
 def _solve_for_the_record(echoes: Echoes, start: Start, settings: FixSettings) -> Fix:

@@ -11,6 +11,7 @@ from tdloc_ros.solve.lifting import Lifted, Solution, unlift
 from tdloc_ros.solve.standard_form import Constraints, SolverError, constraints, cost_matrix
 
 MAX_STEPS = 30  # of the adaptive loop
+_MOST_FALLBACK_ECHOES = 64  # with more, the interior-point loop would hold a node up for seconds
 _SMALLEST_ETA = 1e-9  # below it the penalty does nothing
 _LARGEST_ETA = 1e9  # beyond it the penalty alone decides
 
@@ -28,8 +29,8 @@ def solve_sdp(problem: Lifted, settings: FixSettings, epsilon: float, fallback: 
         # where the penalty pulls toward a point that is already close.
         if solution and (solution.cost <= epsilon or not adaptive or (settings.refine and problem.centred)):
             return solution
-        if not fallback:
-            raise SolverError("no rank-one solution passes the cost test")
+        if not fallback or (adaptive and problem.implied_distance.shape[1] > _MOST_FALLBACK_ECHOES):
+            raise SolverError("no certified solution passes the cost test")
     if adaptive:
         return _adapt_penalty(problem, settings, epsilon)
     return _solve_outright(problem, constraints(problem), eta, settings)

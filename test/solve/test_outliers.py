@@ -43,3 +43,11 @@ def test_random_delays_are_hardly_ever_believed(hear, hall, rng):
     echoes = hear(hall, (1, 2))
     fixes = [solve_fix(echoes._replace(delay=rng.uniform(0.005, 0.07, 9)), FixSettings()) for _ in range(200)]
     assert sum(fix.status is FixStatus.INCONSISTENT for fix in fixes) >= 198
+
+
+def test_rejecting_echoes_does_not_hide_an_understated_noise(hear, hall, rng, deviations):
+    pings = [hear(hall, (1, 2), rng=rng, sigma=2e-4)._replace(sigma=np.full(9, 8e-5)) for _ in range(100)]
+    fixes = [solve_fix(echoes, FixSettings()) for echoes in pings]
+    squared = [deviations(fix, (1, 2)) ** 2 for fix in fixes if fix.estimate and fix.evidence.rejected.any()]
+    assert len(squared) > 20
+    assert np.mean(squared) < 4  # 2 is honest; the stated noise alone would give about 12
