@@ -60,7 +60,7 @@ def run(arguments: argparse.Namespace) -> int:
         truth = read(TrueState, arguments.truth, arguments.truth_topic)
     if arguments.track or arguments.track_topic:
         track = read(Estimate, arguments.track, arguments.track_topic)
-    title = f"Localization report: {arguments.recording}"
+    title = f"Localization report: {arguments.recording.absolute().name}"
     report = write_report(arguments.output, beacons, inputs, settings, truth=truth, track=track, title=title)
 
     count = len(report.findings)

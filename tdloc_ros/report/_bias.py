@@ -61,11 +61,13 @@ def _fit(run: Run, groups: Groups, speed_spread: float) -> Biases:
 
     # Start from the track as it is, which has already shaken off the outliers.
     misfit = residual - np.nan_to_num(_medians(residual, own))[groups.beacon]
-    leverage = np.zeros_like(misfit)
+    leverage: Floats = np.zeros_like(misfit)
     for _ in range(8):
         checked = heard & (leverage <= max(0.8, np.median(leverage[heard])))  # the rest are fitted whatever they read
         noise = 1.4826 * _medians(np.abs(misfit), own & checked[..., None])
-        usual = max(1.4826 * float(np.median(np.abs(misfit[checked]))), configured / 20)
+        spare = max(float((1 - leverage)[heard].sum()) - count, 0.0)
+        variances = (1.4826 * np.median(np.abs(misfit[checked]))) ** 2, configured**2
+        usual = float(np.sqrt(np.average(variances, weights=(spare, _ENOUGH))))  # a few echoes can agree by luck
         spread = np.fmax(noise, usual)[groups.beacon]
         weight = heard / spread**2 / (1 + (misfit / (_OUTLYING * spread)) ** 4)
         unexplained, leverage = _eliminate(groups.by_correction, table, weight)

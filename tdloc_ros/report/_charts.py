@@ -31,7 +31,7 @@ def site_map(analysis: Analysis, suspects: Collection[str]) -> str:
         _line(axes, track.time, *track.position[:, :2].T, color=BLUE, linewidth=1, label="estimate")
         axes.plot(*track.position[:1, :2].T, "o", color=BLUE, markerfacecolor="white", label="start")
         draw_beacons(axes, analysis.run.beacons, suspects)
-        axes.margins(0.08)
+        axes.margins(0.1)
         axes.set_aspect("equal", "datalim")
         _legend(axes)
         return _svg(figure, "map", "The track on the beacon map")

@@ -10,7 +10,7 @@ from tdloc_ros.model.fix import FixStatus
 from tdloc_ros.report._analysis import Analysis
 from tdloc_ros.report._words import count, duration, length, number, share
 
-_ELLIPSE_95 = 5.991  # the chi-square quantile, for two degrees of freedom
+_ELLIPSE_50, _ELLIPSE_95 = 1.386, 5.991  # chi-square quantiles, for two degrees of freedom
 
 _REFUSAL_ADVICE = {
     FixStatus.TOO_FEW_ECHOES: "tdloc plan shows where too few beacons are in range.",
@@ -31,12 +31,12 @@ class Finding(NamedTuple):
 
 def find(analysis: Analysis) -> list[Finding]:
     """Warnings, then what is in order."""
-    topics = _missing_estimates, _bad_input, _beacon_faults, _shared_faults, _silences, _accuracy
+    topics = _missing_estimates, _bad_input, _beacon_verdict, _shared_faults, _silences, _accuracy
     return sorted((finding for topic in topics for finding in topic(analysis)), key=lambda finding: not finding.warning)
 
 
 def _missing_estimates(analysis: Analysis) -> Iterator[Finding]:
-    if analysis.answered < 0.97 or any(gap.missing == "estimate" and gap.start > 0 for gap in analysis.gaps):
+    if analysis.answered < 0.9 or any(gap.missing == "estimate" and gap.start > 0 for gap in analysis.gaps):
         detail = "Few or no echoes came back." if len(analysis.run.replayed.time) else "No ping had a usable echo."
         for status, times in analysis.run.refusals.most_common(1):
             if times > (1 - analysis.answered) * len(analysis.run.pings) / 4:
@@ -56,14 +56,17 @@ def _beacon_faults(analysis: Analysis) -> Iterator[Finding]:
     usual_noise, usually_rejected = _median(biases.noise), _median(tally.rejected)
     # A fault elsewhere can get a sound beacon's echoes rejected, but the bias fit sees through that.
     exonerated = (biases.sigma < 2 * usual_noise) & (biases.outlying < _median(biases.outlying) + 0.1)
-    faults = []
+    # What a sound beacon may show by chance, given how few echoes it has.
+    root_count = np.sqrt(np.maximum(tally.heard * len(analysis.run.pings), 1))
+    most_rejected = usually_rejected + 0.1 + 4 * np.sqrt(usually_rejected * (1 - usually_rejected)) / root_count
+    most_noise = max(usual_noise, _configured_noise(analysis) / 2, 1e-3) * (3 + 20 / root_count)
     for row in np.argsort(-np.nan_to_num(np.abs(biases.bias) * biases.clear), kind="stable"):
         name, rejected = ids[row], f"{share(tally.rejected[row])} of its echoes"
-        spurned = tally.rejected[row] > usually_rejected + 0.15 and np.isfinite(biases.bias[row])
+        spurned = tally.rejected[row] > most_rejected[row] and np.isfinite(biases.bias[row])
         also = f"; {rejected} are rejected" if spurned else ""
         if not tally.heard[row] and tally.heard.any():
             text, detail = "was never heard", "It is off, out of range, or answers under another id."
-        elif biases.noise[row] > 4 * max(usual_noise, _configured_noise(analysis) / 2, 1e-3):
+        elif biases.noise[row] > most_noise[row]:
             text = f"scatters by {length(biases.noise[row])}"
             detail = f"The others by {length(usual_noise)}{also}. It may be moved, swapped or obstructed."
         elif biases.clear[row]:
@@ -75,11 +78,14 @@ def _beacon_faults(analysis: Analysis) -> Iterator[Finding]:
             )
         else:
             continue
-        faults.append(Finding(f"{name} {text}", detail, beacon=name))
-    yield from faults
+        yield Finding(f"{name} {text}", detail, beacon=name)
 
+
+def _beacon_verdict(analysis: Analysis) -> Iterator[Finding]:
+    faults, biases = list(_beacon_faults(analysis)), analysis.biases
+    yield from faults
     doubt = _median(biases.sigma)
-    if doubt > 2 * usual_noise and not biases.clear.any():
+    if doubt > max(2 * _median(biases.noise), _configured_noise(analysis)) and not biases.clear.any():
         detail = f"It fixes them only to ± {length(doubt)}. Drive round the whole site, or give the truth."
         yield Finding("This run cannot show the beacons' biases", detail, warning=False)
     elif np.isfinite(doubt) and not faults:
@@ -127,10 +133,20 @@ def _accuracy(analysis: Analysis) -> Iterator[Finding]:
     normalized = errors.normalized[np.isfinite(errors.normalized)]
     if len(normalized) < 20:
         return
-    inside, ratio = float(np.mean(normalized <= _ELLIPSE_95)), np.sqrt(normalized.mean() / 2)
-    verdict = "too small" if inside < 0.85 or ratio > 1.5 else "cautious" if ratio < 0.7 else "honest"
-    detail = f"Errors are {number(ratio)} times the size it claims, and {share(inside)} lie inside its 95% ellipse."
+    inside, ratio = float(np.mean(normalized <= _ELLIPSE_95)), np.sqrt(np.median(normalized) / _ELLIPSE_50)
+    if inside < 0.85 or ratio > 1.5:
+        verdict = "too small"
+    else:
+        verdict = "a little small" if ratio > 1.2 else "cautious" if ratio < 0.7 else "honest"
+    detail = (
+        f"Errors are typically {number(ratio)} times what it claims, and {share(inside)} lie inside its 95% ellipse."
+    )
     yield Finding(f"The covariance is {verdict}", detail, warning=verdict == "too small")
+    if verdict != "too small" and (wild := errors.normalized > 6**2).any():
+        detail = (
+            f"The first is at {errors.time[wild][0]:.1f} s; the worst is {length(errors.position[wild].max())} off."
+        )
+        yield Finding(f"{count(int(wild.sum()), 'estimate')} missed the truth by over 6σ", detail)
 
 
 def _off(metres: float) -> str:

@@ -12,7 +12,7 @@ INK, MUTED, RULE = "#1c2430", "#66717f", "#e3e7ec"
 BLUE, ORANGE, GREEN, GREY = "#1d64c4", "#d4540f", "#1a8552", "#b3bcc7"
 
 _LONGEST_LABEL = 24
-_MOST_LABELS = 60
+MOST_LABELS = 60
 _STYLE = {
     "font.size": 9.5,
     "font.family": "sans-serif",
@@ -67,7 +67,7 @@ def draw_beacons(axes: Any, beacons: Beacons, marked: Collection[str] = ()) -> N
     axes.scatter(x, y, s=55, marker="^", c=colours, edgecolors="white", linewidths=0.7, zorder=5, clip_on=False)
     spots: dict[tuple[float, float], list[str]] = {}
     for name, spot in zip(beacons.ids, zip(x, y, strict=True), strict=True):
-        if len(beacons) <= _MOST_LABELS or name in marked:
+        if len(beacons) <= MOST_LABELS or name in marked:
             spots.setdefault(spot, []).append(name)
     backing = {"boxstyle": "round,pad=0.12", "facecolor": "white", "edgecolor": "none", "alpha": 0.75}
     for spot, names in spots.items():

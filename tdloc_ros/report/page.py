@@ -130,7 +130,7 @@ def _beacon_section(analysis: Analysis, suspects: Collection[str]) -> str:
     )
     explanation = (
         "Lengths are of range, positive where a beacon reads long. The median residual is the localizer's own, and "
-        f"understates a bias, part of which moves the position instead. The bias is {method}"
+        f"can understate a bias, part of which moves the position instead. The bias is {method}"
         f"{', after allowing for the speed of the signal' if biases.speed_error else ''}. tdloc calibrate removes it."
     )
     caption = (

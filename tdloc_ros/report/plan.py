@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from tdloc_ros.files.output import atomic_output
+from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.errors import import_extra
-from tdloc_ros.report._style import BLUE, INK, MUTED, ORANGE, draw_beacons, literal, new_figure
+from tdloc_ros.report._style import BLUE, INK, MOST_LABELS, MUTED, ORANGE, draw_beacons, literal, new_figure
 from tdloc_ros.report._words import count, length, number, share
 from tdloc_ros.site.coverage import Accuracy, Coverage
 
-_MOST_BARS = 16
+_MOST_BARS, _MOST_MARKED = 16, 3
 _BLIND = {"label": "blind: no position", "facecolor": "#d5dae0", "hatch": "xxx"}
 _AMBIGUOUS = {"label": "ambiguous: a mirror image fits too", "facecolor": "#fbc9a6", "hatch": "///"}
 
@@ -37,13 +38,13 @@ def draw_plan(path: Path | str, coverage: Coverage) -> None:
     """Write the picture, in the format that the file's name ends in. Needs matplotlib."""
     shape = float(np.ptp(coverage.y) / np.ptp(coverage.x))
     stacked = shape < 0.45  # a long, low site gets one map above the other
-    tall = 2 * max(10 * shape, 0.8) + 2.2 if stacked else min(max(5 * shape, 2.5), 7) + 1.1
+    tall = 2 * (10 * shape + 0.5) + 2.2 if stacked else min(max(5 * shape, 2.5), 7) + 1.1
     with new_figure(12, tall + 3.2) as figure:
-        upper, lower = figure.subfigures(2, height_ratios=[tall + 0.7, 2.5])
         heading = f"Position error of one ping: {_conditions(coverage)}\n{_ping_rate(coverage)}\n"
-        upper.suptitle(heading, x=0.01, ha="left", size=11.5, linespacing=1.4)
-        _draw_maps(upper, upper.subplots(2, 1) if stacked else upper.subplots(1, 2), coverage)
-        _draw_losses(lower.subplots(1, 2), coverage)
+        figure.suptitle(heading, x=0.01, ha="left", size=11.5, linespacing=1.4)
+        upper, lower = figure.add_gridspec(2, height_ratios=[tall, 2])
+        _draw_maps(figure, upper.subgridspec(*((2, 1) if stacked else (1, 2))).subplots(), coverage)
+        _draw_losses(lower.subgridspec(1, 2).subplots(), coverage)
         with atomic_output(path) as temporary:
             figure.savefig(temporary, dpi=120)
 
@@ -56,8 +57,11 @@ def _draw_maps(figure: Any, panels: Any, coverage: Coverage) -> None:
         "With every beacon": coverage.accuracy,
         "If the beacon that matters most there fails": coverage.after_failure,
     }
-    known = np.concatenate([each.sigma[each.covered] for each in maps.values()])
-    low, high = (known.min(), np.percentile(known, 98)) if len(known) else (0.01, 0.1)
+    known = [each.sigma[each.covered] for each in maps.values() if each.covered.any()]
+    low, high = (
+        (known[0].min(), max(np.percentile(known[0], 95), np.percentile(known[-1], 80))) if known else (0.01, 0.1)
+    )
+    crucial = list(coverage.losses)[:_MOST_MARKED] if len(coverage.beacons) > MOST_LABELS else []
     levels = ticker.MaxNLocator(10, steps=[1, 2, 2.5, 5, 10]).tick_values(low, max(min(high, 8 * low), 1.05 * low))
     norm = colors.BoundaryNorm(levels, 256, extend="max")
     for axes, (title, accuracy) in zip(panels, maps.items(), strict=True):
@@ -67,20 +71,20 @@ def _draw_maps(figure: Any, panels: Any, coverage: Coverage) -> None:
             if region.any():
                 padded = *map(_with_edges, (coverage.x, coverage.y)), np.pad(region, 1, "edge").astype(float)
                 axes.contourf(*padded, [0.5, 2], colors=[look["facecolor"]], hatches=[look["hatch"]])
-        draw_beacons(axes, coverage.beacons)
+        draw_beacons(axes, coverage.beacons, crucial)
         axes.set_aspect("equal")
         axes.grid(False)
         axes.use_sticky_edges = False
-        axes.margins(0.04, 0.07)
+        axes.margins(0.04, max(0.07, 0.025 * np.ptp(coverage.x) / np.ptp(coverage.y)))  # room for the labels
         axes.set_title(title, pad=20)
         axes.annotate(_summary(accuracy), (0, 1), (0, 5), "axes fraction", "offset points", color=MUTED, size=8.5)
-    if len(known):
+    if known:
         figure.colorbar(mesh, ax=list(panels), label="Cramér-Rao bound (m, RMS)", shrink=0.85, pad=0.02, aspect=30)
     handles = [patches.Patch(**look, edgecolor=MUTED, linewidth=0) for look in (_BLIND, _AMBIGUOUS)]
     figure.legend(handles=handles, loc="upper right", handleheight=1.4)
 
 
-def _with_edges(centres: np.ndarray) -> np.ndarray:
+def _with_edges(centres: Floats) -> Floats:
     half = (centres[1] - centres[0]) / 2
     return np.concatenate([[centres[0] - half], centres, [centres[-1] + half]])
 
@@ -128,4 +132,5 @@ def _ping_rate(coverage: Coverage) -> str:
         return "No beacon is in range of the floor."
     rate = coverage.max_ping_rate
     step = 10.0 ** (math.floor(math.log10(rate)) - 2)  # three digits, rounded down
-    return f"Highest ping rate: {math.floor(rate / step + 1e-9) * step:,.10g} Hz (the last echo takes {coverage.longest_delay:.3g} s)."
+    rounded = math.floor(rate / step + 1e-9) * step
+    return f"Highest ping rate: {rounded:,.10g} Hz (the last echo takes {coverage.longest_delay:.3g} s)."

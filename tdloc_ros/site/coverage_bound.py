@@ -85,7 +85,8 @@ def _finds_rival(places: Places, heard: Mask, shift: Floats, settings: FixSettin
     cost = (residual**2).sum(axis=1) + state**2 @ _prior(settings)
     covariance = np.linalg.inv(_information(places.jacobian, heard, settings))[:, :p, :p]
     separation = (state[:, :p] * np.linalg.solve(covariance, state[:, :p, None])[..., 0]).sum(axis=1)
-    return (cost < _RIVAL_COST) & (separation > _DISTINCT**2)
+    on_the_way_back = cost > separation / 2  # in the true minimum's own bowl, the two are equal
+    return (cost < _RIVAL_COST) & (separation > _DISTINCT**2) & ~on_the_way_back
 
 
 def _echoes(

@@ -28,7 +28,7 @@ def blamed(analysis):
     "values",
     [
         {},
-        {"polled": True},
+        {"polled": True, "duration": 30},
         {"trajectory": "flight"},
         {"trajectory": "line", "reply_latency": 0.01},
         {"trajectory": "circle", "offset_x": 0.5, "offset_z": 0.3, "odometry_rate": 20},
@@ -49,7 +49,9 @@ def test_sound_beacons_are_not_blamed(drive, values):
 def test_biased_beacons_are_named_and_no_others(drive, values):
     for analysis in both_ways(drive(bias="b4=0.21,b7=-0.12", **values)):
         assert blamed(analysis) == {"b4", "b7"}
-        assert analysis.biases.bias[[3, 6]] == pytest.approx([0.21, -0.12], abs=0.02)
+        bias, sigma = analysis.biases.bias[[3, 6]], analysis.biases.sigma[[3, 6]]
+        assert (np.abs(bias - [0.21, -0.12]) < 3.5 * sigma).all()
+        assert (sigma < 0.015).all()
         named = [text for text in texts(analysis) if " reads " in text]
         assert [(text[:2], text.split()[-1]) for text in named] == [("b4", "long"), ("b7", "short")]
 
@@ -161,3 +163,9 @@ def test_a_beacon_with_many_late_echoes_is_named(drive):
     for analysis in both_ways(run):
         assert blamed(analysis) == {"b5"}
         assert "b5 has 34% of its echoes rejected" in texts(analysis)
+
+
+def test_a_few_wild_estimates_are_named_apart_from_the_rest(drive):
+    run = drive(6)
+    run.truth[30].position[0] += 2
+    assert {"1 estimate missed the truth by over 6σ", "The covariance is honest"} <= set(texts(both_ways(run)[0]))
