@@ -35,12 +35,12 @@ class Observer(Node):
             self.create_subscription(kind, topic, keep, OUTPUT)
 
     def connected(self) -> bool:
-        """Whether the localizer hears the simulator yet. If so, forget the pings from before."""
+        """Whether the localizer hears the simulator yet. If so, forget what came before all three nodes had met."""
         if not self.pings or not (self.track or int(self.figures.get("pings", 0))):
             return False
-        start_ns = (self.track[0] if self.track else self.pings[-1]).stamp_ns
-        self.pings[:] = [ping for ping in self.pings if ping.stamp_ns >= start_ns]
-        self.wheels[:] = [reading for reading in self.wheels if reading.stamp_ns >= start_ns]
+        start_ns = self.pings[-1].stamp_ns
+        for heard in (self.pings, self.wheels, self.track, self.fixes):
+            del heard[: sum(item.stamp_ns < start_ns for item in heard)]
         return True
 
     def errors(self, estimate: Estimate) -> tuple[float, float]:
