@@ -5,6 +5,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.floating[Any]]
+Floats = NDArray["np.floating[Any]"]  # quoted for NumPy 1.21
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
