@@ -111,6 +111,23 @@ def test_a_change_takes_effect_and_a_refused_one_changes_nothing(start_car, ros,
     assert variance(pings[2]) > 10 * before
 
 
+def test_the_output_rate_can_be_switched_on_and_off(start_car, ros):
+    car = start_car()
+    ros.start("simulator", odometry_rate=0)
+
+    def share_at_pings():
+        """The simulator's pings are a whole number of tenths of a second apart."""
+        del car.odometry[:]
+        ros.wait(lambda: len(car.odometry) >= 10)
+        return sum(each.header.stamp.nanosec % 10**8 == phase for each in car.odometry) / len(car.odometry)
+
+    phase = ros.wait(lambda: car.odometry)[0].header.stamp.nanosec % 10**8
+    assert change(ros, output_rate=50).successful
+    ros.wait(lambda: share_at_pings() == 0)
+    assert change(ros, output_rate=0).successful
+    ros.wait(lambda: share_at_pings() == 1)
+
+
 @pytest.mark.parametrize(("executable", "number"), [("localizer", signal.SIGINT), ("simulator", signal.SIGTERM)])
 def test_a_signal_ends_a_node_quietly_even_while_its_clock_stands_still(ros, hall_file, executable, number):
     process = ros.start(executable, beacons_file=hall_file, use_sim_time=True)
