@@ -29,7 +29,7 @@ def body_motion(estimate: Estimate) -> BodyMotion:
     pose, twist = np.zeros((2, 6, 6))
     pose[:3, :3] = estimate.covariance[:3, :3]
     twist[:3, :3] = to_body @ estimate.covariance[3:, 3:] @ to_body.T
-    planar = not pose[2, 2]
+    planar = pose[2, 2] <= 1e-12 * pose[0, 0]
     if planar:
         pose[2, 2] = twist[2, 2] = _FLAT
     pose[3, 3] = pose[4, 4] = twist[3, 3] = twist[4, 4] = _LEVEL if planar else _FREE

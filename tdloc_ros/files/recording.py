@@ -53,11 +53,6 @@ def read_track(path: StrPath, topic: str | None = None) -> Iterator[Estimate]:
     return open_run(path).read(Estimate, topic)
 
 
-def has_truth(path: StrPath) -> bool:
-    """Whether a bag or a folder of CSV files holds ground truth under its usual name."""
-    return open_run(path).has(TrueState)
-
-
 def write_recording(path: StrPath, items: Iterable[Item], format: str | None = None) -> None:
     """Write items of any of the four kinds, given by time, as a bag or as a folder with a CSV file for each kind."""
     format = output_format(path, format)
