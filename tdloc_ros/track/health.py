@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from itertools import pairwise
 from statistics import fmean, median
 from typing import NamedTuple
 
@@ -72,7 +73,7 @@ class Health:
     def _ping_rate(self) -> float:
         """From the median interval, which neither a gap nor a wild stamp moves."""
         stamps = sorted({update.stamp_ns for update in self._pings})
-        intervals = [later - earlier for earlier, later in zip(stamps, stamps[1:], strict=False)]
+        intervals = [later - earlier for earlier, later in pairwise(stamps)]
         return NANOSECONDS / median(intervals) if intervals else math.nan
 
     def _suspects(self, beacons: dict[str, BeaconHealth]) -> dict[str, str]:

@@ -1,0 +1,153 @@
+"""Correct a belief with echoes, leaving out those that do not fit.
+
+Each model judges the echoes for itself and pays a fixed price for each that it rejects, so the models' weights
+decide between "a hard manoeuvre" and "a wrong echo". In information form, the cost is linear in the echoes.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from tdloc_ros.model.arrays import Floats, Mask
+from tdloc_ros.model.echoes import Echoes
+from tdloc_ros.track._belief import ECHO_STATES, WHEEL_STATES, Belief
+from tdloc_ros.track._ranging import Linearised, Ranging
+
+_GATE = 3.7**2  # squared standard deviations; one sound echo in 5000 is further off
+_MOST_ROUNDS = 8
+_LEAST_CHANCE = 1e-30  # no model is ruled out for good
+_IDENTITY = {size: np.eye(size) for size in (ECHO_STATES, WHEEL_STATES)}
+
+
+class Correction(NamedTuple):
+    """The new belief, and what its likeliest model made of each echo."""
+
+    belief: Belief
+    residuals: Floats  # (M,) m of range, after the correction
+    fits: Mask  # (M,) agrees with the prior and the other echoes
+    used: Mask  # (M,)
+    used_count: int
+    score: float  # the log of the echoes' likelihood, over that of their all being wrong
+    leap: float  # standard deviations from its prediction to the furthest echo used, for pings of up to three
+    misfit: float  # squared residuals over variances, of the echoes used
+    freedom: float  # what `misfit` is on average, if those variances are right
+
+
+class Guess(NamedTuple):
+    """Where to begin when the prior is too vague to linearise at."""
+
+    means: Floats  # (K, n)
+    trusted: Mask  # (M,)
+
+
+class _Problem(NamedTuple):
+    """A linear correction, for each model."""
+
+    seen: Linearised
+    innovations: Floats  # (K, M) m, against the prior's means
+    variances: Floats  # (K, M) m², with the allowance for curvature
+    widening: Floats  # (K, M), the factor by which that allowance has grown them
+
+
+def correct(
+    prior: Belief, echoes: Echoes, variances: Floats, allowed: Mask | None = None, guess: Guess | None = None
+) -> Correction:
+    """`variances` (M,) are of range, in m². Echoes that are not `allowed` are judged but never used.
+
+    One round is enough while the prior is tight. After a gap it cannot tell good echoes from bad, and the ranges
+    curve within it, so further rounds judge each echo by the others and linearise again.
+    """
+    ranging, spreads = Ranging(echoes), prior.position_variances()
+    if guess is None:
+        seen = ranging.at(prior.means)
+        problem = _pose(seen, seen.residuals, variances, spreads)
+        expected = _project(prior.covariances, seen.jacobian) + problem.variances
+        used = seen.residuals * seen.residuals < _GATE * expected
+    else:
+        problem = _pose_at(guess.means, prior, ranging, variances, np.zeros_like(spreads))
+        used = np.tile(guess.trusted, (len(spreads), 1))
+
+    for round_ in range(_MOST_ROUNDS):
+        if allowed is not None:
+            used &= allowed
+        posterior, score, residuals, misfits = _solve(prior, problem, used)
+        result = _judge(posterior, score, problem, residuals, misfits, used)
+        admitted = result.fits if allowed is None else result.fits & allowed
+        agreed = misfits.max() < _GATE and not np.count_nonzero(admitted != result.used)
+        straight = problem.widening.max() < 1.1 or not (posterior.position_variances() < spreads / 2).any()
+        if agreed and straight and (round_ or guess is None):
+            break
+        used = _reconsider(_surprises(posterior.covariances, problem, residuals, used), used)
+        spreads = posterior.position_variances()
+        problem = _pose_at(posterior.means, prior, ranging, variances, spreads)
+    return result
+
+
+def _pose(seen: Linearised, innovations: Floats, variances: Floats, spreads: Floats) -> _Problem:
+    """A range curves within the position's variance `spreads` (K,); right at a beacon it adds all of that."""
+    spreads = spreads[:, None]
+    widened = variances + spreads * spreads / (4 * seen.distances * seen.distances + spreads)
+    return _Problem(seen, innovations, widened, widened / variances)
+
+
+def _pose_at(means: Floats, prior: Belief, ranging: Ranging, variances: Floats, spreads: Floats) -> _Problem:
+    seen = ranging.at(means)
+    return _pose(
+        seen, seen.residuals + (seen.jacobian @ (means - prior.means)[:, :, None])[:, :, 0], variances, spreads
+    )
+
+
+def _solve(prior: Belief, problem: _Problem, used: Mask) -> tuple[Belief, float, Floats, Floats]:
+    """The Kalman update, which needs no inverse of the prior; then the residuals, and their squares over variances."""
+    jacobian, innovations, weights = problem.seen.jacobian, problem.innovations, used / problem.variances
+    weighted = jacobian.transpose(0, 2, 1) * weights[:, None]
+    shrink = prior.covariances @ (weighted @ jacobian) + _IDENTITY[prior.means.shape[1]]
+    covariances = np.linalg.solve(shrink, prior.covariances)
+    covariances = (covariances + covariances.transpose(0, 2, 1)) * 0.5
+    step = covariances @ (weighted @ innovations[:, :, None])
+    residuals = innovations - (jacobian @ step)[:, :, 0]
+
+    pulls = weights * residuals
+    costs = (innovations * pulls + (np.log(problem.widening) - _GATE) * used).sum(axis=1)
+    costs += np.linalg.slogdet(shrink)[1]  # now -2 log likelihood, but for a constant
+    least = min(costs.tolist())
+    chances = prior.weights * np.exp(0.5 * (least - costs)) + _LEAST_CHANCE
+    total = sum(chances.tolist())
+    posterior = Belief(chances / total, prior.means + step[:, :, 0], covariances)
+    return posterior, math.log(total) - least / 2, residuals, pulls * residuals
+
+
+def _judge(
+    posterior: Belief, score: float, problem: _Problem, residuals: Floats, misfits: Floats, used: Mask
+) -> Correction:
+    best = posterior.weights.argmax()
+    residuals, variances, used = residuals[best], problem.variances[best], used[best]
+    known = _project(posterior.covariances[best], problem.seen.jacobian[best])
+    fits = residuals * residuals <= _GATE * _left_out_variances(known, variances, used)
+    freedom = float((1 - known / variances).dot(used))
+    leap = math.sqrt((problem.innovations[best] ** 2 * used / variances).max()) if len(used) <= 3 else 0.0
+    return Correction(
+        posterior, residuals, fits, used, int(np.count_nonzero(used)), score, leap, float(misfits[best].sum()), freedom
+    )
+
+
+def _surprises(covariances: Floats, problem: _Problem, residuals: Floats, used: Mask) -> Floats:
+    """Each echo's squared distance, in standard deviations, from what the prior and the other echoes say."""
+    known = _project(covariances, problem.seen.jacobian)
+    return residuals * residuals / _left_out_variances(known, problem.variances, used)
+
+
+def _left_out_variances(known: Floats, variances: Floats, used: Mask) -> Floats:
+    return np.where(used, np.maximum(variances - known, 1e-6 * variances), variances + known)
+
+
+def _reconsider(surprises: Floats, used: Mask) -> Mask:
+    """Drop each model's worst echoes, which make good ones look bad; with none to drop, take all that fit."""
+    worst = (surprises * used).max(axis=1, keepdims=True)
+    return np.where(worst < _GATE, surprises < _GATE, used & (surprises < np.maximum(_GATE, 0.7 * worst)))
+
+
+def _project(covariances: Floats, jacobian: Floats) -> Floats:
+    """The variance of each predicted range."""
+    return np.einsum("...mn,...mn->...m", jacobian @ covariances, jacobian)

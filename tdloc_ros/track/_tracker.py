@@ -1,0 +1,116 @@
+"""One ping's work: APF-SDP starts the track, the echoes correct it, and each later fix checks it."""
+
+from typing import NamedTuple
+
+from tdloc_ros.model.arrays import Floats
+from tdloc_ros.model.beacons import Beacons
+from tdloc_ros.model.echoes import Echoes
+from tdloc_ros.model.estimate import Estimate
+from tdloc_ros.model.fix import Fix
+from tdloc_ros.model.inputs import NANOSECONDS
+from tdloc_ros.model.settings import Settings
+from tdloc_ros.track._correction import Correction
+from tdloc_ros.track._filter import Filter, unconfirmed
+from tdloc_ros.track._odometry import OdometryLog
+from tdloc_ros.track._rival import Rival, contradicts
+from tdloc_ros.track._start import start_track
+from tdloc_ros.track._track import Track, to_estimate
+
+_DOUBTFUL, _HOPELESS = 0.6, 0.9  # strain: three and seven pings in a row with no echo used
+_FAR = 6.0  # an echo's standard deviations, from its prediction
+
+
+class Tracks(NamedTuple):
+    """Everything that one ping hands on to the next."""
+
+    track: Track | None = None  # kept when lost, for what it has learnt
+    rival: Rival | None = None
+    doubted: bool = False  # echoes speak against the track, so it gives no estimates
+
+
+class Step(NamedTuple):
+    """The result of one ping."""
+
+    tracks: Tracks
+    estimate: Estimate | None = None
+    correction: Correction | None = None  # its arrays end with the ping's own echoes
+    restarted: bool = False
+
+
+class Tracker:
+    """Turns the `Tracks` before a ping into those after it."""
+
+    def __init__(self, beacons: Beacons, settings: Settings, speed: float, odometry: OdometryLog) -> None:
+        self.filter, self._settings = Filter(beacons, settings, speed, odometry), settings
+        self._lost_variance = (settings.lost_sigma or max(beacons.width / 10, 5 * settings.delay_sigma * speed)) ** 2
+        self._memory_ns = 3 * settings.max_speed / settings.max_acceleration * NANOSECONDS
+
+    def step(self, tracks: Tracks, echoes: Echoes, fix: Fix) -> Step:
+        """Apply one ping, given its plain fix."""
+        if tracks.track is None:
+            return self._acquire(None, fix)
+        predicted = self.filter.advance(tracks.track, echoes.stamp_ns)
+        if self.is_lost(unconfirmed(predicted)):
+            return self._resume(predicted, echoes, fix) or self._acquire(unconfirmed(predicted), fix)
+
+        track, result = self.filter.correct(predicted, echoes)
+        merged = track.belief.merged()
+        rival = tracks.rival
+        if rival:
+            contender, answer = self.filter.correct(self.filter.advance(rival.track, echoes.stamp_ns), echoes)
+            rival = rival.after(contender, answer, result)
+            if rival.has_lost or self.is_lost(contender) or not rival.differs(*merged):
+                rival = None
+            elif rival.has_won or (fix.estimate and rival.is_true_mirror(merged[0], self._settings.side)):
+                return self._settle(contender, answer)._replace(restarted=rival.fresh)
+
+        if (rival is None or (not rival.fresh and rival.pings > 2)) and contradicts(fix, track, *merged, result):
+            rival = self._challenge(fix, *merged) or rival
+        if rival is None and result.used_count <= self._settings.dimensions and result.leap > _FAR:
+            rival = Rival.without_echo(predicted, result)
+            if rival.lead > -2:
+                merged = predicted.belief.merged()  # wide enough to cover both readings of that echo
+
+        unsupported = track.strain > _DOUBTFUL and result.used_count <= self._settings.dimensions
+        if unsupported or (rival and rival.is_ahead):
+            return Step(Tracks(self.filter.unlearning(track), rival, doubted=True), None, result)
+        estimate = to_estimate(track, *merged, "tracking" if result.used_count else "coasting", self._settings)
+        return Step(Tracks(track, rival), estimate, result)
+
+    def predict(self, tracks: Tracks, stamp_ns: int, status: str) -> Estimate | None:
+        """The estimate at a later time, unless the track is doubted, or lost by then."""
+        if tracks.track is None or tracks.doubted:
+            return None
+        track = self.filter.coast(tracks.track, stamp_ns)
+        return None if self.is_lost(track) else to_estimate(track, *track.belief.merged(), status, self._settings)
+
+    def is_lost(self, track: Track) -> bool:
+        """Whether the position is too uncertain, or too long contradicted, to go on from."""
+        variance = track.belief.weights.dot(track.belief.position_variances())
+        return not variance <= self._lost_variance or track.strain > _HOPELESS
+
+    def _acquire(self, earlier: Track | None, fix: Fix) -> Step:
+        started = start_track(
+            self.filter, fix, earlier if earlier and earlier.strain < _DOUBTFUL else None, self._settings
+        )
+        return self._settle(*started) if started else Step(Tracks(earlier))
+
+    def _resume(self, predicted: Track, echoes: Echoes, fix: Fix) -> Step | None:
+        """Where pings are far apart the track is lost before each, yet what it knows of the motion still helps."""
+        recent = echoes.stamp_ns - predicted.heard_ns < self._memory_ns and predicted.strain < _DOUBTFUL
+        if not (recent and fix.estimate and fix.evidence and fix.echoes.size == echoes.size):
+            return None
+        track, result = self.filter.correct(predicted, echoes, fix)
+        return self._settle(track, result) if result.used_count >= echoes.size - fix.evidence.rejected.sum() else None
+
+    def _challenge(self, fix: Fix, mean: Floats, covariance: Floats) -> Rival | None:
+        started = start_track(self.filter, fix, None, self._settings)
+        rival = Rival(started[0], fresh=True) if started else None
+        return rival if rival and rival.differs(mean, covariance) else None
+
+    def _settle(self, track: Track, result: Correction) -> Step:
+        """Go on with this track alone."""
+        if self.is_lost(track):
+            return Step(Tracks(track))
+        status = "tracking" if result.used_count else "coasting"
+        return Step(Tracks(track), to_estimate(track, *track.belief.merged(), status, self._settings), result)
