@@ -4,8 +4,9 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
-from tdloc_ros.model.arrays import Floats
+from tdloc_ros.model.arrays import Floats, Mask
 from tdloc_ros.model.estimate import Estimate
 from tdloc_ros.model.truth import TrueState
 from tdloc_ros.report._bias import Biases, estimate_biases
@@ -29,6 +30,7 @@ class Tally(NamedTuple):
     heard: Floats  # share of pings
     rejected: Floats  # share of the echoes that the localizer judged
     residual: Floats  # m, the median against the localizer's own position
+    silent: Mask  # never heard, although the track came as near as most echoes come from
 
 
 class Analysis(NamedTuple):
@@ -84,7 +86,12 @@ def _tally(run: Run) -> Tally:
         row[0] = own.sum() / len(run.pings)
         if judged.any():
             row[1:] = echoes.rejected[judged].mean(), np.median(echoes.residual[judged])
-    return Tally(*rows.T)
+    heard, rejected, residual = rows.T
+    silent = (heard == 0) & heard.any()
+    if silent.any() and len(run.replayed.time):
+        nearest, _ = KDTree(run.replayed.position).query(run.beacons.positions)
+        silent &= nearest < np.percentile(run.ranges, 80)
+    return Tally(heard, rejected, residual, silent)
 
 
 def _gaps(run: Run, answered: Floats) -> list[Gap]:
@@ -92,12 +99,14 @@ def _gaps(run: Run, answered: Floats) -> list[Gap]:
         return []
     interval = float(np.median(np.diff(run.pings)))
     heard = np.unique(run.echoes.time)
-    gaps = []
-    for missing, times in (("echoes", heard), ("estimate", answered)):
-        edges = np.concatenate([[run.pings[0] - interval], times, [run.pings[-1] + interval]])
-        for row in np.flatnonzero(np.diff(edges) > _GAP * interval):
-            start, end = float(edges[row]), float(edges[row + 1])
-            unanswered = np.searchsorted(heard, end) - np.searchsorted(heard, start, side="right")
-            if missing == "echoes" or unanswered >= _GAP - 1:
-                gaps.append(Gap(start + interval, end - start - interval, missing))
+    edges = np.concatenate([[run.pings[0] - interval], heard, [run.pings[-1] + interval]])
+    silent = np.diff(edges) > _GAP * interval
+    gaps = [
+        Gap(float(start + interval), float(end - start - interval), "echoes")
+        for start, end in zip(edges[:-1][silent], edges[1:][silent], strict=True)
+    ]
+    missed = np.flatnonzero(~np.isin(heard, answered))
+    for streak in np.split(missed, np.flatnonzero((np.diff(missed) > 1) | silent[missed[1:]]) + 1):
+        if len(streak) >= _GAP - 1:
+            gaps.append(Gap(float(heard[streak[0]]), float(np.ptp(heard[streak]) + interval), "estimate"))
     return sorted(gaps, key=lambda gap: -gap.length)

@@ -57,13 +57,13 @@ def _fit(run: Run, groups: Groups, speed_spread: float) -> Biases:
     # Columns: each bias and the scale error, per prior standard deviation; then the residual.
     priors = np.append(np.full(count, max(run.beacons.width, 1.0) / 10), speed_spread)
     table = np.dstack([np.dstack([own, groups.distance]) * priors, residual])
-    configured = float(np.median(run.echoes.sigma * run.echoes.speed / 2))
+    configured = run.range_sigma
 
     # Start from the track as it is, which has already shaken off the outliers.
     misfit = residual - np.nan_to_num(_medians(residual, own))[groups.beacon]
     leverage: Floats = np.zeros_like(misfit)
     for _ in range(8):
-        checked = heard & (leverage <= max(0.8, np.median(leverage[heard])))  # the rest are fitted whatever they read
+        checked = heard & (leverage <= np.maximum(0.8, np.median(leverage[heard])))  # the rest fit whatever they read
         noise = 1.4826 * _medians(np.abs(misfit), own & checked[..., None])
         spare = max(float((1 - leverage)[heard].sum()) - count, 0.0)
         variances = (1.4826 * np.median(np.abs(misfit[checked]))) ** 2, configured**2

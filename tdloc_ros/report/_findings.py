@@ -40,7 +40,7 @@ def _missing_estimates(analysis: Analysis) -> Iterator[Finding]:
         detail = "Few or no echoes came back." if len(analysis.run.replayed.time) else "No ping had a usable echo."
         for status, times in analysis.run.refusals.most_common(1):
             if times > (1 - analysis.answered) * len(analysis.run.pings) / 4:
-                detail = f"Mostly for this: {status.value}. {_REFUSAL_ADVICE.get(status, '')}".strip()
+                detail = f"The usual cause: {status.value}. {_REFUSAL_ADVICE.get(status, '')}".strip()
         yield Finding(f"{share(1 - analysis.answered)} of pings have no estimate", detail)
 
 
@@ -59,13 +59,13 @@ def _beacon_faults(analysis: Analysis) -> Iterator[Finding]:
     # What a sound beacon may show by chance, given how few echoes it has.
     root_count = np.sqrt(np.maximum(tally.heard * len(analysis.run.pings), 1))
     most_rejected = usually_rejected + 0.1 + 4 * np.sqrt(usually_rejected * (1 - usually_rejected)) / root_count
-    most_noise = max(usual_noise, _configured_noise(analysis) / 2, 1e-3) * (3 + 20 / root_count)
+    most_noise = max(usual_noise, analysis.run.range_sigma / 2, 1e-3) * (3 + 20 / root_count)
     for row in np.argsort(-np.nan_to_num(np.abs(biases.bias) * biases.clear), kind="stable"):
         name, rejected = ids[row], f"{share(tally.rejected[row])} of its echoes"
         spurned = tally.rejected[row] > most_rejected[row] and np.isfinite(biases.bias[row])
         also = f"; {rejected} are rejected" if spurned else ""
-        if not tally.heard[row] and tally.heard.any():
-            text, detail = "was never heard", "It is off, out of range, or answers under another id."
+        if tally.silent[row]:
+            text, detail = "was never heard", "It is off, hidden, or answers under another id."
         elif biases.noise[row] > most_noise[row]:
             text = f"scatters by {length(biases.noise[row])}"
             detail = f"The others by {length(usual_noise)}{also}. It may be moved, swapped or obstructed."
@@ -85,7 +85,7 @@ def _beacon_verdict(analysis: Analysis) -> Iterator[Finding]:
     faults, biases = list(_beacon_faults(analysis)), analysis.biases
     yield from faults
     doubt = _median(biases.sigma)
-    if doubt > max(2 * _median(biases.noise), _configured_noise(analysis)) and not biases.clear.any():
+    if doubt > max(2 * _median(biases.noise), analysis.run.range_sigma) and not biases.clear.any():
         detail = f"It fixes them only to ± {length(doubt)}. Drive round the whole site, or give the truth."
         yield Finding("This run cannot show the beacons' biases", detail, warning=False)
     elif np.isfinite(doubt) and not faults:
@@ -99,7 +99,7 @@ def _shared_faults(analysis: Analysis) -> Iterator[Finding]:
         text = f"The signal is {share(abs(biases.speed_error))} {'faster' if biases.speed_error > 0 else 'slower'}"
         detail = f"The echoes fit {given * (1 + biases.speed_error):.1f} m/s, and propagation_speed is {given:.1f}."
         yield Finding(f"{text} than configured", detail)
-    noise, configured = _median(biases.noise), _configured_noise(analysis)
+    noise, configured = _median(biases.noise), analysis.run.range_sigma
     if len(echoes.time) >= 200 and max(noise, configured) > 1e-3 and not configured / 3 < noise < 1.5 * configured:
         text = f"Echoes are {'noisier' if noise > configured else 'steadier'} than configured"
         detail = f"They scatter by {length(noise)}, and delay_sigma stands for {length(configured)}."
@@ -151,10 +151,6 @@ def _accuracy(analysis: Analysis) -> Iterator[Finding]:
 
 def _off(metres: float) -> str:
     return f"{length(abs(metres))} {'long' if metres > 0 else 'short'}"
-
-
-def _configured_noise(analysis: Analysis) -> float:
-    return _median(analysis.run.echoes.sigma * analysis.run.echoes.speed / 2)
 
 
 def _median(values: Floats) -> float:

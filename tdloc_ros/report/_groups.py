@@ -27,7 +27,7 @@ class Groups(NamedTuple):
 def groups_against_truth(run: Run, residuals: Floats) -> Groups:
     """The truth needs no correction, so Q is 0."""
     rows = _group(run, np.isfinite(residuals))
-    return _padded(run, rows, residuals[rows], (_ranges(run) - residuals)[rows], np.zeros((*rows.shape, 0)))
+    return _padded(run, rows, residuals[rows], (run.ranges - residuals)[rows], np.zeros((*rows.shape, 0)))
 
 
 def groups_against_track(run: Run) -> Groups:
@@ -44,7 +44,7 @@ def groups_against_track(run: Run) -> Groups:
 
     places = np.zeros_like(anchor)
     if rows.size:
-        places[rows >= 0] = _steadied(positions[rows[rows >= 0]], _SAME_PLACE * float(np.median(_ranges(run))))
+        places[rows >= 0] = _steadied(positions[rows[rows >= 0]], _SAME_PLACE * float(np.median(run.ranges)))
     distance = np.linalg.norm(places - anchor, axis=2).clip(1e-9)
     away = ((places - anchor) / distance[..., None])[..., : settings.dimensions]
     elapsed = (offset + delay / 2)[..., None]
@@ -76,10 +76,6 @@ def _group(run: Run, usable: Mask) -> Indices:
     most = max(_BUDGET // (len(slots) * len(run.beacons)), _FEWEST_GROUPS)
     chosen = np.sort(np.random.default_rng(0).permutation(len(first))[:most])  # a stride could skip a polled beacon
     return np.where(slots < sizes[chosen, None], rows.take(first[chosen, None] + slots, mode="clip"), -1)
-
-
-def _ranges(run: Run) -> Floats:
-    return (run.echoes.delay - run.beacons.latencies[run.echoes.beacon]) * run.echoes.speed / 2
 
 
 def _padded(run: Run, rows: Indices, residual: Floats, distance: Floats, by_correction: Floats) -> Groups:

@@ -61,6 +61,16 @@ class Run(NamedTuple):
     problems: dict[str, tuple[int, str]]  # by cause: how often, and the first message
     refusals: Counter[FixStatus]  # why pings with echoes had no estimate
 
+    @property
+    def ranges(self) -> Floats:
+        """The metres that each echo measures."""
+        return (self.echoes.delay - self.beacons.latencies[self.echoes.beacon]) * self.echoes.speed / 2
+
+    @property
+    def range_sigma(self) -> float:
+        """The noise that the localizer was told to expect, in metres; NaN with no echoes."""
+        return float(np.median(self.echoes.sigma * self.echoes.speed / 2)) if len(self.echoes.time) else math.nan
+
 
 def replay_run(beacons: Beacons, inputs: Iterable[Ping | WheelOdometry], settings: Settings) -> Run:
     """Feed the inputs to a new localizer."""

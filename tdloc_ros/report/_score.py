@@ -37,8 +37,10 @@ def score(track: States, truth: States) -> Errors:
 
 def interpolate(states: States, times: Floats) -> States:
     """The states at other times, linearly; NaN beyond their ends and inside their gaps."""
+    if len(states.time) == 1:
+        states = States(states.time + np.array([0, _SAME_TIME]), *(np.repeat(each, 2, axis=0) for each in states[1:]))
     known = states.time
-    if len(known) < 2:
+    if not len(known):
         blank = np.full((len(times), 3), np.nan)
         return States(times, blank, blank, blank[:, 0], blank)
     after = np.clip(np.searchsorted(known, times), 1, len(known) - 1)

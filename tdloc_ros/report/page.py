@@ -119,7 +119,15 @@ def _error_section(analysis: Analysis, errors: Errors) -> str:
 
 def _beacon_section(analysis: Analysis, suspects: Collection[str]) -> str:
     tally, biases = analysis.tally, analysis.biases
-    columns = analysis.run.beacons.ids, *tally, biases.bias, biases.sigma, biases.noise
+    columns = (
+        analysis.run.beacons.ids,
+        tally.heard,
+        tally.rejected,
+        tally.residual,
+        biases.bias,
+        biases.sigma,
+        biases.noise,
+    )
     rows = [
         [name, share(heard), share(rejected), length(residual), length(bias), length(sigma), length(noise)]
         for name, heard, rejected, residual, bias, sigma, noise in zip(*columns, strict=True)

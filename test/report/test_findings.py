@@ -89,7 +89,7 @@ def test_warm_air_is_not_blamed_on_the_beacons(drive):
 
 def test_swapped_and_silent_beacons_are_named(drive):
     run = drive()
-    table = Beacons(["b2", "b1", *run.beacons.ids[2:], "spare"], [*run.beacons.positions, (1, 1, 0)])
+    table = Beacons(["b2", "b1", *run.beacons.ids[2:], "spare", "far"], [*run.beacons.positions, (1, 1, 0), (30, 0, 0)])
     for analysis in both_ways(run, table):
         assert blamed(analysis) == {"b1", "b2", "spare"}
         assert "spare was never heard" in texts(analysis)
@@ -169,3 +169,11 @@ def test_a_few_wild_estimates_are_named_apart_from_the_rest(drive):
     run = drive(6)
     run.truth[30].position[0] += 2
     assert {"1 estimate missed the truth by over 6σ", "The covariance is honest"} <= set(texts(both_ways(run)[0]))
+
+
+def test_a_stretch_of_echoes_without_estimates_is_a_gap_of_its_own(drive):
+    run = drive(4)
+    for ping in run.inputs[10:20]:
+        ping.echoes[:] = [echo._replace(delay=echo.delay * (1 + row)) for row, echo in enumerate(ping.echoes)]
+    (gap,) = both_ways(run, tracking=False)[1].gaps
+    assert (gap.start, gap.length, gap.missing) == (pytest.approx(1), pytest.approx(1), "estimate")
