@@ -27,6 +27,7 @@ class Tally:
     def __init__(self, beacons: Beacons) -> None:
         self.pings = self.wheel_readings = 0
         self._beacons = beacons
+        self._spans: dict[type, tuple[int, int]] = {}  # the first and last stamp of each kind of input
         self._unknown_ids: set[str] = set()
         self._problems: Counter[str] = Counter()
         self._first_problems: dict[str, str] = {}
@@ -36,6 +37,8 @@ class Tally:
     def count_inputs(self, inputs: Iterable[Ping | WheelOdometry]) -> Iterator[Ping | WheelOdometry]:
         """Pass the inputs through."""
         for item in inputs:
+            first, _ = self._spans.get(type(item), (item.stamp_ns, 0))
+            self._spans[type(item)] = first, item.stamp_ns
             if isinstance(item, Ping):
                 self.pings += 1
                 if len(self._unknown_ids) <= _MOST_IDS:
@@ -55,7 +58,7 @@ class Tally:
         for cause, message in update.problems:
             self._problems[cause] += 1
             if cause not in self._first_problems:
-                self._first_problems[cause] = f"at {Decimal(update.stamp_ns) / NANOSECONDS:f} s: {message}"
+                self._first_problems[cause] = f"at {_seconds(update.stamp_ns)}: {message}"
         if update.estimate is None and update.fix is not None and update.fix.status is not FixStatus.OK:
             self._failures[update.fix.status] += 1
             self._reasons[update.fix.status] = update.fix.reason
@@ -68,6 +71,10 @@ class Tally:
         if self._unknown_ids:
             unknown, known = _listed(sorted(self._unknown_ids)), _listed(self._beacons.ids)
             _log.warning("the recording has the unknown ids %s; the beacon table has %s", unknown, known)
+        pings, wheels = self._spans.get(Ping), self._spans.get(WheelOdometry)
+        if pings and wheels and (wheels[1] < pings[0] or pings[1] < wheels[0]):
+            words = "the wheel odometry (%s to %s) misses the pings (%s to %s); are they on one clock?"
+            _log.warning(words, *map(_seconds, (*wheels, *pings)))
 
     def why_no_estimate(self) -> str:
         """The commonest reason for a ping to have no estimate, with advice."""
@@ -77,6 +84,10 @@ class Tally:
         reason = f" ({self._reasons[status]})" if self._reasons[status] else ""
         advice = f"; {_ADVICE[status]}" if status in _ADVICE else ""
         return f"{status.value} in {count} of them{reason}{advice}"
+
+
+def _seconds(stamp_ns: int) -> str:
+    return f"{Decimal(stamp_ns) / NANOSECONDS:f} s"
 
 
 def _listed(ids: Iterable[str]) -> str:

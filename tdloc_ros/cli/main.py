@@ -1,15 +1,18 @@
 """Run one subcommand, and turn whatever stops it into one line and an exit code."""
 
 import argparse
+import difflib
 import importlib
 import io
 import logging
 import os
+import re
 import signal
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
+from tdloc_ros.cli.options import show_status
 from tdloc_ros.model.errors import InputError
 
 _COMMANDS = ("simulate", "locate", "report", "plan", "convert")
@@ -17,7 +20,8 @@ _COMMANDS = ("simulate", "locate", "report", "plan", "convert")
 _EXAMPLES = """\
 examples:
   tdloc simulate -o run
-  tdloc locate run/delays.csv --beacons run/beacons.csv -o track.csv
+  tdloc locate run --params run/params.yaml -o track.csv
+  tdloc report run --params run/params.yaml -o report.html
   tdloc locate --help
 
 exit codes: 0 done, 1 bad input or no result, 2 bad usage, 130 interrupted"""
@@ -36,12 +40,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _fail(str(error))
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains on its way out
-        return 128 + signal.SIGPIPE
+        return 141  # as if ended by SIGPIPE
     except OSError as error:
         return _fail(f"{error.filename}: {error.strerror}" if error.filename else error.strerror or str(error))
     except KeyboardInterrupt:
-        print("tdloc: interrupted", file=sys.stderr)
-        return 128 + signal.SIGINT
+        return _stop("interrupted", 128 + signal.SIGINT)
     except Exception as error:
         if os.environ.get("TDLOC_DEBUG"):
             raise
@@ -62,15 +65,24 @@ def _run(argv: Sequence[str]) -> int:
     if not argv:
         parser.print_help(sys.stderr)
         return 2
-    arguments = parser.parse_args(argv)
+    arguments, unknown = parser.parse_known_args(argv)
+    if unknown:
+        command = subparsers.choices[arguments.command]
+        near = difflib.get_close_matches(unknown[0], re.findall(r"--[\w-]+", command.format_help()), 1)
+        command.error(f"unrecognized arguments: {' '.join(unknown)}" + "".join(f"; did you mean {x}?" for x in near))
     code: int = modules[arguments.command].run(arguments)
     sys.stdout.flush()
     return code
 
 
 def _fail(message: str) -> int:
-    print(f"tdloc: error: {message}", file=sys.stderr)
-    return 1
+    return _stop(f"error: {message}", 1)
+
+
+def _stop(message: str, code: int) -> int:
+    show_status("")  # a progress bar may still be on the line
+    print(f"tdloc: {message}", file=sys.stderr)
+    return code
 
 
 class _WarningPrinter(logging.Handler):
@@ -102,7 +114,8 @@ def _warnings_shown() -> Iterator[None]:
 @contextmanager
 def _termination_as_exit() -> Iterator[None]:
     """Unwind on `kill` or a closed terminal too, so that no scratch file stays behind."""
-    fatal = [number for number in (signal.SIGTERM, signal.SIGHUP) if signal.getsignal(number) == signal.SIG_DFL]
+    numbers = [number for number in signal.Signals if number.name in ("SIGTERM", "SIGHUP")]
+    fatal = [number for number in numbers if signal.getsignal(number) == signal.SIG_DFL]
     for number in fatal:
         signal.signal(number, lambda received, _: sys.exit(128 + received))
     try:

@@ -9,7 +9,7 @@ import argparse
 import re
 import sys
 import textwrap
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from operator import length_hint
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -100,21 +100,23 @@ def load_site(arguments: argparse.Namespace) -> tuple[Beacons, Settings]:
 
 
 def _params(arguments: argparse.Namespace) -> dict[str, object]:
-    """The parameter file's values. It may also serve the nodes, whose own parameters are checked but not used."""
-    if not getattr(arguments, "params", None):
-        return {}
+    """The parameter file's values, read once. The node's own parameters are checked too, though not used."""
     from tdloc_ros.files.params import read_params
     from tdloc_ros.nodes.settings import NodeSettings
 
-    namespace = (getattr(arguments, "topic", None) or "").strip("/").rpartition("/")[0]
-    node = f"/{namespace}/localizer" if namespace else "localizer"
-    return read_params(arguments.params, {**NodeSettings.specs(), **Settings.specs()}, node)
+    if getattr(arguments, "params", None) and "params_values" not in arguments:
+        namespace = (getattr(arguments, "topic", None) or "").strip("/").rpartition("/")[0]
+        node = f"/{namespace}/localizer" if namespace else "localizer"
+        arguments.params_values = read_params(arguments.params, {**NodeSettings.specs(), **Settings.specs()}, node)
+    return getattr(arguments, "params_values", {})
 
 
 def add_recording(parser: argparse.ArgumentParser, required: bool = True) -> None:
     """The recording, and where its wheel odometry comes from."""
-    words = "a CSV file of stamp,beacon,delay, a folder of CSVs, or a bag"
-    parser.add_argument("recording", type=Path, nargs=None if required else "?", metavar="DELAYS|BAG", help=words)
+    words = "a CSV file of stamp,beacon,delay (- for standard input), a folder of CSVs, or a bag"
+    parser.add_argument(
+        "recording", type=_path_or("/dev/stdin"), nargs=None if required else "?", metavar="DELAYS|BAG", help=words
+    )
     parser.add_argument("--topic", metavar="NAME", help="the bag's topic of delays (default: the only one)")
     odometry = parser.add_mutually_exclusive_group()
     odometry.add_argument(
@@ -137,13 +139,19 @@ def load_recording(arguments: argparse.Namespace, run: Run | None = None) -> Ite
 def add_output(parser: argparse.ArgumentParser, metavar: str, help: str, default: str | None = None) -> None:
     """`-o` and `--force`."""
     parser.add_argument(
-        "-o", "--output", type=_output_path, metavar=metavar, help=help, default=default, required=not default
+        "-o",
+        "--output",
+        type=_path_or("/dev/stdout"),
+        metavar=metavar,
+        help=help,
+        default=default,
+        required=not default,
     )
     parser.add_argument("-f", "--force", action="store_true", help="replace an output that exists")
 
 
-def _output_path(text: str) -> Path:
-    return Path("/dev/stdout" if text == "-" else text)
+def _path_or(stream: str) -> Callable[[str], Path]:
+    return lambda text: Path(stream if text == "-" else text)
 
 
 def add_format(parser: argparse.ArgumentParser) -> None:
@@ -177,12 +185,12 @@ def watch_reading(items: Iterable[T]) -> Iterable[T]:
 
 
 def progress(items: Iterable[T], description: str, total: int | None = None) -> Iterable[T]:
-    """The items, with a bar on a terminal once they have taken half a second."""
+    """The items, with a bar on a terminal while they last."""
     if not sys.stderr.isatty():
         return items
     from tqdm import tqdm
 
-    return tqdm(items, description, total or length_hint(items) or None, leave=False, unit="", delay=0.5)
+    return tqdm(items, description, total or length_hint(items) or None, leave=False, unit="")
 
 
 def show_status(words: str) -> None:

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
 
+from tdloc_ros.files.bag.layout import MCAP_MAGIC, SQLITE_MAGIC
 from tdloc_ros.model.errors import InputError
 
 StrPath = str | Path
@@ -21,6 +22,7 @@ _NOT_TEXT = {
     b"PK\x03\x04": "a workbook or zip archive; save the sheet as CSV",
     b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
     b"\x1f\x8b": "compressed with gzip; unpack it first",
+    **dict.fromkeys((MCAP_MAGIC, SQLITE_MAGIC), "a bag, where a text file is needed"),
     b"#ROSBAG V": "a ROS 1 bag; turn it into a ROS 2 bag with rosbags-convert",
 }
 

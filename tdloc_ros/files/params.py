@@ -127,7 +127,9 @@ def _sections_for(node: str, path: Path, document: yaml.MappingNode) -> list[yam
     cars = sorted({spaces[name] for name in ours if spaces[name] and "*" not in spaces[name]})
     if len(cars) > 1:
         if "/" not in node:
-            raise InputError(f"{path}: there are parameters for several cars, {', '.join(cars)}; which is meant?")
+            raise InputError(
+                f"{path}: there are parameters for several cars, {', '.join(cars)}; give one a file of its own"
+            )
         ours = [name for name in ours if spaces[name] not in cars or spaces[name] == namespace]
     return [section for name, section in sections if name in ours]
 

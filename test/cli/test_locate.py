@@ -109,6 +109,13 @@ def test_a_run_with_no_estimate_says_why_and_fails(tdloc, flag):
     assert "error: none of the 30 pings gave a position" in result.err
 
 
+def test_wheel_odometry_on_another_clock_is_pointed_out(tdloc):
+    Path("wheels.csv").write_text("stamp,vx,vy,yaw_rate\n0,1,0,0\n2.5,1,0,0\n")
+    assert (
+        "(0 s to 2.5 s) misses the pings (1000 s to 1002.9 s)" in tdloc(f"{LOCATE} --odometry wheels.csv -o t.csv").err
+    )
+
+
 def test_beacons_in_a_line_get_advice(tdloc):
     Path("wall.csv").write_text("id,x,y\n" + "".join(f"b{n},{x},0\n" for n, x in enumerate([-5, -2, 0, 3, 5])))
     tdloc("simulate --beacons wall.csv --duration 1 -o wall")

@@ -26,11 +26,21 @@ def test_every_command_has_help_with_examples(tdloc):
         assert f"examples:\n  tdloc {command} " in shown.out
 
 
-@pytest.mark.parametrize("line", ["", "locat", "locate delays.csv", "locate delays.csv -o t.csv --max-sped 2"])
+@pytest.mark.parametrize("line", ["", "locat", "locate delays.csv", "locate delays.csv -o t.csv --fast"])
 def test_bad_usage_is_exit_code_2(tdloc, line):
     result = tdloc(line)
     assert (result.code, result.out) == (2, "")
     assert "usage: tdloc" in result.err
+
+
+def test_a_misspelt_flag_gets_the_right_one(tdloc):
+    assert "did you mean --max-speed?" in tdloc("locate delays.csv -o t.csv --max_speed 2").err
+
+
+def test_the_recording_may_come_from_standard_input(simulated, tdloc_process):
+    line = [*tdloc_process, "convert", "-", "-o", "-"]
+    table = Path("run/delays.csv").read_bytes()
+    assert subprocess.run(line, input=table, capture_output=True).stdout == table
 
 
 def test_help_needs_no_numpy_and_no_unicode(tdloc_process):
@@ -60,7 +70,7 @@ def test_standard_output_gets_the_track_alone_and_is_appended_to(simulated, tdlo
 
 @pytest.mark.parametrize(("number", "words"), [(signal.SIGINT, "tdloc: interrupted\n"), (signal.SIGTERM, "")])
 def test_a_signal_leaves_the_old_output_and_no_scratch_files(tdloc, tdloc_process, number, words):
-    tdloc("simulate --duration 200 --odometry-rate 0 -o run")
+    tdloc("simulate --duration 100 --odometry-rate 0 -o run")
     Path("track.csv").write_text("old")
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job would pass on "ignore"
     with subprocess.Popen([*tdloc_process, *LOCATE, "track.csv", "-f"], stderr=subprocess.PIPE, text=True) as process:
@@ -81,15 +91,14 @@ def test_a_full_disk_is_one_line(tdloc, simulated):
 
 def test_long_work_shows_a_bar_on_a_terminal_only(monkeypatch, capsys):
     def work():
-        for _ in progress(range(3), "locating"):
-            time.sleep(0.3)
+        assert list(progress(range(3), "locating")) == [0, 1, 2]
 
     work()
     assert not capsys.readouterr().err
     screen, terminal = pty.openpty()
     fcntl.ioctl(terminal, termios.TIOCSWINSZ, struct.pack("4H", 24, 80, 0, 0))
-    os.set_blocking(screen, False)
     with os.fdopen(terminal, "w") as stream, os.fdopen(screen, "rb", buffering=0) as shown:
         monkeypatch.setattr(sys, "stderr", stream)
         work()
+        print(file=stream, flush=True)  # so that reading cannot wait for ever
         assert re.search(rb"locating: +\d+%", shown.read(4096))

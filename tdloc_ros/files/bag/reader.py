@@ -31,7 +31,7 @@ class Bag:
         self._path = path.parent if path.name == METADATA else path
         self._topics: dict[str, str] = {}  # name: message type
         self._spool = Spool()
-        self._namespace: str | None = None  # of the delays, once they are chosen, where there are several cars
+        self._delays_topic = ""  # once it is chosen
         for part in _parts(self._path):
             with prepared(part) as plain:
                 try:
@@ -49,8 +49,8 @@ class Bag:
         """The topic's items by stamp. If the recorder's clock restarted, each stretch comes in turn."""
         stream = STREAMS[kind]
         topic = self._named(stream, topic) if topic else self._only(stream)
-        if stream is DELAYS and len(self._candidates(stream)) > 1:
-            self._namespace = topic.rpartition("/")[0]
+        if stream is DELAYS:
+            self._delays_topic = topic
         starts = [0, *_restarts(self._spool.stamps(topic))]
         if len(starts) > 1:
             _log.warning("%s: the clock of %s jumps back, so it holds %d runs", self._path, topic, len(starts))
@@ -76,9 +76,15 @@ class Bag:
         """Delays are known by their type. Many topics are odometry, so those go by name."""
         usable = [name for name, kind in self._topics.items() if kind in stream.message_types]
         if stream is not DELAYS:
-            named = [name for name in usable if name.rpartition("/")[2] == stream.topic]
-            usable = [name for name in named if self._namespace in (None, name.rpartition("/")[0])]
-        return sorted(name for name in usable if self._spool.count(name))
+            usable = [name for name in usable if name.rpartition("/")[2] == stream.topic]
+        usable = sorted(name for name in usable if self._spool.count(name))
+        if stream is DELAYS or not self._delays_topic:
+            return usable
+        beside = f"{self._delays_topic.rpartition('/')[0]}/{stream.topic}"
+        if beside in usable or len(self._candidates(DELAYS)) > 1:
+            return [name for name in usable if name == beside]
+        # A lone car's driver may have a namespace of its own, within the car's.
+        return [name for name in usable if self._delays_topic.startswith(name.removesuffix(stream.topic))]
 
     def _only(self, stream: Stream) -> str:
         candidates = self._candidates(stream)

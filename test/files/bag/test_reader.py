@@ -61,6 +61,14 @@ def test_the_only_car_is_found_in_its_namespace(tmp_path, record, serialized, dr
     assert list(read_recording(record(tmp_path / "bag", serialized(drive, "/fleet/car1")))) == drive
 
 
+@pytest.mark.parametrize(("namespace", "belongs"), [("/a", True), ("", True), ("/b", False)])
+def test_wheel_odometry_may_be_further_out_but_not_another_cars(
+    tmp_path, record, serialized, drive, namespace, belongs
+):
+    bag = record(tmp_path / "bag", serialized(drive[:1], namespace) + serialized(drive[1:2], "/a/sonar"))
+    assert list(read_recording(bag)) == (drive[:2] if belongs else drive[1:2])
+
+
 def test_two_cars_do_not_mix(tmp_path, record, serialized, drive):
     messages = serialized(drive[:20], "/a") + serialized(drive[20:40], "/b") + serialized(drive[41:42], "/c")
     bag = record(tmp_path / "bag", messages)
