@@ -66,3 +66,19 @@ class Belief(NamedTuple):
         covariances[:, states] = covariances[:, :, states] = 0.0
         covariances[:, rows, rows] = variance
         return Belief(self.weights, means, covariances)
+
+
+class Switching:
+    """How often the vehicle changes from one model to another."""
+
+    def __init__(self, rates: Floats) -> None:
+        """`rates[j, i]` is that from model i to model j, per second. The diagonal is ignored."""
+        self._staying = np.eye(len(rates))
+        rates = rates * (1 - self._staying)
+        self._mean_dwell = 1 / rates.sum(axis=0)
+        self._jumps = rates * self._mean_dwell - self._staying
+
+    def within(self, seconds: float) -> Floats:
+        """The chances of each change in that time, as `Belief.mixed` takes them."""
+        seconds += 1e-6  # so that no model is left without weight
+        return self._staying + self._jumps * (seconds / (self._mean_dwell + seconds))

@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dgesv
 
 from tdloc_ros.model.arrays import Floats, Mask
 from tdloc_ros.model.echoes import Echoes
@@ -99,23 +100,28 @@ def _pose_at(means: Floats, prior: Belief, ranging: Ranging, variances: Floats, 
 
 
 def _solve(prior: Belief, problem: _Problem, used: Mask) -> tuple[Belief, float, Floats, Floats]:
-    """The Kalman update, which needs no inverse of the prior; then the residuals, and their squares over variances."""
+    """The Kalman update: the belief, its score, the residuals, and their squares over variances."""
     jacobian, innovations, weights = problem.seen.jacobian, problem.innovations, used / problem.variances
     weighted = jacobian.transpose(0, 2, 1) * weights[:, None]
-    shrink = prior.covariances @ (weighted @ jacobian) + _IDENTITY[prior.means.shape[1]]
-    covariances = np.linalg.solve(shrink, prior.covariances)
-    covariances = (covariances + covariances.transpose(0, 2, 1)) * 0.5
+    covariances, log_shrinkage = _shrink(prior.covariances, weighted @ jacobian)
     step = covariances @ (weighted @ innovations[:, :, None])
     residuals = innovations - (jacobian @ step)[:, :, 0]
 
     pulls = weights * residuals
-    costs = (innovations * pulls + (np.log(problem.widening) - _GATE) * used).sum(axis=1)
-    costs += np.linalg.slogdet(shrink)[1]  # now -2 log likelihood, but for a constant
-    least = min(costs.tolist())
+    costs = (innovations * pulls + (np.log(problem.widening) - _GATE) * used).sum(axis=1) + log_shrinkage
+    least = min(costs.tolist())  # a cost is -2 log likelihood, and 0 for a rejected echo
     chances = prior.weights * np.exp(0.5 * (least - costs)) + _LEAST_CHANCE
     total = sum(chances.tolist())
     posterior = Belief(chances / total, prior.means + step[:, :, 0], covariances)
     return posterior, math.log(total) - least / 2, residuals, pulls * residuals
+
+
+def _shrink(covariances: Floats, information: Floats) -> tuple[Floats, Floats]:
+    """(I + P J)⁻¹ P, which needs no inverse of P, and log det (I + P J), from one factorisation per model."""
+    factors, shrunk = information @ covariances + _IDENTITY[information.shape[1]], covariances.copy()
+    for factor, covariance in zip(factors, shrunk, strict=True):
+        dgesv(factor.T, covariance.T, overwrite_a=True, overwrite_b=True)  # transposed, they are in Fortran's order
+    return (shrunk + shrunk.transpose(0, 2, 1)) * 0.5, np.log(np.abs(factors.diagonal(0, 1, 2))).sum(axis=1)
 
 
 def _judge(

@@ -18,7 +18,7 @@ class Noise(NamedTuple):
     evidence: float = 5.0  # degrees of freedom behind that; the stated variance counts for this many
 
     def updated(self, misfit: float, freedom: float) -> "Noise":
-        """A running mean over 200 pings or 300 degrees of freedom, between a third of `delay_sigma` and five times it."""
+        """A running mean over 200 pings or 300 degrees of freedom, from a third to five times `delay_sigma`."""
         level = self.level * (self.evidence + misfit) / (self.evidence + freedom)
         return Noise(min(max(level, 1 / 9), 25.0), min(0.995 * self.evidence + freedom + 0.01, 300.0))
 
