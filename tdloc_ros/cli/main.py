@@ -15,7 +15,7 @@ from contextlib import contextmanager
 from tdloc_ros.cli.options import show_status
 from tdloc_ros.model.errors import InputError
 
-_COMMANDS = ("simulate", "locate", "report", "plan", "convert")
+_COMMANDS = ("simulate", "locate", "calibrate", "report", "plan", "convert")
 
 _EXAMPLES = """\
 examples:

@@ -28,15 +28,17 @@ class EchoTerm:
         self.beacons = beacons
         self._settings, self._corrections = settings, corrections
         self._speed = recording.speed[self.ping]
-        self._to_range = settings.propagation_speed / 2
-        self.noise = Noise(recording.sigma[used] * self._to_range, self.beacon, _LEAST_NOISE)
+        self._to_range = recording.to_range
+        self.times = recording.times[self.ping]
+        flight = np.abs(self._delay - beacons.latencies[self.beacon])
+        self.noise = Noise(recording.sigma[used] * self._to_range, _LEAST_NOISE, self.beacon, flight)
 
         # The chord from transmit to receive stands in for the path, which makes the equation exact under acceleration.
         half = self._delay / 2
-        middle = start.spline.basis(recording.times[self.ping] + half, start.stretch[self.ping])
+        middle = start.spline.basis(self.times + half, start.stretch[self.ping])
         self._knots, self._velocity = middle.knots, middle.rate
         self._position = middle.value - middle.rate * half[:, None] + middle.acceleration * half[:, None] ** 2 / 2
-        self._speed_columns, self._speed_weights = corrections.speed_at(recording.times[self.ping])
+        self._speed_columns, self._speed_weights = corrections.speed_at(self.times)
 
     @property
     def weight(self) -> Floats:

@@ -26,7 +26,7 @@ class TrackFit:
     def __init__(
         self, recording: Recording, start: Start, beacons: Beacons, settings: Settings, corrections: Corrections
     ) -> None:
-        self.spline, self.knots, self.corrections = start.spline, start.knots, corrections
+        self.start, self.spline, self.knots, self.corrections = start, start.spline, start.knots, corrections
         self.freedom, self._free = np.zeros((corrections.size, 0)), np.zeros(0)
         self.echoes = EchoTerm(recording, start, beacons, settings, corrections)
         axes, manoeuvre = np.arange(settings.dimensions), settings.max_speed / settings.max_acceleration

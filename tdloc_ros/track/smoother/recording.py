@@ -37,9 +37,14 @@ class Recording(NamedTuple):
         return float(np.quantile(np.diff(self.times), 0.75)) if len(self.times) > 1 else 1.0
 
     @property
+    def to_range(self) -> float:
+        """Metres of range in a second of delay."""
+        return float(np.median(self.speed) / 2)
+
+    @property
     def range_sigma(self) -> float:
         """Metres of noise in a typical echo, as configured or sent."""
-        return float(np.median(self.sigma) * np.median(self.speed) / 2)
+        return float(np.median(self.sigma)) * self.to_range
 
 
 def gather(inputs: Iterable[Ping | WheelOdometry], beacons: Beacons, settings: Settings) -> Recording:

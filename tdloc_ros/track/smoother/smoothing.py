@@ -10,17 +10,18 @@ from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.estimate import Estimate
 from tdloc_ros.model.inputs import Ping, WheelOdometry
 from tdloc_ros.model.settings import Settings
+from tdloc_ros.track._medium import medium_drift, medium_prior
 from tdloc_ros.track.localizer import Localizer
 from tdloc_ros.track.replay import replay
 from tdloc_ros.track.smoother.corrections import Corrections
 from tdloc_ros.track.smoother.estimates import read_estimates
 from tdloc_ros.track.smoother.fit import TrackFit
-from tdloc_ros.track.smoother.recording import gather
+from tdloc_ros.track.smoother.jumps import fit_across_jumps
+from tdloc_ros.track.smoother.recording import Recording, gather
 from tdloc_ros.track.smoother.start import Watch, confirmed, make_start
 from tdloc_ros.track.smoother.wheels import add_wheels
 
 _SPEED_PIECE, _MOST_SPEED_PIECES = 60.0, 24  # s; the speed may drift along this many straight pieces
-_SPEED_DRIFT_TIME = 4 * 3600.0  # s in which it wanders by propagation_speed_spread
 
 
 def smooth(
@@ -39,32 +40,41 @@ def smooth(
     if not any(seeds):
         return [estimate for estimate in causal if estimate]
 
-    start = make_start(recording, seeds, beacons, settings)
-    corrections, freedom = _speed_drift(recording.times[start.stretch >= 0], beacons, settings)
-    fit = TrackFit(recording, start, beacons, settings, corrections)
-    fit.allow(freedom)
-    fit.approach()
+    corrections, freedom = _medium(recording, beacons, settings)
+
+    def fit_bridging(jumps: Floats) -> TrackFit:
+        fit = TrackFit(
+            recording, make_start(recording, seeds, beacons, settings, jumps), beacons, settings, corrections
+        )
+        fit.allow(freedom)
+        fit.approach()
+        return fit
+
+    fit = fit_across_jumps(fit_bridging)
     fit.settle()
     if add_wheels(fit, recording.wheels, settings):
         fit.approach()
         fit.settle()
 
     # Where the localizer had no answer, only pings with echoes that fit the track get one.
+    stretch = fit.start.stretch
     trust = np.bincount(fit.echoes.ping, fit.echoes.noise.trust - 0.5, len(causal))
-    pings = np.flatnonzero((start.stretch >= 0) & ((trust > 0) | [estimate is not None for estimate in causal]))
+    pings = np.flatnonzero((stretch >= 0) & ((trust > 0) | [estimate is not None for estimate in causal]))
     stamps_ns = [ping.stamp_ns for ping in recording.pings]
-    smoothed = read_estimates(
-        fit, [stamps_ns[i] for i in pings], recording.times[pings], start.stretch[pings], settings
-    )
+    smoothed = read_estimates(fit, [stamps_ns[i] for i in pings], recording.times[pings], stretch[pings], settings)
     for ping, estimate in zip(pings, smoothed, strict=True):
         causal[ping] = estimate
     return [estimate for estimate in causal if estimate]
 
 
-def _speed_drift(times: Floats, beacons: Beacons, settings: Settings) -> tuple[Corrections, Floats]:
-    """Corrections in which the propagation speed starts uncertain and then takes a random walk."""
-    pieces = min(int((times[-1] - times[0]) / _SPEED_PIECE), _MOST_SPEED_PIECES)
+def _medium(recording: Recording, beacons: Beacons, settings: Settings) -> tuple[Corrections, Floats]:
+    """What the tracker also learns, with the same priors: sound's drifting speed, or radio's common range offset."""
+    times, speed = recording.times, float(np.median(recording.speed))
+    (speed_variance, offset_variance), (drift, _) = medium_prior(speed, settings), medium_drift(speed, settings)
+    pieces = min(int((times[-1] - times[0]) / _SPEED_PIECE), _MOST_SPEED_PIECES) if drift else 0
     corners = np.quantile(times, np.linspace(0, 1, pieces + 1))
     corrections = Corrections(len(beacons), corners)
-    steps = settings.propagation_speed_spread * np.sqrt(np.r_[1.0, np.minimum(np.diff(corners) / _SPEED_DRIFT_TIME, 1)])
-    return corrections, corrections.freedom(corrections.speed, np.tri(len(corners)) * steps)
+    steps = np.sqrt(np.r_[speed_variance, np.minimum(drift * np.diff(corners), speed_variance)])
+    walk = corrections.freedom(corrections.speed, np.tri(len(corners)) * steps)
+    offset = corrections.freedom(corrections.latency, np.full((len(beacons), 1), np.sqrt(offset_variance)))
+    return corrections, np.hstack([walk, offset])

@@ -6,8 +6,9 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from tdloc_ros.model.arrays import Floats, Indices
+from tdloc_ros.model.arrays import Floats, Indices, Mask
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.estimate import Estimate
 from tdloc_ros.model.settings import Settings
@@ -27,6 +28,8 @@ class Start(NamedTuple):
     spline: Spline
     knots: Floats  # (K, p) m, the transducer's position
     stretch: Indices  # (P,) of each ping; -1 where it is far from any known position
+    jumps: Floats  # s, where a stretch begins only because the causal track jumped
+    reach: float  # s before and after a known position in which echoes can still be placed
 
 
 class _Seeds(NamedTuple):
@@ -54,9 +57,13 @@ def confirmed(update: Update) -> Estimate | None:
 
 
 def make_start(
-    recording: Recording, estimates: Sequence[Estimate | None], beacons: Beacons, settings: Settings
+    recording: Recording,
+    estimates: Sequence[Estimate | None],
+    beacons: Beacons,
+    settings: Settings,
+    bridged: ArrayLike = (),
 ) -> Start:
-    """`estimates` has an entry for each ping, and at least one that is not None."""
+    """`estimates` has an entry for each ping, and at least one that is not None. `bridged` are jumps to ignore."""
     times, interval = recording.times, recording.interval
     # Between knots, even the hardest acceleration bends the path by well under the noise.
     step = max(math.sqrt(recording.range_sigma / settings.max_acceleration), interval) / 2
@@ -67,8 +74,12 @@ def make_start(
     reach = min(max(manoeuvre, 10 * interval), longest_gap)
 
     seeds = _seeds(times, estimates, settings)
-    edges = [0, *(_cuts(seeds, recording.session, longest_gap, settings) + 1), len(seeds.ping)]
-    parts = [_Seeds._make(column[first:end] for column in seeds) for first, end in pairwise(edges)]
+    paused = np.r_[True, (np.diff(seeds.time) > longest_gap) | (np.diff(recording.session[seeds.ping]) != 0)]
+    jumped = np.r_[False, _jumped(seeds, settings)] & ~paused & ~np.isin(seeds.time, bridged)
+    ahead = np.append(bridged, np.inf)
+    sound = paused | jumped | (ahead[np.searchsorted(ahead, seeds.time, "right")] - seeds.time > reach)
+    rows = np.split(np.arange(len(sound)), np.flatnonzero(paused | jumped)[1:])
+    parts = [_Seeds._make(column[own[sound[own]]] for column in seeds) for own in rows]
     handovers = [0, *(_handover(*pair, reach, recording, beacons) for pair in pairwise(parts)), len(times)]
 
     stretch = np.full(len(times), -1)
@@ -83,7 +94,7 @@ def make_start(
     spline = Spline(starts, ends + np.median(recording.delay), step)
     knot_times = np.split(spline.times, np.flatnonzero(np.diff(spline.stretch)) + 1)
     knots = np.vstack([part.at(when) for part, when in zip(parts, knot_times, strict=True)])
-    return Start(spline, knots[:, : settings.dimensions], stretch)
+    return Start(spline, knots[:, : settings.dimensions], stretch, seeds.time[jumped], reach)
 
 
 def _seeds(times: Floats, estimates: Sequence[Estimate | None], settings: Settings) -> _Seeds:
@@ -97,13 +108,12 @@ def _seeds(times: Floats, estimates: Sequence[Estimate | None], settings: Settin
     return _Seeds(pings, times[pings], position, np.array([estimate.velocity for estimate in known]), *variances.T)
 
 
-def _cuts(seeds: _Seeds, session: Indices, longest_gap: float, settings: Settings) -> Indices:
-    """The seeds after which the track does not carry on."""
+def _jumped(seeds: _Seeds, settings: Settings) -> Mask:
+    """Whether each seed but the first is out of reach of the one before."""
     gap = np.diff(seeds.time)
     surprise = np.linalg.norm(np.diff(seeds.position, axis=0) - seeds.velocity[:-1] * gap[:, None], axis=1)
     variance = seeds.position_variance[:-1] + seeds.position_variance[1:] + seeds.velocity_variance[:-1] * gap**2
-    jumped = surprise > _JUMP * np.sqrt(variance) + settings.max_acceleration * gap**2 / 2
-    return np.flatnonzero(jumped | (gap > longest_gap) | (np.diff(session[seeds.ping]) != 0))
+    return surprise > _JUMP * np.sqrt(variance) + settings.max_acceleration * gap**2 / 2
 
 
 def _handover(old: _Seeds, new: _Seeds, reach: float, recording: Recording, beacons: Beacons) -> int:

@@ -53,8 +53,7 @@ class _WheelTerm:
         self._velocity, self._turn = wheels[:, 1] + 1j * wheels[:, 2], wheels[:, 3]  # vectors are complex: x + iy
         self._arm = complex(settings.offset_x, settings.offset_y)
         sigmas = _SPEED_NOISE * settings.max_speed, _SPEED_NOISE * settings.max_speed, _TURN_NOISE
-        source = np.zeros(len(wheels), dtype=np.intp)
-        self._noises = [Noise(np.full(len(wheels), sigma), source, _LEAST_NOISE) for sigma in sigmas]
+        self._noises = [Noise(np.full(len(wheels), sigma), _LEAST_NOISE) for sigma in sigmas]
 
     def first_heading(self, knots: Floats, window: float) -> Floats:
         """(K,) the integrated yaw rate, turned to match the direction of travel over about `window` samples."""

@@ -1,0 +1,74 @@
+"""`tdloc calibrate`: correct the beacon table and the parameters from one drive."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Any
+
+from tdloc_ros.cli import options
+from tdloc_ros.model.errors import InputError
+
+if TYPE_CHECKING:
+    from tdloc_ros.model.update import Update
+
+_EXAMPLES = """
+    tdloc calibrate delays.csv --beacons beacons.csv -o site
+    tdloc calibrate my_bag --beacons tape.csv --propagation-speed 344.6 --move-beacons -o site
+    tdloc locate delays.csv --params site/params.yaml -o track.csv
+"""
+
+
+def register(subparsers: Any) -> None:
+    """Add the subcommand."""
+    summary = "find latencies, the propagation speed, the noise and beacon positions from one drive"
+    parser = options.add_command(subparsers, "calibrate", summary, _EXAMPLES)
+    options.add_recording(parser)
+    options.add_site(parser)
+    words = "also correct the beacons' positions; the table then fixes the frame, and propagation_speed the scale"
+    parser.add_argument("--move-beacons", action="store_true", help=words)
+    options.add_output(parser, "DIR", "the folder for beacons.csv and params.yaml")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Write the corrected site, and say what changed."""
+    from tdloc_ros.cli._calibration_text import describe, warn_of_doubts
+    from tdloc_ros.cli._tally import Tally
+    from tdloc_ros.files.beacons import write_beacons
+    from tdloc_ros.files.output import atomic_output
+    from tdloc_ros.files.params import write_params
+    from tdloc_ros.site.calibration import calibrate
+
+    folder = arguments.output
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is not a folder; calibrate writes beacons.csv and params.yaml into one")
+    beacons_file, params_file = folder / "beacons.csv", folder / "params.yaml"
+    options.check_output(arguments, beacons_file, params_file)
+    beacons, settings = options.load_site(arguments)
+    tally = Tally(beacons)
+
+    def watch(updates: Iterable[Update]) -> Iterator[Update]:
+        yield from tally.count_updates(options.progress(updates, "locating", tally.pings))
+        options.show_status("calibrating...")
+
+    inputs = tally.count_inputs(options.watch_reading(options.load_recording(arguments)))
+    try:
+        result = calibrate(inputs, beacons, settings, move_beacons=arguments.move_beacons, watch=watch)
+    finally:
+        options.show_status("")
+        tally.warn_of_problems()
+
+    values = {
+        **options._params(arguments),
+        **options.given_settings(arguments),
+        "beacons_file": beacons_file.name,
+        "propagation_speed": result.settings.propagation_speed,
+        "delay_sigma": result.settings.delay_sigma,
+    }
+    with atomic_output(beacons_file) as new_beacons, atomic_output(params_file) as new_params:  # both or neither
+        write_beacons(new_beacons, result.beacons)
+        write_params(new_params, values)
+    print(describe(result, beacons, settings), flush=True)
+    warn_of_doubts(result, settings, arguments.move_beacons)
+    options.sum_up(folder, f"beacons.csv and params.yaml, from {tally.pings} pings")
+    return 0
