@@ -56,5 +56,5 @@ def start(context: LaunchContext) -> list[Action]:
             arguments=["--display-config", str(layout), "--fixed-frame", str(map_frame)],
             parameters=[{"use_sim_time": use_sim_time}],
         )
-        actions.insert(0, rviz)  # if it is not installed, nothing else starts
+        actions.insert(0, rviz)  # first, so that nothing else starts if it is not installed
     return actions

@@ -32,19 +32,23 @@ def generate_launch_description() -> LaunchDescription:
             DeclareLaunchArgument("rate", default_value="1.0", description="2 plays twice as fast"),
             DeclareLaunchArgument("loop", default_value="false", description="true to play it again and again"),
             SetLaunchConfiguration("use_sim_time", "true"),
-            OpaqueFunction(function=start_player),
+            OpaqueFunction(function=prepare),
             IncludeLaunchDescription(PythonLaunchDescriptionSource(str(SHARE / "launch" / "localizer.launch.py"))),
+            OpaqueFunction(function=start_player),
         ]
     )
 
 
+def prepare(context: LaunchContext) -> list[Action]:
+    """Errors must come before the first process: launch would leave one that it has only begun to start running."""
+    arguments = context.launch_configurations
+    play_command(arguments)
+    hall = SHARE / "config" / "hall.csv" if Path(arguments["bag"]).resolve() == SAMPLE.resolve() else None
+    return [SetLaunchConfiguration("beacons", str(localizer_parameters(arguments, hall)["beacons_file"]))]
+
+
 def start_player(context: LaunchContext) -> list[Action]:
     arguments = context.launch_configurations
-    command = play_command(arguments)
-    hall = SHARE / "config" / "hall.csv" if Path(arguments["bag"]).resolve() == SAMPLE.resolve() else None
-    beacons = localizer_parameters(arguments, default_beacons=hall)["beacons_file"]
-
     # rviz stays open on the finished run. Otherwise all ends, once the last ping has been answered.
     ending = [] if switch(arguments, "rviz") else [TimerAction(period=1.0, actions=[Shutdown(reason="the bag ended")])]
-    player = ExecuteProcess(cmd=command, name="player", output="screen", on_exit=ending)
-    return [player, SetLaunchConfiguration("beacons", str(beacons))]
+    return [ExecuteProcess(cmd=play_command(arguments), name="player", output="screen", on_exit=ending)]

@@ -27,22 +27,30 @@ def generate_launch_description() -> LaunchDescription:
     actions = [
         DeclareLaunchArgument("sim_params", default_value="", description="A file like config/simulator.yaml"),
         DeclareLaunchArgument("trajectory", default_value="", description=f"How the car moves: {trajectories}"),
-        OpaqueFunction(function=start_simulator),
+        OpaqueFunction(function=prepare),
         IncludeLaunchDescription(PythonLaunchDescriptionSource(str(SHARE / "launch" / "localizer.launch.py"))),
+        OpaqueFunction(function=start_simulator),
     ]
     return LaunchDescription([GroupAction(actions)])  # so that a second car does not inherit this one's beacons
 
 
-def start_simulator(context: LaunchContext) -> list[Action]:
+def prepare(context: LaunchContext) -> list[Action]:
+    """Errors must come before the first process: launch would leave one that it has only begun to start running."""
     arguments = context.launch_configurations
     of_localizer = localizer_parameters(arguments, default_beacons=SHARE / "config" / "hall.csv")
+    simulator_parameters(arguments, of_localizer)
+    return [SetLaunchConfiguration("beacons", str(of_localizer["beacons_file"]))]
+
+
+def start_simulator(context: LaunchContext) -> list[Action]:
+    arguments = context.launch_configurations
     simulator = Node(
         package="tdloc_ros",
         executable="simulator",
         name="simulator",
         namespace=full_name(arguments),
-        parameters=[simulator_parameters(arguments, of_localizer)],
+        parameters=[simulator_parameters(arguments, localizer_parameters(arguments))],
         remappings=[("wheel_odom", wheel_topic(arguments))],
         output="screen",
     )
-    return [simulator, SetLaunchConfiguration("beacons", str(of_localizer["beacons_file"]))]
+    return [simulator]

@@ -19,8 +19,8 @@ A setting has one name as a ROS parameter (`-p max_speed:=2`), in a parameter fi
 (`Settings(max_speed=2)`). Its `tdloc` flag has dashes: `--max-speed 2`, `--no-tracking`.
 [`config/`](../config) holds example files.
 
-A **live** parameter can change while the node runs: `ros2 param set /localizer max_speed 2`. An invalid value is refused
-with the reason, and the old one stays.
+A **live** parameter can change while the node runs: `ros2 param set /localizer max_speed 2`. An invalid value is
+refused with the reason, and the old one stays.
 """
 
 SECTIONS = [
