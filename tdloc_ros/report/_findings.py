@@ -37,10 +37,12 @@ def find(analysis: Analysis) -> list[Finding]:
 
 def _missing_estimates(analysis: Analysis) -> Iterator[Finding]:
     if analysis.answered < 0.9 or any(gap.missing == "estimate" and gap.start > 0 for gap in analysis.gaps):
-        detail = "Few or no echoes came back." if len(analysis.run.replayed.time) else "No ping had a usable echo."
-        for status, times in analysis.run.refusals.most_common(1):
-            if times > (1 - analysis.answered) * len(analysis.run.pings) / 4:
-                detail = f"The usual cause: {status.value}. {_REFUSAL_ADVICE.get(status, '')}".strip()
+        run = analysis.run
+        causes = {f"{status.value}. {_REFUSAL_ADVICE.get(status, '')}": n for status, n in run.refusals.items()}
+        causes["no usable echo."] = len(run.pings) - len(np.unique(run.echoes.time))
+        cause = max(causes, key=causes.__getitem__)
+        explains = causes[cause] > (1 - analysis.answered) * len(run.pings) / 4
+        detail = f"The usual cause: {cause}".strip() if explains else ""
         yield Finding(f"{share(1 - analysis.answered)} of pings have no estimate", detail)
 
 
@@ -62,7 +64,7 @@ def _beacon_faults(analysis: Analysis) -> Iterator[Finding]:
     most_noise = max(usual_noise, analysis.run.range_sigma / 2, 1e-3) * (3 + 20 / root_count)
     for row in np.argsort(-np.nan_to_num(np.abs(biases.bias) * biases.clear), kind="stable"):
         name, rejected = ids[row], f"{share(tally.rejected[row])} of its echoes"
-        spurned = tally.rejected[row] > most_rejected[row] and np.isfinite(biases.bias[row])
+        spurned = tally.rejected[row] > most_rejected[row] and root_count[row] > 3
         also = f"; {rejected} are rejected" if spurned else ""
         if tally.silent[row]:
             text, detail = "was never heard", "It is off, hidden, or answers under another id."
@@ -72,10 +74,8 @@ def _beacon_faults(analysis: Analysis) -> Iterator[Finding]:
         elif biases.clear[row]:
             text, detail = f"reads {_off(biases.bias[row])}", f"Give or take {length(biases.sigma[row])}{also}."
         elif spurned and not exonerated[row]:
-            text, detail = (
-                f"has {rejected} rejected",
-                f"Against the track, it is typically {_off(tally.residual[row])}.",
-            )
+            text = f"has {rejected} rejected"
+            detail = f"Against the track, it is typically {_off(tally.residual[row])}."
         else:
             continue
         yield Finding(f"{name} {text}", detail, beacon=name)

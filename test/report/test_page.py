@@ -82,7 +82,7 @@ def test_without_truth_no_error_is_claimed(drive, tmp_path):
     ("values", "finding"),
     [
         ({"duration": 0.1, "polled": True}, "too few echoes"),
-        ({"duration": 2, "dropout": 1}, "No ping had a usable echo"),
+        ({"duration": 2, "dropout": 1}, "no usable echo"),
     ],
 )
 def test_a_run_without_any_estimate_gets_a_page_that_says_why(drive, tmp_path, values, finding):
