@@ -30,7 +30,7 @@ class Correction(NamedTuple):
     used: Mask  # (M,)
     used_count: int
     score: float  # the log of the echoes' likelihood, over that of their all being wrong
-    leap: float  # standard deviations from its prediction to the furthest echo used, for pings of up to three
+    leap: float  # if only one or two echoes were used, the furthest from its prediction, in its own standard deviations
     misfit: float  # squared residuals over variances, of the echoes used
     freedom: float  # what `misfit` is on average, if those variances are right
 
@@ -132,10 +132,9 @@ def _judge(
     known = _project(posterior.covariances[best], problem.seen.jacobian[best])
     fits = residuals * residuals <= _GATE * _left_out_variances(known, variances, used)
     freedom = float((1 - known / variances).dot(used))
-    leap = math.sqrt((problem.innovations[best] ** 2 * used / variances).max()) if len(used) <= 3 else 0.0
-    return Correction(
-        posterior, residuals, fits, used, int(np.count_nonzero(used)), score, leap, float(misfits[best].sum()), freedom
-    )
+    count = int(np.count_nonzero(used))
+    leap = math.sqrt((problem.innovations[best] ** 2 * used / variances).max()) if count <= 2 else 0.0
+    return Correction(posterior, residuals, fits, used, count, score, leap, float(misfits[best].sum()), freedom)
 
 
 def _surprises(covariances: Floats, problem: _Problem, residuals: Floats, used: Mask) -> Floats:

@@ -44,19 +44,24 @@ class Rival(NamedTuple):
         return self.lead >= _CONVINCING / 2
 
     @property
-    def has_won(self) -> bool:
+    def has_lasted(self) -> bool:
         """A fresh rival must last several pings, so that no single bad one can move the track."""
-        return self.lead >= _CONVINCING and self.pings >= _SHORTEST_TRIAL if self.fresh else self.lead >= _PLAUSIBLE
+        return self.pings >= _SHORTEST_TRIAL
+
+    @property
+    def has_won(self) -> bool:
+        """Whether it should take over."""
+        return self.lead >= _CONVINCING and self.has_lasted if self.fresh else self.lead >= _PLAUSIBLE
 
     @property
     def has_lost(self) -> bool:
         """Whether it has fallen behind, stopped fitting the echoes, or run out of time."""
         return self.lead < -_CONVINCING / 2 or self.track.strain > 0.6 or self.pings > _LONGEST_TRIAL
 
-    def is_true_mirror(self, mean: Floats, side: str) -> bool:
-        """Mirror images explain the echoes equally well, so `side` decides between them."""
-        own = self.track.belief.merged()[0]
-        return self.fresh and self.pings >= _SHORTEST_TRIAL and (own[POSITION] - mean[POSITION]).dot(SIDES[side]) > 0
+    def is_on_side(self, mean: Floats, side: str) -> bool:
+        """Whether it fits the echoes, further to that side than `mean`. Nothing else tells mirror images apart."""
+        toward = self.track.belief.merged()[0][POSITION] - mean[POSITION]
+        return self.fresh and self.track.strain < 0.2 and toward.dot(SIDES[side]) > 0
 
     def differs(self, mean: Floats, covariance: Floats) -> bool:
         """Whether it is somewhere else than the track with that mean and covariance."""

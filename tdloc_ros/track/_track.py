@@ -46,8 +46,8 @@ class Track(NamedTuple):
     @property
     def propagation_speed(self) -> float:
         """The estimated speed, in m/s."""
-        slowness = self.belief.means[:, SLOWNESS] - 1.0
-        return self.given_speed / (1.0 + float(self.belief.weights.dot(slowness)))
+        weights, means, _ = self.belief
+        return self.given_speed / round(float(weights.dot(means[:, SLOWNESS])), 9)  # so that a fixed speed is exact
 
 
 def to_estimate(track: Track, mean: Floats, covariance: Floats, status: str, settings: Settings) -> Estimate:

@@ -55,18 +55,19 @@ class Tracker:
 
         track, result = self.filter.correct(predicted, echoes)
         merged = track.belief.merged()
-        rival = tracks.rival
+        contradicted, rival = contradicts(fix, track, *merged, result), tracks.rival
         if rival:
             contender, answer = self.filter.correct(self.filter.advance(rival.track, echoes.stamp_ns), echoes)
             rival = rival.after(contender, answer, result)
-            if rival.has_lost or self.is_lost(contender) or not rival.differs(*merged):
+            mirrored = contradicted and fix.estimate is not None and rival.is_on_side(merged[0], self._settings.side)
+            if (rival.has_lost and not mirrored) or self.is_lost(contender) or not rival.differs(*merged):
                 rival = None
-            elif rival.has_won or (fix.estimate and rival.is_true_mirror(merged[0], self._settings.side)):
+            elif rival.has_won or (mirrored and rival.has_lasted):
                 return self._settle(contender, answer)._replace(restarted=rival.fresh)
 
-        if (rival is None or (not rival.fresh and rival.pings > 2)) and contradicts(fix, track, *merged, result):
+        if contradicted and (rival is None or (rival.has_lasted and not rival.fresh)):
             rival = self._challenge(fix, *merged) or rival
-        if rival is None and result.used_count <= self._settings.dimensions and result.leap > _FAR:
+        if rival is None and result.leap > _FAR:
             rival = Rival.without_echo(predicted, result)
             if rival.lead > -2:
                 merged = predicted.belief.merged()  # wide enough to cover both readings of that echo
@@ -74,8 +75,7 @@ class Tracker:
         unsupported = track.strain > _DOUBTFUL and result.used_count <= self._settings.dimensions
         if unsupported or (rival and rival.is_ahead):
             return Step(Tracks(self.filter.unlearning(track), rival, doubted=True), None, result)
-        estimate = to_estimate(track, *merged, "tracking" if result.used_count else "coasting", self._settings)
-        return Step(Tracks(track, rival), estimate, result)
+        return Step(Tracks(track, rival), to_estimate(track, *merged, _status(result), self._settings), result)
 
     def predict(self, tracks: Tracks, stamp_ns: int, status: str) -> Estimate | None:
         """The estimate at a later time, unless the track is doubted, or lost by then."""
@@ -112,5 +112,9 @@ class Tracker:
         """Go on with this track alone."""
         if self.is_lost(track):
             return Step(Tracks(track))
-        status = "tracking" if result.used_count else "coasting"
-        return Step(Tracks(track), to_estimate(track, *track.belief.merged(), status, self._settings), result)
+        estimate = to_estimate(track, *track.belief.merged(), _status(result), self._settings)
+        return Step(Tracks(track), estimate, result)
+
+
+def _status(result: Correction) -> str:
+    return "tracking" if result.used_count else "coasting"

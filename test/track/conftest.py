@@ -1,0 +1,104 @@
+"""Simulated drives, and how far a localizer's estimates are from their truth."""
+
+import math
+
+import numpy as np
+import pytest
+
+from tdloc_ros.model.inputs import Ping, WheelOdometry
+from tdloc_ros.model.settings import Settings
+from tdloc_ros.model.truth import TrueState
+from tdloc_ros.sim.hall import paper_hall
+from tdloc_ros.sim.settings import SimSettings
+from tdloc_ros.sim.simulator import Simulator
+from tdloc_ros.track.localizer import Localizer
+from tdloc_ros.track.replay import replay
+
+
+class Drive:
+    """`commands` maps a time to a speed and yaw rate; the other keywords are the simulator's."""
+
+    def __init__(self, seconds, beacons=None, start_ns=0, commands=None, **sim):
+        sim = {"odometry_rate": 0, **sim, **({"trajectory": "cmd_vel"} if commands else {})}
+        simulator = Simulator(beacons or paper_hall(), SimSettings(**sim), start_ns)
+        for time_s, command in (commands or {}).items():
+            simulator.command(time_s, *command)
+        records = list(simulator.run(seconds))
+        self.beacons, self.start_ns, self.simulator = simulator.beacons, start_ns, simulator
+        self.inputs = [record for record in records if not isinstance(record, TrueState)]
+
+    @property
+    def pings(self):
+        return [item for item in self.inputs if isinstance(item, Ping)]
+
+    def seconds(self, item):
+        return (item.stamp_ns - self.start_ns) / 1e9
+
+    def edit(self, kind, start, end, change):
+        """Replace the inputs of that kind and time with what `change` makes of them; None removes one."""
+        edited = (change(x) if isinstance(x, kind) and start <= self.seconds(x) < end else x for x in self.inputs)
+        self.inputs = [item for item in edited if item is not None]
+        return self
+
+    def edit_wheels(self, start, end, change):
+        return self.edit(WheelOdometry, start, end, change)
+
+    def lengthen(self, start, end, metres):
+        """Make the beacons in `metres` read that much longer."""
+
+        def change(ping):
+            echoes = [echo._replace(delay=echo.delay + 2 * metres.get(echo.beacon, 0) / 343) for echo in ping.echoes]
+            return ping._replace(echoes=echoes)
+
+        return self.edit(Ping, start, end, change)
+
+    def localizer(self, **settings):
+        return Localizer(self.beacons, Settings(**{**self.simulator.localizer_parameters(), **settings}))
+
+    def run(self, **settings):
+        return list(replay(self.localizer(**settings), self.inputs))
+
+    def errors(self, updates, start=1.0, end=math.inf):
+        return Errors(self, [update for update in updates if start <= self.seconds(update) < end])
+
+
+class Errors:
+    def __init__(self, drive, updates):
+        self.estimates = [update.estimate for update in updates if update.estimate]
+        self.coverage = len(self.estimates) / len(updates)
+        pairs = [(estimate, drive.simulator.truth(drive.seconds(estimate))) for estimate in self.estimates]
+        self._position = np.array([estimate.position - truth.position for estimate, truth in pairs])
+        self._velocity = np.array([estimate.velocity - truth.velocity for estimate, truth in pairs])
+        self.position = np.linalg.norm(self._position, axis=1)
+        self.velocity = np.linalg.norm(self._velocity, axis=1)
+        self.yaw = np.abs([math.remainder(estimate.yaw - truth.yaw, math.tau) for estimate, truth in pairs])
+
+    @property
+    def position_nees(self):
+        return self._nees(self._position, slice(0, 2))
+
+    @property
+    def velocity_nees(self):
+        return self._nees(self._velocity, slice(3, 5))
+
+    def _nees(self, errors, block):
+        """Per degree of freedom, in the plane: 1 where the covariance is honest."""
+        covariances = np.array([estimate.covariance[block, block] for estimate in self.estimates])
+        return np.einsum("ki,kij,kj->k", errors[:, :2], np.linalg.inv(covariances), errors[:, :2]).mean() / 2
+
+
+@pytest.fixture(scope="session")
+def simulate():
+    return Drive
+
+
+@pytest.fixture(scope="session")
+def assert_same():
+    def check(updates, expected):
+        assert [update.stamp_ns for update in updates] == [update.stamp_ns for update in expected]
+        for update, other in zip(updates, expected, strict=True):
+            np.testing.assert_allclose(update.estimate.position, other.estimate.position, rtol=0, atol=1e-9)
+            np.testing.assert_allclose(update.estimate.velocity, other.estimate.velocity, rtol=0, atol=1e-9)
+            np.testing.assert_allclose(update.estimate.covariance, other.estimate.covariance, rtol=1e-6, atol=1e-12)
+
+    return check
