@@ -1,0 +1,42 @@
+"""The tracker's speed and memory, and its accuracy beside a FilterPy EKF and GTSAM range factors."""
+
+import argparse
+import os
+from pathlib import Path
+
+
+def main() -> None:
+    """Print the tables."""
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.track", description=__doc__)
+    parser.add_argument(
+        "--recordings",
+        type=Path,
+        metavar="FOLDER",
+        help="also compare on this recording, or on each in this folder: delays.csv, beacons.csv, truth.csv and "
+        "optionally params.yaml, without which the settings are measured from the truth",
+    )
+    parser.add_argument("--only", choices=("speed", "memory", "peers", "recordings"), help="run one part")
+    arguments = parser.parse_args()
+    if arguments.only == "recordings" and not arguments.recordings:
+        parser.error("--only recordings needs --recordings")
+
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # one core; NumPy reads this when it is first imported
+    from benchmarks import track_drives, track_peers, track_speed
+    from tdloc_ros.model.errors import InputError
+
+    try:
+        recordings = track_drives.recorded(arguments.recordings) if arguments.recordings else []
+        if arguments.only in (None, "speed"):
+            track_speed.print_speed()
+        if arguments.only in (None, "memory"):
+            track_speed.print_memory()
+        if arguments.only in (None, "peers"):
+            track_peers.print_comparison("Simulated drives", track_drives.simulated())
+        if arguments.only in (None, "recordings") and recordings:
+            track_peers.print_comparison("Recordings", recordings)
+    except InputError as error:
+        parser.exit(1, f"{parser.prog}: {error}\n")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,69 @@
+"""Pings a second through the whole `Localizer`, and its memory over a long run."""
+
+import gc
+import resource
+import sys
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+from benchmarks.table import print_table
+from tdloc_ros.model.beacons import Beacons
+from tdloc_ros.model.inputs import Ping, WheelOdometry
+from tdloc_ros.model.settings import Settings
+from tdloc_ros.model.truth import TrueState
+from tdloc_ros.sim.hall import paper_hall
+from tdloc_ros.sim.settings import SimSettings
+from tdloc_ros.sim.simulator import Simulator
+from tdloc_ros.track.health import Health
+from tdloc_ros.track.localizer import Localizer
+from tdloc_ros.track.replay import replay
+
+_LONG_RUN = 100_000  # pings
+
+
+def print_speed() -> None:
+    """Each figure includes screening and the ping's own APF-SDP fix."""
+    hall = paper_hall()
+    rows = [
+        _speed("nine beacons, tracking off", hall, Settings(tracking=False)),
+        _speed("nine beacons", hall),
+        _speed("with 50 Hz odometry", hall, odometry_rate=50),
+        _speed("20% multipath", hall, multipath=0.2),
+        _speed("air 15 °C warmer than set", hall, propagation_speed=352),
+        _speed("one beacon a ping", hall, polled=True),
+    ]
+    for count in (30, 90, 256):
+        places = np.random.default_rng(count).uniform([-6, -6, 2], [6, 6, 3], (count, 3))
+        rows.append(_speed(f"{count} beacons", Beacons(map(str, range(count)), places)))
+    print_table("Tracking speed, one core", ["drive", "pings/s", "median ms", "p99 ms"], rows)
+
+
+def print_memory() -> None:
+    """The simulator runs in the same process, and `Health` is fed as the node feeds it."""
+    hall, rows = paper_hall(), []
+    localizer, health = Localizer(hall), Health(hall)
+    updates = replay(localizer, _inputs(hall, _LONG_RUN / 10, odometry_rate=50, multipath=0.02))
+    for count, update in enumerate(tqdm(updates, total=_LONG_RUN, unit="ping", leave=False, disable=None), 1):
+        health.add(update)
+        if count in (1_000, 10_000, _LONG_RUN):
+            gc.collect()
+            peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+            rows.append([count, f"{peak:.1f}", sys.getallocatedblocks()])
+    print_table("Tracking memory", ["pings", "peak MB", "live Python blocks"], rows)
+
+
+def _speed(name: str, beacons: Beacons, settings: Settings | None = None, **sim: Any) -> list[object]:
+    inputs = list(_inputs(beacons, 100, **sim))
+    ticks = [time.process_time()]
+    ticks.extend(time.process_time() for _ in replay(Localizer(beacons, settings), inputs))
+    seconds = np.diff(ticks)
+    return [name, f"{1 / seconds.mean():.0f}", *(np.percentile(seconds, [50, 99]) * 1e3).tolist()]
+
+
+def _inputs(beacons: Beacons, seconds: float, **sim: Any) -> Iterator[Ping | WheelOdometry]:
+    records = Simulator(beacons, SimSettings(**{"odometry_rate": 0, **sim})).run(seconds)
+    return (record for record in records if not isinstance(record, TrueState))
