@@ -27,7 +27,8 @@ def test_the_parameter_page_is_current():
 
 def test_links_lead_somewhere():
     links = [(page, target) for page in PAGES for target in re.findall(r"\]\((?!https?:|#)([^)#]+)", read(page))]
-    assert links and [(page.name, target) for page, target in links if not (page.parent / target).exists()] == []
+    assert links
+    assert [(page.name, target) for page, target in links if not (page.parent / target).exists()] == []
 
 
 def test_the_launch_arguments_in_the_manual_exist():
@@ -44,7 +45,8 @@ def test_the_messages_in_the_troubleshooting_guide_are_in_the_code():
         for part in text.split("…")
     ]
     code = "".join(SOURCES.values())
-    assert quoted and [text for text in quoted if text not in code] == []
+    assert quoted
+    assert [text for text in quoted if text not in code] == []
 
 
 def test_the_record_guide_goes_from_simulation_to_report(tmp_path, monkeypatch):
