@@ -47,7 +47,7 @@ def measure(pings: int) -> dict[str, tuple[float, float]]:
 def main() -> None:
     """Print the table."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--pings", type=int, default=30_000, help="in the longer recording (default: %(default)s)")
+    parser.add_argument("--pings", type=int, default=20_000, help="in the longer recording (default: %(default)s)")
     many = parser.parse_args().pings
     few = many // 10
     short, long = measure(few), measure(many)

@@ -59,7 +59,7 @@ def run(arguments: argparse.Namespace) -> int:
         tally.warn_of_problems()
 
     values = {
-        **options._params(arguments),
+        **options.given_params(arguments),
         **options.given_settings(arguments),
         "beacons_file": beacons_file.name,
         "propagation_speed": result.settings.propagation_speed,

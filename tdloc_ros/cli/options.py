@@ -89,7 +89,7 @@ def load_site(arguments: argparse.Namespace) -> tuple[Beacons, Settings]:
     """The beacons and the settings: the defaults, then the parameter file, then the flags."""
     from tdloc_ros.files.beacons import read_beacons
 
-    params = _params(arguments)
+    params = given_params(arguments)
     path = arguments.beacons or params.get("beacons_file")
     if not path:
         lack = f"{arguments.params} has no beacons_file" if arguments.params else "no beacon table is given"
@@ -99,7 +99,7 @@ def load_site(arguments: argparse.Namespace) -> tuple[Beacons, Settings]:
     return read_beacons(str(path)), settings
 
 
-def _params(arguments: argparse.Namespace) -> dict[str, object]:
+def given_params(arguments: argparse.Namespace) -> dict[str, object]:
     """The parameter file's values, read once. The node's own parameters are checked too, though not used."""
     from tdloc_ros.files.params import read_params
     from tdloc_ros.nodes.settings import NodeSettings
@@ -166,7 +166,7 @@ def check_output(arguments: argparse.Namespace, *paths: Path) -> None:
 
     given = [value for name, value in vars(arguments).items() if name != "output"]
     inputs = [value for value in given if isinstance(value, Path)]
-    if beacons := _params(arguments).get("beacons_file"):
+    if beacons := given_params(arguments).get("beacons_file"):
         inputs.append(Path(str(beacons)))
     for path in paths or [arguments.output]:
         refuse_to_clobber(path, inputs, arguments.force)

@@ -19,7 +19,7 @@ LOCATE = ["locate", "run", "--params", "run/params.yaml", "-o"]
 
 def test_every_command_has_help_with_examples(tdloc):
     commands = re.findall(r"^    (\w+)", tdloc("--help").out, re.MULTILINE)
-    assert {"simulate", "locate", "report", "plan", "convert"} <= set(commands)
+    assert {"simulate", "locate", "calibrate", "report", "plan", "convert"} <= set(commands)
     for command in commands:
         shown = tdloc(f"{command} --help")
         assert shown.code == 0
