@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from tdloc_ros.model.declare import Spec
+from tdloc_ros.model.declare import Declared, Spec
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.nodes.settings import NodeSettings, SimNodeSettings
 from tdloc_ros.sim.settings import SimSettings
@@ -23,7 +23,7 @@ A **live** parameter can change while the node runs: `ros2 param set /localizer 
 refused with the reason, and the old one stays.
 """
 
-SECTIONS = [
+SECTIONS: list[tuple[str, str, type[Declared]]] = [
     ("Localizer", "For the `localizer` node, `tdloc locate` and `tdloc calibrate`.", Settings),
     ("Localizer node", "For the node alone.", NodeSettings),
     ("Simulator", "For the `simulator` node and `tdloc simulate`.", SimSettings),
