@@ -7,16 +7,18 @@ import numpy as np
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.inputs import Echo, Ping
+from tdloc_ros.model.screening import screen
 from tdloc_ros.model.settings import Settings
-from tdloc_ros.model.update import Update
+from tdloc_ros.model.update import TrackState, Update
 from tdloc_ros.track.localizer import Localizer
-from tdloc_ros.track.replay import replay
 from tdloc_ros.track.smoother.recording import Recording
 from tdloc_ros.track.smoother.start import Start, Watch, confirmed, make_start
 
 _WIDENING = 3.0  # from one trial's delay_sigma to the next
 _LOOSEST = 0.15  # of the site's width, as a range's deviation; looser still would accept anything
-_SAMPLES, _SAMPLE_PINGS = 4, 40  # a trial runs on this many pieces of the recording
+_MARGIN = 2.0  # on the delay_sigma that just works, for the parts of the drive that were not tried
+_PER_MANOEUVRE = 3  # pings that a first track needs in max_speed / max_acceleration
+_SAMPLES, _SAMPLE_PINGS = 4, 30  # a trial runs on this many pieces of the recording
 _ENOUGH, _TOO_LITTLE = 0.7, 0.3  # shares of the echoes accepted
 
 
@@ -36,7 +38,9 @@ def acquire(recording: Recording, beacons: Beacons, settings: Settings, watch: W
             break
 
     share, table, loose = best
-    seeds = [confirmed(update) for update in watch(_track(recording.sessions, table, loose))]
+    loose = loose.changed(delay_sigma=_MARGIN * loose.delay_sigma)
+    updates = _track(recording.sessions, table, loose, _stride(recording, settings))
+    seeds = [confirmed(update) for update in watch(updates)]
     if share < _TOO_LITTLE or not any(seeds):
         raise InputError(
             "no track fits these echoes, even loosely; check each beacon's name and position, propagation_speed, "
@@ -66,9 +70,22 @@ def _trials(recording: Recording, beacons: Beacons, settings: Settings) -> Itera
         sigma = min(sigma * _WIDENING, _LOOSEST * beacons.width)
 
 
-def _track(sessions: Iterable[Iterable[object]], beacons: Beacons, settings: Settings) -> Iterator[Update]:
-    """Echoes lose their own variances here, since those would override the wider `delay_sigma`."""
+def _stride(recording: Recording, settings: Settings) -> int:
+    """One ping in so many is enough for a first track, where each gives a position by itself."""
+    if np.median(np.bincount(recording.ping)) <= settings.dimensions + 1:
+        return 1
+    return max(int(settings.max_speed / settings.max_acceleration / _PER_MANOEUVRE / recording.interval), 1)
+
+
+def _track(
+    sessions: Iterable[Iterable[object]], beacons: Beacons, settings: Settings, stride: int = 1
+) -> Iterator[Update]:
+    """An update for each ping, though those between strides are only screened."""
     for session in sessions:
-        pings = (item for item in session if isinstance(item, Ping))
-        plain = (ping._replace(echoes=[Echo(echo.beacon, echo.delay) for echo in ping.echoes]) for ping in pings)
-        yield from replay(Localizer(beacons, settings), plain)
+        localizer = Localizer(beacons, settings)
+        for number, ping in enumerate(item for item in session if isinstance(item, Ping)):
+            if number % stride:
+                echoes, problems = screen(ping, beacons, settings)
+                yield Update(ping.stamp_ns, TrackState.COASTING, None, None, (), problems, echoes.speed)
+            else:  # an echo's own variance would override the wider delay_sigma
+                yield localizer.add_ping(ping._replace(echoes=[Echo(echo.beacon, echo.delay) for echo in ping.echoes]))

@@ -6,8 +6,7 @@ import numpy as np
 from scipy.linalg import null_space
 
 from tdloc_ros.model.arrays import Floats, Indices
-from tdloc_ros.model.beacons import Beacons
-from tdloc_ros.track.smoother.corrections import Corrections
+from tdloc_ros.track.smoother.fit import TrackFit
 
 # Priors that are wide enough to leave the answer to the data.
 _SPEED_SIGMA = 0.1  # of the speed
@@ -17,7 +16,8 @@ _LENGTH_SIGMA = 0.2  # of the site's width
 class Freedoms:
     """Only the `heard` beacons may change, and in 2-D not in height."""
 
-    def __init__(self, corrections: Corrections, beacons: Beacons, heard: Indices, dimensions: int) -> None:
+    def __init__(self, fit: TrackFit, heard: Indices, dimensions: int) -> None:
+        corrections, beacons = fit.corrections, fit.echoes.beacons
         self._corrections, self._beacons, self._dimensions = corrections, beacons, dimensions
         self._length = _LENGTH_SIGMA * beacons.width
         self.heard = heard
@@ -34,11 +34,12 @@ class Freedoms:
         columns = self._corrections.position[rows, : self._dimensions].ravel()
         return self._corrections.freedom(columns, self._length * np.eye(len(columns)))
 
-    def layout(self) -> Floats:
-        """All may move, but not shift or turn together: no echo would show that, so the table keeps the frame."""
-        points = self._beacons.positions[self.heard, : self._dimensions]
+    def layout(self, rows: Indices, keep_scale: bool = False) -> Floats:
+        """These may move, but not shift or turn together: no echo would show that, so the table keeps the frame."""
+        points = self._beacons.positions[rows, : self._dimensions]
         points = points - points.mean(0)
         axes = np.eye(self._dimensions)
         shifts = [np.tile(axis, len(points)) for axis in axes]
         turns = [(np.outer(points @ a, b) - np.outer(points @ b, a)).ravel() for a, b in combinations(axes, 2)]
-        return self.positions(self.heard) @ null_space(np.array(shifts + turns))
+        growth = [points.ravel()] if keep_scale else []
+        return self.positions(rows) @ null_space(np.array(shifts + turns + growth))

@@ -46,22 +46,17 @@ class HeldOut:
         formal = (freedom * np.linalg.solve(_information(self._total, freedom), freedom.T).T).sum(1)
         return np.sqrt(np.maximum(formal, (_BLOCKS - 1) * self._without_each(freedom).var(0)))
 
-    def losses(self, freedom: Floats) -> Floats:
+    def _losses(self, freedom: Floats) -> Floats:
         """Each block's cost, under corrections fitted to the others."""
         vectors = np.column_stack([self._without_each(freedom), -np.ones(_BLOCKS)])
         return np.einsum("bi,bij,bj->b", vectors, self._forms, vectors)
 
-    def cost(self, freedom: Floats) -> float:
-        """The cost with nothing held out: a quick way to rank models of one size."""
-        vector = np.r_[self.estimate(freedom), -1.0]
-        return float(vector @ self._total @ vector)
-
-    def choose(self, models: Sequence[Floats]) -> int:
+    def choose(self, models: Sequence[Floats]) -> Floats:
         """The simplest model that the best one does not clearly beat."""
-        losses = np.array([self.losses(model) for model in models])
+        losses = np.array([self._losses(model) for model in models])
         excess = losses - losses[losses.sum(1).argmin()]
         adequate = excess.sum(1) <= np.maximum(2 * np.sqrt(_BLOCKS) * excess.std(1, ddof=1), _CHANCE)
-        return int(min(np.flatnonzero(adequate), key=lambda i: (models[i].shape[1], excess[i].sum())))
+        return models[min(np.flatnonzero(adequate), key=lambda i: (models[i].shape[1], excess[i].sum()))]
 
     def _without_each(self, freedom: Floats) -> Floats:
         return np.array([_solve(self._total - form, freedom) for form in self._forms])

@@ -1,51 +1,52 @@
 """Find beacons that are not where the table says."""
 
 import numpy as np
+from scipy.linalg import orthogonal_procrustes
 from scipy.optimize import linear_sum_assignment
 
 from tdloc_ros.model.arrays import Floats, Indices
-from tdloc_ros.site._freedoms import Freedoms
-from tdloc_ros.site._held_out import HeldOut
 from tdloc_ros.track.smoother.fit import TrackFit
 
-_CLEARLY_BETTER = 3.0  # times smaller a misfit, under another beacon's position
+_CLEARLY_BETTER = 2.0  # times smaller a misfit, under another beacon's position
 _SAMPLE = 500  # echoes of a beacon
-_FAR = 3.0  # echo deviations; a smaller shift is no more than real echoes' errors can mimic
-_SURE = 5.0  # of the shift's own deviations
-_ROUGH = 2.0  # times the held-out cost that remains once all beacons may move
 
 
-def true_places(fit: TrackFit, track: Floats, ranges: Floats, heard: Indices) -> Indices:
-    """For each beacon, the row whose position it really has. `track` (E, 3) and `ranges` (E,) are per echo."""
+def range_misfits(fit: TrackFit, track: Floats, ranges: Floats, heard: Indices) -> Floats:
+    """(M, M) by how much each beacon's `ranges` (E,) from the `track` (E, 3) miss each position in the table."""
     positions = fit.echoes.beacons.positions
     misfit = np.zeros((len(positions), len(positions)))
     for row in heard:
         own = np.flatnonzero(fit.echoes.beacon == row)
         own = own[:: max(len(own) // _SAMPLE, 1)]
         misfit[row] = np.median(np.abs(np.linalg.norm(track[own] - positions[:, None], axis=2) - ranges[own]), axis=1)
+    return misfit
+
+
+def true_places(misfit: Floats) -> Indices:
+    """For each beacon, the row whose position it really has, from how badly it fits each (M, M)."""
     unlikely = _CLEARLY_BETTER * misfit > misfit.diagonal()[:, None]
     np.fill_diagonal(unlikely, False)
-    misfit += 1e-9 * (1 - np.eye(len(positions)))  # silent beacons stay where they are
-    return linear_sum_assignment(np.where(unlikely, np.inf, misfit))[1]
+    penalty = 1e-9 * (1 - np.eye(len(misfit)))  # silent beacons stay where they are
+    return linear_sum_assignment(np.where(unlikely, np.inf, misfit + penalty))[1]
 
 
-def moved_beacons(fit: TrackFit, held_out: HeldOut, freedoms: Freedoms, noise: float, dimensions: int) -> Indices:
-    """The few beacons that are clearly elsewhere, found one by one, so long as enough others hold the frame."""
-    base = np.hstack([freedoms.speed, freedoms.latencies(freedoms.heard)])
-    found = np.zeros(0, dtype=np.intp)
-    while len(found) < (len(freedoms.heard) - dimensions) // 2:
-        trials = [np.append(found, row) for row in np.setdiff1d(freedoms.heard, found)]
-        rows = min(trials, key=lambda rows: held_out.cost(np.hstack([base, freedoms.positions(rows)])))
-        model, columns = np.hstack([base, freedoms.positions(rows)]), fit.corrections.position[rows[-1]]
-        shift, sigma = (np.linalg.norm(x[columns]) for x in (held_out.estimate(model), held_out.uncertainty(model)))
-        if shift < max(_FAR * noise, _SURE * float(sigma)):
-            break
-        found = rows
-    return np.sort(found)
+def moved_beacons(table: Floats, found: Floats, tolerance: Floats) -> tuple[Indices, bool]:
+    """The rows of the few beacons that were `found` (M, p) away from the `table`, or else that too many were.
+
+    Beacons are set aside one by one, until the layout of the rest matches the table to within `tolerance` (M,).
+    """
+    count, dimensions = table.shape
+    rest = np.arange(count)
+    while (_mismatch(table[rest], found[rest]) > tolerance[rest]).any():
+        if count - len(rest) >= (count - dimensions) // 2:
+            return rest[:0], True
+        trials = (np.delete(rest, place) for place in range(len(rest)))
+        rest = min(trials, key=lambda rows: float(_mismatch(table[rows], found[rows]).sum()))
+    return np.setdiff1d(np.arange(count), rest), False
 
 
-def layout_is_rough(held_out: HeldOut, freedoms: Freedoms, moved: Indices) -> bool:
-    """Whether the positions are off all round, and not just those of the `moved` beacons."""
-    latencies = freedoms.latencies(freedoms.heard)
-    few = held_out.losses(np.hstack([freedoms.speed, latencies, freedoms.positions(moved)])).sum()
-    return bool(few > _ROUGH * held_out.losses(np.hstack([latencies, freedoms.layout()])).sum())
+def _mismatch(table: Floats, found: Floats) -> Floats:
+    """Each point's distance from the table, once the found layout is shifted, turned and scaled onto it."""
+    table, found = table - table.mean(0), found - found.mean(0)
+    turn, overlap = orthogonal_procrustes(found, table)
+    return np.linalg.norm(found @ turn * (overlap / max((found**2).sum(), 1e-12)) - table, axis=1)

@@ -16,6 +16,7 @@ from tdloc_ros.track.smoother.terms import Term
 
 _MOST_STEPS = 25
 _HALVINGS = 8
+_NEAR, _SETTLED = 0.2, 0.01  # standard deviations: the RMS change of the residuals in a last step
 
 
 class TrackFit:
@@ -62,18 +63,27 @@ class TrackFit:
             for term, part in zip(self.terms, rows, strict=True):
                 term.soften(part)
             rows, moved = self._step(rows)
-            if moved < 0.1:
+            if moved < _NEAR:
                 break
 
     def settle(self) -> None:
         """Converge, while learning the noise of every term and which measurements are wrong."""
-        rows = self.rows()
-        for step in range(_MOST_STEPS):
-            rows, moved = self._step(rows)
-            if (moved < 0.005 and step > 2) or step == _MOST_STEPS - 1:
-                break
+        rows = self._descend(self.rows())
+        for _ in range(_MOST_STEPS):
+            scale = self.echoes.noise.scale
             for term, part in zip(self.terms, rows, strict=True):
                 term.learn(part, self.solution)
+            rows, moved = self._step(rows)
+            if max(moved, abs(self.echoes.noise.scale / scale - 1)) < _SETTLED:
+                break
+
+    def _descend(self, rows: list[Rows]) -> list[Rows]:
+        """Catch up with a change of freedoms, under the present weights."""
+        for _ in range(_MOST_STEPS):
+            rows, moved = self._step(rows)
+            if moved < 1:
+                break
+        return rows
 
     def _step(self, rows: list[Rows]) -> tuple[list[Rows], float]:
         """Go downhill once. Gives the new rows, and the RMS change of the echoes' residuals in deviations."""

@@ -64,9 +64,12 @@ class Noise:
         self.weight: Floats = 1 / self.variance  # for least squares
 
     def soften(self, residual: Floats) -> None:
-        """For a track that is still rough: take weight from large residuals, but reject none."""
+        """For a track that is still rough: take weight from large residuals, but reject none.
+
+        The scale does not shrink here, since small residuals may only mean that the track follows the noise.
+        """
         error = residual / self._sigma
-        self.scale = max(float(np.median(self._spreads(error))), self._floor)
+        self.scale = max(float(np.median(self._spreads(error))), min(self.scale, 1.0))
         self._law = _Law(math.log(self.scale))
         self.variance = (self._sigma * self.scale * self._oddness(error / self.scale)) ** 2
         self.weight = 1 / (self.variance + (residual / _CAUCHY) ** 2)

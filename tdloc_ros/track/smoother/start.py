@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.ndimage import median_filter
 
 from tdloc_ros.model.arrays import Floats, Indices, Mask
 from tdloc_ros.model.beacons import Beacons
@@ -19,7 +20,8 @@ from tdloc_ros.track.smoother.spline import Spline
 Watch = Callable[[Iterable[Update]], Iterable[Update]]  # passes on every update of the causal track
 
 _LONGEST_GAP = 100  # knots; bounds the memory that one ping can cost
-_JUMP = 5.0  # standard deviations
+_UNSURE, _NEIGHBOURS = 4.0, 31  # times the standard deviation that is usual among so many estimates
+_JUMP = 3.0  # standard deviations; a needless cut costs little
 
 
 class Start(NamedTuple):
@@ -71,7 +73,7 @@ def make_start(
         step = max(step / 4, interval / 2)
     manoeuvre = settings.max_speed / settings.max_acceleration
     longest_gap = min(max(5 * manoeuvre, 10 * interval), _LONGEST_GAP * step)
-    reach = min(max(manoeuvre, 10 * interval), longest_gap)
+    reach = min(max(manoeuvre, 15 * interval), longest_gap)
 
     seeds = _seeds(times, estimates, settings)
     paused = np.r_[True, (np.diff(seeds.time) > longest_gap) | (np.diff(recording.session[seeds.ping]) != 0)]
@@ -105,7 +107,10 @@ def _seeds(times: Floats, estimates: Sequence[Estimate | None], settings: Settin
     arm = complex(settings.offset_x, settings.offset_y) * np.exp(1j * np.array([estimate.yaw for estimate in known]))
     position[of_base] += np.column_stack([arm.real, arm.imag, np.full(len(arm), settings.offset_z)])[of_base]
     variances = np.array([estimate.covariance.diagonal() for estimate in known]).reshape(-1, 2, 3).sum(2)
-    return _Seeds(pings, times[pings], position, np.array([estimate.velocity for estimate in known]), *variances.T)
+    seeds = _Seeds(pings, times[pings], position, np.array([estimate.velocity for estimate in known]), *variances.T)
+    # A tracker that is briefly unsure may be following wrong echoes, and its wide covariance would hide a jump.
+    sure = seeds.position_variance <= _UNSURE**2 * median_filter(seeds.position_variance, _NEIGHBOURS)
+    return _Seeds._make(column[sure] for column in seeds)
 
 
 def _jumped(seeds: _Seeds, settings: Settings) -> Mask:
@@ -113,7 +118,7 @@ def _jumped(seeds: _Seeds, settings: Settings) -> Mask:
     gap = np.diff(seeds.time)
     surprise = np.linalg.norm(np.diff(seeds.position, axis=0) - seeds.velocity[:-1] * gap[:, None], axis=1)
     variance = seeds.position_variance[:-1] + seeds.position_variance[1:] + seeds.velocity_variance[:-1] * gap**2
-    return surprise > _JUMP * np.sqrt(variance) + settings.max_acceleration * gap**2 / 2
+    return surprise > _JUMP * np.sqrt(variance) + settings.max_acceleration * gap**2 / 4
 
 
 def _handover(old: _Seeds, new: _Seeds, reach: float, recording: Recording, beacons: Beacons) -> int:

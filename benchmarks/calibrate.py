@@ -1,0 +1,88 @@
+"""Calibration's time and memory as the drive grows, and its accuracy beside SciPy's least_squares."""
+
+import argparse
+import multiprocessing
+import os
+import resource
+import time
+from collections.abc import Callable
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # one core; NumPy reads this when it is first imported
+
+import numpy as np
+from scipy import optimize, sparse
+
+from benchmarks.table import print_table
+from tdloc_ros.model.arrays import Floats
+from tdloc_ros.model.inputs import Ping
+from tdloc_ros.model.settings import Settings
+from tdloc_ros.sim.hall import paper_hall
+from tdloc_ros.sim.settings import SimSettings
+from tdloc_ros.sim.simulator import Simulator
+from tdloc_ros.site.calibration import calibrate
+
+_HALL = paper_hall()
+_BIASES = np.linspace(-0.1, 0.3, len(_HALL))  # m
+_SPEED = 347.0  # m/s; the calibration is told 343
+_PEER_SECONDS = 60
+
+Method = Callable[[list[Ping]], tuple[Floats, float]]  # gives the latencies and the propagation speed
+
+
+def _ours(pings: list[Ping]) -> tuple[Floats, float]:
+    result = calibrate(pings, _HALL, Settings())
+    return result.beacons.latencies, result.settings.propagation_speed
+
+
+def _least_squares(pings: list[Ping]) -> tuple[Floats, float]:
+    """A position for each ping and a velocity from its neighbours, with a sparse Jacobian and robust losses."""
+    settings, count, shared = Settings(), len(pings), len(_HALL) + 1
+    echoes = [(i, _HALL.index[echo.beacon], echo.delay) for i, ping in enumerate(pings) for echo in ping.echoes]
+    ping, beacon, delay = map(np.array, zip(*echoes, strict=True))
+    times = np.array([each.stamp_ns for each in pings]) / 1e9
+
+    def residuals(x: Floats) -> Floats:
+        track = x[shared:].reshape(-1, 2)
+        middle = track[ping] + np.gradient(track, times, axis=0)[ping] * delay[:, None] / 2
+        ranges = delay * settings.propagation_speed / 2 * (1 + x[0]) - x[1 + beacon]
+        return ranges - np.linalg.norm(middle - _HALL.positions[beacon, :2], axis=1)
+
+    near = [shared + 2 * np.clip(ping + step, 0, count - 1) + axis for step in (-1, 0, 1) for axis in (0, 1)]
+    columns = np.column_stack([0 * ping, 1 + beacon, *near])
+    pattern = sparse.coo_matrix((np.ones(columns.size), (np.indices(columns.shape)[0].ravel(), columns.ravel())))
+    x = np.r_[np.zeros(shared), np.full(2 * count, 0.1)]
+    for loss, width in (("soft_l1", 0.3), ("cauchy", settings.delay_sigma * settings.propagation_speed)):
+        x = optimize.least_squares(residuals, x, jac_sparsity=pattern, loss=loss, f_scale=width, x_scale="jac").x
+    speed = settings.propagation_speed * (1 + x[0])
+    return 2 * x[1:shared] / speed, speed
+
+
+def _measure(method: Method, seconds: float) -> list[float]:
+    bias = ",".join(f"{name}={metres}" for name, metres in zip(_HALL.ids, _BIASES, strict=True))
+    faults = SimSettings(bias=bias, propagation_speed=_SPEED, multipath=0.05, odometry_rate=0)
+    pings = [item for item in Simulator(_HALL, faults).run(seconds) if isinstance(item, Ping)]
+    began = time.process_time()
+    latencies, speed = method(pings)
+    spent = time.process_time() - began
+    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    miss = 1000 * float(np.sqrt(np.mean((latencies * _SPEED / 2 - _BIASES) ** 2)))
+    return [spent, seconds / spent, megabytes, miss, abs(float(speed) - _SPEED)]
+
+
+def main() -> None:
+    """Print the table. Each row runs in a process of its own, so that its peak memory is its own."""
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.calibrate", description=__doc__)
+    parser.add_argument("--seconds", type=int, nargs="+", default=[60, 360, 3600], help="the drives' lengths")
+    runs = [("scipy least_squares", _least_squares, _PEER_SECONDS)]
+    runs += [("tdloc calibrate", _ours, seconds) for seconds in parser.parse_args().seconds]
+    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
+        rows = [[name, seconds, *pool.apply(_measure, (method, seconds))] for name, method, seconds in runs]
+    print_table(
+        "Nine biased beacons at 10 pings a second, 5% multipath, sound 4 m/s faster than configured",
+        ["Method", "Drive (s)", "CPU (s)", "× real time", "Peak (MB)", "Latency error (mm)", "Speed error (m/s)"],
+        rows,
+    )
+
+
+if __name__ == "__main__":
+    main()

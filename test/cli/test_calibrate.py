@@ -1,0 +1,50 @@
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tdloc_ros.files.beacons import read_beacons
+from tdloc_ros.files.params import read_params
+from tdloc_ros.files.recording import read_track
+
+GUIDE = Path(__file__).parents[2] / "docs" / "guides" / "site.md"
+
+
+def test_the_result_keeps_the_users_settings_and_works_from_anywhere(tdloc, monkeypatch):
+    assert tdloc("simulate --duration 20 --ping-rate 5 --bias b4=-0.2 -o run").code == 0
+    Path("mine.yaml").write_text("beacons_file: run/beacons.csv\nmax_speed: 2.5\npublish_tf: false\n")
+    result = tdloc("calibrate run/delays.csv --params mine.yaml --max-acceleration 2 -o site")
+    assert (result.code, result.err) == (0, "")
+    assert re.search(r"b4 +-11\d\d\.?\d* ± \S+ +-0\.[12]\d+ ± \S+ +-0\.[12]\d+ -> [+-]0\.00", result.out)
+    assert "left alone" in result.out
+
+    Path("site").rename("elsewhere")
+    monkeypatch.chdir("run")
+    values = read_params("../elsewhere/params.yaml")
+    assert (values["max_speed"], values["max_acceleration"], values["publish_tf"]) == (2.5, 2, False)
+    assert read_beacons(values["beacons_file"]).latencies[3] == pytest.approx(-0.4 / 343, rel=0.05)
+    assert tdloc("locate delays.csv --params ../elsewhere/params.yaml --smooth -o track.csv").code == 0
+    assert {estimate.status for estimate in read_track("track.csv")} == {"smoothed"}
+
+
+def test_a_refusal_writes_nothing_and_the_input_table_is_safe(tdloc):
+    assert tdloc("simulate --duration 4 --speed 0 -o run").code == 0
+    result = tdloc("calibrate run/delays.csv --beacons run/beacons.csv -o site")
+    assert result.code == 1 and "stood still" in result.err and not Path("site").exists()
+    result = tdloc("calibrate run/delays.csv --beacons run/beacons.csv --force -o run")
+    assert result.code == 1 and "would change the input" in result.err
+
+
+def test_the_site_guide_runs_as_printed(tdloc):
+    pytest.importorskip("matplotlib")
+    guide = GUIDE.read_text("utf-8")
+    Path("tape.csv").write_text(re.search("```csv\n(.*?)```", guide, re.DOTALL)[1])
+    for line in re.findall(r"(?m)^tdloc (.*)", guide):
+        result = tdloc(line)
+        assert result.code == 0, result.err
+    found, true = (read_beacons(f"{folder}/beacons.csv").positions for folder in ("site", "drive"))
+    assert np.linalg.norm(found[:, None] - found, axis=2) == pytest.approx(
+        np.linalg.norm(true[:, None] - true, axis=2), abs=0.02
+    )
+    assert Path("plan.png").exists() and Path("report.html").exists()

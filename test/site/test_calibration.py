@@ -1,0 +1,117 @@
+from functools import cache
+
+import numpy as np
+import pytest
+from scipy.linalg import orthogonal_procrustes
+
+from tdloc_ros.model.beacons import Beacons
+from tdloc_ros.model.errors import InputError
+from tdloc_ros.model.inputs import Ping
+from tdloc_ros.model.settings import Settings
+from tdloc_ros.sim.hall import paper_hall
+from tdloc_ros.sim.settings import SimSettings
+from tdloc_ros.sim.simulator import Simulator
+from tdloc_ros.site.calibration import calibrate
+
+HALL = paper_hall()
+
+
+@cache
+def drive(**values):
+    simulator = Simulator(HALL, SimSettings(**{"odometry_rate": 0, "ping_rate": 5, "seed": 2, **values}))
+    return [item for item in simulator.run(22) if isinstance(item, Ping)]
+
+
+def shifted(shifts):
+    return Beacons(HALL.ids, HALL.positions + shifts)
+
+
+def rough_hall(seed):
+    angles = np.random.default_rng(seed).uniform(0, 2 * np.pi, len(HALL))
+    return shifted(0.5 * np.column_stack([np.cos(angles), np.sin(angles), 0 * angles]))
+
+
+@pytest.mark.parametrize("move_beacons", [False, True])
+def test_a_right_site_is_left_alone_but_for_the_noise(move_beacons):
+    result = calibrate(drive(multipath=0.1), HALL, Settings(delay_sigma=4e-4), move_beacons=move_beacons)
+    assert (result.beacons.positions == HALL.positions).all() and not result.beacons.latencies.any()
+    assert result.settings.propagation_speed == 343
+    assert result.settings.delay_sigma == pytest.approx(7.94e-5, rel=0.1)
+    assert not (result.swapped or result.moved or result.rough or result.seldom_heard)
+
+
+def test_latencies_and_speed_are_told_apart_within_their_stated_uncertainty():
+    result = calibrate(drive(bias="b1=-0.1,b4=0.3,*=0.1", propagation_speed=350), HALL, Settings())
+    true = np.array([-0.1, 0.1, 0.1, 0.3, 0.1, 0.1, 0.1, 0.1, 0.1]) * 2 / 350
+    assert (np.abs(result.beacons.latencies - true) < 3.5 * result.latency_sigma).all()
+    assert result.latency_sigma.max() < 0.02 * 2 / 350
+    assert abs(result.speed_factor - 350 / 343) < 3.5 * result.speed_factor_sigma < 0.01
+    assert result.after.overall < 0.015 < 0.03 < result.before.overall
+
+
+def test_only_the_beacon_that_is_late_changes():
+    result = calibrate(drive(bias="b4=1.5"), HALL, Settings())
+    assert np.flatnonzero(result.beacons.latencies).tolist() == [3]
+    assert result.before.median[3] == pytest.approx(1.5, abs=0.02)
+    assert result.settings.propagation_speed == 343 and not result.moved
+
+
+def test_a_reply_latency_that_dwarfs_the_room_is_found():
+    result = calibrate(drive(reply_latency=0.1), HALL, Settings())
+    assert result.beacons.latencies == pytest.approx(0.1, abs=2e-5)
+
+
+def test_a_wrong_speed_in_the_pings_is_reported_and_not_blamed_on_the_beacons():
+    result = calibrate([ping._replace(propagation_speed=338) for ping in drive()], HALL, Settings())
+    assert result.speed_factor == pytest.approx(343 / 338, abs=1e-3)
+    assert result.settings.propagation_speed == 343 and not result.beacons.latencies.any()
+
+
+def test_radio_that_reads_short_is_never_made_faster_than_light():
+    light = Settings(propagation_speed=299792458, delay_sigma=2e-10)
+    pings = drive(propagation_speed=light.propagation_speed, delay_sigma=light.delay_sigma)
+    result = calibrate(pings, Beacons(HALL.ids, 1.01 * HALL.positions), light)
+    assert result.settings.propagation_speed <= 3e8 and result.after.overall < result.before.overall
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_tape_measure_half_a_metre_off_is_refined_in_its_own_frame(seed):
+    table = rough_hall(seed)
+    result = calibrate(drive(), table, Settings(), move_beacons=True)
+    found, true, given = (x.positions[:, :2] - x.positions[:, :2].mean(0) for x in (result.beacons, HALL, table))
+    assert np.sqrt(((found @ orthogonal_procrustes(found, true)[0] - true) ** 2).sum(1).mean()) < 0.02
+    assert orthogonal_procrustes(found, given)[0] == pytest.approx(np.eye(2), abs=1e-6)
+    assert result.beacons.positions.mean(0) == pytest.approx(table.positions.mean(0))
+    assert result.rough and result.settings.propagation_speed == 343 and not result.beacons.positions[:, 2].any()
+
+
+@pytest.mark.parametrize(("distance", "move_beacons"), [(0.2, False), (2.0, True)])
+def test_a_moved_beacon_is_named_and_spoils_no_other(distance, move_beacons):
+    table = shifted(np.outer(np.arange(9) == 2, [distance, 0, 0]))
+    result = calibrate(drive(), table, Settings(), move_beacons=move_beacons)
+    assert list(result.moved) == ["b3"] and result.moved["b3"] == pytest.approx([-distance, 0, 0], abs=0.02)
+    assert result.beacons.positions == pytest.approx((HALL if move_beacons else table).positions, abs=0.02)
+    assert not result.beacons.latencies.any()
+
+
+def test_swapped_beacons_are_named_and_put_right():
+    table = Beacons(HALL.ids, HALL.positions[[4, 1, 2, 3, 0, 5, 6, 7, 8]])
+    result = calibrate(drive(), table, Settings())
+    assert result.swapped == {"b1": "b5", "b5": "b1"}
+    assert (result.beacons.positions == HALL.positions).all()
+
+
+def test_a_beacon_that_is_not_heard_is_left_alone():
+    table = Beacons([*HALL.ids, "attic"], [*HALL.positions, (20, 0, 0)])
+    result = calibrate(drive(bias="*=0.1"), table, Settings())
+    assert result.seldom_heard == ["attic"]
+    assert result.beacons.latencies == pytest.approx([0.2 / 343] * 9 + [0], abs=2e-5)
+
+
+@pytest.mark.parametrize(
+    ("values", "words"),
+    [({"speed": 0}, "stood still"), ({"trajectory": "shuttle"}, "straight line"), ({"dropout": 0.95}, "usable echoes")],
+)
+def test_a_drive_that_cannot_calibrate_is_refused_with_advice(values, words):
+    with pytest.raises(InputError, match=f"{words}.*figure of eight"):
+        calibrate(drive(**values), rough_hall(0), Settings(), move_beacons=True)

@@ -1,0 +1,136 @@
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from tdloc_ros.model.beacons import Beacons
+from tdloc_ros.model.inputs import NANOSECONDS, Echo, Ping, WheelOdometry
+from tdloc_ros.model.settings import Settings
+from tdloc_ros.model.truth import TrueState
+from tdloc_ros.sim.hall import paper_hall
+from tdloc_ros.sim.settings import SimSettings
+from tdloc_ros.sim.simulator import Simulator
+from tdloc_ros.track.localizer import Localizer
+from tdloc_ros.track.replay import replay
+from tdloc_ros.track.smoother import smooth
+
+HALL = paper_hall()
+HIGH_HALL = Beacons(HALL.ids, np.column_stack([HALL.positions[:, :2], [0, 4, 4, 0, 2, 2, 4, 0, 4.5]]))
+SEABED = Beacons("abcd", [(0, 400, -1300), (500, 0, -1350), (0, -500, -1330), (-500, 0, -1320)], 1.0)
+SHIP = {"propagation_speed": 1500, "delay_sigma": 1e-4, "ping_rate": 0.2, "speed": 4, "acceleration": 0.1}
+
+
+def drive(duration=12, beacons=HALL, **values):
+    simulator = Simulator(beacons, SimSettings(**{"odometry_rate": 0, "seed": 1, **values}))
+    items = list(simulator.run(duration))
+    return SimpleNamespace(
+        inputs=[item for item in items if not isinstance(item, TrueState)],
+        truth={item.stamp_ns: item for item in items if isinstance(item, TrueState)},
+        beacons=beacons,
+        settings=Settings(**{**simulator.localizer_parameters(), "max_acceleration": values.get("acceleration", 3)}),
+    )
+
+
+def errors(estimates, run, field="position"):
+    return np.array([getattr(each, field) - getattr(run.truth[each.stamp_ns], field) for each in estimates])
+
+
+def rms(estimates, run, field="position"):
+    return np.sqrt((errors(estimates, run, field) ** 2).sum(1).mean())
+
+
+def nees(estimates, run):
+    misses = errors(estimates, run)[:, :2]
+    return np.mean([e @ np.linalg.solve(x.covariance[:2, :2], e) for e, x in zip(misses, estimates, strict=True)]) / 2
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        {},
+        {"trajectory": "shuttle"},
+        {"multipath": 0.2, "dropout": 0.15},
+        {"polled": True},
+        {"blackout_period": 7},
+        {"carry_period": 5},
+        {"speed": 0},
+        {"trajectory": "flight", "beacons": HIGH_HALL},
+        {"propagation_speed": 299792458, "delay_sigma": 5e-10},
+        {"beacons": SEABED, "duration": 600, "polled": True, **SHIP},
+    ],
+    ids=lambda values: "-".join(values) or "plain",
+)
+def test_it_beats_the_causal_track_with_an_honest_covariance(values):
+    run = drive(**values)
+    smoothed = smooth(run.inputs, run.beacons, run.settings)
+    updates = replay(Localizer(run.beacons, run.settings), run.inputs)
+    causal = [update.estimate for update in updates if update.estimate]
+    assert {each.stamp_ns for each in smoothed} >= {each.stamp_ns for each in causal}
+    assert {each.status for each in smoothed} == {"smoothed"}
+    assert rms(smoothed, run) < 0.8 * rms(causal, run)
+    assert rms(smoothed, run, "velocity") < 0.6 * rms(causal, run, "velocity")
+    assert 0.2 < nees(smoothed, run) < 2.5
+
+
+@pytest.mark.parametrize("polled", [False, True])
+def test_every_ping_lands_on_the_right_side_of_a_carry(polled):
+    run = drive(carry_period=5, polled=polled)
+    assert np.abs(errors(smooth(run.inputs, HALL, run.settings), run)).max() < 0.15
+
+
+def test_warm_air_is_learnt_and_a_speed_in_the_pings_is_used():
+    run = drive(8, propagation_speed=351)
+    assert rms(smooth(run.inputs, HALL, Settings()), run) < 0.007
+    fixed = Settings(propagation_speed_spread=0)
+    assert rms(smooth([ping._replace(propagation_speed=351) for ping in run.inputs], HALL, fixed), run) < 0.007
+
+
+def test_a_biased_beacon_does_not_bend_the_track():
+    run = drive(8, bias="b4=0.3")
+    assert rms(smooth(run.inputs, HALL, run.settings), run) < 0.007
+
+
+def test_wheels_give_the_heading_in_reverse_and_move_the_estimate_to_base_link():
+    faults = {"wheel_scale_error": 0.03, "gyro_bias": 0.01}
+    run = drive(trajectory="shuttle", odometry_rate=20, offset_x=0.3, offset_y=-0.1, offset_z=0.2, **faults)
+    smoothed = smooth(run.inputs, HALL, run.settings)
+    assert all(each.has_heading for each in smoothed)
+    assert np.abs(np.angle(np.exp(1j * errors(smoothed, run, "yaw")))).max() < 0.03
+    assert rms(smoothed, run) < 0.007
+
+
+def test_slipping_and_then_silent_wheels_do_not_drag_the_track():
+    run = drive(odometry_rate=20)
+    inputs = [
+        item._replace(vx=item.vx + 1) if isinstance(item, WheelOdometry) and 3e9 < item.stamp_ns < 4e9 else item
+        for item in run.inputs
+        if isinstance(item, Ping) or item.stamp_ns < 8e9
+    ]
+    smoothed = smooth(inputs, HALL, run.settings)
+    assert rms(smoothed, run) < 0.006
+    assert smoothed[50].has_heading and not smoothed[-1].has_heading
+
+
+def test_repeated_late_and_wild_stamps_change_nothing():
+    run = drive(4)
+    pings, wild = run.inputs, run.inputs[5]._replace(stamp_ns=10**18)
+    messy = [*pings[:10], pings[9], pings[11], pings[10], *pings[12:20], wild, *pings[20:]]
+    clean = smooth(pings, HALL, run.settings)
+    assert errors(smooth(messy, HALL, run.settings), run) == pytest.approx(errors(clean, run))
+
+
+@pytest.mark.parametrize("shift_s", [0, 10**9])
+def test_time_may_start_over_or_break_for_years(shift_s):
+    first, second = drive(4), drive(4, trajectory="circle")
+    later = [ping._replace(stamp_ns=ping.stamp_ns + shift_s * NANOSECONDS) for ping in second.inputs]
+    smoothed = smooth(first.inputs + later, HALL, first.settings)
+    assert [each.stamp_ns for each in smoothed] == [ping.stamp_ns for ping in first.inputs + later]
+    back = [each._replace(stamp_ns=each.stamp_ns - shift_s * NANOSECONDS) for each in smoothed[len(first.inputs) :]]
+    assert max(rms(smoothed[: len(first.inputs)], first), rms(back, second)) < 0.008
+
+
+def test_too_little_to_smooth():
+    run = drive(1)
+    assert smooth([], HALL, Settings()) == []
+    assert smooth([Ping(0, [Echo("b1", float("nan"))]), WheelOdometry(0, 1, 0, 0)], HALL, Settings()) == []
+    assert rms(smooth(run.inputs[:3], HALL, Settings()), run) < 0.05
