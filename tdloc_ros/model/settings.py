@@ -13,7 +13,7 @@ class Settings(FixSettings):
     tracking: bool = setting(True, "Filter across pings; off, each estimate is one fix")
     propagation_speed_spread: float = setting(
         0.02,
-        "Prior standard deviation of the propagation speed, as a share of it; 0 fixes the speed",
+        "Prior σ of the speed of sound, as a share of it; 0 fixes it, and for radio the range offset",
         at_least=0,
         at_most=0.2,
         live=True,
@@ -23,7 +23,7 @@ class Settings(FixSettings):
     )
     lost_sigma: float = setting(
         0.0,
-        "The track is lost when its position is this uncertain; 0 = a tenth of the site's width, at least 10 range σ",
+        "Position σ at which the track is lost; 0 = a tenth of the site's width or of the distance to it",
         unit="m",
         at_least=0,
         live=True,

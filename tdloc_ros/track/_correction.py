@@ -28,11 +28,11 @@ class Correction(NamedTuple):
     residuals: Floats  # (M,) m of range, after the correction
     fits: Mask  # (M,) agrees with the prior and the other echoes
     used: Mask  # (M,)
-    used_count: int
-    score: float  # the log of the echoes' likelihood, over that of their all being wrong
-    leap: float  # if only one or two echoes were used, the furthest from its prediction, in its own standard deviations
-    misfit: float  # squared residuals over variances, of the echoes used
-    freedom: float  # what `misfit` is on average, if those variances are right
+    used_count: int = 0
+    score: float = 0.0  # the log of the echoes' likelihood, over that of their all being wrong
+    leap: float = 0.0  # with only one or two echoes used, the furthest from its prediction, in its own σ
+    misfit: float = 0.0  # squared residuals over variances, of the echoes used
+    freedom: float = 0.0  # what `misfit` is on average, if those variances are right
 
 
 class Guess(NamedTuple):
@@ -94,9 +94,8 @@ def _pose(seen: Linearised, innovations: Floats, variances: Floats, spreads: Flo
 
 def _pose_at(means: Floats, prior: Belief, ranging: Ranging, variances: Floats, spreads: Floats) -> _Problem:
     seen = ranging.at(means)
-    return _pose(
-        seen, seen.residuals + (seen.jacobian @ (means - prior.means)[:, :, None])[:, :, 0], variances, spreads
-    )
+    innovations = seen.residuals + (seen.jacobian @ (means - prior.means)[:, :, None])[:, :, 0]
+    return _pose(seen, innovations, variances, spreads)
 
 
 def _solve(prior: Belief, problem: _Problem, used: Mask) -> tuple[Belief, float, Floats, Floats]:

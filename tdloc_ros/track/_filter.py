@@ -32,18 +32,17 @@ class Filter:
 
     def start(self, echoes: Echoes, fix: Fix, earlier: Track | None) -> tuple[Track, Correction]:
         """A track from these echoes. Their fix only says where to look; an `earlier` track lends what it learnt."""
+        assert fix.estimate
         settings, noise = self._settings, earlier.noise if earlier else Noise()
         spreads = [(0.2 * echoes.ranges.mean()) ** 2, settings.max_speed**2 / 2, settings.max_acceleration**2 / 4]
         medium, medium_variances = self._inherit_medium(echoes.speed, earlier)
-        mean = np.concatenate([np.zeros(9), medium])
+        mean = np.concatenate([fix.estimate.position, np.zeros(6), medium])
         covariance = np.diag(np.concatenate([np.outer(spreads, self._free.axes).ravel(), medium_variances]))
         prior = Belief(np.ones(1), mean[None], covariance[None])
-        guess = _guess(prior, fix)
-        mean[:3] = guess.means[0, :3]
 
         # A window's older echoes were made under an acceleration that may have changed since.
         drift = settings.max_acceleration**2 / settings.max_speed * np.abs(echoes.offset) ** 3 / 12
-        result = correct(prior, echoes, self._range_variances(echoes, noise) + drift**2, guess=guess)
+        result = correct(prior, echoes, self._range_variances(echoes, noise) + drift**2, guess=_guess(prior, fix))
         belief = result.belief.mixed(np.full((FREE_MODELS, 1), 1 / FREE_MODELS))
         distrust = np.zeros(self._beacon_count)
         return Track(echoes.stamp_ns, echoes.stamp_ns, belief, echoes.speed, distrust, noise=noise), result
@@ -73,15 +72,8 @@ class Filter:
         result = correct(belief, echoes, self._range_variances(echoes, track.noise), allowed, guess)
 
         if echoes.size >= 3 and 3 * np.count_nonzero(result.fits) <= echoes.size:  # so few fit that it may be chance
-            result = result._replace(
-                belief=belief,
-                used=np.zeros(echoes.size, dtype=bool),
-                used_count=0,
-                score=0.0,
-                leap=0.0,
-                misfit=0.0,
-                freedom=0.0,
-            )
+            result = Correction(belief, result.residuals, result.fits, np.zeros(echoes.size, dtype=bool))
+        # Tracks that have learnt different noise levels must still be comparable.
         result = result._replace(score=result.score - result.used_count * math.log(track.noise.level) / 2)
 
         strain = 0.7 * track.strain + 0.3 * (1 - result.used_count / echoes.size)

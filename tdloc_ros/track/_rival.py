@@ -1,12 +1,14 @@
 """A second track, on trial against the first. Both face the same pings, and the better predictor is kept.
 
 A rival is born in one of two ways. A fix that disagrees with the track starts a fresh one: the vehicle may have been
-carried. And when a lone echo moves the track far, the track without that echo lives on, since only the next
-echoes can tell a manoeuvre from a reflection.
+carried. And when one ping moves the track far, the track without that ping lives on, since only the next
+echoes can tell a manoeuvre from an error.
 """
 
 import math
 from typing import NamedTuple
+
+import numpy as np
 
 from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.fix import Fix
@@ -17,6 +19,8 @@ from tdloc_ros.track._track import Track
 
 _APART = 5.0**2  # squared standard deviations between two positions that disagree
 _PRICED_SHARE = 0.1  # about the share of wrong echoes that the price of a rejection stands for
+_HEDGE = 0.2  # the chance given to the other reading of a ping, until the next one has come
+_FAR = 6.0  # an echo's standard deviations, from its prediction
 _SHORTEST_TRIAL, _LONGEST_TRIAL = 3, 12  # pings, the first included
 _PLAUSIBLE, _CONVINCING = 3.0, 12.0  # leads; one well-predicted echo against a rejected one is worth about 6
 
@@ -28,11 +32,6 @@ class Rival(NamedTuple):
     fresh: bool  # started from a fix
     lead: float = 0.0  # the log of its likelihood over the track's
     pings: int = 1
-
-    @classmethod
-    def without_echo(cls, predicted: Track, result: Correction) -> "Rival":
-        """The track as it was before a doubtful echo; likelier where wrong echoes have been common."""
-        return cls(predicted, False, math.log((predicted.distrust.mean() + 0.002) / _PRICED_SHARE) - result.score)
 
     def after(self, track: Track, own: Correction, other: Correction) -> "Rival":
         """One ping later."""
@@ -63,11 +62,34 @@ class Rival(NamedTuple):
         toward = self.track.belief.merged()[0][POSITION] - mean[POSITION]
         return self.fresh and self.track.strain < 0.2 and toward.dot(SIDES[side]) > 0
 
+    def hedge(self, mean: Floats, covariance: Floats) -> tuple[Floats, Floats]:
+        """The track's mean and covariance, made to allow for this newborn rival's being right."""
+        own_mean, own_covariance = self.track.belief.merged()
+        gap = own_mean[POSITION] - mean[POSITION]
+        if not self.fresh:
+            if self.lead < -_PLAUSIBLE:
+                return mean, covariance
+            mean, covariance = own_mean, own_covariance  # stay put until the next ping has spoken
+        widened = covariance.copy()
+        widened[POSITION, POSITION] += _HEDGE * np.outer(gap, gap) + own_covariance[POSITION, POSITION]
+        return mean, widened
+
     def differs(self, mean: Floats, covariance: Floats) -> bool:
         """Whether it is somewhere else than the track with that mean and covariance."""
         own_mean, own_covariance = self.track.belief.merged()
         spread = covariance[POSITION, POSITION] + (own_covariance[POSITION, POSITION] if self.fresh else 0.0)
         return _beyond(own_mean[POSITION] - mean[POSITION], spread)
+
+
+def without_ping(predicted: Track, mean: Floats, result: Correction) -> Rival | None:
+    """The track as it was before a ping, if that ping has moved it to `mean` on doubtful grounds."""
+    if result.leap > _FAR:  # a lone echo; likelier to be wrong where wrong ones have been common
+        return Rival(predicted, False, math.log((predicted.distrust.mean() + 0.002) / _PRICED_SHARE) - result.score)
+    if result.used_count > 2 and predicted.belief.weights[result.belief.weights.argmax()] < 0.1:
+        expected, spread = predicted.belief.merged()  # the echoes agree, but only an unlikely model got there
+        if _beyond(mean[POSITION] - expected[POSITION], spread[POSITION, POSITION]):
+            return Rival(predicted, False)
+    return None
 
 
 def contradicts(fix: Fix, track: Track, mean: Floats, covariance: Floats, result: Correction) -> bool:

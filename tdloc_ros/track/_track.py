@@ -55,10 +55,8 @@ def to_estimate(track: Track, mean: Floats, covariance: Floats, status: str, set
     if settings.dimensions == 2:
         mean[2], covariance[2], covariance[:, 2] = settings.height, 0.0, 0.0  # exactly; merging rounds
     if not track.wheels.aligned:
-        position, velocity, covariance = mean[:3], mean[3:6], covariance[:6, :6]
-        return Estimate(
-            track.stamp_ns, position, velocity, covariance, *direction_of_travel(velocity, covariance), status
-        )
+        yaw, yaw_variance = direction_of_travel(mean[3:6], covariance)
+        return Estimate(track.stamp_ns, mean[:3], mean[3:6], covariance[:6, :6], yaw, yaw_variance, status)
 
     heading = complex(*mean[HEADING].tolist())
     scale, wheels = max(abs(heading), 1e-9), track.wheels

@@ -1,5 +1,6 @@
 """One ping's work: APF-SDP starts the track, the echoes correct it, and each later fix checks it."""
 
+import math
 from typing import NamedTuple
 
 from tdloc_ros.model.arrays import Floats
@@ -9,15 +10,15 @@ from tdloc_ros.model.estimate import Estimate
 from tdloc_ros.model.fix import Fix
 from tdloc_ros.model.inputs import NANOSECONDS
 from tdloc_ros.model.settings import Settings
+from tdloc_ros.track._belief import POSITION
 from tdloc_ros.track._correction import Correction
 from tdloc_ros.track._filter import Filter, unconfirmed
 from tdloc_ros.track._odometry import OdometryLog
-from tdloc_ros.track._rival import Rival, contradicts
+from tdloc_ros.track._rival import Rival, contradicts, without_ping
 from tdloc_ros.track._start import start_track
 from tdloc_ros.track._track import Track, to_estimate
 
 _DOUBTFUL, _HOPELESS = 0.6, 0.9  # strain: three and seven pings in a row with no echo used
-_FAR = 6.0  # an echo's standard deviations, from its prediction
 
 
 class Tracks(NamedTuple):
@@ -42,7 +43,8 @@ class Tracker:
 
     def __init__(self, beacons: Beacons, settings: Settings, speed: float, odometry: OdometryLog) -> None:
         self.filter, self._settings = Filter(beacons, settings, speed, odometry), settings
-        self._lost_variance = (settings.lost_sigma or max(beacons.width / 10, 5 * settings.delay_sigma * speed)) ** 2
+        self._centre = beacons.positions.mean(axis=0).tolist()
+        self._least_limit = max(beacons.width / 10, 5 * settings.delay_sigma * speed)  # m
         self._memory_ns = 3 * settings.max_speed / settings.max_acceleration * NANOSECONDS
 
     def step(self, tracks: Tracks, echoes: Echoes, fix: Fix) -> Step:
@@ -65,12 +67,11 @@ class Tracker:
             elif rival.has_won or (mirrored and rival.has_lasted):
                 return self._settle(contender, answer)._replace(restarted=rival.fresh)
 
-        if contradicted and (rival is None or (rival.has_lasted and not rival.fresh)):
+        if contradicted and (rival is None or (not rival.fresh and (rival.has_lasted or echoes.size > 2))):
             rival = self._challenge(fix, *merged) or rival
-        if rival is None and result.leap > _FAR:
-            rival = Rival.without_echo(predicted, result)
-            if rival.lead > -2:
-                merged = predicted.belief.merged()  # wide enough to cover both readings of that echo
+        rival = rival or without_ping(predicted, merged[0], result)
+        if rival and rival.pings == 1:
+            merged = rival.hedge(*merged)
 
         unsupported = track.strain > _DOUBTFUL and result.used_count <= self._settings.dimensions
         if unsupported or (rival and rival.is_ahead):
@@ -87,12 +88,13 @@ class Tracker:
     def is_lost(self, track: Track) -> bool:
         """Whether the position is too uncertain, or too long contradicted, to go on from."""
         variance = track.belief.weights.dot(track.belief.position_variances())
-        return not variance <= self._lost_variance or track.strain > _HOPELESS
+        distance = math.dist(track.belief.means[0, POSITION].tolist(), self._centre)
+        limit = self._settings.lost_sigma or max(self._least_limit, distance / 10)
+        return not variance <= limit * limit or track.strain > _HOPELESS
 
     def _acquire(self, earlier: Track | None, fix: Fix) -> Step:
-        started = start_track(
-            self.filter, fix, earlier if earlier and earlier.strain < _DOUBTFUL else None, self._settings
-        )
+        teacher = earlier if earlier and earlier.strain < _DOUBTFUL else None
+        started = start_track(self.filter, fix, teacher, self._settings)
         return self._settle(*started) if started else Step(Tracks(earlier))
 
     def _resume(self, predicted: Track, echoes: Echoes, fix: Fix) -> Step | None:

@@ -40,7 +40,9 @@ class Health:
         self._echoes: dict[str, deque[EchoOutcome]] = {name: deque(maxlen=_MEMORY) for name in beacons.ids}
 
     def add(self, update: Update) -> None:
-        """Count one ping."""
+        """Count one ping, unless it was a repeat."""
+        if update.fix is None:
+            return
         self._pings.append(update)
         for echo in update.echoes:
             if not math.isnan(echo.residual):

@@ -57,6 +57,7 @@ def test_a_carried_vehicle_is_found_within_five_pings(simulate, speed):
     drive = simulate(6, carry_period=3, propagation_speed=speed)
     updates = drive.run(propagation_speed=343)
     assert causes(updates[30:35]) == ["restart"]
+    assert drive.errors(updates[30:31]).position_nees < 4  # still the old position, but not a confident one
     assert updates[31].estimate is None  # two pings have spoken against the old track
     errors = drive.errors(updates, start=3.2)
     assert errors.coverage == 1
@@ -82,6 +83,19 @@ def test_a_single_bad_ping_does_not_move_the_track(simulate, kind):
     errors = drive.errors(updates)
     assert errors.coverage == 1
     assert errors.position.max() < 0.04
+
+
+@pytest.mark.parametrize("metres", [0.08, 0.12, 0.2])
+def test_nor_does_one_that_is_only_a_little_off(simulate, metres):
+    drive = simulate(5)
+    place = drive.simulator.truth(3).position
+    longer = np.linalg.norm(HALL.positions - place - [metres, 0, 0], axis=1) - np.linalg.norm(
+        HALL.positions - place, axis=1
+    )
+    errors = drive.errors(drive.lengthen(3, 3.05, dict(zip(HALL.ids, longer, strict=True))).run())
+    assert errors.coverage == 1
+    assert errors.position.max() < 0.03
+    assert errors.velocity.max() < 0.2
 
 
 def test_a_track_on_the_wrong_side_of_coplanar_beacons_is_brought_back(simulate):
