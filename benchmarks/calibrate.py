@@ -44,8 +44,8 @@ def _least_squares(pings: list[Ping]) -> tuple[Floats, float]:
     def residuals(x: Floats) -> Floats:
         track = x[shared:].reshape(-1, 2)
         middle = track[ping] + np.gradient(track, times, axis=0)[ping] * delay[:, None] / 2
-        ranges = delay * settings.propagation_speed / 2 * (1 + x[0]) - x[1 + beacon]
-        return ranges - np.linalg.norm(middle - _HALL.positions[beacon, :2], axis=1)
+        distance = np.linalg.norm(middle - _HALL.positions[beacon, :2], axis=1)
+        return delay * settings.propagation_speed / 2 - (distance + x[1 + beacon]) / (1 + x[0])
 
     near = [shared + 2 * np.clip(ping + step, 0, count - 1) + axis for step in (-1, 0, 1) for axis in (0, 1)]
     columns = np.column_stack([0 * ping, 1 + beacon, *near])

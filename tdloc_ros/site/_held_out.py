@@ -56,7 +56,7 @@ class HeldOut:
         losses = np.array([self._losses(model) for model in models])
         excess = losses - losses[losses.sum(1).argmin()]
         adequate = excess.sum(1) <= np.maximum(2 * np.sqrt(_BLOCKS) * excess.std(1, ddof=1), _CHANCE)
-        return models[min(np.flatnonzero(adequate), key=lambda i: (models[i].shape[1], excess[i].sum()))]
+        return models[min(np.flatnonzero(adequate).tolist(), key=lambda i: (models[i].shape[1], excess[i].sum()))]
 
     def _without_each(self, freedom: Floats) -> Floats:
         return np.array([_solve(self._total - form, freedom) for form in self._forms])

@@ -20,6 +20,7 @@ from tdloc_ros.track.smoother.fit import TrackFit
 from tdloc_ros.track.smoother.recording import gather
 from tdloc_ros.track.smoother.start import Watch
 
+_STEPS_AS_GIVEN = 2  # a wrong site is slow to settle, and only its residuals are wanted
 _LEAST_ECHOES = 20  # of a beacon, to change anything about it
 
 
@@ -68,7 +69,7 @@ def calibrate(
         before,
         _residuals(fit),
         {beacons.ids[row]: beacons.ids[place] for row, place in enumerate(places) if row != place},
-        {beacons.ids[row]: shifts[row] for row in moved},
+        {beacons.ids[row]: shifts[row] for row in moved if shifts[row].any()},
         [name for row, name in enumerate(beacons.ids) if row not in heard],
         rough,
     )
@@ -86,7 +87,7 @@ def _well_heard(beacon: Indices, count: int, settings: Settings) -> Indices:
 
 def _residuals_as_given(fit: TrackFit) -> Residuals:
     fit.approach()
-    fit.settle()
+    fit.settle(_STEPS_AS_GIVEN)
     return _residuals(fit)
 
 

@@ -74,4 +74,4 @@ def _inflation(fit: TrackFit) -> float:
     spent = np.cumsum(echoes.weight * fit.solution.variances(rows))  # degrees of freedom of the track so far
     group = (spent / _AVERAGED).astype(np.intp) * len(echoes.beacons) + echoes.beacon
     sums = np.bincount(np.unique(group, return_inverse=True)[1], errors)
-    return max(float(sums @ sums / max(errors @ errors, 1.0)), 1 / echoes.noise.scale**2, 1.0)
+    return max(float(sums @ sums) / max(float(errors @ errors), 1.0), 1 / echoes.noise.scale**2, 1.0)

@@ -28,7 +28,8 @@ class TrackFit:
         self, recording: Recording, start: Start, beacons: Beacons, settings: Settings, corrections: Corrections
     ) -> None:
         self.start, self.spline, self.knots, self.corrections = start, start.spline, start.knots, corrections
-        self.freedom, self._free = np.zeros((corrections.size, 0)), np.zeros(0)
+        self.freedom: Floats = np.zeros((corrections.size, 0))
+        self._free: Floats = np.zeros(0)
         self.echoes = EchoTerm(recording, start, beacons, settings, corrections)
         axes, manoeuvre = np.arange(settings.dimensions), settings.max_speed / settings.max_acceleration
         self.terms: list[Term] = [
@@ -66,10 +67,10 @@ class TrackFit:
             if moved < _NEAR:
                 break
 
-    def settle(self) -> None:
+    def settle(self, most_steps: int = _MOST_STEPS) -> None:
         """Converge, while learning the noise of every term and which measurements are wrong."""
         rows = self._descend(self.rows())
-        for _ in range(_MOST_STEPS):
+        for _ in range(most_steps):
             scale = self.echoes.noise.scale
             for term, part in zip(self.terms, rows, strict=True):
                 term.learn(part, self.solution)

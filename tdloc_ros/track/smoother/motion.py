@@ -21,10 +21,10 @@ class _Differences:
         self._runs, self._channels, self._stencil = spline.runs(len(stencil)), channels, np.array(stencil, dtype=float)
         self._variance = self._first_variance = np.full(len(self._runs), sigma**2)
         times = np.tile(spline.times[self._runs[:, 0]], len(channels))
-        none = np.zeros((len(times), 0))
-        self._speed_columns, self._speed_weights = (
-            corrections.speed_at(times) if corrections else (none.astype(np.intp), none)
-        )
+        self._speed_columns: Indices = np.zeros((len(times), 0), dtype=np.intp)
+        self._speed_weights: Floats = np.zeros((len(times), 0))
+        if corrections:  # the channels are lengths, which scale with the propagation speed
+            self._speed_columns, self._speed_weights = corrections.speed_at(times)
 
     @property
     def weight(self) -> Floats:

@@ -116,7 +116,8 @@ class Noise:
     def _oddness(self, error: Floats) -> Floats:
         """For each measurement, how many times wider than the others' its source's errors are; 1 unless far wider."""
         oddness, spreads = np.ones(len(error)), self._spreads(error)
+        usual = max(1.0, float(np.quantile(spreads, 0.25)))
         for rows, spread in zip(self._sources, spreads, strict=True):
-            if spread > _ODD * max(1.0, np.quantile(spreads, 0.25)):
+            if spread > _ODD * usual:
                 oddness[rows] = spread
         return oddness
