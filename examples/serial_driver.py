@@ -8,6 +8,7 @@ The device sends a line a ping, with its times in microseconds:
 The first is the ping's age, from transmitting it to starting this line. Then comes each beacon heard, with its delay.
 """
 
+import signal
 import time
 
 import rclpy
@@ -73,7 +74,9 @@ class SerialDriver(Node):
 
 
 def main() -> None:
-    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)  # Ctrl-C is then a plain KeyboardInterrupt
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    for number in (signal.SIGINT, signal.SIGTERM):  # both raise KeyboardInterrupt, in a background job too
+        signal.signal(number, signal.default_int_handler)
     try:
         node = SerialDriver()
         while True:
