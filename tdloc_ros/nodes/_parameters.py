@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 from pathlib import Path
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import yaml
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
@@ -33,7 +33,8 @@ class Parameters(Generic[Core, Own]):
         self.core, self.own = core, own
         self._node = node
         self._specs = {**core.specs(), **own.specs()}
-        given = {name: each.value for name, each in node.get_parameters_by_prefix("").items()}
+        declared: dict[str, Any] = node.get_parameters_by_prefix("")  # Parameters, whatever rclpy's annotation says
+        given = {name: each.value for name, each in declared.items()}
         if not isinstance(given["use_sim_time"], bool):
             raise SettingError(f"use_sim_time must be true or false, not {given['use_sim_time']!r}")
         given = {name: value for name, value in given.items() if not name.startswith(_OF_ROS)}
