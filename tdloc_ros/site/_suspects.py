@@ -8,6 +8,7 @@ from tdloc_ros.model.arrays import Floats, Indices
 from tdloc_ros.track.smoother.fit import TrackFit
 
 _CLEARLY_BETTER = 2.0  # times smaller a misfit, under another beacon's position
+_STANDS_OUT = 4.0  # times the largest mismatch of the beacons that stayed put
 _SAMPLE = 500  # echoes of a beacon
 
 
@@ -37,16 +38,17 @@ def moved_beacons(table: Floats, found: Floats, tolerance: Floats) -> tuple[Indi
     """
     count, dimensions = table.shape
     rest = np.arange(count)
-    while (_mismatch(table[rest], found[rest]) > tolerance[rest]).any():
+    while (_mismatch(table, found, rest) > tolerance)[rest].any():
         if count - len(rest) >= (count - dimensions) // 2:
             return rest[:0], True
         trials = (np.delete(rest, place) for place in range(len(rest)))
-        rest = min(trials, key=lambda rows: float(_mismatch(table[rows], found[rows]).sum()))
-    return np.setdiff1d(np.arange(count), rest), False
+        rest = min(trials, key=lambda rows: float(_mismatch(table, found, rows)[rows].sum()))
+    mismatch = _mismatch(table, found, rest)
+    return np.flatnonzero(mismatch > np.maximum(_STANDS_OUT * mismatch[rest].max(), tolerance)), False
 
 
-def _mismatch(table: Floats, found: Floats) -> Floats:
-    """Each point's distance from the table, once the found layout is shifted, turned and scaled onto it."""
-    table, found = table - table.mean(0), found - found.mean(0)
-    turn, overlap = orthogonal_procrustes(found, table)
-    return np.linalg.norm(found @ turn * (overlap / max((found**2).sum(), 1e-12)) - table, axis=1)
+def _mismatch(table: Floats, found: Floats, rows: Indices) -> Floats:
+    """Each point's distance from the table, once the found layout is shifted, turned and scaled onto it at `rows`."""
+    table, found = table - table[rows].mean(0), found - found[rows].mean(0)
+    turn, overlap = orthogonal_procrustes(found[rows], table[rows])
+    return np.linalg.norm(found @ turn * (overlap / max((found[rows] ** 2).sum(), 1e-12)) - table, axis=1)

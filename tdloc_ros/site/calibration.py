@@ -37,7 +37,7 @@ def calibrate(
     Raises `InputError` for a drive that cannot tell. Wheel odometry is not used. `watch` is as for `smooth`.
     """
     recording = gather((item for item in inputs if isinstance(item, Ping)), beacons, settings)
-    _well_heard(recording.beacon, len(beacons), settings)
+    _well_heard(recording.beacon, len(beacons), settings)  # refuse before any tracking
     start, table = acquire(recording, beacons, settings, watch)
     corrections = Corrections(len(beacons), np.zeros(1))
     before = _residuals_as_given(TrackFit(recording, start, beacons, settings, corrections))
@@ -50,21 +50,21 @@ def calibrate(
 
     shared, table, to_delay = fit.shared, fit.echoes.beacons, 1 / recording.to_range
     shifts, factor = shared[corrections.position], math.exp(shared[corrections.speed[0]])
+    latencies, latency_sigma = shared[corrections.latency] * to_delay, sigma[corrections.latency] * to_delay
+    if not move_beacons:  # a moved beacon's own latency only holds together with its new position
+        for column in (latencies, latency_sigma):
+            column[shifts.any(1)] = np.median(column[np.setdiff1d(heard, moved)])
     sent = np.mean([ping.propagation_speed > 0 for ping in recording.pings]) > 0.5
     delay_sigma = fit.echoes.noise.scale * float(np.median(recording.sigma))
     return Calibration(
-        Beacons(
-            table.ids,
-            table.positions + shifts * move_beacons,
-            table.latencies + shared[corrections.latency] * to_delay,
-        ),
+        Beacons(table.ids, table.positions + shifts * move_beacons, table.latencies + latencies),
         settings.changed(
             propagation_speed=settings.propagation_speed * (1.0 if sent else factor), delay_sigma=delay_sigma
         ),
         factor,
         factor * float(sigma[corrections.speed[0]]),
         delay_sigma / math.sqrt(2 * fit.echoes.noise.trust.sum()),
-        sigma[corrections.latency] * to_delay,
+        latency_sigma,
         sigma[corrections.position] * move_beacons,
         before,
         _residuals(fit),
