@@ -1,6 +1,6 @@
 """Names for the array types in annotations."""
 
-from typing import Any
+from typing import Any  # noqa: F401 (used in the quoted type)
 
 import numpy as np
 from numpy.typing import NDArray
