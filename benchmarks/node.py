@@ -35,8 +35,6 @@ from tdloc_ros.sim.simulator import Simulator
 
 _WARM_UP = 1.0  # s of answered pings before the measurement
 _LOCALIZER = ("-m", "tdloc_ros.nodes.run", "localizer")
-# NumPy and SciPy are loaded before the node can limit their threads.
-_UNLIMITED = ("-c", "import scipy.linalg, tdloc_ros.nodes.run as run; run.run_node('localizer')")
 
 
 class Case(NamedTuple):
@@ -53,7 +51,6 @@ CASES = [
     Case("  tracking off", tracking=False),
     Case("  with wheel odometry at 50 Hz", wheels=True),
     Case("  and every topic subscribed", wheels=True, watched=True),
-    Case("  BLAS threads not limited", _UNLIMITED),
 ]
 
 
