@@ -26,11 +26,12 @@ _LONG_RUN = 100_000  # pings
 
 
 def print_speed() -> None:
-    """Each figure includes screening and the ping's own APF-SDP fix."""
+    """Each figure includes screening, and the APF-SDP fixes that check the track."""
     hall = paper_hall()
     rows = [
         _speed("nine beacons, tracking off", hall, Settings(tracking=False)),
         _speed("nine beacons", hall),
+        _speed("and every ping's fix read", hall, read_fixes=True),
         _speed("with 50 Hz odometry", hall, odometry_rate=50),
         _speed("20% multipath", hall, multipath=0.2),
         _speed("air 15 °C warmer than set", hall, propagation_speed=352),
@@ -56,10 +57,15 @@ def print_memory() -> None:
     print_table("Tracking memory", ["pings", "peak MB", "live Python blocks"], rows)
 
 
-def _speed(name: str, beacons: Beacons, settings: Settings | None = None, **sim: Any) -> list[object]:
+def _speed(
+    name: str, beacons: Beacons, settings: Settings | None = None, read_fixes: bool = False, **sim: Any
+) -> list[object]:
     inputs = list(_inputs(beacons, 100, **sim))
     ticks = [time.process_time()]
-    ticks.extend(time.process_time() for _ in replay(Localizer(beacons, settings), inputs))
+    for update in replay(Localizer(beacons, settings), inputs):
+        if read_fixes and update.lazy_fix:
+            update.lazy_fix()
+        ticks.append(time.process_time())
     seconds = np.diff(ticks)
     return [name, f"{1 / seconds.mean():.0f}", *(np.percentile(seconds, [50, 99]) * 1e3).tolist()]
 

@@ -1,5 +1,6 @@
 """The result of solving one set of echoes."""
 
+from collections.abc import Callable
 from enum import Enum
 from typing import NamedTuple
 
@@ -40,3 +41,16 @@ class Fix(NamedTuple):
     estimate: Estimate | None = None
     evidence: Evidence | None = None  # None where no SDP was solved
     reason: str = ""  # for people, where the status is not OK
+
+
+class LazyFix:
+    """A fix that is solved when it is first asked for, so that one which nobody reads costs nothing."""
+
+    def __init__(self, solve: Callable[[], Fix]) -> None:
+        self._solve = solve
+        self.solved: Fix | None = None
+
+    def __call__(self) -> Fix:
+        if self.solved is None:
+            self.solved = self._solve()
+        return self.solved

@@ -5,7 +5,7 @@ from enum import Enum
 from typing import NamedTuple
 
 from tdloc_ros.model.estimate import Estimate
-from tdloc_ros.model.fix import Fix
+from tdloc_ros.model.fix import Fix, LazyFix
 from tdloc_ros.model.screening import Problem
 
 
@@ -32,7 +32,12 @@ class Update(NamedTuple):
     stamp_ns: int  # the ping's
     state: TrackState
     estimate: Estimate | None  # the best one at that stamp; None rather than a doubtful one
-    fix: Fix | None  # APF-SDP alone; None where the ping was not solved (a repeat, say)
+    lazy_fix: LazyFix | None
     echoes: Sequence[EchoOutcome]
     problems: Sequence[Problem]
     propagation_speed: float  # m/s, as configured, sent or estimated
+
+    @property
+    def fix(self) -> Fix | None:
+        """APF-SDP alone, solved now unless the tracker needed it already. None for a repeated ping."""
+        return self.lazy_fix() if self.lazy_fix else None

@@ -99,7 +99,7 @@ class LocalizerNode(Node):
         solve_time = time.perf_counter() - started
         if update.estimate and not self._predicting:
             self._publish(update.estimate)
-        if update.fix and update.fix.estimate and self._fixes.wanted:
+        if self._fixes.wanted and update.fix and update.fix.estimate:
             self._fixes.publish(update.fix.estimate)
 
         now_ns = self._now()

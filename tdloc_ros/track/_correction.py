@@ -34,6 +34,11 @@ class Correction(NamedTuple):
     misfit: float = 0.0  # squared residuals over variances, of the echoes used
     freedom: float = 0.0  # what `misfit` is on average, if those variances are right
 
+    @property
+    def is_strained(self) -> bool:
+        """Whether over a third of the echoes were left out."""
+        return 3 * self.used_count < 2 * len(self.used)
+
 
 class Guess(NamedTuple):
     """Where to begin when the prior is too vague to linearise at."""

@@ -5,7 +5,7 @@ import math
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.echoes import Echoes
 from tdloc_ros.model.estimate import Estimate
-from tdloc_ros.model.fix import Fix
+from tdloc_ros.model.fix import LazyFix
 from tdloc_ros.model.inputs import WheelOdometry
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.model.update import TrackState
@@ -44,7 +44,7 @@ class History:
         self._odometry.rewind()
         self.timeline, self._outdated_ns = Timeline(self._settings.max_lag), math.inf
 
-    def add_ping(self, echoes: Echoes, fix: Fix) -> Step:
+    def add_ping(self, echoes: Echoes, fix: LazyFix) -> Step:
         """Apply a usable ping, and return the step at its own stamp."""
         if not 0.5 < echoes.speed / self._speed < 2:  # the messages speak of another medium than the settings
             self._speed = echoes.speed
@@ -113,10 +113,11 @@ class History:
         """In a blackout, settle the time that no ping can reach any more, so that work and memory stay bounded."""
         if stamp_ns - self.timeline.newest_ns <= STRIDE_NS:
             return
-        track, _, doubted = self._tracks_at(stamp_ns)
+        tracks = self._tracks_at(stamp_ns)
+        track = tracks.track
         if track is None:
             self._odometry.drop_before(stamp_ns)
         elif self._odometry.covers(track.stamp_ns + STRIDE_NS):
             track = self._tracker.filter.coast(track, track.stamp_ns + STRIDE_NS)
-            self.timeline.begin_at(track.stamp_ns, Tracks(track, None, doubted))
+            self.timeline.begin_at(track.stamp_ns, Tracks(track, None, tracks.doubted))
             self._odometry.drop_before(track.stamp_ns)

@@ -94,11 +94,10 @@ def without_ping(predicted: Track, mean: Floats, result: Correction) -> Rival | 
 
 def contradicts(fix: Fix, track: Track, mean: Floats, covariance: Floats, result: Correction) -> bool:
     """Whether a ping's plain fix, or the lack of one, gives cause to look for the vehicle elsewhere."""
-    strained = 3 * result.used_count < 2 * len(result.used)
     if fix.estimate is None:
-        return strained
+        return result.is_strained
     spread, echoes = fix.estimate.covariance[POSITION, POSITION], fix.echoes
-    if not strained:  # the plain fix lacks what the track has learnt about the signal, and may be off by that
+    if not result.is_strained:  # the plain fix lacks what the track has learnt about the signal, and may be off by that
         shift = (mean[SLOWNESS] - 1) * echoes.delay[-1] + mean[RANGE_OFFSET] * 2 / echoes.speed
         spread = spread * (max(track.noise.level, 1.0) + 4 * (shift / echoes.sigma[-1]) ** 2)
     return _beyond(fix.estimate.position - mean[POSITION], covariance[POSITION, POSITION] + spread)

@@ -7,7 +7,7 @@ from enum import Enum, auto
 from operator import attrgetter
 
 from tdloc_ros.model.echoes import Echoes
-from tdloc_ros.model.fix import Fix
+from tdloc_ros.model.fix import LazyFix
 from tdloc_ros.model.inputs import NANOSECONDS
 from tdloc_ros.track._tracker import Tracks
 
@@ -30,7 +30,7 @@ class Entry:
 
     stamp_ns: int
     tracks: Tracks
-    ping: tuple[Echoes, Fix] | None = None
+    ping: tuple[Echoes, LazyFix] | None = None
 
 
 class Timeline:
@@ -68,7 +68,7 @@ class Timeline:
         """The row of the first entry that is later than that."""
         return bisect_right(self.entries, stamp_ns, key=_STAMP)
 
-    def insert(self, echoes: Echoes, fix: Fix) -> int:
+    def insert(self, echoes: Echoes, fix: LazyFix) -> int:
         """Slot a ping in and return its row. Its state, and those after it, are still to be worked out."""
         row = self.row_after(echoes.stamp_ns)
         before = self.entries[row - 1]

@@ -1,4 +1,4 @@
-"""One ping's work: APF-SDP starts the track, the echoes correct it, and each later fix checks it."""
+"""One ping's work: APF-SDP starts the track, the echoes correct it, and later fixes check it."""
 
 import math
 from typing import NamedTuple
@@ -7,7 +7,7 @@ from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.echoes import Echoes
 from tdloc_ros.model.estimate import Estimate
-from tdloc_ros.model.fix import Fix
+from tdloc_ros.model.fix import Fix, LazyFix
 from tdloc_ros.model.inputs import NANOSECONDS
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.track._belief import POSITION
@@ -19,6 +19,7 @@ from tdloc_ros.track._start import start_track
 from tdloc_ros.track._track import Track, to_estimate
 
 _DOUBTFUL, _HOPELESS = 0.6, 0.9  # strain: three and seven pings in a row with no echo used
+_CHECK_EVERY = 3  # pings, at the least; with a rival's trial of three, that restarts a wrong track within five
 
 
 class Tracks(NamedTuple):
@@ -27,6 +28,7 @@ class Tracks(NamedTuple):
     track: Track | None = None  # kept when lost, for what it has learnt
     rival: Rival | None = None
     doubted: bool = False  # echoes speak against the track, so it gives no estimates
+    unchecked: int = 0  # pings since a fix was last held against the track
 
 
 class Step(NamedTuple):
@@ -47,28 +49,29 @@ class Tracker:
         self._least_limit = max(beacons.width / 10, 5 * settings.delay_sigma * speed)  # m
         self._memory_ns = 3 * settings.max_speed / settings.max_acceleration * NANOSECONDS
 
-    def step(self, tracks: Tracks, echoes: Echoes, fix: Fix) -> Step:
+    def step(self, tracks: Tracks, echoes: Echoes, fix: LazyFix) -> Step:
         """Apply one ping, given its plain fix."""
         if tracks.track is None:
-            return self._acquire(None, fix)
+            return self._acquire(None, fix())
         predicted = self.filter.advance(tracks.track, echoes.stamp_ns)
         if self.is_lost(unconfirmed(predicted)):
-            return self._resume(predicted, echoes, fix) or self._acquire(unconfirmed(predicted), fix)
+            return self._resume(predicted, echoes, fix()) or self._acquire(unconfirmed(predicted), fix())
 
         track, result = self.filter.correct(predicted, echoes)
         merged = track.belief.merged()
-        contradicted, rival = contradicts(fix, track, *merged, result), tracks.rival
+        rival, unchecked = tracks.rival, self._unchecked(tracks, result)
+        contradicted = not unchecked and contradicts(fix(), track, *merged, result)
         if rival:
             contender, answer = self.filter.correct(self.filter.advance(rival.track, echoes.stamp_ns), echoes)
             rival = rival.after(contender, answer, result)
-            mirrored = contradicted and fix.estimate is not None and rival.is_on_side(merged[0], self._settings.side)
+            mirrored = contradicted and fix().estimate is not None and rival.is_on_side(merged[0], self._settings.side)
             if (rival.has_lost and not mirrored) or self.is_lost(contender) or not rival.differs(*merged):
                 rival = None
             elif rival.has_won or (mirrored and rival.has_lasted):
                 return self._settle(contender, answer)._replace(restarted=rival.fresh)
 
         if contradicted and (rival is None or (not rival.fresh and (rival.has_lasted or echoes.size > 2))):
-            rival = self._challenge(fix, *merged) or rival
+            rival = self._challenge(fix(), *merged) or rival
         rival = rival or without_ping(predicted, merged[0], result)
         if rival and rival.pings == 1:
             merged = rival.hedge(*merged)
@@ -76,7 +79,8 @@ class Tracker:
         unsupported = track.strain > _DOUBTFUL and result.used_count <= self._settings.dimensions
         if unsupported or (rival and rival.is_ahead):
             return Step(Tracks(self.filter.unlearning(track), rival, doubted=True), None, result)
-        return Step(Tracks(track, rival), to_estimate(track, *merged, _status(result), self._settings), result)
+        estimate = to_estimate(track, *merged, _status(result), self._settings)
+        return Step(Tracks(track, rival, unchecked=unchecked), estimate, result)
 
     def predict(self, tracks: Tracks, stamp_ns: int, status: str) -> Estimate | None:
         """The estimate at a later time, unless the track is doubted, or lost by then."""
@@ -91,6 +95,12 @@ class Tracker:
         distance = math.dist(track.belief.means[0, POSITION].tolist(), self._centre)
         limit = self._settings.lost_sigma or max(self._least_limit, distance / 10)
         return not variance <= limit * limit or track.strain > _HOPELESS
+
+    def _unchecked(self, tracks: Tracks, result: Correction) -> int:
+        """Zero if this ping's fix is needed. Where plenty of echoes bear the track out, it can seldom say more."""
+        if tracks.rival or result.is_strained or result.used_count < self._settings.dimensions + 3:
+            return 0
+        return (tracks.unchecked + 1) % _CHECK_EVERY
 
     def _acquire(self, earlier: Track | None, fix: Fix) -> Step:
         teacher = earlier if earlier and earlier.strain < _DOUBTFUL else None

@@ -41,7 +41,7 @@ class Health:
 
     def add(self, update: Update) -> None:
         """Count one ping, unless it was a repeat."""
-        if update.fix is None:
+        if update.lazy_fix is None:
             return
         self._pings.append(update)
         for echo in update.echoes:
@@ -68,8 +68,8 @@ class Health:
             )
             for name, echoes in self._echoes.items()
         }
-        evidence = [update.fix.evidence for update in self._pings if update.fix and update.fix.evidence]
-        certified = _mean([item.certified for item in evidence])
+        fixes = [update.lazy_fix.solved for update in self._pings if update.lazy_fix]
+        certified = _mean([fix.evidence.certified for fix in fixes if fix and fix.evidence])
         return Summary(len(self._pings), self._ping_rate(), certified, beacons, self._suspects(beacons))
 
     def _ping_rate(self) -> float:

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 from tdloc_ros.model.arrays import Floats, Mask
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.echoes import Echoes
 from tdloc_ros.model.estimate import Estimate
-from tdloc_ros.model.fix import Fix
+from tdloc_ros.model.fix import LazyFix
 from tdloc_ros.model.inputs import NANOSECONDS, Ping, WheelOdometry
 from tdloc_ros.model.screening import Problem, screen
 from tdloc_ros.model.settings import Settings
@@ -97,7 +98,7 @@ class Localizer:
         return TrackState.LOST if overdue else TrackState.TRACKING
 
     def _apply(self, echoes: Echoes, problems: list[Problem]) -> Update:
-        fix = solve_fix(self._window.add(echoes, self.settings), self.settings)
+        fix = self._lazy_fix(self._window.add(echoes, self.settings))
         tracks, estimate, correction, restarted = self._history.add_ping(echoes, fix)
         if not self.settings.tracking:
             return self._untracked(echoes, fix, problems)
@@ -110,33 +111,34 @@ class Localizer:
         speed = tracks.track.propagation_speed if tracks.track else echoes.speed
         return Update(echoes.stamp_ns, state, estimate, fix, outcomes, problems, speed)
 
-    def _untracked(self, echoes: Echoes, fix: Fix, problems: list[Problem]) -> Update:
+    def _lazy_fix(self, echoes: Echoes) -> LazyFix:
+        return LazyFix(partial(solve_fix, echoes, self.settings))
+
+    def _untracked(self, echoes: Echoes, lazy_fix: LazyFix, problems: list[Problem]) -> Update:
         """The fix as the answer."""
-        verdict = None
+        fix, verdict = lazy_fix(), None
         if fix.estimate and fix.evidence:
             self._fixed_ns, verdict = echoes.stamp_ns, (fix.evidence.residuals, ~fix.evidence.rejected)
         state, outcomes = self.state_at(echoes.stamp_ns), self._outcomes(echoes, verdict)
-        return Update(echoes.stamp_ns, state, fix.estimate, fix, outcomes, problems, echoes.speed)
+        return Update(echoes.stamp_ns, state, fix.estimate, lazy_fix, outcomes, problems, echoes.speed)
 
     def _unheard(self, echoes: Echoes, problems: list[Problem]) -> Update:
         """A ping with no echoes leaves no trace, so it makes no difference whether a driver sends those."""
-        update, estimate = (
-            self._unused(echoes, solve_fix(echoes, self.settings), problems),
-            self.predict(echoes.stamp_ns),
-        )
+        update = self._unused(echoes, self._lazy_fix(echoes), problems)
+        estimate = self.predict(echoes.stamp_ns)
         if estimate is None:
             return update
         return update._replace(state=TrackState.COASTING, estimate=estimate._replace(status="coasting"))
 
     def _too_late(self, echoes: Echoes, behind: float, problems: list[Problem]) -> Update:
         """Its fix needs no other ping, and so stands."""
-        fix = solve_fix(echoes, self.settings)
+        fix = self._lazy_fix(echoes)
         if not self.settings.tracking:
             return self._untracked(echoes, fix, problems)
         problems.append(Problem("too late", f"a ping came {behind:.3g} s out of order, which is beyond max_lag"))
         return self._unused(echoes, fix, problems)
 
-    def _unused(self, echoes: Echoes, fix: Fix | None, problems: list[Problem]) -> Update:
+    def _unused(self, echoes: Echoes, fix: LazyFix | None, problems: list[Problem]) -> Update:
         newest = self._history.timeline.entries[-1]
         speed = newest.tracks.track.propagation_speed if newest.tracks.track else echoes.speed
         state = self.state_at(max(echoes.stamp_ns, newest.stamp_ns))

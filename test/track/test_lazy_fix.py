@@ -1,0 +1,28 @@
+import numpy as np
+
+from tdloc_ros.track.health import Health
+
+
+def solved(updates):
+    return [update.lazy_fix.solved is not None for update in updates]
+
+
+def test_a_sound_track_is_checked_by_every_third_fix(simulate):
+    drive = simulate(4)
+    updates = drive.run()
+    health = Health(drive.beacons)
+    for update in updates:
+        health.add(update)
+    assert health.summary().certified == 1
+    assert np.diff(np.flatnonzero(solved(updates))).max() == 3
+    assert np.mean(solved(updates)) < 0.5
+
+
+def test_with_one_echo_a_ping_every_fix_checks_the_track(simulate):
+    assert all(solved(simulate(3, polled=True).run()))
+
+
+def test_a_fix_read_later_is_the_plain_fix_of_its_own_ping(simulate):
+    drive = simulate(2)
+    for tracked, plain in zip(drive.run(), drive.run(tracking=False), strict=True):
+        assert tracked.fix.estimate.position.tolist() == plain.estimate.position.tolist()
