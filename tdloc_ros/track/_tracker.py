@@ -20,6 +20,7 @@ from tdloc_ros.track._track import Track, to_estimate
 
 _DOUBTFUL, _HOPELESS = 0.6, 0.9  # strain: three and seven pings in a row with no echo used
 _CHECK_EVERY = 3  # pings, at the least; with a rival's trial of three, that restarts a wrong track within five
+_SPOT_CHECK_EVERY = 10
 
 
 class Tracks(NamedTuple):
@@ -100,7 +101,9 @@ class Tracker:
         """Zero if this ping's fix is needed. Where plenty of echoes bear the track out, it can seldom say more."""
         if tracks.rival or result.is_strained or result.used_count < self._settings.dimensions + 3:
             return 0
-        return (tracks.unchecked + 1) % _CHECK_EVERY
+        # If every echo fits the track, a fix has little but `side` to hold against it.
+        unanimous = result.used_count == len(result.used) and self._settings.side == "none"
+        return 0 if tracks.unchecked + 1 >= (_SPOT_CHECK_EVERY if unanimous else _CHECK_EVERY) else tracks.unchecked + 1
 
     def _acquire(self, earlier: Track | None, fix: Fix) -> Step:
         teacher = earlier if earlier and earlier.strain < _DOUBTFUL else None

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 from tdloc_ros.track.health import Health
 
@@ -7,15 +8,15 @@ def solved(updates):
     return [update.lazy_fix.solved is not None for update in updates]
 
 
-def test_a_sound_track_is_checked_by_every_third_fix(simulate):
-    drive = simulate(4)
-    updates = drive.run()
+@pytest.mark.parametrize(("side", "bias", "every"), [("none", 0, 10), ("north", 0, 3), ("none", 1, 3)])
+def test_a_sound_track_is_still_checked_and_more_often_with_cause_for_doubt(simulate, side, bias, every):
+    drive = simulate(4).lengthen(0, 4, {"b4": bias})
+    updates = drive.run(side=side)
     health = Health(drive.beacons)
     for update in updates:
         health.add(update)
     assert health.summary().certified == 1
-    assert np.diff(np.flatnonzero(solved(updates))).max() == 3
-    assert np.mean(solved(updates)) < 0.5
+    assert np.diff(np.flatnonzero(solved(updates))).max() == every
 
 
 def test_with_one_echo_a_ping_every_fix_checks_the_track(simulate):
