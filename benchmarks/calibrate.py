@@ -2,12 +2,9 @@
 
 import argparse
 import multiprocessing
-import os
 import resource
 import time
 from collections.abc import Callable
-
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # one core; NumPy reads this when it is first imported
 
 import numpy as np
 from scipy import optimize, sparse

@@ -1,10 +1,7 @@
 """The smoothed track beside the causal one, on simulated drives."""
 
 import argparse
-import os
 import time
-
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # one core; NumPy reads this when it is first imported
 
 import numpy as np
 

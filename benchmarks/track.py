@@ -1,8 +1,10 @@
 """The tracker's speed and memory, and its accuracy beside a FilterPy EKF and GTSAM range factors."""
 
 import argparse
-import os
 from pathlib import Path
+
+from benchmarks import track_drives, track_peers, track_speed
+from tdloc_ros.model.errors import InputError
 
 
 def main() -> None:
@@ -20,16 +22,12 @@ def main() -> None:
     if arguments.only == "recordings" and not arguments.recordings:
         parser.error("--only recordings needs --recordings")
 
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # one core; NumPy reads this when it is first imported
-    from benchmarks import track_drives, track_peers, track_speed
-    from tdloc_ros.model.errors import InputError
-
     try:
         recordings = track_drives.recorded(arguments.recordings) if arguments.recordings else []
+        if arguments.only in (None, "memory"):  # first, or the other parts' peak would hide any growth
+            track_speed.print_memory()
         if arguments.only in (None, "speed"):
             track_speed.print_speed()
-        if arguments.only in (None, "memory"):
-            track_speed.print_memory()
         if arguments.only in (None, "peers"):
             track_peers.print_comparison("Simulated drives", track_drives.simulated())
         if arguments.only in (None, "recordings") and recordings:

@@ -49,11 +49,18 @@ def test_the_messages_in_the_troubleshooting_guide_are_in_the_code():
     assert [text for text in quoted if text not in code] == []
 
 
-def test_the_record_guide_goes_from_simulation_to_report(tmp_path, monkeypatch):
+def test_the_method_page_s_example_prints_what_it_says(capsys):
+    code = re.search(r"```python\n(.*?)```", read("docs/method.md"), re.DOTALL)[1]
+    exec(code, {})
+    assert capsys.readouterr().out == code.rpartition("# ")[2]
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/guides/record.md"])
+def test_a_page_s_commands_go_from_simulation_to_report(page, tmp_path, monkeypatch):
     pytest.importorskip("rosbags")
     pytest.importorskip("matplotlib")
     monkeypatch.chdir(tmp_path)
-    for command in re.findall(r"(?m)^tdloc (.*)", read("docs/guides/record.md")):
+    for command in re.findall(r"(?m)^tdloc (.*)", read(page)):
         assert main(shlex.split(command, comments=True)) == 0
     assert "b9" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
