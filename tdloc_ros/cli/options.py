@@ -74,7 +74,7 @@ def given_settings(arguments: argparse.Namespace, declared: type[Declared] = Set
             try:
                 values[name] = spec.parse(text)
             except SettingError as error:
-                raise SettingError(f"--{name.replace('_', '-')}: {error}") from None
+                raise SettingError(f"--{name.replace('_', '-')}: {str(error).removeprefix(f'{name}: ')}") from None
     return values
 
 

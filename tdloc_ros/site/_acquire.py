@@ -11,8 +11,8 @@ from tdloc_ros.model.screening import screen
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.model.update import TrackState, Update
 from tdloc_ros.track.localizer import Localizer
-from tdloc_ros.track.smoother.recording import Recording
-from tdloc_ros.track.smoother.start import Start, Watch, confirmed, make_start
+from tdloc_ros.track.smoother._recording import Recording
+from tdloc_ros.track.smoother._start import Start, Watch, confirmed, make_start
 
 _WIDENING = 3.0  # from one trial's delay_sigma to the next
 _LOOSEST = 0.15  # of the site's width, as a range's deviation; looser still would accept anything

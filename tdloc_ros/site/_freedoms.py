@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import null_space
 
 from tdloc_ros.model.arrays import Floats, Indices
-from tdloc_ros.track.smoother.fit import TrackFit
+from tdloc_ros.track.smoother._fit import TrackFit
 
 # Priors that are wide enough to leave the answer to the data.
 _SPEED_SIGMA = 0.1  # of the speed

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from tdloc_ros.model.arrays import Floats
-from tdloc_ros.track.smoother.fit import TrackFit
+from tdloc_ros.track.smoother._fit import TrackFit
 
 _BLOCKS = 20
 _BATCH = 20_000  # rows at a time, to bound memory

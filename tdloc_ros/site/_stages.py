@@ -13,7 +13,7 @@ from tdloc_ros.site._drive import check_drive
 from tdloc_ros.site._freedoms import Freedoms
 from tdloc_ros.site._held_out import HeldOut
 from tdloc_ros.site._suspects import moved_beacons, range_misfits, true_places
-from tdloc_ros.track.smoother.fit import TrackFit
+from tdloc_ros.track.smoother._fit import TrackFit
 
 _CLEAR = 4.0  # of its own standard deviations, for a latency or a shift to stand out
 _FAR = 3.0  # of an echo's; real echoes' errors can mimic a smaller shift

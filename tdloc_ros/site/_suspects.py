@@ -5,7 +5,7 @@ from scipy.linalg import orthogonal_procrustes
 from scipy.optimize import linear_sum_assignment
 
 from tdloc_ros.model.arrays import Floats, Indices
-from tdloc_ros.track.smoother.fit import TrackFit
+from tdloc_ros.track.smoother._fit import TrackFit
 
 _CLEARLY_BETTER = 2.0  # times smaller a misfit, under another beacon's position
 _STANDS_OUT = 4.0  # times the largest mismatch of the beacons that stayed put

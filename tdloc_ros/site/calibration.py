@@ -15,10 +15,10 @@ from tdloc_ros.site._drive import ADVICE
 from tdloc_ros.site._freedoms import Freedoms
 from tdloc_ros.site._stages import check_layout, fit_best_model
 from tdloc_ros.site.calibration_result import Calibration, Residuals
-from tdloc_ros.track.smoother.corrections import Corrections
-from tdloc_ros.track.smoother.fit import TrackFit
-from tdloc_ros.track.smoother.recording import gather
-from tdloc_ros.track.smoother.start import Watch
+from tdloc_ros.track.smoother._corrections import Corrections
+from tdloc_ros.track.smoother._fit import TrackFit
+from tdloc_ros.track.smoother._recording import gather
+from tdloc_ros.track.smoother._start import Watch
 
 _STEPS_AS_GIVEN = 2  # a wrong site is slow to settle, and only its residuals are wanted
 _LEAST_ECHOES = 20  # of a beacon, to change anything about it

@@ -1,5 +1,5 @@
 """The best track for a whole recording. Only `smooth` is public; the modules also serve the calibration."""
 
-from tdloc_ros.track.smoother.smoothing import smooth
+from tdloc_ros.track.smoother._smoothing import smooth
 
 __all__ = ["smooth"]

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tdloc_ros.track.smoother.banded import Rows, Solution
+from tdloc_ros.track.smoother._banded import Rows, Solution
 
 
 @pytest.mark.parametrize("size", [8, 37])

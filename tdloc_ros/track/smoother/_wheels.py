@@ -5,12 +5,12 @@ from scipy.ndimage import gaussian_filter1d
 
 from tdloc_ros.model.arrays import Floats, Indices
 from tdloc_ros.model.settings import Settings
-from tdloc_ros.track.smoother.banded import Rows, Solution
-from tdloc_ros.track.smoother.fit import TrackFit
-from tdloc_ros.track.smoother.motion import JerkTerm, SpeedTerm
-from tdloc_ros.track.smoother.noise import Noise
-from tdloc_ros.track.smoother.spline import blend
-from tdloc_ros.track.smoother.terms import columns_of
+from tdloc_ros.track.smoother._banded import Rows, Solution
+from tdloc_ros.track.smoother._fit import TrackFit
+from tdloc_ros.track.smoother._motion import JerkTerm, SpeedTerm
+from tdloc_ros.track.smoother._noise import Noise
+from tdloc_ros.track.smoother._spline import blend
+from tdloc_ros.track.smoother._terms import columns_of
 
 _SCALE_SIGMA, _BIAS_SIGMA = 0.05, 0.05  # share and rad/s, before anything is measured
 _SPEED_NOISE = 0.005  # of max_speed

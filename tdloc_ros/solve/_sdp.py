@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from tdloc_ros.model.fix_settings import FixSettings
+from tdloc_ros.solve._certificate import certify
+from tdloc_ros.solve._lifting import Lifted, Solution, unlift
+from tdloc_ros.solve._standard_form import Constraints, SolverError, constraints, cost_matrix
 from tdloc_ros.solve.backends import solve_standard_form
-from tdloc_ros.solve.certificate import certify
-from tdloc_ros.solve.lifting import Lifted, Solution, unlift
-from tdloc_ros.solve.standard_form import Constraints, SolverError, constraints, cost_matrix
 
 MAX_STEPS = 30  # of the adaptive loop
 _MOST_FALLBACK_ECHOES = 64  # with more, the interior-point loop would hold a node up for seconds

@@ -14,8 +14,8 @@ from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.estimate import Estimate
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.model.update import Update
-from tdloc_ros.track.smoother.recording import Recording
-from tdloc_ros.track.smoother.spline import Spline
+from tdloc_ros.track.smoother._recording import Recording
+from tdloc_ros.track.smoother._spline import Spline
 
 Watch = Callable[[Iterable[Update]], Iterable[Update]]  # passes on every update of the causal track
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg.lapack import dgetrf, dgetrs, dpotrf, dsyev, dtrtri
 
 from tdloc_ros.model.arrays import Floats
-from tdloc_ros.solve.standard_form import Constraints, SolverError
+from tdloc_ros.solve._standard_form import Constraints, SolverError
 
 _TOLERANCE = 1e-9  # on the relative duality gap and infeasibility
 _ACCEPTABLE = 1e-4  # where rounding stops progress first, as it does when the optimum is not unique

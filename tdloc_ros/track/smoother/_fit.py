@@ -5,14 +5,14 @@ import numpy as np
 from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.settings import Settings
-from tdloc_ros.track.smoother.banded import Rows, Solution
-from tdloc_ros.track.smoother.corrections import Corrections
-from tdloc_ros.track.smoother.echoes import EchoTerm
-from tdloc_ros.track.smoother.motion import JerkTerm, SpeedTerm
-from tdloc_ros.track.smoother.recording import Recording
-from tdloc_ros.track.smoother.spline import ORDER
-from tdloc_ros.track.smoother.start import Start
-from tdloc_ros.track.smoother.terms import Term
+from tdloc_ros.track.smoother._banded import Rows, Solution
+from tdloc_ros.track.smoother._corrections import Corrections
+from tdloc_ros.track.smoother._echoes import EchoTerm
+from tdloc_ros.track.smoother._motion import JerkTerm, SpeedTerm
+from tdloc_ros.track.smoother._recording import Recording
+from tdloc_ros.track.smoother._spline import ORDER
+from tdloc_ros.track.smoother._start import Start
+from tdloc_ros.track.smoother._terms import Term
 
 _MOST_STEPS = 25
 _HALVINGS = 8

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg.lapack import dposv, dsyev
 
 from tdloc_ros.model.arrays import Floats
-from tdloc_ros.solve.lifting import Lifted, Solution, feature_forms, unlift
+from tdloc_ros.solve._lifting import Lifted, Solution, feature_forms, unlift
 
 # A step's decrement is the fall in cost that it promises: its length squared, in standard deviations.
 _STATIONARY = 1e-5  # of the misfit

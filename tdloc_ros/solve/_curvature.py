@@ -6,8 +6,8 @@ import numpy as np
 
 from tdloc_ros.model.echoes import Echoes
 from tdloc_ros.model.fix_settings import FixSettings
-from tdloc_ros.solve.refine import Fit, linearise, prior_information
-from tdloc_ros.solve.start import Start
+from tdloc_ros.solve._refine import Fit, linearise, prior_information
+from tdloc_ros.solve._start import Start
 
 _PROBE = 5.0  # standard deviations from the fit
 _LEAST_RISE = 20.0  # in cost at the probe, where a parabola gives 25

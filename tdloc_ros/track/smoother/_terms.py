@@ -5,7 +5,7 @@ from typing import Protocol
 import numpy as np
 
 from tdloc_ros.model.arrays import Floats, Indices
-from tdloc_ros.track.smoother.banded import Rows, Solution
+from tdloc_ros.track.smoother._banded import Rows, Solution
 
 
 class Term(Protocol):

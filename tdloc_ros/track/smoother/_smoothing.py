@@ -13,13 +13,13 @@ from tdloc_ros.model.settings import Settings
 from tdloc_ros.track._medium import medium_drift, medium_prior
 from tdloc_ros.track.localizer import Localizer
 from tdloc_ros.track.replay import replay
-from tdloc_ros.track.smoother.corrections import Corrections
-from tdloc_ros.track.smoother.estimates import read_estimates
-from tdloc_ros.track.smoother.fit import TrackFit
-from tdloc_ros.track.smoother.jumps import fit_across_jumps
-from tdloc_ros.track.smoother.recording import Recording, gather
-from tdloc_ros.track.smoother.start import Watch, confirmed, make_start
-from tdloc_ros.track.smoother.wheels import add_wheels
+from tdloc_ros.track.smoother._corrections import Corrections
+from tdloc_ros.track.smoother._estimates import read_estimates
+from tdloc_ros.track.smoother._fit import TrackFit
+from tdloc_ros.track.smoother._jumps import fit_across_jumps
+from tdloc_ros.track.smoother._recording import Recording, gather
+from tdloc_ros.track.smoother._start import Watch, confirmed, make_start
+from tdloc_ros.track.smoother._wheels import add_wheels
 
 _SPEED_PIECE, _MOST_SPEED_PIECES = 60.0, 24  # s; the speed may drift along this many straight pieces
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tdloc_ros.model.arrays import Floats
-from tdloc_ros.solve.lifting import DOT, ONE, SPEED_SQUARED, Lifted, forms_in_z
+from tdloc_ros.solve._lifting import DOT, ONE, SPEED_SQUARED, Lifted, forms_in_z
 
 
 class SolverError(RuntimeError):

@@ -14,8 +14,8 @@ import numpy as np
 from tdloc_ros.model.arrays import Floats, Indices, Mask
 from tdloc_ros.model.echoes import Echoes
 from tdloc_ros.model.fix_settings import FixSettings
-from tdloc_ros.solve.refine import linearise, prior_information, state_size
-from tdloc_ros.solve.start import Start, static_tolerance
+from tdloc_ros.solve._refine import linearise, prior_information, state_size
+from tdloc_ros.solve._start import Start, static_tolerance
 
 # Prices are -2 log odds. A reflection can only make an echo late, so an early one is the less likely fault.
 _LATE_PRICE = 3.3**2

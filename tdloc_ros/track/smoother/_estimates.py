@@ -8,9 +8,9 @@ import numpy as np
 from tdloc_ros.model.arrays import Floats, Indices
 from tdloc_ros.model.estimate import Estimate, direction_of_travel
 from tdloc_ros.model.settings import Settings
-from tdloc_ros.track.smoother.fit import TrackFit
-from tdloc_ros.track.smoother.spline import blend
-from tdloc_ros.track.smoother.terms import columns_of
+from tdloc_ros.track.smoother._fit import TrackFit
+from tdloc_ros.track.smoother._spline import blend
+from tdloc_ros.track.smoother._terms import columns_of
 
 _KNOWN_HEADING = 0.3  # rad, the largest standard deviation that counts as known
 _AVERAGED = 4.0  # degrees of freedom of the track, over which residuals are summed

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from tdloc_ros.model.arrays import Floats
-from tdloc_ros.track.smoother.fit import TrackFit
-from tdloc_ros.track.smoother.noise import rough_cost
+from tdloc_ros.track.smoother._fit import TrackFit
+from tdloc_ros.track.smoother._noise import rough_cost
 
 _CLEAR = 40.0  # chi-square that a cut must save, of which a free new start gains some by chance
 

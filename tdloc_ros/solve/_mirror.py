@@ -6,8 +6,8 @@ import numpy as np
 
 from tdloc_ros.model.echoes import Echoes
 from tdloc_ros.model.fix_settings import FixSettings
-from tdloc_ros.solve.refine import Fit, refine, separation
-from tdloc_ros.solve.start import Start
+from tdloc_ros.solve._refine import Fit, refine, separation
+from tdloc_ros.solve._start import Start
 
 # The true side costs this much more than the false one at most once in 20,000 pings, whatever the layout.
 _DECISIVE = 15.0

@@ -6,13 +6,13 @@ from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.delay import predict
 from tdloc_ros.model.settings import Settings
-from tdloc_ros.track.smoother.banded import Rows, Solution
-from tdloc_ros.track.smoother.corrections import Corrections
-from tdloc_ros.track.smoother.noise import Noise
-from tdloc_ros.track.smoother.recording import Recording
-from tdloc_ros.track.smoother.spline import blend
-from tdloc_ros.track.smoother.start import Start
-from tdloc_ros.track.smoother.terms import columns_of
+from tdloc_ros.track.smoother._banded import Rows, Solution
+from tdloc_ros.track.smoother._corrections import Corrections
+from tdloc_ros.track.smoother._noise import Noise
+from tdloc_ros.track.smoother._recording import Recording
+from tdloc_ros.track.smoother._spline import blend
+from tdloc_ros.track.smoother._start import Start
+from tdloc_ros.track.smoother._terms import columns_of
 
 _LEAST_NOISE = 1e-3  # of the configured
 

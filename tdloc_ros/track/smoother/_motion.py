@@ -3,10 +3,10 @@
 import numpy as np
 
 from tdloc_ros.model.arrays import Floats, Indices
-from tdloc_ros.track.smoother.banded import Rows, Solution
-from tdloc_ros.track.smoother.corrections import Corrections
-from tdloc_ros.track.smoother.spline import Spline
-from tdloc_ros.track.smoother.terms import columns_of
+from tdloc_ros.track.smoother._banded import Rows, Solution
+from tdloc_ros.track.smoother._corrections import Corrections
+from tdloc_ros.track.smoother._spline import Spline
+from tdloc_ros.track.smoother._terms import columns_of
 
 _STIFFEST = 30  # knots to smooth over; any more and the normal equations lose their digits
 _WINDOW = 8.0  # degrees of freedom around a knot that set the jerk there
