@@ -95,7 +95,8 @@ run_node("localizer")
 def test_the_node_outlives_a_solver_that_raises(ros, hall_file, tmp_path, record):
     (tmp_path / "broken").write_text(BROKEN_SOLVER)
     driver, odometry = ros.publisher("time_delays", TimeDelayArray), ros.listen("odometry", Odometry)
-    process, pings = ros.start(tmp_path / "broken", beacons_file=hall_file), record(1).pings
+    process = ros.start(tmp_path / "broken", beacons_file=hall_file, tracking=False)  # so that every ping is solved
+    pings = record(1).pings
     ros.connect()
     for number, ping in enumerate(pings):
         driver.publish(from_ping(ping._replace(echoes=ping.echoes[: 7 if number == 4 else 9]), "base_link"))
