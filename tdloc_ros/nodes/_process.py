@@ -3,6 +3,7 @@
 import json
 import os
 import signal
+import socket
 import subprocess
 import sys
 from collections.abc import Mapping, Sequence
@@ -15,15 +16,25 @@ _PATIENCE = 10.0  # s that a node gets to end by itself
 
 def keep_traffic_local() -> int:
     """Confine ROS, here and in child processes, to this machine and a domain of its own. Returns the domain's id."""
-    domain = 30 + os.getpid() % 70
-    if str(domain) == os.environ.get("ROS_DOMAIN_ID"):
-        domain += 1
+    domains = [30 + (os.getpid() + step) % 70 for step in range(70)]
+    others = [domain for domain in domains if str(domain) != os.environ.get("ROS_DOMAIN_ID")]
+    domain = next(filter(_is_vacant, others), others[0])
     os.environ.update(ROS_DOMAIN_ID=str(domain), ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST")
     os.environ.pop("ROS_STATIC_PEERS", None)
     os.environ.pop("ROS_DISCOVERY_SERVER", None)
     if os.environ.get("ROS_DISTRO") == "humble":  # later releases warn of this variable
         os.environ["ROS_LOCALHOST_ONLY"] = "1"
     return domain
+
+
+def _is_vacant(domain: int) -> bool:
+    """DDS gives a domain's first participant on a machine this port."""
+    with socket.socket(type=socket.SOCK_DGRAM) as probe:
+        try:
+            probe.bind(("127.0.0.1", 7410 + 250 * domain))
+        except OSError:
+            return False
+    return True
 
 
 def ros_arguments(parameters: Mapping[str, object]) -> list[str]:
