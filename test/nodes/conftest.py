@@ -101,6 +101,19 @@ class Ros:
             self._executor.spin_once(timeout_sec=0.02)
         return value
 
+    def pairs(self, first, second, count):
+        """Wait until two lists from `listen` share `count` stamps, and return the messages of each shared stamp.
+
+        Discovery can connect one process seconds after another, so either list may lack the other's start.
+        """
+
+        def shared():
+            partners = {nanoseconds(each.header.stamp): each for each in second}
+            found = [(each, partners[stamp]) for each in first if (stamp := nanoseconds(each.header.stamp)) in partners]
+            return len(found) >= count and found
+
+        return self.wait(shared)
+
 
 class Car:
     """A running localizer, with the test as its drivers and as the rest of its robot."""

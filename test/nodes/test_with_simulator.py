@@ -40,12 +40,6 @@ def by_stamp(messages):
     return {nanoseconds(message.header.stamp): message for message in messages}
 
 
-def pairs(estimates, truth):
-    """Each estimate with the truth at its stamp."""
-    true = by_stamp(truth)
-    return [(message, true[stamp]) for stamp, message in by_stamp(estimates).items() if stamp in true]
-
-
 def errors(matched):
     return [np.linalg.norm(position(ours) - position(true)) for ours, true in matched]
 
@@ -60,7 +54,7 @@ def test_the_twist_turned_by_the_orientation_is_the_true_velocity(ros, hall_file
     odometry, truth = ros.listen("odometry", Odometry), ros.listen("ground_truth", Odometry)
     ros.start("localizer", beacons_file=hall_file)
     ros.start("simulator", trajectory="circle", odometry_rate=odometry_rate)
-    ros.wait(lambda: len(odometry) >= 60)
+    estimates = [estimate for estimate, _ in ros.pairs(odometry, truth, 60)]
 
     # The reference comes from the true positions alone, so it shares no convention with the twist.
     true = list(by_stamp(truth).items())
@@ -68,7 +62,7 @@ def test_the_twist_turned_by_the_orientation_is_the_true_velocity(ros, hall_file
         stamp: (position(after) - position(before)) * 1e9 / (later - earlier)
         for (earlier, before), (stamp, _), (later, after) in zip(true, true[1:], true[2:], strict=False)
     }
-    settled = [(each, reference[stamp]) for stamp, each in by_stamp(odometry[20:]).items() if stamp in reference]
+    settled = [(each, reference[stamp]) for stamp, each in by_stamp(estimates[20:]).items() if stamp in reference]
     assert len(settled) > 20 and min(np.linalg.norm(velocity) for _, velocity in settled) > 1
     assert np.median([np.linalg.norm(velocity_in_map(each) - velocity) for each, velocity in settled]) < 0.12
     assert all(
@@ -82,7 +76,7 @@ def test_map_odom_base_link_composes_to_the_published_pose(ros, hall_file):
     offset = {"offset_x": 0.3, "offset_y": -0.1}
     ros.start("simulator", trajectory="circle", wheel_scale_error=0.02, gyro_bias=0.01, **offset)
     ros.start("localizer", beacons_file=hall_file, **offset)
-    ros.wait(lambda: len(odometry) >= 60)
+    settled = ros.pairs(odometry, truth, 60)[-20:]
 
     def matrix(link):
         return compose(vector(link.transform.translation), rotation(link.transform.rotation), np.ones(3))
@@ -95,7 +89,7 @@ def test_map_odom_base_link_composes_to_the_published_pose(ros, hall_file):
         assert composed[:3, 3] == pytest.approx(position(poses[stamp]), abs=2e-3)
         assert composed[:3, :3] == pytest.approx(rotation(poses[stamp].pose.pose.orientation), abs=2e-3)
     assert not links(tf, "map", "base_link")
-    assert np.median(errors(pairs(odometry[-20:], truth))) < 0.05  # of base_link, not of the transducer
+    assert np.median(errors(settled)) < 0.05  # of base_link, not of the transducer
 
 
 def test_two_namespaced_cars_do_not_mix(ros, hall_file):
@@ -106,10 +100,10 @@ def test_two_namespaced_cars_do_not_mix(ros, hall_file):
         car = {"namespace": name, "odom_frame": f"{name}/odom", "base_frame": f"{name}/base_link"}
         ros.start("simulator", trajectory=trajectory, odometry_rate=20, **car)
         ros.start("localizer", beacons_file=hall_file, **car)
-    ros.wait(lambda: all(len(pairs(*topics)) >= 30 for topics in heard.values()))
+    matched = {name: ros.pairs(*topics, 30) for name, topics in heard.items()}
 
-    for name, (odometry, truth) in heard.items():
-        assert max(errors(pairs(odometry, truth))) < 0.2
+    for name, (odometry, _) in heard.items():
+        assert max(errors(matched[name])) < 0.2
         assert {message.child_frame_id for message in odometry} == {f"{name}/base_link"}
         assert not by_stamp(odometry).keys() & by_stamp(heard["red" if name == "blue" else "blue"][1]).keys()
         assert links(tf, "map", f"{name}/odom").keys() & by_stamp(odometry).keys()
@@ -127,9 +121,8 @@ def test_the_localizer_recovers_after_the_simulator_is_killed_and_restarted(star
 
     del car.odometry[:], car.tf[:]
     ros.start("simulator", trajectory="line", seed=1)
-    ros.wait(lambda: len(pairs(car.odometry, truth)) >= 30)
-    assert max(errors(pairs(car.odometry, truth))) < 0.2
-    assert np.median(errors(pairs(car.odometry, truth))) < 0.03
+    after = errors(ros.pairs(car.odometry, truth, 30))
+    assert max(after) < 0.2 and np.median(after) < 0.03
     ros.wait(lambda: links(car.tf, "map", "odom"))
     car.report(lambda track: track["state"] == "tracking")
 

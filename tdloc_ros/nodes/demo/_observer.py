@@ -36,7 +36,7 @@ class Observer(Node):
 
     def connected(self) -> bool:
         """Whether the localizer hears the simulator yet. If so, forget what came before all three nodes had met."""
-        if not self.pings or not (self.track or int(self.figures.get("pings", 0))):
+        if not (self.pings and self.truth and (self.track or int(self.figures.get("pings", 0)))):
             return False
         start_ns = self.pings[-1].stamp_ns
         for heard in (self.pings, self.wheels, self.track, self.fixes):

@@ -45,10 +45,7 @@ def check_sim(ros):
     def check(tf_topic):
         estimates, truths = ros.listen("odometry", Odometry), ros.listen("ground_truth", Odometry)
         tf, prefix = ros.listen(tf_topic, TFMessage), ros.namespace.lstrip("/")
-        ros.wait(lambda: truths)
-        ros.wait(lambda: len(estimates) >= 20)
-        estimate = estimates[-1]
-        (truth,) = ros.wait(lambda: [each for each in truths if each.header.stamp == estimate.header.stamp])
+        estimate, truth = ros.pairs(estimates, truths, 20)[-1]
         assert math.dist(xy(estimate), xy(truth)) < 0.1
         assert (estimate.header.frame_id, estimate.child_frame_id) == ("map", f"{prefix}/base_link")
 
