@@ -1,6 +1,7 @@
 """Join a ping that has too few echoes with the pings just before it."""
 
 from collections import deque
+from operator import attrgetter
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from tdloc_ros.model.fix_settings import FixSettings
 from tdloc_ros.model.inputs import NANOSECONDS
 
 _REMEMBERED_PINGS = 64
+_STAMP = attrgetter("stamp_ns")
 
 
 def echoes_needed(settings: FixSettings) -> int:
@@ -31,18 +33,19 @@ class EchoWindow:
             return echoes
 
         span = (settings.window or 2 * settings.max_speed / settings.max_acceleration) * NANOSECONDS
-        earlier = [ping for ping in self._recent if 0 < echoes.stamp_ns - ping.stamp_ns <= span]
         wanted = 3 * settings.dimensions + 2  # position, velocity and acceleration, and two to spare
         pings, heard, count = [echoes], set(echoes.beacon.tolist()), echoes.size
-        for ping in sorted(earlier, key=lambda ping: -ping.stamp_ns):
-            if count >= wanted and len(heard) > settings.dimensions:
+        for ping in sorted(self._recent, key=_STAMP)[::-1]:
+            age_ns = echoes.stamp_ns - ping.stamp_ns
+            if age_ns > span or (count >= wanted and len(heard) > settings.dimensions):
                 break
-            offset = np.full(ping.size, (ping.stamp_ns - echoes.stamp_ns) / NANOSECONDS)
-            pings.insert(0, ping._replace(offset=offset))
-            heard.update(ping.beacon.tolist())
-            count += ping.size
-        columns = zip(*(ping[2:] for ping in pings), strict=True)
-        return Echoes(echoes.stamp_ns, echoes.speed, *map(np.concatenate, columns))
+            if age_ns >= 0 and ping is not echoes:  # one ping may come as several messages
+                pings.insert(0, ping)
+                heard.update(ping.beacon.tolist())
+                count += ping.size
+        offset = [(ping.stamp_ns - echoes.stamp_ns) / NANOSECONDS for ping in pings for _ in range(ping.size)]
+        beacon, anchor, latency, delay, sigma = map(np.concatenate, zip(*(ping[2:-1] for ping in pings), strict=True))
+        return Echoes(echoes.stamp_ns, echoes.speed, beacon, anchor, latency, delay, sigma, np.array(offset))
 
     def clear(self) -> None:
         """Forget every ping."""

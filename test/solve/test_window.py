@@ -62,6 +62,13 @@ def test_old_later_and_forgotten_pings_stay_out(poll):
     assert window.add(poll(10.1, 4)[0], SETTINGS).size == 1
 
 
+def test_messages_that_share_a_stamp_join_up(poll):
+    window = EchoWindow()
+    joined = [window.add(poll(0.0, row)[0], SETTINGS) for row in range(4)][-1]
+    assert joined.beacon.tolist() == [0, 1, 2, 3]
+    assert not joined.offset.any()
+
+
 def test_one_beacon_heard_again_and_again_is_too_few(poll):
     window = EchoWindow()
     fixes = [solve_fix(window.add(poll(0.1 * step, 0)[0], SETTINGS), SETTINGS) for step in range(10)]

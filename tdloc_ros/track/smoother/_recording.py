@@ -90,5 +90,14 @@ def _sessions(inputs: list[Ping | WheelOdometry], settings: Settings) -> list[li
             if item.stamp_ns < last - lag:
                 sessions.append({})
             last = item.stamp_ns
-        sessions[-1].setdefault((item.stamp_ns, isinstance(item, Ping)), item)
+        key = item.stamp_ns, isinstance(item, Ping)
+        sessions[-1][key] = _joined(sessions[-1].get(key), item)
     return [[session[key] for key in sorted(session)] for session in sessions]
+
+
+def _joined(earlier: Ping | WheelOdometry | None, item: Ping | WheelOdometry) -> Ping | WheelOdometry:
+    """Of two inputs with one stamp. As in the localizer, a ping may come in parts, and a repeat is ignored."""
+    if not (isinstance(earlier, Ping) and isinstance(item, Ping)):
+        return earlier or item
+    is_new = {echo.beacon for echo in earlier.echoes}.isdisjoint(echo.beacon for echo in item.echoes)
+    return earlier._replace(echoes=[*earlier.echoes, *item.echoes]) if is_new else earlier

@@ -134,3 +134,10 @@ def test_too_little_to_smooth():
     assert smooth([], HALL, Settings()) == []
     assert smooth([Ping(0, [Echo("b1", float("nan"))]), WheelOdometry(0, 1, 0, 0)], HALL, Settings()) == []
     assert rms(smooth(run.inputs[:3], HALL, Settings()), run) < 0.05
+
+
+def test_a_ping_that_comes_as_one_message_an_echo_loses_none():
+    run = drive(5)
+    parts = [ping._replace(echoes=[echo]) for ping in run.inputs for echo in ping.echoes]
+    whole, joined = (smooth(inputs, run.beacons, run.settings) for inputs in (run.inputs, parts))
+    assert errors(joined, run).tolist() == errors(whole, run).tolist()
