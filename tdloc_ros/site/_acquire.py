@@ -16,6 +16,7 @@ from tdloc_ros.track.smoother._start import Start, Watch, confirmed, make_start
 
 _WIDENING = 3.0  # from one trial's delay_sigma to the next
 _LOOSEST = 0.15  # of the site's width, as a range's deviation; looser still would accept anything
+_FURTHEST = 3.0  # site widths away; from further off the beacons line up, and a loose track there fits any latency
 _MARGIN = 2.0  # on the delay_sigma that just works, for the parts of the drive that were not tried
 _PER_MANOEUVRE = 3  # pings that a first track needs in max_speed / max_acceleration
 _SAMPLES, _SAMPLE_PINGS = 4, 30  # a trial runs on this many pieces of the recording
@@ -43,8 +44,8 @@ def acquire(recording: Recording, beacons: Beacons, settings: Settings, watch: W
     seeds = [confirmed(update) for update in watch(updates)]
     if share < _TOO_LITTLE or not any(seeds):
         raise InputError(
-            "no track fits these echoes, even loosely; check each beacon's name and position, propagation_speed, "
-            "height and dimensions, and set side if the beacons share a line or plane"
+            "no track fits these echoes, even loosely; check each beacon's name, position and rough latency, "
+            "propagation_speed, height and dimensions, and set side if the beacons share a line or plane"
         )
     return make_start(recording, seeds, table, settings), table
 
@@ -57,7 +58,7 @@ def _trials(recording: Recording, beacons: Beacons, settings: Settings) -> Itera
         middle[2] = settings.height
     to_middle = np.linalg.norm(beacons.positions - middle, axis=1)[recording.beacon]
     excess = float(np.median((recording.delay - beacons.latencies[recording.beacon]) * speed / 2 - to_middle))
-    tables = [beacons]
+    tables = [beacons] if excess < _FURTHEST * beacons.width else []
     if excess > _LOOSEST * beacons.width:
         tables.append(Beacons(beacons.ids, beacons.positions, beacons.latencies + 2 * excess / speed))
 

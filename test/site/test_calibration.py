@@ -61,6 +61,13 @@ def test_a_reply_latency_that_dwarfs_the_room_is_found():
     assert result.beacons.latencies == pytest.approx(0.1, abs=2e-5)
 
 
+def test_a_latency_too_long_to_find_is_refused_and_not_taken_for_a_distant_drive():
+    with pytest.raises(InputError, match="rough latency"):
+        calibrate(drive(reply_latency=1.0), HALL, Settings())
+    roughly = Beacons(HALL.ids, HALL.positions, 1.001)
+    assert calibrate(drive(reply_latency=1.0), roughly, Settings()).beacons.latencies == pytest.approx(1, abs=3e-5)
+
+
 def test_a_wrong_speed_in_the_pings_is_reported_and_not_blamed_on_the_beacons():
     result = calibrate([ping._replace(propagation_speed=338) for ping in drive()], HALL, Settings())
     assert result.speed_factor == pytest.approx(343 / 338, abs=1e-3)
