@@ -18,6 +18,7 @@ from tdloc_ros.track._ranging import Linearised, Ranging
 _GATE = 3.7**2  # squared standard deviations; one sound echo in 5000 is further off
 _MOST_ROUNDS = 8
 _LEAST_CHANCE = 1e-30  # no model is ruled out for good
+_ONES = {size: np.ones(size) for size in (ECHO_STATES, WHEEL_STATES)}
 _IDENTITY = {size: np.eye(size) for size in (ECHO_STATES, WHEEL_STATES)}
 
 
@@ -28,9 +29,9 @@ class Correction(NamedTuple):
     residuals: Floats  # (M,) m of range, after the correction
     fits: Mask  # (M,) agrees with the prior and the other echoes
     used: Mask  # (M,)
+    innovations: Floats  # (M,) m of range, before it
     used_count: int = 0
-    score: float = 0.0  # the log of the echoes' likelihood, over that of their all being wrong
-    leap: float = 0.0  # with only one or two echoes used, the furthest from its prediction, in its own σ
+    score: float = 0.0  # the log likelihood of the echoes used, with their errors in standard deviations
     misfit: float = 0.0  # squared residuals over variances, of the echoes used
     freedom: float = 0.0  # what `misfit` is on average, if those variances are right
 
@@ -38,6 +39,11 @@ class Correction(NamedTuple):
     def is_strained(self) -> bool:
         """Whether over a third of the echoes were left out."""
         return 3 * self.used_count < 2 * len(self.used)
+
+    def undone(self, prior: Belief) -> "Correction":
+        """As if none of the echoes had been used."""
+        nothing = np.zeros_like(self.used)
+        return Correction(prior, self.innovations, nothing, nothing, self.innovations)
 
 
 class Guess(NamedTuple):
@@ -65,29 +71,52 @@ def correct(
     curve within it, so further rounds judge each echo by the others and linearise again.
     """
     ranging, spreads = Ranging(echoes), prior.position_variances()
+    problem = _pose_first(prior, ranging, variances, spreads, guess)
     if guess is None:
-        seen = ranging.at(prior.means)
-        problem = _pose(seen, seen.residuals, variances, spreads)
-        expected = _project(prior.covariances, seen.jacobian) + problem.variances
-        used = seen.residuals * seen.residuals < _GATE * expected
+        used = problem.innovations**2 < _GATE * (_project(prior.covariances, problem.seen.jacobian) + problem.variances)
     else:
-        problem = _pose_at(guess.means, prior, ranging, variances, np.zeros_like(spreads))
         used = np.tile(guess.trusted, (len(spreads), 1))
 
     for round_ in range(_MOST_ROUNDS):
         if allowed is not None:
             used &= allowed
         posterior, score, residuals, misfits = _solve(prior, problem, used)
-        result = _judge(posterior, score, problem, residuals, misfits, used)
+        result = _judge(prior, posterior, score, problem, residuals, misfits, used)
         admitted = result.fits if allowed is None else result.fits & allowed
-        agreed = misfits.max() < _GATE and not np.count_nonzero(admitted != result.used)
-        straight = problem.widening.max() < 1.1 or not (posterior.position_variances() < spreads / 2).any()
-        if agreed and straight and (round_ or guess is None):
+        agreed = misfits.max() < _GATE and admitted.tobytes() == result.used.tobytes()
+        if agreed and _is_straight(problem, posterior, spreads) and (round_ or guess is None):
             break
         used = _reconsider(_surprises(posterior.covariances, problem, residuals, used), used)
         spreads = posterior.position_variances()
         problem = _pose_at(posterior.means, prior, ranging, variances, spreads)
     return result
+
+
+def correct_with(
+    prior: Belief, echoes: Echoes, variances: Floats, used: Mask, guess: Guess | None = None
+) -> Correction:
+    """The same, where every model takes just the echoes that are `used` (M,), however they fit."""
+    ranging, spreads = Ranging(echoes), prior.position_variances()
+    problem, by_model = _pose_first(prior, ranging, variances, spreads, guess), used[None].repeat(len(spreads), 0)
+    for round_ in range(1, _MOST_ROUNDS + 1):
+        posterior, score, residuals, misfits = _solve(prior, problem, by_model)
+        if round_ == _MOST_ROUNDS or (_is_straight(problem, posterior, spreads) and (round_ > 1 or guess is None)):
+            break
+        spreads = posterior.position_variances()
+        problem = _pose_at(posterior.means, prior, ranging, variances, spreads)
+    return _judge(prior, posterior, score, problem, residuals, misfits, by_model)._replace(fits=used)
+
+
+def _pose_first(prior: Belief, ranging: Ranging, variances: Floats, spreads: Floats, guess: Guess | None) -> _Problem:
+    if guess is not None:
+        return _pose_at(guess.means, prior, ranging, variances, np.zeros_like(spreads))
+    seen = ranging.at(prior.means)
+    return _pose(seen, seen.residuals, variances, spreads)
+
+
+def _is_straight(problem: _Problem, posterior: Belief, spreads: Floats) -> bool:
+    """Whether linearising again would gain nothing."""
+    return bool(problem.widening.max() < 1.1 or not (posterior.position_variances() < spreads / 2).any())
 
 
 def _pose(seen: Linearised, innovations: Floats, variances: Floats, spreads: Floats) -> _Problem:
@@ -129,7 +158,7 @@ def _shrink(covariances: Floats, information: Floats) -> tuple[Floats, Floats]:
 
 
 def _judge(
-    posterior: Belief, score: float, problem: _Problem, residuals: Floats, misfits: Floats, used: Mask
+    prior: Belief, posterior: Belief, score: float, problem: _Problem, residuals: Floats, misfits: Floats, used: Mask
 ) -> Correction:
     best = posterior.weights.argmax()
     residuals, variances, used = residuals[best], problem.variances[best], used[best]
@@ -137,8 +166,9 @@ def _judge(
     fits = residuals * residuals <= _GATE * _left_out_variances(known, variances, used)
     freedom = float((1 - known / variances).dot(used))
     count = int(np.count_nonzero(used))
-    leap = math.sqrt((problem.innovations[best] ** 2 * used / variances).max()) if count <= 2 else 0.0
-    return Correction(posterior, residuals, fits, used, count, score, leap, float(misfits[best].sum()), freedom)
+    score -= count * (_GATE + math.log(math.tau)) / 2  # it was relative to rejecting them
+    innovations, misfit = prior.weights.dot(problem.innovations), float(misfits[best].sum())
+    return Correction(posterior, residuals, fits, used, innovations, count, score, misfit, freedom)
 
 
 def _surprises(covariances: Floats, problem: _Problem, residuals: Floats, used: Mask) -> Floats:
@@ -159,4 +189,4 @@ def _reconsider(surprises: Floats, used: Mask) -> Mask:
 
 def _project(covariances: Floats, jacobian: Floats) -> Floats:
     """The variance of each predicted range."""
-    return np.einsum("...mn,...mn->...m", jacobian @ covariances, jacobian)
+    return (jacobian @ covariances * jacobian).dot(_ONES[jacobian.shape[-1]])

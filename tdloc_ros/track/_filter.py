@@ -1,10 +1,11 @@
 """The steps of one track: start it from a fix, carry it forward, and correct it with echoes."""
 
+import itertools
 import math
 
 import numpy as np
 
-from tdloc_ros.model.arrays import Floats
+from tdloc_ros.model.arrays import Floats, Mask
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.echoes import Echoes
 from tdloc_ros.model.fix import Fix
@@ -12,13 +13,15 @@ from tdloc_ros.model.inputs import NANOSECONDS
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.track import _heading, _medium, _wheels
 from tdloc_ros.track._belief import MEDIUM, TURN_ERRORS, Belief
-from tdloc_ros.track._correction import Correction, Guess, correct
+from tdloc_ros.track._correction import Correction, Guess, correct, correct_with
+from tdloc_ros.track._hypotheses import Hypothesis
 from tdloc_ros.track._motion import FREE_MODELS, FreeMotion
 from tdloc_ros.track._odometry import OdometryLog
 from tdloc_ros.track._track import Noise, Track, Wheels
+from tdloc_ros.track._trust import ASTRAY, Trust
 
 STRIDE_NS = NANOSECONDS  # the longest step on odometry
-_BARRED = 0.55  # the distrust beyond which a beacon is only watched: three misfits in a row
+_FEW = 2  # echoes of a ping that cannot check each other
 
 
 class Filter:
@@ -30,8 +33,11 @@ class Filter:
         self._free = FreeMotion(settings, speed)
         self._wheeled = _wheels.WheeledMotion(self._free, settings)
 
-    def start(self, echoes: Echoes, fix: Fix, earlier: Track | None) -> tuple[Track, Correction]:
-        """A track from these echoes. Their fix only says where to look; an `earlier` track lends what it learnt."""
+    def start(self, echoes: Echoes, fix: Fix, earlier: Track | None, used: Mask | None = None) -> Hypothesis:
+        """A track from the echoes that agree, or from those that are `used`.
+
+        Their fix only says where to look. An `earlier` track lends what it has learnt.
+        """
         assert fix.estimate
         settings, noise = self._settings, earlier.noise if earlier else Noise()
         spreads = [(0.2 * echoes.ranges.mean()) ** 2, settings.max_speed**2 / 2, settings.max_acceleration**2 / 4]
@@ -42,10 +48,14 @@ class Filter:
 
         # A window's older echoes were made under an acceleration that may have changed since.
         drift = settings.max_acceleration**2 / settings.max_speed * np.abs(echoes.offset) ** 3 / 12
-        result = correct(prior, echoes, self._range_variances(echoes, noise) + drift**2, guess=_guess(prior, fix))
-        belief = result.belief.mixed(np.full((FREE_MODELS, 1), 1 / FREE_MODELS))
-        distrust = np.zeros(self._beacon_count)
-        return Track(echoes.stamp_ns, echoes.stamp_ns, belief, echoes.speed, distrust, noise=noise), result
+        variances, guess = self._range_variances(echoes, noise) + drift**2, _guess(prior, fix)
+        if used is None:
+            result = correct(prior, echoes, variances, guess=guess)
+        else:
+            result = correct_with(prior, echoes, variances, used, guess)
+        result = result._replace(belief=result.belief.mixed(np.full((FREE_MODELS, 1), 1 / FREE_MODELS)))
+        blank = Track(echoes.stamp_ns, echoes.stamp_ns, prior, echoes.speed, Trust.of(self._beacon_count), noise)
+        return self._outcome(blank, echoes, result._replace(innovations=result.residuals, misfit=0.0, freedom=0.0))
 
     def advance(self, track: Track, stamp_ns: int) -> Track:
         """The track at a later time, ready for that time's echoes."""
@@ -61,45 +71,45 @@ class Filter:
         """The track at a later time that has no echoes."""
         return unconfirmed(self.advance(track, stamp_ns))
 
-    def correct(self, track: Track, echoes: Echoes, fix: Fix | None = None) -> tuple[Track, Correction]:
-        """An advanced track after its echoes. Their `fix` says where to look, if the track is too vague to."""
-        belief = track.belief
+    def correct(self, track: Track, echoes: Echoes, fix: Fix | None = None) -> list[Hypothesis]:
+        """What an advanced track may become with its echoes, weighted by their likelihood.
+
+        Their `fix` says where to look, if the track is too vague to.
+        """
         if echoes.speed != track.given_speed:
-            belief = _medium.following(belief, echoes.speed / track.given_speed - 1)
-        distrust = track.distrust.take(echoes.beacon)
-        allowed = distrust < _BARRED if distrust.max() >= _BARRED else None
+            belief = _medium.following(track.belief, echoes.speed / track.given_speed - 1)
+            track = track._replace(belief=belief, given_speed=echoes.speed)
+        belief, variances = track.belief, self._range_variances(echoes, track.noise)
+        if echoes.size <= _FEW:
+            choices = list(itertools.product((True, False), repeat=echoes.size))[:-1]
+            results = [correct_with(belief, echoes, variances, np.array(used)) for used in choices]
+            return [self._outcome(track, echoes, result) for result in (*results, results[0].undone(belief))]
+
         guess = _guess(belief, fix) if fix else None
-        result = correct(belief, echoes, self._range_variances(echoes, track.noise), allowed, guess)
-
-        if echoes.size >= 3 and 3 * np.count_nonzero(result.fits) <= echoes.size:  # so few fit that it may be chance
-            result = Correction(belief, result.residuals, result.fits, np.zeros(echoes.size, dtype=bool))
-        # Tracks that have learnt different noise levels must still be comparable.
-        result = result._replace(score=result.score - result.used_count * math.log(track.noise.level) / 2)
-
-        strain = 0.7 * track.strain + 0.3 * (1 - result.used_count / echoes.size)
-        distrusts = track.distrust.copy()
-        distrusts[echoes.beacon] = 0.75 * distrust + 0.25 * ~result.fits
-        heard_ns = track.stamp_ns if result.used_count else track.heard_ns
-        noise, wheels = track.noise.updated(result.misfit, result.freedom), track.wheels
-        if result.belief.has_wheels and not wheels.aligned:
-            wheels = wheels._replace(aligned=_heading.is_aligned(result.belief))
-        return Track(track.stamp_ns, heard_ns, result.belief, echoes.speed, distrusts, strain, noise, wheels), result
-
-    def unlearning(self, track: Track) -> Track:
-        """The track with the medium open to question again, since a wrong lock would have corrupted it."""
-        return self._with_medium(track, track.belief.weights.dot(track.belief.means)[MEDIUM])
+        result = correct(belief, echoes, variances, track.trust.allowed(echoes.beacon), guess)
+        outcome = self._outcome(track, echoes, result)
+        by_chance = 3 * np.count_nonzero(result.fits) <= echoes.size and outcome.track.trust.doubt > ASTRAY
+        return [without_ping(track, outcome) if by_chance else outcome]
 
     def retuned(self, track: Track, old: Settings) -> Track:
         """A track that was made under other settings, without what it learnt relative to them."""
         if old.delay_sigma != self._settings.delay_sigma:
             track = track._replace(noise=Noise())
         if old.propagation_speed_spread != self._settings.propagation_speed_spread:
-            track = self._with_medium(track, _medium.NOMINAL)
+            prior = _medium.medium_prior(track.given_speed, self._settings)
+            track = track._replace(belief=track.belief.forgetting(MEDIUM, _medium.NOMINAL, prior))
         return track
 
-    def _with_medium(self, track: Track, medium: Floats) -> Track:
-        prior = _medium.medium_prior(track.given_speed, self._settings)
-        return track._replace(belief=track.belief.forgetting(MEDIUM, medium, prior))
+    def _outcome(self, track: Track, echoes: Echoes, result: Correction) -> Hypothesis:
+        # Tracks that have learnt different noise levels must still be comparable.
+        score = result.score - result.used_count * math.log(track.noise.level) / 2
+        trust = track.trust.after(echoes, result, score)
+        heard_ns = track.stamp_ns if result.used_count else track.heard_ns
+        noise, wheels = track.noise.updated(result.misfit, result.freedom), track.wheels
+        if result.belief.has_wheels and not wheels.aligned:
+            wheels = wheels._replace(aligned=_heading.is_aligned(result.belief))
+        corrected = Track(track.stamp_ns, heard_ns, result.belief, echoes.speed, trust, noise, wheels)
+        return Hypothesis.of(corrected, result, trust.record[-1])
 
     def _range_variances(self, echoes: Echoes, noise: Noise) -> Floats:
         return echoes.sigma * echoes.sigma * (noise.level * echoes.speed**2 / 4) + self._least_variance
@@ -124,6 +134,12 @@ class Filter:
 def unconfirmed(track: Track) -> Track:
     """An advanced track, given that no echo corrects it: wheels that gripped when echoes could tell still do."""
     return track._replace(belief=_wheels.trusting_wheels(track.belief)) if _wheels.grip(track.belief) > 0.5 else track
+
+
+def without_ping(advanced: Track, outcome: Hypothesis) -> Hypothesis:
+    """What becomes of the track that had this outcome, if the whole ping was wrong."""
+    unmoved = advanced._replace(trust=advanced.trust.after_bad_ping(outcome.weight))
+    return Hypothesis.of(unmoved, outcome.result.undone(advanced.belief), outcome.weight)
 
 
 def _guess(belief: Belief, fix: Fix) -> Guess:

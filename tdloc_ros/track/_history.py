@@ -36,8 +36,7 @@ class History:
         self.timeline.max_lag = settings.max_lag
         self._tracker = Tracker(self._beacons, settings, self._speed, self._odometry)
         for entry in self.timeline.entries:
-            if entry.tracks.track:
-                entry.tracks = Tracks(self._tracker.filter.retuned(entry.tracks.track, old), None, entry.tracks.doubted)
+            entry.tracks = entry.tracks.changed(lambda track: self._tracker.filter.retuned(track, old))
 
     def rewind(self) -> None:
         """Time has jumped back: forget everything but the odometry that has come since."""
@@ -118,6 +117,6 @@ class History:
         if track is None:
             self._odometry.drop_before(stamp_ns)
         elif self._odometry.covers(track.stamp_ns + STRIDE_NS):
-            track = self._tracker.filter.coast(track, track.stamp_ns + STRIDE_NS)
-            self.timeline.begin_at(track.stamp_ns, Tracks(track, None, tracks.doubted))
-            self._odometry.drop_before(track.stamp_ns)
+            end_ns = track.stamp_ns + STRIDE_NS
+            self.timeline.begin_at(end_ns, tracks.changed(lambda each: self._tracker.filter.coast(each, end_ns)))
+            self._odometry.drop_before(end_ns)

@@ -9,6 +9,7 @@ from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.estimate import UNKNOWN_YAW_VARIANCE, Estimate, direction_of_travel
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.track._belief import HEADING, SLOWNESS, Belief
+from tdloc_ros.track._trust import Trust
 
 
 class Noise(NamedTuple):
@@ -38,8 +39,7 @@ class Track(NamedTuple):
     heard_ns: int  # when echoes were last used
     belief: Belief
     given_speed: float  # m/s, the propagation speed that the slowness refers to
-    distrust: Floats  # per beacon, the recent share of its echoes that did not fit
-    strain: float = 0.0  # the share of all echoes that were left out, over the last few pings
+    trust: Trust
     noise: Noise = Noise()
     wheels: Wheels = Wheels()
 

@@ -1,9 +1,11 @@
 """One ping's work: APF-SDP starts the track, the echoes correct it, and later fixes check it."""
 
 import math
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from tdloc_ros.model.arrays import Floats
+import numpy as np
+
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.echoes import Echoes
 from tdloc_ros.model.estimate import Estimate
@@ -11,25 +13,41 @@ from tdloc_ros.model.fix import Fix, LazyFix
 from tdloc_ros.model.inputs import NANOSECONDS
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.track._belief import POSITION
+from tdloc_ros.track._bias import Bias
+from tdloc_ros.track._check import challenged, pings_between_checks
 from tdloc_ros.track._correction import Correction
-from tdloc_ros.track._filter import Filter, unconfirmed
+from tdloc_ros.track._filter import Filter, unconfirmed, without_ping
+from tdloc_ros.track._hypotheses import Hypothesis, hedged, ranked
 from tdloc_ros.track._odometry import OdometryLog
-from tdloc_ros.track._rival import Rival, contradicts, without_ping
-from tdloc_ros.track._start import start_track
+from tdloc_ros.track._start import start_tracks
 from tdloc_ros.track._track import Track, to_estimate
 
-_DOUBTFUL, _HOPELESS = 0.6, 0.9  # strain: three and seven pings in a row with no echo used
-_CHECK_EVERY = 3  # pings, at the least; with a rival's trial of three, that restarts a wrong track within five
-_SPOT_CHECK_EVERY = 10
+_DOUBTFUL, _HOPELESS = -2.5, 12.0  # log odds that a track is astray: two and five wrong pings in a row
+_SWING = 7.0  # the most that one whole ping can shift the log odds between two tracks, since it may be wrong itself
 
 
 class Tracks(NamedTuple):
     """Everything that one ping hands on to the next."""
 
-    track: Track | None = None  # kept when lost, for what it has learnt
-    rival: Rival | None = None
-    doubted: bool = False  # echoes speak against the track, so it gives no estimates
-    unchecked: int = 0  # pings since a fix was last held against the track
+    hypotheses: Sequence[Hypothesis] = ()  # the leader first, which is kept when lost, for what it has learnt
+    unchecked: int = 0  # pings since a fix was last held against the leader
+    bias: Bias = Bias()
+
+    @property
+    def track(self) -> Track | None:
+        """The leader's."""
+        return self.hypotheses[0].track if self.hypotheses else None
+
+    @property
+    def doubted(self) -> bool:
+        """Whether the echoes speak against the leader, or for a track that is too new to lead."""
+        leader = self.hypotheses[0]
+        return leader.track.trust.doubt > _DOUBTFUL or leader.weight < 0
+
+    def changed(self, change: Callable[[Track], Track]) -> "Tracks":
+        """With the same done to every track."""
+        changed = [Hypothesis.of(change(each.track), each.result, each.weight, each.trial) for each in self.hypotheses]
+        return self._replace(hypotheses=changed)
 
 
 class Step(NamedTuple):
@@ -46,90 +64,91 @@ class Tracker:
 
     def __init__(self, beacons: Beacons, settings: Settings, speed: float, odometry: OdometryLog) -> None:
         self.filter, self._settings = Filter(beacons, settings, speed, odometry), settings
+        self._beacons = beacons
         self._centre = beacons.positions.mean(axis=0).tolist()
         self._least_limit = max(beacons.width / 10, 5 * settings.delay_sigma * speed)  # m
         self._memory_ns = 3 * settings.max_speed / settings.max_acceleration * NANOSECONDS
 
     def step(self, tracks: Tracks, echoes: Echoes, fix: LazyFix) -> Step:
         """Apply one ping, given its plain fix."""
-        if tracks.track is None:
+        if not tracks.hypotheses:
             return self._acquire(None, fix())
-        predicted = self.filter.advance(tracks.track, echoes.stamp_ns)
-        if self.is_lost(unconfirmed(predicted)):
-            return self._resume(predicted, echoes, fix()) or self._acquire(unconfirmed(predicted), fix())
+        advanced = [each._replace(track=self.filter.advance(each.track, echoes.stamp_ns)) for each in tracks.hypotheses]
+        leader = advanced[0]
+        if self.is_lost(unconfirmed(leader.track)):
+            advanced = [each for each in advanced if each.trial and not self.is_lost(each.track)]
+            if not advanced:
+                return self._resume(leader.track, echoes, fix()) or self._acquire(leader, fix())
 
-        track, result = self.filter.correct(predicted, echoes)
-        merged = track.belief.merged()
-        rival, unchecked = tracks.rival, self._unchecked(tracks, result)
-        contradicted = not unchecked and contradicts(fix(), track, *merged, result)
-        if rival:
-            contender, answer = self.filter.correct(self.filter.advance(rival.track, echoes.stamp_ns), echoes)
-            rival = rival.after(contender, answer, result)
-            mirrored = contradicted and fix().estimate is not None and rival.is_on_side(merged[0], self._settings.side)
-            if (rival.has_lost and not mirrored) or self.is_lost(contender) or not rival.differs(*merged):
-                rival = None
-            elif rival.has_won or (mirrored and rival.has_lasted):
-                return self._settle(contender, answer)._replace(restarted=rival.fresh)
-
-        if contradicted and (rival is None or (not rival.fresh and (rival.has_lasted or echoes.size > 2))):
-            rival = self._challenge(fix(), *merged) or rival
-        rival = rival or without_ping(predicted, merged[0], result)
-        if rival and rival.pings == 1:
-            merged = rival.hedge(*merged)
-
-        unsupported = track.strain > _DOUBTFUL and result.used_count <= self._settings.dimensions
-        if unsupported or (rival and rival.is_ahead):
-            return Step(Tracks(self.filter.unlearning(track), rival, doubted=True), None, result)
-        estimate = to_estimate(track, *merged, _status(result), self._settings)
-        return Step(Tracks(track, rival, unchecked=unchecked), estimate, result)
+        hypotheses, unchecked = ranked(self._correct(advanced, echoes)), tracks.unchecked + 1
+        if unchecked >= pings_between_checks(hypotheses, self._settings):
+            hypotheses, unchecked = challenged(hypotheses, fix(), self.filter, self._settings), 0
+        return self._settle(hypotheses, unchecked, tracks.bias.after(echoes, hypotheses[0].result))
 
     def predict(self, tracks: Tracks, stamp_ns: int, status: str) -> Estimate | None:
         """The estimate at a later time, unless the track is doubted, or lost by then."""
-        if tracks.track is None or tracks.doubted:
+        if not tracks.hypotheses or tracks.doubted:
             return None
-        track = self.filter.coast(tracks.track, stamp_ns)
-        return None if self.is_lost(track) else to_estimate(track, *track.belief.merged(), status, self._settings)
+        return self._estimate(tracks.changed(lambda track: self.filter.coast(track, stamp_ns)), status)
 
     def is_lost(self, track: Track) -> bool:
         """Whether the position is too uncertain, or too long contradicted, to go on from."""
         variance = track.belief.weights.dot(track.belief.position_variances())
         distance = math.dist(track.belief.means[0, POSITION].tolist(), self._centre)
         limit = self._settings.lost_sigma or max(self._least_limit, distance / 10)
-        return not variance <= limit * limit or track.strain > _HOPELESS
+        return not variance <= limit * limit or track.trust.doubt > _HOPELESS
 
-    def _unchecked(self, tracks: Tracks, result: Correction) -> int:
-        """Zero if this ping's fix is needed. Where plenty of echoes bear the track out, it can seldom say more."""
-        if tracks.rival or result.is_strained or result.used_count < self._settings.dimensions + 3:
-            return 0
-        # If every echo fits the track, a fix has little but `side` to hold against it.
-        unanimous = result.used_count == len(result.used) and self._settings.side == "none"
-        return 0 if tracks.unchecked + 1 >= (_SPOT_CHECK_EVERY if unanimous else _CHECK_EVERY) else tracks.unchecked + 1
+    def _correct(self, advanced: Sequence[Hypothesis], echoes: Echoes) -> list[Hypothesis]:
+        """All that each hypothesis may become."""
+        families = [self.filter.correct(each.track, echoes) for each in advanced]
+        least = -math.inf
+        if len(families[0]) == 1:  # the echoes could check each other
+            least = max(outcome.weight for (outcome,) in families) - _SWING
+            track, (outcome,) = advanced[0].track, families[0]
+            if len(advanced) == 1 and self._has_leapt(track, outcome):  # stay put until the next ping has spoken
+                families[0].append(without_ping(track, outcome)._replace(weight=outcome.weight + 0.5))
+        return [
+            outcome._replace(weight=each.weight + max(outcome.weight, least), trial=each.trial + bool(each.trial))
+            for each, family in zip(advanced, families, strict=True)
+            for outcome in family
+        ]
 
-    def _acquire(self, earlier: Track | None, fix: Fix) -> Step:
-        teacher = earlier if earlier and earlier.strain < _DOUBTFUL else None
-        started = start_track(self.filter, fix, teacher, self._settings)
-        return self._settle(*started) if started else Step(Tracks(earlier))
+    def _has_leapt(self, advanced: Track, outcome: Hypothesis) -> bool:
+        """Whether the echoes agree on a place that only an unlikely model got to, and hard driving would not."""
+        if advanced.belief.weights[outcome.result.belief.weights.argmax()] >= 0.1:
+            return False
+        mean, covariance = advanced.belief.merged()
+        seconds = (advanced.stamp_ns - advanced.heard_ns) / NANOSECONDS
+        reach = self._settings.max_acceleration * seconds**2  # if the acceleration was reversed
+        gap = outcome.mean[POSITION] - mean[POSITION]
+        return bool((gap * gap > np.maximum(5**2 * covariance.diagonal()[POSITION], reach * reach + 1e-12)).any())
+
+    def _acquire(self, earlier: Hypothesis | None, fix: Fix) -> Step:
+        track = unconfirmed(earlier.track) if earlier else None
+        teacher = track if track and track.trust.doubt < _DOUBTFUL else None
+        if started := start_tracks(self.filter, fix, teacher, self._settings):
+            return self._settle(ranked(started))._replace(restarted=track is not teacher)
+        return Step(Tracks([earlier._replace(track=track)] if earlier and track else ()))
 
     def _resume(self, predicted: Track, echoes: Echoes, fix: Fix) -> Step | None:
         """Where pings are far apart the track is lost before each, yet what it knows of the motion still helps."""
-        recent = echoes.stamp_ns - predicted.heard_ns < self._memory_ns and predicted.strain < _DOUBTFUL
+        recent = echoes.stamp_ns - predicted.heard_ns < self._memory_ns and predicted.trust.doubt < _DOUBTFUL
         if not (recent and fix.estimate and fix.evidence and fix.echoes.size == echoes.size):
             return None
-        track, result = self.filter.correct(predicted, echoes, fix)
-        return self._settle(track, result) if result.used_count >= echoes.size - fix.evidence.rejected.sum() else None
+        (outcome,) = self.filter.correct(predicted, echoes, fix)
+        enough = outcome.result.used_count >= echoes.size - fix.evidence.rejected.sum()
+        return self._settle(ranked([outcome])) if enough else None
 
-    def _challenge(self, fix: Fix, mean: Floats, covariance: Floats) -> Rival | None:
-        started = start_track(self.filter, fix, None, self._settings)
-        rival = Rival(started[0], fresh=True) if started else None
-        return rival if rival and rival.differs(mean, covariance) else None
+    def _settle(self, hypotheses: Sequence[Hypothesis], unchecked: int = 0, bias: Bias | None = None) -> Step:
+        leader, *others = hypotheses
+        tracks, result = Tracks([leader._replace(trial=0), *others], unchecked, bias or Bias()), leader.result
+        status = "tracking" if result.used_count else "coasting"
+        return Step(tracks, None if tracks.doubted else self._estimate(tracks, status), result, bool(leader.trial))
 
-    def _settle(self, track: Track, result: Correction) -> Step:
-        """Go on with this track alone."""
+    def _estimate(self, tracks: Tracks, status: str) -> Estimate | None:
+        track = tracks.hypotheses[0].track
         if self.is_lost(track):
-            return Step(Tracks(track))
-        estimate = to_estimate(track, *track.belief.merged(), _status(result), self._settings)
-        return Step(Tracks(track), estimate, result)
-
-
-def _status(result: Correction) -> str:
-    return "tracking" if result.used_count else "coasting"
+            return None
+        mean, covariance = hedged(tracks.hypotheses)
+        tracks.bias.widen(covariance, mean[POSITION], self._beacons, self._settings.dimensions)
+        return to_estimate(track, mean, covariance, status, self._settings)

@@ -75,16 +75,21 @@ class Errors:
 
     @property
     def position_nees(self):
-        return self._nees(self._position, slice(0, 2))
+        return self._squared(self._position, slice(0, 2)).mean() / 2
+
+    @property
+    def confidently_wrong(self):
+        """The share of estimates that are over 6 of their own σ from the truth."""
+        return np.mean(self._squared(self._position, slice(0, 2)) > 6**2)
 
     @property
     def velocity_nees(self):
-        return self._nees(self._velocity, slice(3, 5))
+        return self._squared(self._velocity, slice(3, 5)).mean() / 2
 
-    def _nees(self, errors, block):
-        """Per degree of freedom, in the plane: 1 where the covariance is honest."""
+    def _squared(self, errors, block):
+        """In the plane, over the covariance: 2 on average, where that is honest."""
         covariances = np.array([estimate.covariance[block, block] for estimate in self.estimates])
-        return np.einsum("ki,kij,kj->k", errors[:, :2], np.linalg.inv(covariances), errors[:, :2]).mean() / 2
+        return np.einsum("ki,kij,kj->k", errors[:, :2], np.linalg.inv(covariances), errors[:, :2])
 
 
 @pytest.fixture(scope="session")

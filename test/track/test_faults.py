@@ -10,6 +10,7 @@ from tdloc_ros.model.inputs import Echo, Ping, WheelOdometry
 from tdloc_ros.sim.hall import paper_hall
 
 HALL = paper_hall()
+CORNERS = Beacons(HALL.ids[:4], HALL.positions[:4])
 LIGHT = 299_792_458.0
 POLLED_OR_NOT = pytest.mark.parametrize("polled", [False, True], ids=["whole pings", "polled"])
 
@@ -26,6 +27,35 @@ def test_multipath(simulate, polled):
     assert np.percentile(errors.position, 80) < (0.08 if polled else 0.013)
     assert errors.position.max() < (0.5 if polled else 0.04)
     assert errors.position_nees < 2
+
+
+@POLLED_OR_NOT
+@pytest.mark.parametrize("seed", range(2))
+def test_heavy_multipath_neither_silences_nor_misleads_it(simulate, polled, seed):
+    drive = simulate(20, multipath=0.4, polled=polled, seed=seed)
+    errors = drive.errors(drive.run(), start=3)
+    assert errors.coverage > 0.97
+    assert errors.confidently_wrong < 0.01
+    assert np.percentile(errors.position, 80) < (0.1 if polled else 0.014)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_one_of_four_polled_beacons_that_is_wrong_from_the_start_does_not_pass_for_cold_air(simulate, seed):
+    drive = simulate(20, CORNERS, polled=True, bias="b2=0.5", seed=seed)
+    updates = drive.run()
+    errors = drive.errors(updates, start=10)
+    assert errors.coverage == 1
+    assert errors.confidently_wrong == 0
+    assert updates[-1].propagation_speed == pytest.approx(343, abs=1)
+
+
+def test_small_biases_widen_the_covariance(simulate):
+    def nees(seed):
+        biases = np.random.default_rng(seed).normal(0, 0.02, len(HALL))
+        drive = simulate(10, ping_rate=30, seed=seed).lengthen(0, 10, dict(zip(HALL.ids, biases, strict=True)))
+        return drive.errors(drive.run(), start=2.5).position_nees
+
+    assert 0.5 < np.mean([nees(seed) for seed in range(5)]) < 1.6
 
 
 @POLLED_OR_NOT
@@ -64,9 +94,12 @@ def test_a_carried_vehicle_is_found_within_five_pings(simulate, speed):
     assert errors.position.max() < 0.04
 
 
-def test_a_carried_vehicle_is_found_within_a_window_when_polled(simulate):
-    drive = simulate(8, carry_period=4, polled=True)
-    errors = drive.errors(drive.run(), start=5)
+@pytest.mark.parametrize("beacons", [HALL, CORNERS], ids=["nine beacons", "four"])
+def test_a_polled_vehicle_that_is_carried_is_found_within_a_window(simulate, beacons):
+    drive = simulate(8, beacons, carry_period=4, polled=True)
+    updates = drive.run()
+    assert "restart" in causes(updates[40:48])
+    errors = drive.errors(updates, start=4.8)
     assert errors.coverage == 1
     assert errors.position.max() < 0.2
 

@@ -8,9 +8,9 @@ def solved(updates):
     return [update.lazy_fix.solved is not None for update in updates]
 
 
-@pytest.mark.parametrize(("side", "bias", "every"), [("none", 0, 10), ("north", 0, 3), ("none", 1, 3)])
+@pytest.mark.parametrize(("side", "bias", "every"), [("none", 0, 30), ("north", 0, 3), ("none", 1, 3)])
 def test_a_sound_track_is_still_checked_and_more_often_with_cause_for_doubt(simulate, side, bias, every):
-    drive = simulate(4).lengthen(0, 4, {"b4": bias})
+    drive = simulate(7).lengthen(0, 7, {"b4": bias})
     updates = drive.run(side=side)
     health = Health(drive.beacons)
     for update in updates:
@@ -19,8 +19,8 @@ def test_a_sound_track_is_still_checked_and_more_often_with_cause_for_doubt(simu
     assert np.diff(np.flatnonzero(solved(updates))).max() == every
 
 
-def test_with_one_echo_a_ping_every_fix_checks_the_track(simulate):
-    assert all(solved(simulate(3, polled=True).run()))
+def test_a_track_of_lone_echoes_is_checked_more_often_than_one_of_whole_pings(simulate):
+    assert np.diff(np.flatnonzero(solved(simulate(4, polled=True).run()))).max() == 10
 
 
 def test_a_fix_read_later_is_the_plain_fix_of_its_own_ping(simulate):
