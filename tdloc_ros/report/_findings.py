@@ -49,6 +49,8 @@ def _missing_estimates(analysis: Analysis) -> Iterator[Finding]:
 def _bad_input(analysis: Analysis) -> Iterator[Finding]:
     if jumps := len(analysis.run.starts_ns) - 1:
         yield Finding(f"The clock jumps back {count(jumps, 'time')}", "The parts are shown end to end.")
+    if strays := analysis.run.strays:
+        yield Finding(f"{count(strays, 'ping')} with a stamp far out of line", "The figures here leave those out.")
     for cause, (times, first) in analysis.run.problems.items():
         yield Finding(f"{cause.capitalize()}: {count(times, 'time')}", f"The first: {first}.")
 

@@ -128,6 +128,16 @@ def test_a_clock_that_restarts_keeps_each_part_with_its_own_truth(drive):
     assert np.percentile(analysis.errors.position, 90) < 0.06
 
 
+@pytest.mark.parametrize(("place", "seconds"), [(50, -2), (50, 1e6), (50, -1e9), (0, -1e9), (-1, 1e6)])
+def test_a_lone_stamp_that_is_out_of_line_is_no_jump_of_the_clock(drive, place, seconds):
+    run = drive(8)
+    run.inputs[place] = run.inputs[place]._replace(stamp_ns=run.inputs[place].stamp_ns + round(seconds * 1e9))
+    analysis, _ = both_ways(run)
+    assert "1 ping with a stamp far out of line" in texts(analysis)
+    assert np.ptp(analysis.run.pings) < 8 and not analysis.gaps
+    assert len(analysis.errors.time) == 79 and analysis.errors.position.max() < 0.06
+
+
 @pytest.mark.parametrize(("claimed", "verdict"), [(0.02, "honest"), (0.01, "too small"), (0.05, "cautious")])
 def test_the_covariance_is_judged_against_the_errors(drive, claimed, verdict):
     run, random = drive(), np.random.default_rng(0)
