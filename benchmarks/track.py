@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from benchmarks import track_drives, track_peers, track_speed
+from benchmarks import track_drives, track_faults, track_peers, track_speed
 from tdloc_ros.model.errors import InputError
 
 
@@ -17,7 +17,7 @@ def main() -> None:
         help="also compare on this recording, or on each in this folder: delays.csv, beacons.csv, truth.csv and "
         "optionally params.yaml, without which the settings are measured from the truth",
     )
-    parser.add_argument("--only", choices=("speed", "memory", "peers", "recordings"), help="run one part")
+    parser.add_argument("--only", choices=("speed", "memory", "faults", "peers", "recordings"), help="run one part")
     arguments = parser.parse_args()
     if arguments.only == "recordings" and not arguments.recordings:
         parser.error("--only recordings needs --recordings")
@@ -28,6 +28,8 @@ def main() -> None:
             track_speed.print_memory()
         if arguments.only in (None, "speed"):
             track_speed.print_speed()
+        if arguments.only in (None, "faults"):
+            track_faults.print_faults()
         if arguments.only in (None, "peers"):
             track_peers.print_comparison("Simulated drives", track_drives.simulated())
         if arguments.only in (None, "recordings") and recordings:
