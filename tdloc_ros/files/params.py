@@ -11,16 +11,14 @@ import yaml
 
 from tdloc_ros.files._text import StrPath, is_garbled, open_text, readable
 from tdloc_ros.files.output import atomic_output
-from tdloc_ros.model.declare import Spec
+from tdloc_ros.model.declare import OF_EVERY_NODE, Spec, refuse_typo
 from tdloc_ros.model.errors import InputError, SettingError
 
 _log = logging.getLogger(__name__)
 
-_TYPO = 0.88  # how like a known name an unknown one must be, to count as that name mistyped
 _LOCALIZER = "localizer"
 _SECTION = "ros__parameters"
 _BOOLEANS = dict.fromkeys(("true", "yes", "on", "y"), True) | dict.fromkeys(("false", "no", "off", "n"), False)
-_OF_EVERY_NODE = re.compile(r"use_sim_time|start_type_description_service|qos_overrides\..*")
 
 _Entry = tuple[str, int, yaml.Node]  # a key, its row, and its value
 
@@ -39,7 +37,7 @@ def read_params(path: StrPath, specs: Mapping[str, Spec] | None = None, node: st
             values[name] = _value(content)
             if is_garbled(str(values[name])):
                 raise InputError(f"{path}, row {row}: {name} is not UTF-8 text; save the file as UTF-8")
-            if specs is not None and not _OF_EVERY_NODE.fullmatch(name):
+            if specs is not None and not OF_EVERY_NODE.fullmatch(name):
                 values[name] = _checked(f"{path}, row {row}", name, values[name], specs)
     if isinstance(beacons := values.get("beacons_file"), str) and beacons:
         values["beacons_file"] = str(path.absolute().parent / Path(beacons).expanduser())
@@ -150,14 +148,12 @@ def _value(node: yaml.Node) -> object:
 
 
 def _checked(where: str, name: str, value: object, specs: Mapping[str, Spec]) -> object:
-    """A slip of the keyboard is an error. Other unknown names may be meant for other nodes, under `/**`."""
-    if name in specs:
-        try:
+    try:
+        if name in specs:
             return specs[name].parse(value)
-        except SettingError as error:
-            raise SettingError(f"{where}: {error}") from None
-    for near in difflib.get_close_matches(name.lower(), specs, 1, _TYPO):
-        raise SettingError(f"{where}: {name} is not a parameter; did you mean {near}?")
+        refuse_typo(name, specs)
+    except SettingError as error:
+        raise SettingError(f"{where}: {error}") from None
     hint = "".join(f"; did you mean {near}?" for near in difflib.get_close_matches(name.lower(), specs, 1))
     _log.warning("%s: ignoring %s, which is not a parameter of the localizer%s", where, name, hint)
     return value

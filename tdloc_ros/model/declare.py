@@ -4,6 +4,7 @@ import dataclasses
 import difflib
 import math
 import numbers
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cache
@@ -13,6 +14,9 @@ from tdloc_ros.model.errors import SettingError
 
 Value = bool | int | float | str
 D = TypeVar("D", bound="Declared")
+
+OF_EVERY_NODE = re.compile(r"use_sim_time|start_type_description_service|qos_overrides\..*")  # ROS's own parameters
+_TYPO = 0.88  # how like a known name an unknown one must be, to count as that name mistyped
 
 
 @dataclass(frozen=True)
@@ -84,6 +88,12 @@ def _to_number(value: object) -> float:
         return float(value)
     except (ValueError, OverflowError):
         return math.nan
+
+
+def refuse_typo(name: str, specs: Mapping[str, Spec]) -> None:
+    """Raise `SettingError` if an unknown name is a slip of the keyboard. Others may be meant for other nodes."""
+    for near in difflib.get_close_matches(name.lower(), specs, 1, _TYPO):
+        raise SettingError(f"{name} is not a parameter; did you mean {near}?")
 
 
 def setting(default: Value, help: str, **details: Any) -> Any:

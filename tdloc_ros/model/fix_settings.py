@@ -14,6 +14,7 @@ SIDES = {
     "above": (0.0, 0.0, 1.0),
     "below": (0.0, 0.0, -1.0),
 }
+LEAST_SIDE_COSINE = 0.2  # a `side` nearer than this to the beacons' own line or plane says nothing
 
 
 @dataclass(frozen=True)

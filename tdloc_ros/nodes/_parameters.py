@@ -1,6 +1,5 @@
 """Declared settings as ROS parameters."""
 
-import difflib
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
@@ -12,14 +11,11 @@ from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
-from tdloc_ros.model.declare import Declared, Spec
+from tdloc_ros.model.declare import OF_EVERY_NODE, Declared, Spec, refuse_typo
 from tdloc_ros.model.errors import InputError, SettingError
 
 Core = TypeVar("Core", bound=Declared)
 Own = TypeVar("Own", bound=Declared)
-
-_OF_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides.")
-_TYPO = 0.88  # how like a setting's name an unknown one must be, to count as that name mistyped
 
 
 class Parameters(Generic[Core, Own]):
@@ -37,7 +33,7 @@ class Parameters(Generic[Core, Own]):
         given = {name: each.value for name, each in declared.items()}
         if not isinstance(given["use_sim_time"], bool):
             raise SettingError(f"use_sim_time must be true or false, not {given['use_sim_time']!r}")
-        given = {name: value for name, value in given.items() if not name.startswith(_OF_ROS)}
+        given = {name: value for name, value in given.items() if not OF_EVERY_NODE.fullmatch(name)}
         self._report_unknown([name for name in given if name not in self._specs])
         self.core, self.own = self._changed(given)
 
@@ -73,10 +69,8 @@ class Parameters(Generic[Core, Own]):
         return self.core.changed(**share(self.core)), self.own.changed(**share(self.own))
 
     def _report_unknown(self, names: Sequence[str]) -> None:
-        """A slip of the keyboard is an error. Other names may be meant for other nodes, under `/**`."""
         for name in names:
-            for near in difflib.get_close_matches(name, self._specs, 1, _TYPO):
-                raise SettingError(f"{name} is not a parameter; did you mean {near}?")
+            refuse_typo(name, self._specs)
         if names:
             self._node.get_logger().warning(f"ignored, as this node has no such parameter: {', '.join(names)}")
 

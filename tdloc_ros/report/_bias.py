@@ -12,12 +12,12 @@ import numpy as np
 from tdloc_ros.model.arrays import Floats, Mask
 from tdloc_ros.report._groups import Groups, groups_against_track, groups_against_truth
 from tdloc_ros.report._run import Run
+from tdloc_ros.track._medium import RADIO_SPEED
 
 _SURE = 4.0  # standard deviations
 _OUTLYING = 3.5  # standard deviations, where an echo has half its weight
 _ENOUGH = 10  # echoes, before a beacon is judged
 _STRETCHES = 10  # of the run, left out in turn
-_RADIO = 1e8  # m/s; a signal this fast has a known speed
 _SPEED_SPREAD = 0.05  # prior, as a share of the speed
 
 
@@ -40,7 +40,7 @@ def estimate_biases(run: Run, true_residuals: Floats | None) -> Biases:
         return Biases(unknown, unknown, unknown, unknown, np.zeros(len(run.beacons), dtype=bool))
 
     at_configured_speed = _fit(run, groups, speed_spread=0.0)
-    if run.echoes.speed[0] > _RADIO:
+    if run.echoes.speed[0] >= RADIO_SPEED:  # which is known
         return at_configured_speed
     at_any_speed = _fit(run, groups, _SPEED_SPREAD)
     # A wrong speed makes every beacon read off. Without truth, blame most of them only if it cannot be that.

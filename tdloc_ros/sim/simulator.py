@@ -76,7 +76,7 @@ class Simulator:
         """What an installer would tell the localizer about this site and vehicle, for `Settings(**parameters)`."""
         settings, usual = self.settings, Settings()
         shared = "propagation_speed", "height", "offset_x", "offset_y", "offset_z"
-        return {name: getattr(settings, name) for name in shared if name in Settings.specs()} | {
+        return {name: getattr(settings, name) for name in shared} | {
             "delay_sigma": max(settings.delay_sigma, 2e-4 / settings.propagation_speed),  # 0.1 mm, for exact echoes
             "dimensions": 3 if settings.trajectory == "flight" else 2,
             "side": self._vehicle.side,

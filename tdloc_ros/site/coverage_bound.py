@@ -6,12 +6,11 @@ import numpy as np
 
 from tdloc_ros.model.arrays import Floats, Mask
 from tdloc_ros.model.delay import predict
-from tdloc_ros.model.fix_settings import SIDES, FixSettings
+from tdloc_ros.model.fix_settings import LEAST_SIDE_COSINE, SIDES, FixSettings
 
-_LOOSEST = 0.3  # of the range; the solver refuses a position that is less certain
+_LOOSEST = 0.3  # of the RMS range; about where the solver calls the geometry degenerate
 _RIVAL_COST = 35.0  # a mirror image that costs less makes the solver refuse about one ping in twenty, or more
 _DISTINCT = 4.0  # standard deviations; a second minimum nearer than this is hardly worse than the noise
-_LEAST_SIDE_COSINE = 0.2  # a `side` nearer than this to the beacons' own plane says nothing
 
 
 class Places(NamedTuple):
@@ -61,7 +60,7 @@ def _has_mirror(places: Places, heard: Mask, distance: Floats, settings: FixSett
     # Differences of squared ranges are linear in position, and confine any rival to a few 1 / √strength.
     possible = strengths[:, 0] * (2 * across) ** 2 < 4 * _RIVAL_COST
     possible &= strengths[:, 0] * noise * np.where(heard, distance, np.inf).min(axis=1) < 4 * _RIVAL_COST
-    possible &= np.sign(across) * (normal @ SIDES[settings.side][:p]) <= _LEAST_SIDE_COSINE
+    possible &= np.sign(across) * (normal @ SIDES[settings.side][:p]) <= LEAST_SIDE_COSINE
     found = np.zeros_like(possible)
     found[possible] = _finds_rival(
         places.take(possible), heard[possible], -2 * (across[:, None] * normal)[possible], settings

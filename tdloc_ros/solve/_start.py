@@ -11,10 +11,9 @@ from scipy.linalg.lapack import dsyev
 
 from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.echoes import Echoes
-from tdloc_ros.model.fix_settings import SIDES, FixSettings
+from tdloc_ros.model.fix_settings import LEAST_SIDE_COSINE, SIDES, FixSettings
 
 _ONES = np.ones(3)
-_LEAST_SIDE_COSINE = 0.2  # a `side` nearer than this to the beacons' own plane says nothing
 
 
 class Start(NamedTuple):
@@ -77,6 +76,6 @@ def static_start(echoes: Echoes, settings: FixSettings) -> Start | None:
         across = math.copysign(math.sqrt(max(squared, math.sqrt(noise))), across)
     normal, centre = axes[:, 0], centre[:p]
     lean = 0.0 if settings.side == "none" else float(normal.dot(SIDES[settings.side][:p]))
-    sided = abs(lean) > _LEAST_SIDE_COSINE
+    sided = abs(lean) > LEAST_SIDE_COSINE
     position = axes.dot([across, *along]) + centre
     return Start(position, centre, -normal if lean < 0 else normal, sided, weakest**-0.5, reach, longest, misfit)

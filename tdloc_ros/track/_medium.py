@@ -12,13 +12,13 @@ from tdloc_ros.model.settings import Settings
 from tdloc_ros.track._belief import SLOWNESS, Belief
 
 NOMINAL = np.array([1.0, 0.0])  # the slowness and range offset that leave the echoes as they are
-_RADIO_SPEED = 1e7  # m/s; nothing faster is sound
+RADIO_SPEED = 1e7  # m/s; nothing faster is sound
 _DRIFT_TIME = 36_000.0  # s, in which either wanders by its prior's width
 
 
 def medium_prior(speed: float, settings: Settings) -> Floats:
     """The prior variances of slowness and range offset, for a signal of about that speed."""
-    if speed < _RADIO_SPEED or not settings.propagation_speed_spread:
+    if speed < RADIO_SPEED or not settings.propagation_speed_spread:
         return np.array([settings.propagation_speed_spread**2, 0.0])
     return np.array([0.0, (settings.delay_sigma * speed / 2) ** 2])
 
