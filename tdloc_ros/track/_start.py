@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from tdloc_ros.model.arrays import Mask
 from tdloc_ros.model.fix import Fix, FixStatus
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.solve.fix import solve_fix
@@ -38,10 +39,16 @@ def start_tracks(steps: Filter, fix: Fix, earlier: Track | None, settings: Setti
         return [best]
 
     # With few to spare, motion and the unknown speed can make a wrong echo fit. So also try without each beacon.
-    choices = [best.result.used, *([~fix.evidence.rejected] if fix.estimate and fix.evidence else [])]
-    choices += [
-        used & (echoes.beacon != beacon) for used in (best.result.used, True) for beacon in np.unique(echoes.beacon)
-    ]
-    checked = [used for used in choices if len(set(echoes.beacon[used].tolist())) > dimensions]
-    distinct = {used.tobytes(): used for used in checked if (used != best.result.used).any()}
-    return [best, *(steps.start(echoes, guide, earlier, used) for used in distinct.values())]
+    ways = [best, *(steps.start(echoes, guide, earlier, used) for used in _other_choices(best, fix, dimensions))]
+    likeliest = max(ways, key=lambda way: way.weight)
+    unsure = not span and likeliest.result.used_count <= dimensions + 1 < echoes.size  # of which echo is wrong
+    return [] if unsure else ways
+
+
+def _other_choices(best: Hypothesis, fix: Fix, dimensions: int) -> list[Mask]:
+    """Sets of echoes to use, each from enough beacons."""
+    beacon, used = fix.echoes.beacon, best.result.used
+    choices = [base & (beacon != row) for base in (used, np.ones_like(used)) for row in np.unique(beacon)]
+    choices += [~fix.evidence.rejected] if fix.estimate and fix.evidence else []
+    enough = (each for each in choices if len(set(beacon[each].tolist())) > dimensions and (each != used).any())
+    return list({each.tobytes(): each for each in enough}.values())

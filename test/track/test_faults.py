@@ -49,6 +49,18 @@ def test_one_of_four_polled_beacons_that_is_wrong_from_the_start_does_not_pass_f
     assert updates[-1].propagation_speed == pytest.approx(343, abs=1)
 
 
+@pytest.mark.parametrize("seed", [9, 23])
+def test_whole_pings_of_four_beacons_start_no_track_while_one_is_wrong(simulate, seed):
+    assert not any(update.estimate for update in simulate(25, CORNERS, bias="b2=0.5", seed=seed).run())
+
+
+def test_one_of_four_beacons_may_go_wrong_on_the_way(simulate):
+    drive = simulate(15, CORNERS).lengthen(3, 15, {"b2": 0.5})
+    errors = drive.errors(drive.run())
+    assert errors.coverage == 1
+    assert errors.position.max() < 0.06
+
+
 def test_small_biases_widen_the_covariance(simulate):
     def nees(seed):
         biases = np.random.default_rng(seed).normal(0, 0.02, len(HALL))
