@@ -35,8 +35,8 @@ def print_faults() -> None:
         beacons = Beacons(hall.ids[:count], hall.positions[:count])
         errors = np.array([row for seed in _SEEDS for row in _errors(beacons, SimSettings(seed=seed, **faults))])
         metres, sigmas = errors[np.isfinite(errors[:, 0])].T
-        shares = f"{len(metres) / len(errors):.1%}", f"{np.mean(sigmas > _WRONG):.2%}"
-        rows.append([name, shares[0], 1000 * np.percentile(metres, 80), shares[1]])
+        figures = [1000 * np.percentile(metres, 80), f"{np.mean(sigmas > _WRONG):.2%}"] if len(metres) else ["", ""]
+        rows.append([name, f"{len(metres) / len(errors):.1%}", *figures])
     print_table(f"Heavy faults, {len(_SEEDS)} drives of {_SECONDS} s", ["drive", "answered", "p80 mm", "wrong"], rows)
 
 
