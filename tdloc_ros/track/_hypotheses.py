@@ -1,7 +1,7 @@
 """Tracks that read the same echoes in different ways. All face the next pings, and the best predictor leads.
 
 A lone echo cannot be checked when it comes, so a track splits into one that uses it and one that does not. A fix that
-disagrees with the leader starts a fresh track. While the echoes are sound, all but the leader die at once.
+disagrees with the leader starts a fresh track. While the echoes are sound, all but the leader soon die.
 """
 
 import math
@@ -15,7 +15,7 @@ from tdloc_ros.track._belief import POSITION, SLOWNESS
 from tdloc_ros.track._correction import Correction
 from tdloc_ros.track._track import Track
 
-SHORTEST_TRIAL = 3  # pings that a fresh track must have seen before it leads, so that no bad one moves the estimate
+_SHORTEST_TRIAL = 3  # pings that a fresh track must have seen before it leads, so that no bad one moves the estimate
 _MOST = 6  # tracks
 _HOPELESS = math.log(1e-3)  # of the likeliest track's weight
 _HOPELESS_ELSEWHERE = math.log(1e-8)  # likewise for one that is elsewhere; evidence between those comes slowly
@@ -40,7 +40,7 @@ class Hypothesis(NamedTuple):
 
     @property
     def may_lead(self) -> bool:
-        return not 0 < self.trial < SHORTEST_TRIAL
+        return not 0 < self.trial < _SHORTEST_TRIAL
 
 
 def ranked(hypotheses: Sequence[Hypothesis]) -> list[Hypothesis]:

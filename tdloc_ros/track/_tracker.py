@@ -72,24 +72,28 @@ class Tracker:
     def step(self, tracks: Tracks, echoes: Echoes, fix: LazyFix) -> Step:
         """Apply one ping, given its plain fix."""
         if not tracks.hypotheses:
-            return self._acquire(None, fix())
+            return self._acquire(None, fix(), tracks.bias)
         advanced = [each._replace(track=self.filter.advance(each.track, echoes.stamp_ns)) for each in tracks.hypotheses]
         leader = advanced[0]
         if self.is_lost(unconfirmed(leader.track)):
             advanced = [each for each in advanced if each.trial and not self.is_lost(each.track)]
             if not advanced:
-                return self._resume(leader.track, echoes, fix()) or self._acquire(leader, fix())
+                resumed = self._resume(leader.track, echoes, fix(), tracks.bias)
+                return resumed or self._acquire(leader, fix(), tracks.bias)
 
         hypotheses, unchecked = ranked(self._correct(advanced, echoes)), tracks.unchecked + 1
         if unchecked >= pings_between_checks(hypotheses, self._settings):
             hypotheses, unchecked = challenged(hypotheses, fix(), self.filter, self._settings), 0
-        return self._settle(hypotheses, unchecked, tracks.bias.after(echoes, hypotheses[0].result))
+        return self._settle(hypotheses, tracks.bias.after(echoes, hypotheses[0].result), unchecked)
 
     def predict(self, tracks: Tracks, stamp_ns: int, status: str) -> Estimate | None:
         """The estimate at a later time, unless the track is doubted, or lost by then."""
         if not tracks.hypotheses or tracks.doubted:
             return None
-        return self._estimate(tracks.changed(lambda track: self.filter.coast(track, stamp_ns)), status)
+        leader, *others = tracks.changed(lambda track: self.filter.coast(track, stamp_ns)).hypotheses
+        # One that has no wheels to go by would soon swamp the covariance, however unlikely it is.
+        others = [each for each in others if not self.is_lost(each.track)]
+        return self._estimate(tracks._replace(hypotheses=[leader, *others]), status)
 
     def is_lost(self, track: Track) -> bool:
         """Whether the position is too uncertain, or too long contradicted, to go on from."""
@@ -123,25 +127,25 @@ class Tracker:
         gap = outcome.mean[POSITION] - mean[POSITION]
         return bool((gap * gap > np.maximum(5**2 * covariance.diagonal()[POSITION], reach * reach + 1e-12)).any())
 
-    def _acquire(self, earlier: Hypothesis | None, fix: Fix) -> Step:
+    def _acquire(self, earlier: Hypothesis | None, fix: Fix, bias: Bias) -> Step:
         track = unconfirmed(earlier.track) if earlier else None
         teacher = track if track and track.trust.doubt < _DOUBTFUL else None
         if started := start_tracks(self.filter, fix, teacher, self._settings):
-            return self._settle(ranked(started))._replace(restarted=track is not teacher)
-        return Step(Tracks([earlier._replace(track=track)] if earlier and track else ()))
+            return self._settle(ranked(started), bias)._replace(restarted=track is not teacher)
+        return Step(Tracks([earlier._replace(track=track)] if earlier and track else (), bias=bias))
 
-    def _resume(self, predicted: Track, echoes: Echoes, fix: Fix) -> Step | None:
+    def _resume(self, predicted: Track, echoes: Echoes, fix: Fix, bias: Bias) -> Step | None:
         """Where pings are far apart the track is lost before each, yet what it knows of the motion still helps."""
         recent = echoes.stamp_ns - predicted.heard_ns < self._memory_ns and predicted.trust.doubt < _DOUBTFUL
         if not (recent and fix.estimate and fix.evidence and fix.echoes.size == echoes.size):
             return None
         (outcome,) = self.filter.correct(predicted, echoes, fix)
         enough = outcome.result.used_count >= echoes.size - fix.evidence.rejected.sum()
-        return self._settle(ranked([outcome])) if enough else None
+        return self._settle(ranked([outcome]), bias.after(echoes, outcome.result)) if enough else None
 
-    def _settle(self, hypotheses: Sequence[Hypothesis], unchecked: int = 0, bias: Bias | None = None) -> Step:
+    def _settle(self, hypotheses: Sequence[Hypothesis], bias: Bias, unchecked: int = 0) -> Step:
         leader, *others = hypotheses
-        tracks, result = Tracks([leader._replace(trial=0), *others], unchecked, bias or Bias()), leader.result
+        tracks, result = Tracks([leader._replace(trial=0), *others], unchecked, bias), leader.result
         status = "tracking" if result.used_count else "coasting"
         return Step(tracks, None if tracks.doubted else self._estimate(tracks, status), result, bool(leader.trial))
 

@@ -21,7 +21,7 @@ _WRONG_SPREAD = math.log(math.pi * _WRONG_WIDTH)  # minus the log of its density
 _EARLY = 0.1  # early echoes for each late one
 _FAILURE, _RECOVERY = 0.003, 0.03  # the chances that a beacon turns faulty, or sound again, from one echo to the next
 _FIT = 10.0  # how much likelier an echo is to fit if its beacon is sound
-_BARRED = 0.8
+_BARRED = 0.8  # the chance of a fault at which a beacon is only watched
 _LONGEST_RECORD = 16  # pings; enough for a window
 _RAREST, _COMMONEST, _MEMORY = 0.01, 0.5, 60.0  # the share of late echoes, and the echoes that it is averaged over
 
