@@ -2,13 +2,16 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from tdloc_ros.model.fix import Fix
 from tdloc_ros.model.fix_settings import SIDES
 from tdloc_ros.model.settings import Settings
+from tdloc_ros.solve.fix import solve_fix
 from tdloc_ros.track._belief import POSITION, RANGE_OFFSET, SLOWNESS
 from tdloc_ros.track._filter import Filter
 from tdloc_ros.track._hypotheses import Hypothesis, are_apart, ranked
-from tdloc_ros.track._start import start_tracks
+from tdloc_ros.track._start import checkable_echoes, start_tracks
 from tdloc_ros.track._trust import ASTRAY
 
 _OFTEN = 3  # pings; with a fresh track's trial of three, that restarts a wrong track within five
@@ -33,19 +36,43 @@ def pings_between_checks(hypotheses: Sequence[Hypothesis], settings: Settings) -
 def challenged(hypotheses: list[Hypothesis], fix: Fix, steps: Filter, settings: Settings) -> list[Hypothesis]:
     """The ranked hypotheses, with what this fix has to say."""
     leader = hypotheses[0]
-    if not _contradicts(fix, leader):
+    if leader.track.trust.doubt <= 0 and not _contradicts(fix, leader):
         return hypotheses
     if fix.estimate:
         hypotheses = [_favoured(each, leader, settings.side) for each in hypotheses]
 
-    trust, pings = leader.track.trust, len(set(fix.echoes.offset.tolist()))
-    started = start_tracks(steps, fix, leader.track if trust.doubt > _UNEASY else None, settings)
-    for each in ranked(started)[:2] if started else ():
-        if all(are_apart(each.mean[POSITION], each.covariance[POSITION, POSITION], other) for other in hypotheses):
-            odds = ASTRAY + each.track.trust.record[-1] - sum(trust.record[-pings:])  # on the same echoes
-            odds = min(max(odds, _LEAST_ODDS), max(trust.doubt, ASTRAY) + _CREDIT)
-            hypotheses = [*hypotheses, each._replace(weight=leader.weight + odds, trial=pings)]
-    return ranked(hypotheses)
+    fresh = _fresh(fix, leader, steps, settings)
+    if leader.track.trust.doubt > 0:
+        fresh += _fresh(_of_newest(fix, settings), leader, steps, settings)
+    else:  # there is no call for a second track where one is already
+        fresh = [each for each in fresh if all(_is_elsewhere(each, other) for other in hypotheses)]
+    return ranked([*hypotheses, *fresh])
+
+
+def _fresh(fix: Fix | None, leader: Hypothesis, steps: Filter, settings: Settings) -> list[Hypothesis]:
+    """The best tracks that start from the fix, weighed against how the leader did on the same echoes."""
+    trust = leader.track.trust
+    started = start_tracks(steps, fix, leader.track if trust.doubt > _UNEASY else None, settings) if fix else []
+    if not (fix and started):
+        return []
+    pings, most = len(set(fix.echoes.offset.tolist())), max(trust.doubt, ASTRAY) + _CREDIT
+    fresh = []
+    for each in ranked(started)[:2]:
+        odds = ASTRAY + each.track.trust.record[-1] - sum(trust.record[-pings:])
+        fresh.append(each._replace(weight=leader.weight + min(max(odds, _LEAST_ODDS), most), trial=pings))
+    return fresh
+
+
+def _of_newest(fix: Fix, settings: Settings) -> Fix | None:
+    """A window's older echoes may be from before the vehicle was carried."""
+    echoes, count = fix.echoes, checkable_echoes(settings)
+    if echoes.size <= count or not echoes.offset.any():
+        return None
+    return solve_fix(echoes.take(np.arange(echoes.size - count, echoes.size)), settings)
+
+
+def _is_elsewhere(each: Hypothesis, other: Hypothesis) -> bool:
+    return are_apart(each.mean[POSITION], each.covariance[POSITION, POSITION], other)
 
 
 def _contradicts(fix: Fix, leader: Hypothesis) -> bool:

@@ -12,6 +12,11 @@ from tdloc_ros.track._medium import loosened
 from tdloc_ros.track._track import Track
 
 
+def checkable_echoes(settings: Settings) -> int:
+    """The fewest of a window that start a track: for position, for velocity, and two to spare."""
+    return 2 * settings.dimensions + 2
+
+
 def start_tracks(steps: Filter, fix: Fix, earlier: Track | None, settings: Settings) -> list[Hypothesis]:
     """The ways to read the fix's echoes, weighted by their likelihood. Empty unless the best explains enough of them.
 
@@ -20,7 +25,7 @@ def start_tracks(steps: Filter, fix: Fix, earlier: Track | None, settings: Setti
     """
     echoes, dimensions = fix.echoes, settings.dimensions
     span = -float(echoes.offset.min())
-    checkable = 2 * dimensions + 2  # echoes of a window: position, velocity, and two to spare
+    checkable = checkable_echoes(settings)
     if echoes.size < checkable and 0 < span < settings.max_speed / settings.max_acceleration:
         return []  # a window this short fits a wrong echo too, and more are on their way
 

@@ -108,12 +108,13 @@ def test_a_carried_vehicle_is_found_within_five_pings(simulate, speed):
 
 @pytest.mark.parametrize("beacons", [HALL, CORNERS], ids=["nine beacons", "four"])
 def test_a_polled_vehicle_that_is_carried_is_found_within_a_window(simulate, beacons):
-    drive = simulate(8, beacons, carry_period=4, polled=True)
+    drive = simulate(20, beacons, carry_period=5, polled=True)
     updates = drive.run()
-    assert "restart" in causes(updates[40:48])
-    errors = drive.errors(updates, start=4.8)
-    assert errors.coverage == 1
-    assert errors.position.max() < 0.2
+    for carried in (5, 10, 15):
+        assert "restart" in causes(updates[10 * carried : 10 * carried + 8])
+        errors = drive.errors(updates, start=carried + 0.8, end=carried + 5)
+        assert errors.coverage == 1
+        assert errors.position.max() < 0.2
 
 
 @pytest.mark.parametrize("kind", ["from elsewhere", "garbage"])

@@ -110,7 +110,10 @@ def _seeds(times: Floats, estimates: Sequence[Estimate | None], settings: Settin
     seeds = _Seeds(pings, times[pings], position, np.array([estimate.velocity for estimate in known]), *variances.T)
     # A tracker that is briefly unsure may be following wrong echoes, and its wide covariance would hide a jump.
     sure = seeds.position_variance <= _UNSURE**2 * median_filter(seeds.position_variance, _NEIGHBOURS)
-    return _Seeds._make(column[sure] for column in seeds)
+    seeds = _Seeds._make(column[sure] for column in seeds)
+    jumped = _jumped(seeds, settings)
+    lone = np.r_[False, jumped] & np.r_[jumped, False]  # a false start, which would become a stretch of its own
+    return _Seeds._make(column[~lone] for column in seeds)
 
 
 def _jumped(seeds: _Seeds, settings: Settings) -> Mask:
