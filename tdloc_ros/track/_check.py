@@ -36,24 +36,25 @@ def pings_between_checks(hypotheses: Sequence[Hypothesis], settings: Settings) -
 def challenged(hypotheses: list[Hypothesis], fix: Fix, steps: Filter, settings: Settings) -> list[Hypothesis]:
     """The ranked hypotheses, with what this fix has to say."""
     leader = hypotheses[0]
-    if leader.track.trust.doubt <= 0 and not _contradicts(fix, leader):
+    astray = leader.track.trust.doubt > 0  # more likely than not
+    if not (astray or _contradicts(fix, leader)):
         return hypotheses
     if fix.estimate:
         hypotheses = [_favoured(each, leader, settings.side) for each in hypotheses]
 
     fresh = _fresh(fix, leader, steps, settings)
-    if leader.track.trust.doubt > 0:
-        fresh += _fresh(_of_newest(fix, settings), leader, steps, settings)
-    else:  # there is no call for a second track where one is already
+    if not astray:  # there is no call for a second track where one is already
         fresh = [each for each in fresh if all(_is_elsewhere(each, other) for other in hypotheses)]
+    elif newest := _of_newest(fix, settings):
+        fresh += _fresh(newest, leader, steps, settings)
     return ranked([*hypotheses, *fresh])
 
 
-def _fresh(fix: Fix | None, leader: Hypothesis, steps: Filter, settings: Settings) -> list[Hypothesis]:
+def _fresh(fix: Fix, leader: Hypothesis, steps: Filter, settings: Settings) -> list[Hypothesis]:
     """The best tracks that start from the fix, weighed against how the leader did on the same echoes."""
     trust = leader.track.trust
-    started = start_tracks(steps, fix, leader.track if trust.doubt > _UNEASY else None, settings) if fix else []
-    if not (fix and started):
+    started = start_tracks(steps, fix, leader.track if trust.doubt > _UNEASY else None, settings)
+    if not started:
         return []
     pings, most = len(set(fix.echoes.offset.tolist())), max(trust.doubt, ASTRAY) + _CREDIT
     fresh = []

@@ -24,6 +24,11 @@ class Arrival(Enum):
     TOO_LATE = auto()  # or time has jumped back
 
 
+def is_out_of_line(before_ns: int, stamp_ns: int, after_ns: int, lag_ns: float) -> bool:
+    """In a recording: whether its neighbours follow each other and this stamp does not, so the clock did not jump."""
+    return before_ns - lag_ns <= after_ns and not before_ns - lag_ns <= stamp_ns <= after_ns + lag_ns
+
+
 @dataclass
 class Entry:
     """A ping and the state after it. The oldest entry is only a state to go on from."""

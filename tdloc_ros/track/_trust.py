@@ -66,17 +66,19 @@ class Trust(NamedTuple):
             if residual > 0.0 and not fits:
                 late += 1.0 - faulty
         share = min(max(late / evidence, _RAREST), _COMMONEST)
-        doubt, record = self._doubt_after(likelihood - if_astray), (*self.record[-_LONGEST_RECORD:], likelihood)
-        return Trust(everyone, share, min(evidence, _MEMORY), doubt, record)
+        learnt = Trust(everyone, share, min(evidence, _MEMORY), self.doubt, self.record)
+        return learnt._judged(likelihood, likelihood - if_astray)
 
     def after_bad_ping(self, likelihood: float) -> "Trust":
         """A ping that is wrong as a whole says nothing about its beacons."""
-        return self._replace(doubt=self._doubt_after(_BAD_PING), record=(*self.record[-_LONGEST_RECORD:], likelihood))
+        return self._judged(likelihood, _BAD_PING)
 
     def blended(self, other: "Trust", share: float) -> "Trust":
         """With that share of another track's view of the beacons."""
         pairs = zip(self.faulty, other.faulty, strict=True)
         return self._replace(faulty=[own + share * (theirs - own) for own, theirs in pairs])
 
-    def _doubt_after(self, support: float) -> float:
-        return math.log(math.exp(min(self.doubt, 100.0)) + math.exp(ASTRAY)) - max(support, _BAD_PING)
+    def _judged(self, likelihood: float, support: float) -> "Trust":
+        """With a ping on record. `support` is the log of its likelihood over that with the track astray."""
+        doubt = math.log(math.exp(min(self.doubt, 100.0)) + math.exp(ASTRAY)) - max(support, _BAD_PING)
+        return Trust(self.faulty, self.late, self.evidence, doubt, (*self.record[-_LONGEST_RECORD:], likelihood))

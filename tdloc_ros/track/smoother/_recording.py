@@ -11,6 +11,7 @@ from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.inputs import NANOSECONDS, Ping, WheelOdometry
 from tdloc_ros.model.screening import screen
 from tdloc_ros.model.settings import Settings
+from tdloc_ros.track._timeline import is_out_of_line
 
 
 class Recording(NamedTuple):
@@ -85,7 +86,7 @@ def _sessions(inputs: list[Ping | WheelOdometry], settings: Settings) -> list[li
     for item in inputs:
         if isinstance(item, Ping):
             after = next(following)
-            if after is not None and last - lag <= after and not last - lag <= item.stamp_ns <= after + lag:
+            if after is not None and is_out_of_line(last, item.stamp_ns, after, lag):
                 continue
             if item.stamp_ns < last - lag:
                 sessions.append({})
