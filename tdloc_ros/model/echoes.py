@@ -16,6 +16,7 @@ class Echoes(NamedTuple):
     delay: Floats  # (M,) s, the measured round trip t
     sigma: Floats  # (M,) s, its standard deviation
     offset: Floats  # (M,) s, τ: transmit time less the stamp; negative for earlier pings of a window
+    one_way: bool = False  # the signal goes out only, and the delay is twice its time of flight
 
     @property
     def size(self) -> int:
@@ -29,4 +30,4 @@ class Echoes(NamedTuple):
 
     def take(self, rows: Indices | Mask) -> "Echoes":
         """Only the given echoes."""
-        return Echoes._make([self.stamp_ns, self.speed, *(column[rows] for column in self[2:])])
+        return Echoes._make([self.stamp_ns, self.speed, *(column[rows] for column in self[2:8]), self.one_way])

@@ -8,6 +8,16 @@ from tdloc_ros.model.arrays import Floats
 UNKNOWN_YAW_VARIANCE = math.pi**2 / 3  # rad², of an angle that is equally likely anywhere
 
 
+class Attitude(NamedTuple):
+    """What an IMU adds to the yaw. The body is turned by Rz(yaw) Ry(pitch) Rx(roll), as in REP 103."""
+
+    roll: float  # rad
+    pitch: float  # rad
+    covariance: Floats  # (3, 3) rad², of turns about the map's x, y and z
+    rates: Floats  # (3,) rad/s, about the body's axes
+    rate_covariance: Floats  # (3, 3)
+
+
 class Estimate(NamedTuple):
     """The vehicle's state in the map frame. In 2-D, z is the configured height, with zero variance."""
 
@@ -18,9 +28,10 @@ class Estimate(NamedTuple):
     yaw: float  # rad; the heading with `has_heading`, else the direction of travel
     yaw_variance: float  # rad²
     status: str  # where it came from: fix, tracking, coasting or smoothed
-    has_heading: bool = False  # wheel odometry has shown which way the body points
+    has_heading: bool = False  # wheels, an IMU, a second transducer or a hint has shown which way the body points
     yaw_rate: float = 0.0  # rad/s
     yaw_rate_variance: float = 10.0  # rad²/s²; the default says that it was not measured
+    attitude: Attitude | None = None  # with an IMU
 
 
 def direction_of_travel(velocity: Floats, covariance: Floats) -> tuple[float, float]:

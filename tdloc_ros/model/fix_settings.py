@@ -1,6 +1,6 @@
 """The settings that one fix needs: the medium, the vehicle and the solver."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
 from tdloc_ros.model.declare import Declared, setting
 
@@ -15,6 +15,9 @@ SIDES = {
     "below": (0.0, 0.0, -1.0),
 }
 LEAST_SIDE_COSINE = 0.2  # a `side` nearer than this to the beacons' own line or plane says nothing
+RADIO_SPEED = 1e7  # m/s; nothing faster is sound
+_AIR_DELAY_SIGMA = 7.94e-5  # s, the paper's: 1.4 cm in air, and 6 cm in water
+_RADIO_RANGE_SIGMA = 0.1  # m, what makers of ultra-wideband radios state
 
 
 @dataclass(frozen=True)
@@ -23,7 +26,12 @@ class FixSettings(Declared):
 
     propagation_speed: float = setting(343.0, "Speed of the signal", unit="m/s", above=0, at_most=3e8, live=True)
     delay_sigma: float = setting(
-        7.94e-5, "Standard deviation of one delay", unit="s", at_least=1e-15, at_most=10, live=True
+        _AIR_DELAY_SIGMA,
+        "Standard deviation of one delay; for radio, the default stands for 0.1 m of range",
+        unit="s",
+        at_least=1e-15,
+        at_most=10,
+        live=True,
     )
     dimensions: int = setting(2, "Solve for x and y, or for z too", choices=(2, 3))
     height: float = setting(0.0, "The transducer's z, in 2-D", unit="m")
@@ -75,3 +83,18 @@ class FixSettings(Declared):
     speed_prior: bool = setting(True, "Add ‖v‖² / max_speed² to the cost", live=True)
     refine: bool = setting(True, "Finish with Gauss-Newton on the exact delay equation", live=True)
     reject_outliers: bool = setting(True, "Leave out echoes that disagree with the rest of their ping", live=True)
+
+    # Keyword-only, so that the released order of arguments holds in `Settings` too.
+    _: KW_ONLY
+    range_sigma: float = setting(
+        0.0, "Standard deviation of one range; 0 = go by delay_sigma", unit="m", at_least=0, at_most=1e4, live=True
+    )
+    one_way: bool = setting(False, "The signal goes from the vehicle to the beacons only; a delay is still 2 r / c")
+
+    def delay_noise(self, speed: float | None = None) -> float:
+        """The σ of one delay in s, however it was stated, for a signal of that speed or else the configured one."""
+        speed = speed or self.propagation_speed
+        if self.range_sigma:
+            return 2 * self.range_sigma / speed
+        unstated = self.delay_sigma == _AIR_DELAY_SIGMA and speed > RADIO_SPEED
+        return 2 * _RADIO_RANGE_SIGMA / speed if unstated else self.delay_sigma

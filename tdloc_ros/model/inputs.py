@@ -7,6 +7,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 NANOSECONDS = 1_000_000_000  # in a second
+GRAVITY = 9.80665  # m/s², standard
+
+Vector = tuple[float, float, float]
 
 
 class Echo(NamedTuple):
@@ -23,6 +26,7 @@ class Ping(NamedTuple):
     stamp_ns: int  # transmit time
     echoes: Sequence[Echo]
     propagation_speed: float = 0.0  # m/s, 0 = use the setting
+    transducer: str = ""  # its frame; one that has no `Mount` sits at the `offset_*` settings
 
 
 class WheelOdometry(NamedTuple):
@@ -32,3 +36,35 @@ class WheelOdometry(NamedTuple):
     vx: float  # m/s, forward
     vy: float  # m/s, to the left
     yaw_rate: float  # rad/s
+
+
+class Imu(NamedTuple):
+    """One reading of an inertial measurement unit, in its own axes."""
+
+    stamp_ns: int
+    acceleration: Vector  # m/s², gravity included: +9.8 upward at rest
+    angular_velocity: Vector  # rad/s
+    frame: str = ""  # one that has no `Mount` is taken to be base_link
+
+
+class Mount(NamedTuple):
+    """Where a transducer or an IMU sits in base_link. It replaces any earlier mount of that frame."""
+
+    frame: str
+    position: Vector  # m
+    orientation: tuple[float, float, float, float] = (0.0, 0.0, 0.0, 1.0)  # x, y, z, w: from its axes to base_link's
+    stamp_ns: int = 0  # only places it among a recording's other inputs
+
+
+class PoseHint(NamedTuple):
+    """Where somebody believes base_link to be. It applies when it is given, and echoes that contradict it win."""
+
+    stamp_ns: int
+    x: float  # m, in the map frame
+    y: float
+    yaw: float  # rad
+    position_sigma: float = 0.5  # m; the defaults are rviz's
+    yaw_sigma: float = 0.26  # rad
+
+
+Input = Ping | WheelOdometry | Imu | Mount | PoseHint

@@ -70,9 +70,11 @@ def screen(ping: Ping, beacons: Beacons, settings: FixSettings) -> tuple[Echoes,
     order = sorted(kept)
     rows = np.array(order, dtype=np.intp)
     delay = np.array([kept[row].delay for row in order], dtype=float)
-    sigma = np.array([math.sqrt(kept[row].variance) or settings.delay_sigma for row in order], dtype=float)
+    noise = settings.delay_noise(speed)
+    sigma = np.array([math.sqrt(kept[row].variance) or noise for row in order], dtype=float)
     anchor, latency = beacons.positions.take(rows, axis=0), beacons.latencies.take(rows)
-    return Echoes(ping.stamp_ns, speed, rows, anchor, latency, delay, sigma, np.zeros(len(order))), problems
+    offset = np.zeros(len(order))
+    return Echoes(ping.stamp_ns, speed, rows, anchor, latency, delay, sigma, offset, settings.one_way), problems
 
 
 def _diagnose(echo: Echo, latency: float, speed: float, longest: float, width: float) -> tuple[str, str]:

@@ -14,3 +14,5 @@ class TrueState(NamedTuple):
     velocity: Floats  # (3,) m/s
     yaw: float = math.nan  # rad, the body's heading
     yaw_rate: float = math.nan  # rad/s
+    roll: float = math.nan  # rad
+    pitch: float = math.nan  # rad

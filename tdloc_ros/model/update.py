@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from enum import Enum
 from typing import NamedTuple
 
+from tdloc_ros.model._range_error import LearntErrors
 from tdloc_ros.model.estimate import Estimate
 from tdloc_ros.model.fix import Fix, LazyFix
 from tdloc_ros.model.screening import Problem
@@ -36,6 +37,7 @@ class Update(NamedTuple):
     echoes: Sequence[EchoOutcome]
     problems: Sequence[Problem]
     propagation_speed: float  # m/s, as configured, sent or estimated
+    errors: LearntErrors | None = None  # None until there is a track
 
     @property
     def fix(self) -> Fix | None:

@@ -1,0 +1,44 @@
+"""The one model of a range's error, for the tracker, the smoother, calibration, the report and the simulator.
+
+    range = (1 + scale) distance + offset + constant + lasting + noise
+
+The scale is common to all ranges, and the offset to a transducer's. A constant belongs to a beacon. The lasting error
+belongs to a link, which is a transducer and a beacon: it is a first-order Gauss-Markov process that decays with
+travel. The noise is white, with a late tail from reflections.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tdloc_ros.model.arrays import Floats
+
+LASTING_LENGTH = 3.0  # m of travel, over which a lasting error decays to 1/e, as measured on ultra-wideband radios
+_LASTING_ANGLE = 0.3  # rad; far from a beacon it lasts longer, until the line of sight has turned by this much
+_LASTING_TIME = 100.0  # s, over which it decays at rest
+
+
+class ErrorSizes(NamedTuple):
+    """The standard deviation of each part."""
+
+    noise: float  # m
+    lasting: float  # m
+    constant: float  # m
+    offset: float  # m
+    scale: float  # a share of the distance
+
+
+class LearntErrors(NamedTuple):
+    """What a track has found out about its ranges."""
+
+    sizes: ErrorSizes
+    offset: float  # m, by which all ranges read long
+    offset_sigma: float
+    scale: float  # the share by which they read long
+    scale_sigma: float
+    constants: dict[str, float]  # m, by which each beacon that was heard lately reads long, besides
+
+
+def persistence(travel: float | Floats, seconds: float | Floats, distance: float | Floats) -> Floats:
+    """The correlation of a lasting error with itself, after that travel and time, at that distance from its beacon."""
+    return np.exp(-travel / np.maximum(LASTING_LENGTH, _LASTING_ANGLE * distance) - seconds / _LASTING_TIME)
