@@ -11,7 +11,18 @@ from xml.etree import ElementTree
 import pytest
 
 ROOT = Path(__file__).parents[2]
-LAYERS = ["model", "solve", "track", "site", "sim", "files", "report", "nodes", "cli"]  # each may use those before it
+LAYERS = [
+    "model",
+    "solve",
+    "_diagnose",
+    "track",
+    "site",
+    "sim",
+    "files",
+    "report",
+    "nodes",
+    "cli",
+]  # each may use those before it
 ROS = re.compile(r"rclpy|launch.*|ament_.*|tf2_.*|rosidl_.*|.*_(msgs|srvs|interfaces)|tdloc_ros\.msg")
 OPTIONAL = {"matplotlib", "rosbags", "cvxpy", "clarabel", "scs", "ecos"}
 COME_WITH_AN_EXTRA = {"lz4", "zstandard", "backports", "compression"}  # rosbags needs them itself
