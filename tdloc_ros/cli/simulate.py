@@ -21,11 +21,13 @@ if TYPE_CHECKING:
 _log = logging.getLogger(__name__)
 
 _START_NS = 1000 * NANOSECONDS  # not zero, which ROS takes for a stamp that was never set
+_LONGEST = 1e6  # s, over eleven days and some gigabytes
 
 _EXAMPLES = """
     tdloc simulate -o run
     tdloc simulate --format mcap -o run
     tdloc simulate --trajectory shuttle --multipath 0.2 --bias b4=0.21 --seed 7 -o run
+    tdloc simulate --trajectory drone --imu-rate 200 --odometry-rate 0 --lasting-sigma 0.03 -o run
     tdloc simulate --beacons beacons.csv --max-range 8 --height 0.3 --duration 600 -o run.mcap
 """
 
@@ -50,8 +52,8 @@ def run(arguments: argparse.Namespace) -> int:
     from tdloc_ros.sim.simulator import Simulator
 
     output, settings = arguments.output, SimSettings().changed(**options.given_settings(arguments, SimSettings))
-    if not 0 < arguments.duration < math.inf:
-        raise InputError(f"--duration must be a positive number of seconds, not {arguments.duration:g}")
+    if not 0 < arguments.duration <= _LONGEST:
+        raise InputError(f"--duration must be above 0 and at most {_LONGEST:,.0f} seconds, not {arguments.duration:g}")
     if settings.trajectory == "cmd_vel":
         raise InputError("only the simulator node can be driven by cmd_vel; choose another --trajectory")
     as_csv = output_format(output, arguments.format) == "csv"
@@ -73,14 +75,16 @@ def run(arguments: argparse.Namespace) -> int:
 def _paths(output: Path, as_csv: bool) -> list[Path]:
     """The recording's files, then the beacon table and the parameter file."""
     if as_csv:
-        return [output / name for name in ("delays.csv", "odometry.csv", "truth.csv", "beacons.csv", "params.yaml")]
+        tables = "delays", "odometry", "imu", "transducers", "truth", "beacons"
+        return [*(output / f"{name}.csv" for name in tables), output / "params.yaml"]
     stem = output.stem if output.suffix.lower() in (".mcap", ".db3") else output.resolve().name
     return [output, output.parent / f"{stem}.beacons.csv", output.parent / f"{stem}.params.yaml"]
 
 
 def _records(simulator: Simulator, duration: float) -> Iterator[Record]:
     settings, heard = simulator.settings, False
-    total = 2 * math.ceil(duration * settings.ping_rate) + math.ceil(duration * settings.odometry_rate)
+    together = 1 if settings.in_turn else max(settings.transducers.count("="), 1)
+    total = math.ceil(duration * ((1 + together) * settings.ping_rate + settings.odometry_rate + settings.imu_rate))
     for record in options.progress(simulator.run(duration), "simulating", total):
         heard = heard or (isinstance(record, Ping) and bool(record.echoes))
         yield record

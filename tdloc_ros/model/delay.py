@@ -4,6 +4,8 @@ An echo leaves τ after the stamp and is back t later, of which ℓ is the beaco
 vehicle at u + v·time, the beacon at s and r = u + vτ - s:
 
     c (t - ℓ) = ‖r‖ + ‖r + v t‖
+
+A one-way signal never comes back, and its delay is stated as twice the time of flight: c (t - ℓ) = 2 ‖r‖.
 """
 
 from typing import NamedTuple
@@ -35,11 +37,16 @@ def predict(
     speed: float | Floats,
     latency: float | Floats = 0.0,
     offset: float | Floats = 0.0,
+    one_way: bool = False,
 ) -> Prediction:
     """Solve the delay equation for t. Vectors are (..., 3), the rest (...), and all broadcast together."""
     tau = np.asarray(offset)[..., None]
     outbound = position + velocity * tau - anchor
     distance = np.sqrt(_inner(outbound, outbound) + _TINY)
+    if one_way:
+        flight = 2 * distance / speed
+        by_position = outbound * (flight / (distance * distance))[..., None]
+        return Prediction(flight + latency, by_position, by_position * tau, -flight / speed, np.ones_like(flight))
     receding, pace = _inner(outbound, velocity), _inner(velocity, velocity)
 
     # Squaring gives (c² - v²) t² - 2 b t + k = 0, whose larger root is the delay.
@@ -65,16 +72,22 @@ def _inner(first: Floats, second: Floats) -> Floats:
 
 def predict_echoes(position: Floats, velocity: Floats, echoes: Echoes) -> Prediction:
     """What `echoes` would measure with the vehicle at `position` (3,) at their stamp."""
-    return predict(position, velocity, echoes.anchor, echoes.speed, echoes.latency, echoes.offset)
+    return predict(position, velocity, echoes.anchor, echoes.speed, echoes.latency, echoes.offset, echoes.one_way)
 
 
 def cramer_rao_bound(position: Floats, velocity: Floats, echoes: Echoes, dimensions: int = 2) -> Floats:
-    """The least covariance, (2p, 2p), of any unbiased estimate of position then velocity from these echoes."""
+    """The least covariance, (2p, 2p), of any unbiased estimate of position then velocity from these echoes.
+
+    One ping of one-way echoes says nothing of the velocity, whose variance is then infinite.
+    """
     expected = predict_echoes(position, velocity, echoes)
     jacobian = np.hstack([expected.by_position[:, :dimensions], expected.by_velocity[:, :dimensions]])
-    jacobian /= echoes.sigma[:, None]
+    size = dimensions if echoes.one_way and not echoes.offset.any() else 2 * dimensions
+    jacobian = jacobian[:, :size] / echoes.sigma[:, None]
     scale = np.linalg.norm(jacobian, axis=0)
-    if not scale.all() or np.linalg.matrix_rank(jacobian / scale, tol=1e-9) < 2 * dimensions:
+    if not scale.all() or np.linalg.matrix_rank(jacobian / scale, tol=1e-9) < size:
         raise InputError(f"these {echoes.size} echoes do not determine position and velocity, so there is no bound")
     root = np.linalg.pinv(jacobian / scale) / scale[:, None]
-    return root @ root.T
+    bound = np.diag(np.full(2 * dimensions, np.inf))
+    bound[:size, :size] = root @ root.T
+    return bound

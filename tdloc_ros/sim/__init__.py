@@ -1,1 +1,1 @@
-"""A simulated vehicle: where it really is, and what its transducer and wheels would measure."""
+"""A simulated vehicle: where it really is, and what its transducers, wheels and IMU would measure."""

@@ -60,6 +60,23 @@ def find_arena(beacons: Beacons) -> Arena:
     return Arena(complex(*(middle + centre)), axis, along, across).scaled(float((room / reach).min()))
 
 
+def find_floor(beacons: Beacons, arena: Arena) -> Arena:
+    """The smallest rectangle around the beacons, as the ellipse inside it; `arena` if they stand in a line."""
+    if arena.side != "none":
+        return arena
+    hull = ConvexHull(beacons.positions[:, :2] - [arena.centre.real, arena.centre.imag])
+    corners = hull.points[hull.vertices] @ [1, 1j]
+    boxes = []
+    for edge in np.roll(corners, -1) - corners:  # the smallest has a side along an edge of the hull
+        axis = complex(edge / abs(edge))
+        turned = corners / axis
+        low, high = complex(turned.real.min(), turned.imag.min()), complex(turned.real.max(), turned.imag.max())
+        centre, half = arena.centre + axis * (low + high) / 2, (high - low) / 2
+        wide = half.imag > half.real
+        boxes.append(Arena(centre, axis * 1j if wide else axis, max(half.real, half.imag), min(half.real, half.imag)))
+    return min(boxes, key=lambda box: box.half_length * box.half_width)
+
+
 def find_airspace(beacons: Beacons, arena: Arena, height: float) -> Airspace:
     """Between the lowest and highest beacons; if they are level, between them and `height`, or else above them."""
     low, high = float(beacons.positions[:, 2].min()), float(beacons.positions[:, 2].max())

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from tdloc_ros.model.beacons import Beacons
-from tdloc_ros.model.errors import SettingError
 from tdloc_ros.model.inputs import Echo
+from tdloc_ros.sim._ranging import RangeErrors
 from tdloc_ros.sim.settings import SimSettings
 from tdloc_ros.sim.vehicle import Point, Trajectory
 
@@ -15,37 +15,57 @@ _MAX_STEPS = 30
 
 
 class Channel:
-    """The medium and the beacons. Each ping draws the same random numbers, so a fault changes only what it strikes."""
+    """The medium between one transducer and the beacons.
 
-    def __init__(self, beacons: Beacons, settings: SimSettings, random: np.random.Generator) -> None:
-        self._settings, self._random = settings, random
-        columns = beacons.ids, beacons.positions.tolist(), beacons.latencies.tolist(), _biases(settings.bias, beacons)
-        self._beacons = list(zip(*columns, strict=True))
+    Each ping draws the same random numbers, so a fault changes only what it strikes.
+    """
+
+    def __init__(self, beacons: Beacons, settings: SimSettings, random: np.random.Generator, number: int = 0) -> None:
+        """`number` tells the transducers of one vehicle apart, so that each has lasting errors of its own."""
+        self._beacons, self._settings, self._random = beacons, settings, random
+        self._anchors, self._latencies = beacons.positions.tolist(), beacons.latencies.tolist()
+        self._errors = RangeErrors(beacons, settings, number)
+        self._noise = settings.delay_noise()
         self._pings = 0
+        self._latest: dict[int, float] = {}  # delays by row of the table
 
     def echoes(self, time_s: float, transducer: Trajectory) -> list[Echo]:
         """The echoes of a ping sent at `time_s`, in the order of the beacon table."""
+        heard = self._hear(time_s, transducer)
+        self._latest = self._latest | heard if self._settings.stale else heard
+        return [Echo(self._beacons.ids[row], delay) for row, delay in sorted(self._latest.items())]
+
+    def _hear(self, time_s: float, transducer: Trajectory) -> dict[int, float]:
         settings, speed = self._settings, self._settings.propagation_speed
-        asked = [self._beacons[self._pings % len(self._beacons)]] if settings.polled else self._beacons
+        first, count = (self._pings % len(self._beacons), 1) if settings.polled else (0, len(self._beacons))
         self._pings += 1
-        noises = self._random.standard_normal(len(asked)).tolist()
-        lucks = self._random.random((len(asked), 3)).tolist()
-        if self._blacked_out(time_s):
-            return []
+        noises, lucks = self._random.standard_normal(count), self._random.random((count, 3))
 
         start, _ = transducer(time_s)
-        heard = []
-        for (name, anchor, latency, excess), noise, (lost, late, detour) in zip(asked, noises, lucks, strict=True):
-            distance = math.dist(start, anchor)
-            if lost < settings.dropout or 0 < settings.max_range < distance:
+        spokes = self._beacons.positions[first : first + count] - start
+        distances = np.sqrt(np.einsum("mi,mi->m", spokes, spokes))
+        near = np.flatnonzero(distances <= (settings.max_range or math.inf))
+        rows = first + near
+        excesses = self._errors.excess(time_s, start, rows, distances[near])
+        if self._blacked_out(time_s):
+            return {}
+
+        heard = {}
+        columns = rows.tolist(), excesses.tolist(), noises[near].tolist(), lucks[near].tolist()
+        for row, excess, noise, (lost, late, detour) in zip(*columns, strict=True):
+            if lost < settings.dropout:
                 continue
             if late < settings.multipath:
                 excess += settings.multipath_excess * (_SHORTEST_EXCESS + (1 - _SHORTEST_EXCESS) * detour)
-            detour_s = 2 * excess / speed
-            delay = _trace(transducer, time_s, anchor, distance / speed + latency + detour_s, speed)
-            delay += noise * settings.delay_sigma
+            anchor, latency = self._anchors[row], self._latencies[row]
+            flight_s = math.dist(start, anchor) / speed
+            reply_s = flight_s + latency + 2 * excess / speed
+            delay = reply_s + flight_s if settings.one_way else _trace(transducer, time_s, anchor, reply_s, speed)
+            delay += noise * self._noise
+            if step_s := 2 * settings.range_step / speed:
+                delay = latency + step_s * round((delay - latency) / step_s, 0)
             if delay > max(latency, 0.0):  # no receiver hears an echo before it is sent
-                heard.append(Echo(name, delay))
+                heard[row] = delay
         return heard
 
     def _blacked_out(self, time_s: float) -> bool:
@@ -67,19 +87,3 @@ def _trace(transducer: Trajectory, ping_s: float, anchor: Point, reply_s: float,
         if abs(step) <= 1e-6 * abs(delay):  # what is left is of the order of this step squared
             break
     return delay
-
-
-def _biases(text: str, beacons: Beacons) -> list[float]:
-    """Metres per beacon, from the `bias` setting."""
-    given = {}
-    for entry in filter(str.strip, text.split(",")):
-        name, _, number = (part.strip() for part in entry.rpartition("="))
-        try:
-            given[name] = float(number)
-        except ValueError:
-            given[name] = math.nan
-        if not name or not math.isfinite(given[name]):
-            raise SettingError(f"bias must look like b4=0.21,b7=-0.1, in metres; cannot read {entry!r}")
-        if name != "*" and name not in beacons.index:
-            raise SettingError(f"bias: {name!r} is not in the beacon table")
-    return [given.get(name, given.get("*", 0.0)) for name in beacons.ids]

@@ -7,14 +7,19 @@ from collections.abc import Callable
 import numpy as np
 
 from tdloc_ros.model.beacons import Beacons
-from tdloc_ros.sim.arena import Airspace, Arena, find_airspace, find_arena
+from tdloc_ros.model.inputs import GRAVITY
+from tdloc_ros.sim._mounts import Angles, transducer_places
+from tdloc_ros.sim._routes import Lawnmower, Parked
+from tdloc_ros.sim.arena import Airspace, Arena, find_airspace, find_arena, find_floor
 from tdloc_ros.sim.driven import Driven
-from tdloc_ros.sim.paths import Circle, Eight, Path, Shuttle
+from tdloc_ros.sim.paths import Circle, Eight, Motion, Path, Shuttle
 from tdloc_ros.sim.settings import SimSettings
 
 # Shares of the arena's size; together they keep the vehicle inside it.
 _PATH_SIZE, _CARRIED_PATH_SIZE, _CARRY, _DODGE = 0.8, 0.5, 0.3, 0.15
 _PAUSE = 2.0  # s, at each end of the shuttle
+_INSTANT = 1e-3  # s, over which a drone's acceleration is taken
+_GENTLE_START = 4.0  # times speed / acceleration, so that setting off adds under half the acceleration allowed
 
 Point = tuple[float, float, float]
 Trajectory = Callable[[float], tuple[Point, Point]]  # time to position and velocity
@@ -25,21 +30,27 @@ class Vehicle:
 
     def __init__(self, beacons: Beacons, settings: SimSettings) -> None:
         arena = find_arena(beacons)
-        flying = settings.trajectory == "flight"
-        airspace = find_airspace(beacons, arena, settings.height) if flying else Airspace(settings.height, 0.0)
-        size = _CARRIED_PATH_SIZE if settings.carry_period else _PATH_SIZE
-        self.path = _make_path(settings, arena.scaled(size), airspace.swing)
-        self.side = airspace.side if flying else arena.side
-        self._carry_period = settings.carry_period
-        self._height = airspace.middle
-        self._lever = complex(settings.offset_x, settings.offset_y)
-        self._base_height = airspace.middle - settings.offset_z
+        self.flying = settings.trajectory in ("flight", "drone")
+        airspace = find_airspace(beacons, arena, settings.height) if self.flying else Airspace(settings.height, 0.0)
+        self.side = airspace.side if self.flying else arena.side
+        self._tilts, self._carry_period = settings.trajectory == "drone", settings.carry_period
+        self._lever = next(iter(transducer_places(settings).values()))
+        self._height, self._base_height = airspace.middle, airspace.middle - self._lever[2]
 
         hops = [arena.stretch(-_CARRY), arena.stretch(_CARRY)] if settings.carry_period else [0j]
-        lap = [self.path.at(time_s) for time_s in np.linspace(0, self.path.period, 200)]
-        visited = [arena.centre + hop + now.position + now.heading * self._lever for hop in hops for now in lap]
-        dodge = _dodge(visited, beacons, arena)
-        self._origins = [arena.centre + hop + dodge for hop in hops]
+        if settings.trajectory == "lawnmower":
+            floor = find_floor(beacons, arena).scaled(_CARRIED_PATH_SIZE if settings.carry_period else 1.0)
+            self.path: Path = Lawnmower(floor, len(beacons), settings.speed, settings.acceleration)
+            self._origins = [floor.centre + hop for hop in hops]
+        else:
+            size = _CARRIED_PATH_SIZE if settings.carry_period else _PATH_SIZE
+            self.path = _make_path(settings, arena.scaled(size), airspace.swing)
+            lap, arm = map(self.path.at, np.linspace(0, self.path.period, 200)), complex(*self._lever[:2])
+            visited = [arena.centre + hop + now.position + now.heading * arm for now in lap for hop in hops]
+            dodge = _dodge(visited, beacons, arena)
+            self._origins = [arena.centre + hop + dodge for hop in hops]
+        if settings.parked and settings.speed:
+            self.path = Parked(self.path, settings.parked, _GENTLE_START * settings.speed / settings.acceleration)
 
     def base_link(self, time_s: float) -> tuple[Point, Point, float, float]:
         """The body's position, velocity, yaw and yaw rate."""
@@ -48,18 +59,43 @@ class Vehicle:
         position = place.real, place.imag, self._base_height + now.rise
         return position, (now.velocity.real, now.velocity.imag, now.climb), cmath.phase(now.heading), now.yaw_rate
 
-    def transducer(self, ping_s: float) -> Trajectory:
-        """How the transducer moves during the ping sent at `ping_s`. Being carried waits until its echoes are back."""
-        origin, at, lever, height = self._origin(ping_s), self.path.at, self._lever, self._height
+    def point(self, time_s: float, lever: Point) -> tuple[Point, Angles]:
+        """Where a point of the body is, from the middle of the path, and how the body is turned."""
+        now = self.path.at(time_s)
+        angles = self._angles(time_s, now)
+        x, y, z = angles.to_parent(lever)
+        return (now.position.real + x, now.position.imag + y, now.rise + z), angles
+
+    def transducer(self, ping_s: float, lever: Point | None = None) -> Trajectory:
+        """How the transducer at `lever`, or else the first, moves during the ping sent at `ping_s`.
+
+        Being carried waits until its echoes are back. The velocity leaves out the rate of tilt.
+        """
+        origin, at, place = self._origin(ping_s), self.path.at, lever or self._lever
+        level, height = complex(*place[:2]), self._height + (place[2] - self._lever[2])
+        swings = self._tilts and any(place)
 
         def trajectory(time_s: float) -> tuple[Point, Point]:
-            position, velocity, heading, yaw_rate, rise, climb = at(time_s)
-            arm = heading * lever
+            position, velocity, heading, yaw_rate, rise, climb = now = at(time_s)
+            arm = heading * level
+            if swings:
+                x, y, z = self._angles(time_s, now).to_parent(place)
+                arm, rise = complex(x, y), rise + z - place[2]
             position += origin + arm
             velocity += 1j * yaw_rate * arm
             return (position.real, position.imag, height + rise), (velocity.real, velocity.imag, climb)
 
         return trajectory
+
+    def _angles(self, time_s: float, now: Motion) -> Angles:
+        """A drone points its thrust, along its own z, where acceleration and gravity need it. Others stay level."""
+        if not self._tilts:
+            return Angles(0.0, 0.0, cmath.phase(now.heading))
+        before, after = self.path.at(time_s - _INSTANT / 2), self.path.at(time_s + _INSTANT / 2)
+        level = (after.velocity - before.velocity) / _INSTANT / now.heading
+        up = (after.climb - before.climb) / _INSTANT + GRAVITY
+        roll, pitch = math.atan2(-level.imag, math.hypot(level.real, up)), math.atan2(level.real, up)
+        return Angles(roll, pitch, cmath.phase(now.heading))
 
     def _origin(self, time_s: float) -> complex:
         return self._origins[math.floor(time_s / self._carry_period + 1e-9) % 2 if self._carry_period else 0]

@@ -48,6 +48,7 @@ def test_an_earlier_run_is_replaced_only_by_force(tdloc, simulated):
     ("flags", "words"),
     [
         ("--duration nan -o run", "--duration"),
+        ("--duration 1e300 -o run", "at most 1,000,000 seconds"),
         ("--trajectory cmd_vel -o run", "simulator node"),
         ("--bias b99=1 -o run", "'b99' is not in"),
         ("--dropout 2 -o run", "--dropout"),

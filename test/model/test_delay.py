@@ -26,10 +26,12 @@ def test_the_delay_solves_its_equation():
 
 
 @pytest.mark.parametrize("name", ["position", "velocity", "speed", "latency"])
-def test_derivatives_match_finite_differences(name):
+@pytest.mark.parametrize("one_way", [False, True])
+def test_derivatives_match_finite_differences(name, one_way):
+    state = STATE | {"one_way": one_way}
     nudge = np.array([1e-6, -2e-6, 3e-6]) if np.ndim(STATE[name]) else 1e-6
-    up, down = (predict(**{**STATE, name: STATE[name] + sign * nudge}).delay for sign in (1, -1))
-    assert np.dot(getattr(predict(**STATE), f"by_{name}"), nudge) == pytest.approx((up - down) / 2, rel=1e-5, abs=0)
+    up, down = (predict(**{**state, name: STATE[name] + sign * nudge}).delay for sign in (1, -1))
+    assert np.dot(getattr(predict(**state), f"by_{name}"), nudge) == pytest.approx((up - down) / 2, rel=1e-5, abs=0)
 
 
 def test_standing_on_a_slow_beacon_is_finite():
@@ -47,6 +49,13 @@ def test_one_ping_in_the_paper_s_hall_bounds_velocity_only_loosely():
     bound = cramer_rao_bound(np.array([1.0, 2, 0]), np.array([1.0, 1, 0]), hall_echoes(9)).diagonal()
     assert np.sqrt(bound[:2].sum()) == pytest.approx(0.030, abs=0.001)
     assert np.sqrt(bound[2:].sum()) == pytest.approx(1.68, abs=0.03)
+
+
+def test_one_way_echoes_bound_the_position_alone():
+    position, echoes = np.array([1.0, 2, 0]), hall_echoes(9)._replace(one_way=True)
+    bound = cramer_rao_bound(position, np.array([1.0, 1, 0]), echoes).diagonal()
+    assert np.sqrt(bound[:2].sum()) == pytest.approx(2 * 0.0136 / 3, rel=0.02)  # nine beacons, evenly around
+    assert np.isinf(bound[2:]).all()
 
 
 def test_three_echoes_have_no_bound():

@@ -99,12 +99,80 @@ def test_bias_is_in_the_echoes_but_only_latency_is_in_the_table():
     assert (simulator(bias="b4=0.21", reply_latency=0.002).beacons.latencies == 0.002).all()
 
 
+def distances(count, **values):
+    source = simulator(**values)
+    return np.array([np.linalg.norm(source.truth(row / 10).position - HALL.positions, axis=1) for row in range(count)])
+
+
+def test_one_way_ranges_are_the_distances_at_the_stamp_with_their_offset_and_scale():
+    found = ranges(20, one_way=True, delay_sigma=0, range_offset=0.75, range_scale_error=0.07)
+    assert found == pytest.approx(1.07 * distances(20) + 0.75, abs=1e-12)
+
+
+def test_noise_may_be_stated_in_metres_and_suits_radio_if_it_is_not():
+    assert (ranges(range_sigma=0.05) - ranges(delay_sigma=0)).std() == pytest.approx(0.05, rel=0.05)
+    assert simulator(propagation_speed=3e8).localizer_parameters()["delay_sigma"] == pytest.approx(0.2 / 3e8)
+
+
+def test_lasting_errors_have_their_size_and_decay_over_three_metres():
+    drive = {"trajectory": "circle", "one_way": True}  # 0.2 m a ping
+    error = ranges(2000, lasting_sigma=0.1, **drive) - ranges(2000, **drive)
+    assert error.std() == pytest.approx(0.1, rel=0.1)
+    assert np.mean(error[15:] * error[:-15]) / error.var() == pytest.approx(1 / np.e, abs=0.07)
+
+
+def test_a_beacons_constant_is_shared_by_the_transducers_and_a_lasting_error_is_not():
+    for name, shared in ("constant_sigma", True), ("lasting_sigma", False):
+        source = simulator(transducers="a=0,0,0;b=0,0,0", delay_sigma=0, speed=0, **{name: 0.1})
+        first, second = source.pings(0)
+        assert (first.echoes == second.echoes) == shared
+    error = ranges(3, speed=0, constant_sigma=0.1) - ranges(3, speed=0)
+    assert error == pytest.approx(np.tile(error[0], (3, 1)))
+    assert 0.04 < error.std() < 0.2
+
+
+def test_coarse_ranges_are_rounded():
+    assert ranges(20, range_step=0.05) == pytest.approx(np.round(ranges(20) / 0.05) * 0.05)
+
+
+@pytest.mark.parametrize("silence", [{"polled": True}, {"dropout": 0.3}, {"blackout_period": 4}])
+def test_a_stale_device_repeats_what_it_did_not_hear(silence):
+    expected = ranges(50, **silence)
+    for before, row in itertools.pairwise(expected):
+        row[np.isnan(row)] = before[np.isnan(row)]
+    np.testing.assert_array_equal(ranges(50, stale=True, **silence), expected)
+
+
+def test_each_transducer_hears_from_its_own_mount():
+    source = simulator(transducers="a=0.3,0.1,0.2;b=-0.2,0,0.5", height=1, one_way=True, delay_sigma=0)
+    *mounts, truth, _, first, second = source.run(0.01)
+    assert truth.position[2] == pytest.approx(0.8)
+    for mount, ping in zip(mounts, (first, second), strict=True):
+        arm = complex(*mount.position[:2]) * np.exp(1j * truth.yaw)
+        expected = np.linalg.norm(
+            truth.position + np.r_[arm.real, arm.imag, mount.position[2]] - HALL.positions, axis=1
+        )
+        assert ping.transducer == mount.frame
+        assert [echo.delay * 343 / 2 for echo in ping.echoes] == pytest.approx(expected)
+
+
+def test_transducers_take_turns_until_one_fails():
+    source = simulator(transducers="a=0.3,0,0;b=0,0,0", in_turn=True, failed_transducer="a", fault_time=0.35)
+    assert "".join(record.transducer for record in source.run(0.8) if isinstance(record, Ping)) == "ababbb"
+
+
 @pytest.mark.parametrize(
     ("values", "words"),
     [
         ({"bias": "b4"}, "must look like"),
         ({"bias": "b4=nan"}, "must look like"),
         ({"bias": "b44=1"}, "'b44' is not in"),
+        ({"transducers": "a=1,2"}, "transducers must look like"),
+        ({"transducers": "a=1,0,0;a=2,0,0"}, "transducers must look like"),
+        ({"transducers": "a=1,0,0", "offset_x": 1}, "not both"),
+        ({"failed_transducer": "a"}, "'a' is not one of"),
+        ({"imu_mount": "0,0,nan,0,0,0"}, "imu_mount must be"),
+        ({"imu_fault": "stops"}, "set imu_rate"),
         ({"speed": 300}, "half of propagation_speed"),
         ({"blackout_period": 2}, "longer than blackout_duration"),
     ],
