@@ -9,6 +9,7 @@ find_package(std_msgs REQUIRED)
 rosidl_generate_interfaces(${PROJECT_NAME} msg/TimeDelay.msg msg/TimeDelayArray.msg DEPENDENCIES std_msgs)
 
 # rosidl has already called ament_python_install_package for this name, so the library joins its folder.
+# It must come second, to replace rosidl's empty __init__.py.
 ament_get_python_install_dir(python_dir)
 install(DIRECTORY ${PROJECT_NAME}/ DESTINATION ${python_dir}/${PROJECT_NAME} PATTERN __pycache__ EXCLUDE)
 

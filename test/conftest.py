@@ -12,6 +12,7 @@ os.environ.pop("ROS_DISCOVERY_SERVER", None)
 if os.environ.get("ROS_DISTRO") == "humble":
     os.environ["ROS_LOCALHOST_ONLY"] = "1"
 os.environ["ROS_DOMAIN_ID"] = str(1 + os.getpid() % 100)
+os.environ["ROS_PYTHON_CHECK_FIELDS"] = "1"  # Humble always checks the types of a message's fields
 
 # What a ROS install may lack. Any other reason to skip a test that needs ROS would hide a broken build.
 OPTIONAL = re.compile(r"launch_pytest|rosbags|rosbag2")

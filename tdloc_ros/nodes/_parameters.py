@@ -47,10 +47,11 @@ class Parameters(Generic[Core, Own]):
         """Take changes at run time: all of a request or none. `apply` may refuse by raising `InputError`."""
 
         def consider(parameters: list[Parameter]) -> SetParametersResult:
-            values = {each.name: each.value for each in parameters if each.name in self._specs}
+            given = {each.name: each.value for each in parameters if each.name in self._specs}
             try:
-                for name in values:
-                    if not self._specs[name].live:
+                values = {name: self._specs[name].parse(value) for name, value in given.items()}
+                for name, value in values.items():
+                    if not self._specs[name].live and value != self._node.get_parameter(name).value:
                         raise SettingError(f"{name} cannot change while the node runs; set it at start-up")
                 core, own = self._changed(values)
                 apply(core, own)
@@ -58,6 +59,8 @@ class Parameters(Generic[Core, Own]):
                 self._node.get_logger().warning(f"change refused: {error}")
                 return SetParametersResult(successful=False, reason=str(error))
             self.core, self.own = core, own
+            # rclpy stores what is in this list, and Humble has no other way to keep `2` from becoming an integer.
+            parameters[:] = [Parameter(p.name, value=values[p.name]) if p.name in values else p for p in parameters]
             return SetParametersResult(successful=True)
 
         self._node.add_on_set_parameters_callback(consider)

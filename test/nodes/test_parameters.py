@@ -107,8 +107,11 @@ def test_a_change_takes_effect_and_a_refused_one_changes_nothing(start_car, ros,
     assert variance(pings[1]) == pytest.approx(before, rel=0.01)
 
     assert change(ros, delay_sigma=1e-3, max_speed=4).successful
-    assert get(ros, "delay_sigma", "max_speed") == [1e-3, 4]
+    assert list(map(repr, get(ros, "delay_sigma", "max_speed"))) == ["0.001", "4.0"]
     assert variance(pings[2]) > 10 * before
+
+    names = [*Settings.specs(), *NodeSettings.specs()]  # as `ros2 param load` of the node's own dump sets them
+    assert change(ros, **dict(zip(names, get(ros, *names), strict=True))).successful
 
 
 def test_the_output_rate_can_be_switched_on_and_off(start_car, ros):

@@ -2,6 +2,7 @@
 
 import ast
 import configparser
+import importlib
 import re
 import subprocess
 import sys
@@ -9,6 +10,8 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
+
+import tdloc_ros
 
 ROOT = Path(__file__).parents[2]
 LAYERS = [
@@ -67,7 +70,20 @@ def test_rosdep_and_pip_both_install_every_library_that_is_imported():
     by_rosdep = {each.text.removeprefix("python3-") for each in MANIFEST.iter("exec_depend")}
     used = {name for _, name in imports("tdloc_ros/**/*.py") if not (ROS.fullmatch(name) or "tdloc_ros" in name)}
     assert used - sys.stdlib_module_names - OPTIONAL - COME_WITH_AN_EXTRA == by_pip <= by_rosdep
-    assert setup["metadata"]["version"] == MANIFEST.findtext("version")
+
+
+def test_the_top_level_has_every_name_that_it_shows_to_type_checkers():
+    shown = re.findall(r"(?m)^    from (\S+) import (.*)", (ROOT / "tdloc_ros" / "__init__.py").read_text())
+    homes = {name: importlib.import_module(module) for module, names in shown for name in names.split(", ")}
+    assert sorted(homes) == sorted(tdloc_ros.__all__)
+    assert all(getattr(tdloc_ros, name) is getattr(home, name) for name, home in homes.items())
+    assert tdloc_ros.__version__ == MANIFEST.findtext("version")
+    assert not hasattr(tdloc_ros, "Localiser")
+
+
+def test_importing_the_package_loads_no_numpy():
+    program = "import sys; from tdloc_ros import __version__; assert 'numpy' not in sys.modules"
+    subprocess.run([sys.executable, "-c", program], cwd=ROOT, check=True)
 
 
 def test_the_command_works_with_no_ros_and_no_extra(tmp_path):
