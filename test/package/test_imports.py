@@ -19,6 +19,7 @@ LAYERS = [
     "solve",
     "_diagnose",
     "track",
+    "_fit",
     "site",
     "sim",
     "files",

@@ -1,0 +1,212 @@
+"""Fit one track, the site and the lasting errors to all the evidence of a recording."""
+
+import math
+
+import numpy as np
+from scipy import linalg
+
+from tdloc_ros._fit.echoes import EchoTerm
+from tdloc_ros._fit.frontal import Elimination, Pattern
+from tdloc_ros._fit.motion import JerkTerm, SpeedTerm
+from tdloc_ros._fit.noise import rough_cost
+from tdloc_ros._fit.recording import Recording
+from tdloc_ros._fit.result import Adjustment
+from tdloc_ros._fit.site import Likelihood, Priors, Site
+from tdloc_ros._fit.term import Rows, Term
+from tdloc_ros._fit.trajectory import Track, Trajectory
+from tdloc_ros._fit.wheels import wheel_terms
+from tdloc_ros.model._range_error import ErrorSizes
+from tdloc_ros.model.arrays import Floats
+from tdloc_ros.model.beacons import Beacons
+from tdloc_ros.model.errors import InputError
+from tdloc_ros.model.settings import Settings
+
+_MOST_STEPS = 25
+_HALVINGS = 8
+_NEAR, _SETTLED = 0.2, 0.02  # standard deviations: the RMS change of the residuals in a last step
+_VISIBLE = 0.25  # of the noise; a smaller lasting error is what white noise alone gives by chance
+
+
+def adjust(
+    recording: Recording,
+    start: Track,
+    beacons: Beacons,
+    settings: Settings,
+    priors: Priors,
+    *,
+    quick: bool = False,
+    heights: bool = False,
+) -> Adjustment:
+    """Fit from a rough `start` and table. A `quick` fit only comes near, and does not learn the errors' sizes.
+
+    With `heights`, the beacons' z follows its prior in 2-D too.
+    """
+    bundle = Bundle(recording, start, beacons, settings, heights)
+    bundle.approach(priors)
+    if not quick:
+        bundle.settle(priors)
+    return bundle.result()
+
+
+class Bundle:
+    """Iteratively reweighted Gauss-Newton: `approach` the optimum, then `settle` on it, under any priors in turn."""
+
+    def __init__(
+        self, recording: Recording, start: Track, beacons: Beacons, settings: Settings, heights: bool = False
+    ) -> None:
+        if not len(recording.beacon):
+            raise InputError("the recording has no usable echo")
+        self._recording, self._settings = recording, settings
+        self.site = site = Site(beacons, np.unique(recording.beacon), settings.dimensions, len(recording.arms), heights)
+        self._trajectory = trajectory = Trajectory(recording, start, settings, site.size)
+        self._echoes = EchoTerm(recording, start, trajectory, site, settings)
+        lasting = self._echoes.lasting
+        self._unknowns = np.r_[np.zeros(site.size), trajectory.values, np.zeros(len(lasting.times))]
+        self._terms: list[Term] = [
+            self._echoes,
+            lasting,
+            JerkTerm(trajectory, site, settings.max_acceleration, recording.range_sigma),
+            SpeedTerm(trajectory, site, settings.max_speed),
+            *wheel_terms(recording, trajectory, site, self._unknowns),
+        ]
+        self._pattern = Pattern(
+            [term.columns for term in self._terms], site.size, np.r_[trajectory.times, lasting.times]
+        )
+
+    def approach(self, priors: Priors) -> None:
+        """Come near the optimum from afar, with weights that forgive a rough start."""
+        self._assume(priors)
+        for _ in range(_MOST_STEPS):
+            for term, part in zip(self._terms, self._rows, strict=True):
+                term.soften(part.residual)
+            if self._step() < _NEAR:
+                break
+
+    def settle(self, priors: Priors, most_steps: int = _MOST_STEPS) -> None:
+        """Converge, while learning the size of every kind of error and which measurements are wrong."""
+        self._assume(priors)
+        for _ in range(_MOST_STEPS):  # first catch up with the priors, under the present weights
+            if self._step() < 1:
+                break
+        for _ in range(most_steps):
+            before = self._sizes()
+            leverages = self._elimination.leverages(self._covariance())
+            for term, part, leverage in zip(self._terms, self._rows, leverages, strict=True):
+                term.learn(part.residual, leverage)
+            moved = self._step()
+            if max(moved, math.dist(before, self._sizes()) / math.hypot(*before)) < _SETTLED:
+                break
+
+    def likelihood(self) -> Likelihood:
+        """Of all the site's unknowns, the held ones too, linearized here and with everything else integrated out."""
+        self._eliminate()
+        information = self._elimination.information
+        return Likelihood(information, self._elimination.gradient + information @ self._unknowns[: self.site.size])
+
+    def _assume(self, priors: Priors) -> None:
+        sigma = self.site.sigmas(priors)
+        self._free, self._precision = np.flatnonzero(sigma), self.site.precision(sigma)
+        self._unknowns[np.flatnonzero(sigma == 0)] = 0.0
+        self._rows = [term.rows(self._unknowns) for term in self._terms]
+
+    def _eliminate(self) -> None:
+        vars(self).pop("_elimination", None)  # or two of them would be in memory at once
+        self._elimination = Elimination(self._pattern, self._rows, [term.weight for term in self._terms])
+
+    def _step(self) -> float:
+        """Go downhill once. Gives the RMS change of the echoes' residuals, in standard deviations."""
+        self._eliminate()
+        free, weights, site_step = self._free, [term.weight for term in self._terms], np.zeros(self.site.size)
+        self._factor = _cholesky(self._elimination.information[np.ix_(free, free)] + self._precision)
+        site_step[free] = self._solve(self._elimination.gradient[free] - self._precision @ self._unknowns[free])
+        step = self._elimination.step(site_step)
+
+        def cost(unknowns: Floats, rows: list[Rows]) -> float:
+            misfit = sum(weight @ part.residual**2 for part, weight in zip(rows, weights, strict=True))
+            return float(misfit + unknowns[free] @ self._precision @ unknowns[free])
+
+        before = cost(self._unknowns, self._rows)
+        for share in 0.5 ** np.arange(_HALVINGS):
+            unknowns = self._unknowns + share * step
+            with np.errstate(all="ignore"):  # a step too far may overflow; it is then not taken
+                rows = [term.rows(unknowns) for term in self._terms]
+                if cost(unknowns, rows) <= before + 1e-3:
+                    moved = weights[0] * (rows[0].residual - self._rows[0].residual) ** 2
+                    self._unknowns, self._rows = unknowns, rows
+                    return math.sqrt(moved.mean())
+        return 0.0
+
+    def _solve(self, right: Floats) -> Floats:
+        return linalg.cho_solve((self._factor, True), right, check_finite=False) if len(right) else right
+
+    def _covariance(self) -> Floats:
+        """Of the site's unknowns."""
+        covariance = np.zeros((self.site.size, self.site.size))
+        covariance[np.ix_(self._free, self._free)] = self._solve(np.eye(len(self._free)))
+        return covariance
+
+    def _sizes(self) -> tuple[float, float]:
+        """Metres of white noise and of lasting error."""
+        lasting, noise = self._echoes.lasting, self._echoes.noise.scale * self._recording.range_sigma
+        return math.sqrt(max(noise**2 - lasting.missed * lasting.size**2, noise**2 / 4)), lasting.size
+
+    def result(self) -> Adjustment:
+        """The present state of the fit."""
+        site, recording, echoes, values = self.site, self._recording, self._echoes, self._unknowns
+        table, heard, axes, covariance = site.beacons, site.heard, site.position.shape[1], self._covariance()
+        variance, count = covariance.diagonal(), len(site.beacons)
+        shifts, spreads, constants, sigma = np.zeros((count, 3)), np.zeros((count, 3, 3)), *np.zeros((2, count))
+        shifts[heard, :axes] = values[site.position]
+        spreads[heard, :axes, :axes] = covariance[site.position[:, :, None], site.position[:, None]]
+        constants[heard] = values[site.offset] + values[site.constant]
+        sigma[heard] = variance[site.offset] + variance[site.constant] + 2 * covariance[site.offset, site.constant]
+
+        residual, trust = np.full(len(recording.delay), np.nan), np.zeros(len(recording.delay))
+        residual[echoes.used] = self._rows[0].residual + echoes.lasting_errors(values)
+        trust[echoes.used] = echoes.noise.trust
+        (noise, lasting), offset, scale = self._sizes(), float(values[site.offset]), math.expm1(values[site.scale])
+        lasting = lasting if lasting > _VISIBLE * noise else self._settings.lasting_sigma
+        sizes = ErrorSizes(noise, lasting, math.sqrt(np.mean(values[site.constant] ** 2)), abs(offset), abs(scale))
+        return Adjustment(
+            Beacons(table.ids, table.positions + shifts, table.latencies + constants / recording.to_range),
+            _measured(self._settings, recording, sizes, scale),
+            spreads,
+            heard,
+            covariance[np.ix_(site.position.ravel(), site.position.ravel())],
+            np.sqrt(np.maximum(sigma, 0.0)) / recording.to_range,
+            offset,
+            math.sqrt(variance[site.offset]),
+            scale,
+            math.sqrt(variance[site.scale]) * (1 + scale),
+            float(values[site.wheel_scale]),
+            math.sqrt(variance[site.wheel_scale]),
+            sizes,
+            self._trajectory.track(values),
+            residual,
+            trust,
+            float(np.nanmean(rough_cost(residual / recording.range_sigma))),
+        )
+
+
+def _cholesky(matrix: Floats) -> Floats:
+    """The lower factor, with as little damping as rounding allows."""
+    for damping in (0.0, 1e-12, 1e-9, 1e-6):
+        try:
+            return np.linalg.cholesky(matrix + damping * np.abs(matrix).max(initial=0.0) * np.eye(len(matrix)))
+        except np.linalg.LinAlgError:
+            continue
+    raise InputError("the recording does not determine the site")
+
+
+def _measured(settings: Settings, recording: Recording, sizes: ErrorSizes, scale: float) -> Settings:
+    """The settings with what was measured, each within its limits. A speed that the pings carry is not replaced."""
+    sent = np.mean([ping.propagation_speed > 0 for ping in recording.pings]) > 0.5
+    values = {
+        "propagation_speed": settings.propagation_speed / (1.0 if sent else 1 + scale),
+        "delay_sigma": sizes.noise / recording.to_range,
+        "range_sigma": sizes.noise if settings.range_sigma else 0.0,
+        "lasting_sigma": sizes.lasting,
+    }
+    specs = Settings.specs()
+    limited = {name: min(max(x, specs[name].at_least or 0), specs[name].at_most or x) for name, x in values.items()}
+    return settings.changed(**limited)
