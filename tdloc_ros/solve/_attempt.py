@@ -6,15 +6,14 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import chdtri
 
-from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.echoes import Echoes
 from tdloc_ros.model.estimate import Estimate, direction_of_travel
 from tdloc_ros.model.fix import Evidence, Fix, FixStatus
 from tdloc_ros.model.fix_settings import FixSettings
 from tdloc_ros.solve._curvature import is_nearly_linear, widen
 from tdloc_ros.solve._lifting import Solution, lift
-from tdloc_ros.solve._mirror import choose_side
-from tdloc_ros.solve._refine import ACCELERATION_SHARE, Fit, refine
+from tdloc_ros.solve._mirror import choose_side, is_clear_of_mirror
+from tdloc_ros.solve._refine import ACCELERATION_SHARE, Fit, in_metres, refine
 from tdloc_ros.solve._sdp import solve_sdp
 from tdloc_ros.solve._start import Start
 from tdloc_ros.solve.window import echoes_needed
@@ -25,7 +24,7 @@ UNDETERMINED = "the beacons heard leave the position undetermined in some direct
 
 def cost_threshold(count: int, settings: FixSettings) -> float:
     """ε for `count` echoes: the setting, or else the chi-square quantile for the echoes to spare."""
-    return settings.epsilon or _chi_square_quantile(count - echoes_needed(settings) + 1, settings.confidence)
+    return settings.epsilon or _chi_square_quantile(max(count - echoes_needed(settings) + 1, 1), settings.confidence)
 
 
 @lru_cache(maxsize=512)
@@ -38,12 +37,12 @@ def attempt_fix(echoes: Echoes, start: Start, settings: FixSettings, fallback: b
     p, epsilon = settings.dimensions, cost_threshold(echoes.size, settings)
     steady = _allow_for_acceleration(echoes, settings)
     solution = solve_sdp(lift(steady, start.position, settings), settings, epsilon, fallback)
-    fit, rival = refine(echoes, solution.position, solution.velocity, settings), None
+    fit, rival, biased = refine(echoes, solution.position, solution.velocity, settings), None, False
     if fit is None:
         return Fix(FixStatus.DEGENERATE, echoes, reason=UNDETERMINED), None
 
-    if not is_nearly_linear(echoes, start, fit):
-        chosen, rival = choose_side(echoes, start, fit, epsilon, settings)
+    if not is_nearly_linear(echoes, start, fit) or (start.mirror.sided and start.mirror.depth(fit.state[:p]) < 0):
+        chosen, rival, biased = choose_side(echoes, start, fit, epsilon, settings)
         if chosen is not fit and rival is None and chosen.cost <= epsilon:  # the evidence must be for the side that won
             solution = solve_sdp(lift(steady, chosen.state[:p], settings), settings, epsilon)
         fit = widen(echoes, chosen, settings)
@@ -53,13 +52,18 @@ def attempt_fix(echoes: Echoes, start: Start, settings: FixSettings, fallback: b
         solution.eta, solution.rank_ratio, solution.certified, solution.steps, fit.cost, epsilon, residuals, rejected
     )
     variance = sum(fit.covariance.diagonal().tolist()[:p])
-    if not fit.cost <= epsilon:
+    if not (fit.cost <= epsilon or biased):
         status, reason = FixStatus.INCONSISTENT, f"the echoes disagree: cost {fit.cost:.3g}, limit {epsilon:.3g}"
     elif not 0 < variance < (_LOOSEST * start.longest) ** 2:
         status, reason = FixStatus.DEGENERATE, UNDETERMINED
     elif rival:
         apart = math.dist(fit.state[:p], rival.state[:p])
         status, reason = FixStatus.AMBIGUOUS, f"a mirror image {apart:.3g} m away fits as well; set `side`"
+    elif len(set(echoes.beacon.tolist())) <= p and not (start.mirror.sided and is_clear_of_mirror(start, fit)):
+        status, reason = (
+            FixStatus.AMBIGUOUS,
+            f"too near the {'line' if p == 2 else 'plane'} of the {p} beacons heard to tell the side",
+        )
     else:
         return Fix(FixStatus.OK, echoes, _estimate(echoes, fit, solution, settings), evidence), fit
     return Fix(status, echoes, None, evidence, reason), fit
@@ -71,10 +75,6 @@ def _allow_for_acceleration(echoes: Echoes, settings: FixSettings) -> Echoes:
         return echoes
     drift = ACCELERATION_SHARE * settings.max_acceleration * echoes.offset**2 / echoes.speed
     return echoes._replace(sigma=np.hypot(echoes.sigma, drift))
-
-
-def in_metres(residual: Floats, echoes: Echoes) -> Floats:
-    return residual * echoes.sigma * (echoes.speed / 2)
 
 
 def _estimate(echoes: Echoes, fit: Fit, solution: Solution, settings: FixSettings) -> Estimate:

@@ -75,7 +75,7 @@ def lift(echoes: Echoes, origin: Floats, settings: FixSettings) -> Lifted:
         squared[DOT] = offset * (2 * s_u * s_v)
         squared[SPEED_SQUARED] = (offset * s_v) ** 2
 
-    stretch = echoes.delay / ranges * (-0.5 * s_v)
+    stretch = echoes.delay / ranges * (0.0 if echoes.one_way else -0.5 * s_v)
     implied[p : 2 * p] = level * stretch
     implied[DOT] = stretch * s_u
     implied[SPEED_SQUARED] = stretch * midway * s_v

@@ -88,8 +88,7 @@ def _proposals(echoes: Echoes, start: Start, settings: FixSettings) -> Floats:
     points = points[np.isfinite(points).all(axis=1)]
 
     if start.flat:  # stay on one side, and leave the choice to the mirror test
-        depth = np.minimum((points - start.centre) @ start.normal, 0.0)
-        points = points - 2 * depth[:, None] * start.normal
+        points = np.where(start.mirror.depth(points)[:, None] < 0, start.mirror.image(points), points)
     return points
 
 

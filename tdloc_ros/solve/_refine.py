@@ -55,7 +55,7 @@ def linearise(echoes: Echoes, state: Floats, settings: FixSettings) -> tuple[Flo
     if p == 2:
         position[..., 2] = settings.height
 
-    expected = predict(position, velocity, echoes.anchor, echoes.speed, echoes.latency)
+    expected = predict(position, velocity, echoes.anchor, echoes.speed, echoes.latency, one_way=echoes.one_way)
     by_position, by_velocity = expected.by_position[..., :p], expected.by_velocity[..., :p]
     columns = [by_position, by_velocity]
     if state.shape[-1] > 2 * p:
@@ -90,6 +90,10 @@ def refine(echoes: Echoes, position: Floats, velocity: Floats, settings: FixSett
         fit = Fit(state, covariance, cost, residual)
         state = state + step
     return fit
+
+
+def in_metres(residual: Floats, echoes: Echoes) -> Floats:
+    return residual * echoes.sigma * (echoes.speed / 2)
 
 
 def separation(fit: Fit, position: Floats) -> float:

@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dsyev
 
+from tdloc_ros.model._mirror import Mirror, facing
 from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.echoes import Echoes
-from tdloc_ros.model.fix_settings import LEAST_SIDE_COSINE, SIDES, FixSettings
+from tdloc_ros.model.fix_settings import FixSettings
 
 _ONES = np.ones(3)
 
@@ -20,10 +21,8 @@ class Start(NamedTuple):
     """The static estimate, and the line (2-D) or plane (3-D) that passes closest to the beacons."""
 
     position: Floats  # (p,)
-    centre: Floats  # (p,) a point of that line or plane
-    normal: Floats  # (p,) its unit normal, toward the configured side if `sided`
-    sided: bool  # the `side` setting tells the two sides apart
-    blur: float  # m, how poorly the differences between ranges fix the position along the normal
+    mirror: Mirror
+    blur: float  # m, how poorly the differences between ranges fix the position across the mirror
     reach: float  # m, a typical range, weighted toward the near beacons
     longest: float  # m, the longest range
     misfit: float  # the cost that is left: near the number of spare echoes, unless some are wrong
@@ -36,7 +35,7 @@ class Start(NamedTuple):
 
 def static_tolerance(echoes: Echoes, settings: FixSettings) -> Floats:
     """(M,) metres: the standard deviation of each range about that of a vehicle at rest."""
-    drift = (echoes.offset + 0.5 * echoes.delay) * (0.5 * settings.max_speed)
+    drift = (echoes.offset + (0.0 if echoes.one_way else 0.5) * echoes.delay) * (0.5 * settings.max_speed)
     return np.hypot(echoes.sigma * (0.5 * echoes.speed), drift)
 
 
@@ -74,8 +73,5 @@ def static_start(echoes: Echoes, settings: FixSettings) -> Start | None:
     # What is left of ‖u‖² is the squared distance from the layout's plane: in a flat one, the better measure.
     if max(squared, math.sqrt(noise)) > noise * weakest:
         across = math.copysign(math.sqrt(max(squared, math.sqrt(noise))), across)
-    normal, centre = axes[:, 0], centre[:p]
-    lean = 0.0 if settings.side == "none" else float(normal.dot(SIDES[settings.side][:p]))
-    sided = abs(lean) > LEAST_SIDE_COSINE
-    position = axes.dot([across, *along]) + centre
-    return Start(position, centre, -normal if lean < 0 else normal, sided, weakest**-0.5, reach, longest, misfit)
+    position = axes.dot([across, *along]) + centre[:p]
+    return Start(position, facing(centre, axes[:, 0], settings.side), weakest**-0.5, reach, longest, misfit)

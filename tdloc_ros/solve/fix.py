@@ -6,9 +6,9 @@ from tdloc_ros.model.echoes import Echoes
 from tdloc_ros.model.estimate import direction_of_travel
 from tdloc_ros.model.fix import Fix, FixStatus
 from tdloc_ros.model.fix_settings import FixSettings
-from tdloc_ros.solve._attempt import UNDETERMINED, attempt_fix, cost_threshold, in_metres
+from tdloc_ros.solve._attempt import UNDETERMINED, attempt_fix, cost_threshold
 from tdloc_ros.solve._outliers import Consensus, find_consensus
-from tdloc_ros.solve._refine import linearise
+from tdloc_ros.solve._refine import in_metres, linearise
 from tdloc_ros.solve._standard_form import SolverError
 from tdloc_ros.solve._start import Start, static_start
 from tdloc_ros.solve.window import echoes_needed
@@ -20,13 +20,20 @@ _PLAINLY_WRONG = 2.0  # times ε, in the closed form's misfit
 
 def solve_fix(echoes: Echoes, settings: FixSettings) -> Fix:
     """Position and velocity at the echoes' stamp, or a status that says why not. No data makes it raise."""
+    if echoes.one_way and not settings.speed_prior:  # nothing else bounds the velocity of a one-way ping
+        settings = settings.changed(speed_prior=True)
+    spare = int(settings.side == "none")  # a `side` stands in for one beacon
     needed, heard = echoes_needed(settings), len(set(echoes.beacon.tolist()))
-    if echoes.size < needed or heard <= settings.dimensions:
-        reason = f"{echoes.size} usable echoes from {heard} beacons; a fix needs {needed}"
-        return Fix(FixStatus.TOO_FEW_ECHOES, echoes, reason=reason)
+    if echoes.size < needed - 1 + spare or heard < settings.dimensions + spare:
+        reason = f"{echoes.size} usable echoes from {heard} beacons; a fix needs {needed - 1 + spare}"
+        hint = ", or one fewer with `side` set" if spare and heard == settings.dimensions else ""
+        return Fix(FixStatus.TOO_FEW_ECHOES, echoes, reason=reason + hint)
     try:
         with np.errstate(all="ignore"):  # what overflows ends as NaN, which passes no test
-            return _solve_robustly(_allow_for_nearness(echoes), needed, settings)
+            echoes = _allow_for_nearness(echoes)
+            return _solve_robustly(_allow_for_lasting_errors(echoes, settings), needed, settings)._replace(
+                echoes=echoes
+            )
     except (SolverError, np.linalg.LinAlgError, ArithmeticError) as error:
         return Fix(FixStatus.SOLVER_FAILED, echoes, reason=str(error))
 
@@ -60,7 +67,7 @@ def _solve_agreeing(echoes: Echoes, consensus: Consensus, settings: FixSettings)
     evidence = fix.evidence._replace(residuals=in_metres(residual, echoes), rejected=rejected)
     fix = fix._replace(echoes=echoes, evidence=evidence)
 
-    # Echoes that only just failed suggest more noise than `delay_sigma` admits, in the kept ones too.
+    # Echoes that only just failed suggest more noise than was stated, in the kept ones too.
     plausible = residual[np.abs(residual) < _NEAR_MISS]
     if fix.estimate and len(plausible) > agreeing.size:
         covariance = fix.estimate.covariance * max(1, plausible.dot(plausible) / (len(plausible) - settings.dimensions))
@@ -86,3 +93,12 @@ def _allow_for_nearness(echoes: Echoes) -> Echoes:
     if max(blur.tolist()) <= 0:
         return echoes
     return echoes._replace(sigma=np.hypot(echoes.sigma, np.maximum(blur, 0) / 2))
+
+
+def _allow_for_lasting_errors(echoes: Echoes, settings: FixSettings) -> Echoes:
+    """A beacon's lasting error does not average out: each of its n echoes in a window bears n times the variance."""
+    lasting = 2 * getattr(settings, "lasting_sigma", 0.0) / echoes.speed
+    if not lasting:
+        return echoes
+    repeats = (echoes.beacon[:, None] == echoes.beacon).sum(axis=1)
+    return echoes._replace(sigma=np.sqrt(echoes.sigma**2 + repeats * lasting**2))

@@ -15,7 +15,7 @@ _STAMP = attrgetter("stamp_ns")
 
 def echoes_needed(settings: FixSettings) -> int:
     """The fewest echoes that give a fix with one to spare, without which nothing could be checked."""
-    return settings.dimensions * (1 if settings.speed_prior else 2) + 1
+    return settings.dimensions * (1 if settings.speed_prior or settings.one_way else 2) + 1
 
 
 class EchoWindow:
@@ -34,19 +34,34 @@ class EchoWindow:
 
         span = (settings.window or 2 * settings.max_speed / settings.max_acceleration) * NANOSECONDS
         wanted = 3 * settings.dimensions + 2  # position, velocity and acceleration, and two to spare
-        pings, heard, count = [echoes], set(echoes.beacon.tolist()), echoes.size
-        for ping in sorted(self._recent, key=_STAMP)[::-1]:
-            age_ns = echoes.stamp_ns - ping.stamp_ns
-            if age_ns > span or (count >= wanted and len(heard) > settings.dimensions):
-                break
-            if age_ns >= 0 and ping is not echoes:  # one ping may come as several messages
-                pings.insert(0, ping)
-                heard.update(ping.beacon.tolist())
-                count += ping.size
+        earlier = (
+            ping
+            for ping in sorted(self._recent, key=_STAMP)[::-1]
+            if 0 <= echoes.stamp_ns - ping.stamp_ns <= span and ping is not echoes  # one may come as several messages
+        )
+        candidates = [echoes, *earlier]
+        pings = (
+            _newest(candidates, wanted, settings.dimensions + 1)
+            or _newest(candidates, wanted, settings.dimensions)  # with no further beacon, a short window is the truer
+            or candidates
+        )[::-1]
         offset = [(ping.stamp_ns - echoes.stamp_ns) / NANOSECONDS for ping in pings for _ in range(ping.size)]
-        beacon, anchor, latency, delay, sigma = map(np.concatenate, zip(*(ping[2:-1] for ping in pings), strict=True))
-        return Echoes(echoes.stamp_ns, echoes.speed, beacon, anchor, latency, delay, sigma, np.array(offset))
+        beacon, anchor, latency, delay, sigma = map(np.concatenate, zip(*(ping[2:7] for ping in pings), strict=True))
+        return echoes._replace(
+            beacon=beacon, anchor=anchor, latency=latency, delay=delay, sigma=sigma, offset=np.array(offset)
+        )
 
     def clear(self) -> None:
         """Forget every ping."""
         self._recent.clear()
+
+
+def _newest(pings: list[Echoes], echoes: int, beacons: int) -> list[Echoes]:
+    """The first of `pings` that hold that many echoes, from that many beacons. Empty if all of them do not."""
+    heard: set[int] = set()
+    for count, ping in enumerate(pings, 1):
+        heard.update(ping.beacon.tolist())
+        echoes -= ping.size
+        if echoes <= 0 and len(heard) >= beacons:
+            return pings[:count]
+    return []
