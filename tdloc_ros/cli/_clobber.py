@@ -3,11 +3,12 @@
 from collections.abc import Iterable
 from pathlib import Path
 
+from tdloc_ros.files._streams import STREAMS, TRACK
 from tdloc_ros.files.bag.layout import METADATA, STORAGE_BY_SUFFIX, is_bag
 from tdloc_ros.files.output import is_stream, refuse_other_folder
 from tdloc_ros.model.errors import InputError
 
-_READ_FROM_A_FOLDER = (METADATA, "delays.csv", "odometry.csv", "truth.csv")
+_READ_FROM_A_FOLDER = (METADATA, *(stream.file for stream in STREAMS.values() if stream is not TRACK))
 
 
 def refuse_to_clobber(output: Path, inputs: Iterable[Path], force: bool) -> None:

@@ -13,7 +13,7 @@ from tdloc_ros.model.errors import InputError
 if TYPE_CHECKING:
     from tdloc_ros.cli._tally import Tally
     from tdloc_ros.model.estimate import Estimate
-    from tdloc_ros.model.inputs import Ping, WheelOdometry
+    from tdloc_ros.model.inputs import Input
     from tdloc_ros.model.update import Update
     from tdloc_ros.track.localizer import Localizer
 
@@ -45,7 +45,7 @@ def run(arguments: argparse.Namespace) -> int:
     """Write the track, and sum it up."""
     from tdloc_ros.cli._tally import Tally
     from tdloc_ros.files.recording import write_recording, write_track
-    from tdloc_ros.files.run import by_time, open_run
+    from tdloc_ros.files.run import by_time
     from tdloc_ros.model.truth import TrueState
     from tdloc_ros.track.localizer import Localizer
 
@@ -53,7 +53,7 @@ def run(arguments: argparse.Namespace) -> int:
     options.check_output(arguments)
     beacons, settings = options.load_site(arguments)
     localizer, tally = Localizer(beacons, settings), Tally(beacons)
-    recording = open_run(arguments.recording, options.watch_reading)
+    recording = options.open_recording(arguments)
     inputs = options.load_recording(arguments, recording)
     written = 0
 
@@ -88,14 +88,18 @@ def _format(arguments: argparse.Namespace) -> str:
     return output_format(arguments.output, arguments.format)
 
 
-def _filtered(localizer: Localizer, inputs: Iterable[Ping | WheelOdometry], tally: Tally) -> Iterable[Estimate]:
+def _filtered(localizer: Localizer, inputs: Iterable[Input], tally: Tally) -> Iterator[Estimate]:
+    from tdloc_ros.files._sources import rounds
     from tdloc_ros.track.replay import replay
 
-    updates = replay(localizer, tally.count_inputs(options.progress(inputs, "locating")))
-    return (update.estimate for update in tally.count_updates(updates) if update.estimate is not None)
+    for each in rounds(tally.count_inputs(options.progress(inputs, "locating"))):
+        localizer.reset()
+        updates = tally.count_updates(replay(localizer, each))
+        yield from (update.estimate for update in updates if update.estimate is not None)
 
 
-def _smoothed(localizer: Localizer, inputs: Iterable[Ping | WheelOdometry], tally: Tally) -> Iterable[Estimate]:
+def _smoothed(localizer: Localizer, inputs: Iterable[Input], tally: Tally) -> Iterator[Estimate]:
+    from tdloc_ros.files._sources import rounds
     from tdloc_ros.track.smoother import smooth
 
     def watch(updates: Iterable[Update]) -> Iterator[Update]:
@@ -103,8 +107,7 @@ def _smoothed(localizer: Localizer, inputs: Iterable[Ping | WheelOdometry], tall
         options.show_status("smoothing...")
 
     try:
-        return smooth(
-            tally.count_inputs(options.watch_reading(inputs)), localizer.beacons, localizer.settings, watch=watch
-        )
+        for each in rounds(tally.count_inputs(options.watch_reading(inputs))):
+            yield from smooth(each, localizer.beacons, localizer.settings, watch=watch)
     finally:
         options.show_status("")

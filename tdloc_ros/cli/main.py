@@ -13,6 +13,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from tdloc_ros.cli.options import show_status
+from tdloc_ros.model._display import printable
 from tdloc_ros.model.errors import InputError
 
 _COMMANDS = ("simulate", "locate", "calibrate", "report", "plan", "convert")
@@ -81,15 +82,15 @@ def _fail(message: str) -> int:
 
 def _stop(message: str, code: int) -> int:
     show_status("")  # a progress bar may still be on the line
-    print(f"tdloc: {message}", file=sys.stderr)
+    print("tdloc:", "\n  ".join(map(printable, message.split("\n  "))), file=sys.stderr)
     return code
 
 
 class _WarningPrinter(logging.Handler):
-    """Prints each warning once, above any progress bar."""
+    """Prints each warning or note once, above any progress bar."""
 
     def __init__(self) -> None:
-        super().__init__(logging.WARNING)
+        super().__init__(logging.INFO)
         self._shown: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
@@ -98,17 +99,21 @@ class _WarningPrinter(logging.Handler):
         message = record.getMessage()
         if message not in self._shown:
             self._shown.add(message)
-            tqdm.write(f"tdloc: warning: {message}", file=sys.stderr)
+            kind = "warning" if record.levelno >= logging.WARNING else "note"
+            tqdm.write(f"tdloc: {kind}: {printable(message)}", file=sys.stderr)
 
 
 @contextmanager
 def _warnings_shown() -> Iterator[None]:
     logger, printer = logging.getLogger("tdloc_ros"), _WarningPrinter()
+    level = logger.level
     logger.addHandler(printer)
+    logger.setLevel(logging.INFO)
     try:
         yield
     finally:
         logger.removeHandler(printer)
+        logger.setLevel(level)
 
 
 @contextmanager

@@ -14,6 +14,7 @@ from operator import length_hint
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from tdloc_ros.model._display import printable
 from tdloc_ros.model.declare import Declared, Spec, Value
 from tdloc_ros.model.errors import InputError, SettingError
 from tdloc_ros.model.settings import Settings
@@ -21,7 +22,7 @@ from tdloc_ros.model.settings import Settings
 if TYPE_CHECKING:
     from tdloc_ros.files.run import Run
     from tdloc_ros.model.beacons import Beacons
-    from tdloc_ros.model.inputs import Ping, WheelOdometry
+    from tdloc_ros.model.inputs import Input
 
 T = TypeVar("T")
 
@@ -86,54 +87,60 @@ def add_site(parser: argparse.ArgumentParser) -> None:
 
 
 def load_site(arguments: argparse.Namespace) -> tuple[Beacons, Settings]:
-    """The beacons and the settings: the defaults, then the parameter file, then the flags."""
+    """The beacons and the settings."""
     from tdloc_ros.files.beacons import read_beacons
 
-    params = given_params(arguments)
-    path = arguments.beacons or params.get("beacons_file")
+    settings = load_settings(arguments)
+    path = arguments.beacons or given_params(arguments).get("beacons_file")
     if not path:
         lack = f"{arguments.params} has no beacons_file" if arguments.params else "no beacon table is given"
         raise InputError(f"{lack}; use --beacons FILE, or --params YAML with beacons_file in it")
-    values = {name: value for name, value in params.items() if name in Settings.specs()}
-    settings = Settings().changed(**{**values, **given_settings(arguments)})
-    return read_beacons(str(path)), settings
+    arguments.beacon_table = read_beacons(str(path))
+    return arguments.beacon_table, settings
+
+
+def load_settings(arguments: argparse.Namespace) -> Settings:
+    """The defaults, then the parameter file, then the flags."""
+    values = {name: value for name, value in given_params(arguments).items() if name in Settings.specs()}
+    return Settings().changed(**{**values, **given_settings(arguments)})
 
 
 def given_params(arguments: argparse.Namespace) -> dict[str, object]:
-    """The parameter file's values, read once. The node's own parameters are checked too, though not used."""
+    """The parameter file's values, read once. The node's own parameters are checked too, though not used.
+
+    Once a recording of ranges is loaded, `range_speed` is among them, so that a calibration keeps it.
+    """
     from tdloc_ros.files.params import read_params
     from tdloc_ros.nodes.settings import NodeSettings
 
-    if getattr(arguments, "params", None) and "params_values" not in arguments:
+    if "params_values" not in arguments:
         namespace = (getattr(arguments, "topic", None) or "").strip("/").rpartition("/")[0]
         node = f"/{namespace}/localizer" if namespace else "localizer"
-        arguments.params_values = read_params(arguments.params, {**NodeSettings.specs(), **Settings.specs()}, node)
-    return getattr(arguments, "params_values", {})
+        path, specs = getattr(arguments, "params", None), {**NodeSettings.specs(), **Settings.specs()}
+        arguments.params_values = read_params(path, specs, node) if path else {}
+    values: dict[str, object] = arguments.params_values
+    return values
 
 
 def add_recording(parser: argparse.ArgumentParser, required: bool = True) -> None:
-    """The recording, and where its wheel odometry comes from."""
-    words = "a CSV file of stamp,beacon,delay (- for standard input), a folder of CSVs, or a bag"
-    parser.add_argument(
-        "recording", type=_path_or("/dev/stdin"), nargs=None if required else "?", metavar="DELAYS|BAG", help=words
-    )
-    parser.add_argument("--topic", metavar="NAME", help="the bag's topic of delays (default: the only one)")
-    odometry = parser.add_mutually_exclusive_group()
-    odometry.add_argument(
-        "--odometry", type=Path, metavar="FILE", help="wheel odometry, stamp,vx,vy,yaw_rate (default: the bag's own)"
-    )
-    odometry.add_argument(
-        "--no-odometry", dest="odometry", action="store_const", const=False, help="leave out the bag's wheel odometry"
-    )
-    parser.add_argument("--odometry-topic", metavar="NAME", help="its topic (default: wheel_odom beside the delays)")
+    """The recording, and where the other sensors' readings come from."""
+    from tdloc_ros.cli._recording import add_flags
+
+    add_flags(parser, required)
 
 
-def load_recording(arguments: argparse.Namespace, run: Run | None = None) -> Iterator[Ping | WheelOdometry]:
-    """The recording's pings and wheel odometry, by time. `run` is the recording, if it is open already."""
-    from tdloc_ros.files.recording import read_recording
+def open_recording(arguments: argparse.Namespace) -> Run:
+    """The recording's file, folder or bag, opened once."""
+    from tdloc_ros.cli._recording import opened
 
-    topics = {"topic": arguments.topic, "odometry_topic": arguments.odometry_topic}
-    return read_recording(run or arguments.recording, arguments.odometry, **topics, watch=watch_reading)
+    return opened(arguments)
+
+
+def load_recording(arguments: argparse.Namespace, run: Run | None = None) -> Iterator[Input]:
+    """The recording's mounts, then its other inputs by time. `run` is the recording, if it is open already."""
+    from tdloc_ros.cli._recording import load
+
+    return load(arguments, run or open_recording(arguments))
 
 
 def add_output(parser: argparse.ArgumentParser, metavar: str, help: str, default: str | None = None) -> None:
@@ -176,7 +183,8 @@ def sum_up(output: Path, summary: str) -> None:
     """Say what was written: on standard output, unless that may be where it was written."""
     from tdloc_ros.files.output import is_stream
 
-    print(f"{output}: {summary}", file=sys.stderr if is_stream(output) else sys.stdout)
+    text = "\n".join(map(printable, f"{output}: {summary}".split("\n")))
+    print(text, file=sys.stderr if is_stream(output) else sys.stdout)
 
 
 def watch_reading(items: Iterable[T]) -> Iterable[T]:

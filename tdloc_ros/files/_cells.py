@@ -2,15 +2,22 @@
 
 import math
 import re
+from datetime import datetime, timedelta, timezone
 from decimal import Decimal
 from functools import lru_cache
 
+from tdloc_ros.files._id_cell import cell_text
 from tdloc_ros.files._text import is_garbled
+from tdloc_ros.files._units import ONE
 from tdloc_ros.model.inputs import NANOSECONDS
 
 _MISSING = {"", "-", "na", "n/a", "#n/a", "null", "none"}  # how spreadsheets, R and people mark "no value"
 _LATEST_STAMP = 9_000_000_000  # s; its nanoseconds still fit 64 bits
-_DATE_OR_TIME = re.compile(r"\d+:\d\d|\d+[-/.]\d\d?[-/.]\d+")
+_DATE_OR_TIME = re.compile(r"\d:\d\d|\d[-/.]\d\d?[-/.]\d")
+_ISO_DATE = re.compile(
+    r"(\d{4})[-/](\d\d)[-/](\d\d)[T _](\d\d?):(\d\d):(\d\d)(?:[.,](\d{1,12}))?"
+    r" ?(?:Z|UTC|GMT|([-+])(\d\d)(?::?(\d\d))?)?"
+)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([,.'\s]\d{3})+([,.]\d+)?")  # as with thousands separators
 
 
@@ -24,36 +31,40 @@ class CellReader:
         self._marks: set[str] = set()
         self.doubtful_comma: str | None = None  # a cell such as 1,500, if no cell has shown what commas mean
 
-    def text(self, cell: str, _exponent: int) -> str | None:
+    def text(self, cell: str, _unit: Decimal) -> str | None:
         """The cell as it is, or None if it is blank."""
         if is_garbled(cell):
             raise ValueError("is not UTF-8 text; save the file as UTF-8")
-        return cell or None
+        return cell_text(cell) or None
 
-    def number(self, cell: str, exponent: int) -> float | None:
-        """The cell times 10^exponent, or None if it holds no value."""
+    def number(self, cell: str, unit: Decimal) -> float | None:
+        """The cell times its unit, or None if it holds no value."""
         digits = self._digits(cell)
         if digits is None:
             return None
-        return float(Decimal(digits).scaleb(exponent)) if exponent else float(digits)
+        value = float(digits)
+        return float(Decimal(digits) * unit) if unit != ONE and value and math.isfinite(value) else value
 
-    def stamp(self, cell: str, exponent: int) -> int | None:
-        """Whole nanoseconds, exactly, from a cell in units of 10^exponent seconds."""
+    def stamp(self, cell: str, unit: Decimal) -> int | None:
+        """Whole nanoseconds, exactly, from a count of `unit` seconds or from an ISO 8601 date and time."""
+        if ":" in cell and (date := _ISO_DATE.fullmatch(cell)):
+            return _since_epoch(date)
         try:
             digits = self._digits(cell)
         except ValueError:
             if _DATE_OR_TIME.search(cell):
-                raise ValueError("is a date or time of day; give seconds, such as 1700000000.25") from None
+                forms = "seconds, such as 1700000000.25, or the form 2024-01-31T10:00:00.25"
+                raise ValueError(f"is a date or time of day that is partial or ambiguous; give {forms}") from None
             raise
-        return None if digits is None else _nanoseconds(digits, exponent)
+        return None if digits is None else _nanoseconds(digits, unit)
 
     def _digits(self, cell: str) -> str | None:
         """The cell as Python spells a number."""
-        if not _is_number(cell):
+        if not _is_float(cell):
             cell = cell.partition(" #")[0].strip().replace("−", "-")
-            if cell.lower() in _MISSING:
+            if is_missing(cell):
                 return None
-            if not _is_number(cell.replace(",", ".")):
+            if not is_number(cell):
                 raise ValueError("has a thousands separator" if _GROUPED.fullmatch(cell) else "is not a number")
         mark = "." if "." in cell else "," if "," in cell else ""
         if mark == "," and (self.doubtful_comma or mark not in self._marks):
@@ -65,7 +76,22 @@ class CellReader:
         return cell.replace(",", ".")
 
 
-def _is_number(text: str) -> bool:
+def is_number(cell: str) -> bool:
+    """With a decimal point or a decimal comma."""
+    return _is_float(cell.replace(",", ".").replace("−", "-"))
+
+
+def is_missing(cell: str) -> bool:
+    """Blank, or a mark for no value."""
+    return cell.lower() in _MISSING
+
+
+def is_stamp(cell: str) -> bool:
+    """A number or a date, readable or not."""
+    return is_number(cell) or bool(_DATE_OR_TIME.search(cell))
+
+
+def _is_float(text: str) -> bool:
     try:
         float(text)
     except ValueError:
@@ -74,14 +100,28 @@ def _is_number(text: str) -> bool:
 
 
 @lru_cache(maxsize=1)  # the rows of a ping repeat its stamp
-def _nanoseconds(digits: str, exponent: int) -> int:
-    seconds = abs(float(digits)) * 10.0**exponent
+def _nanoseconds(digits: str, unit: Decimal) -> int:
+    seconds = abs(float(digits)) * float(unit)
     if not math.isfinite(seconds):
         raise ValueError("is not a finite number")
     if seconds > _LATEST_STAMP:
-        unit = "ms" if seconds < _LATEST_STAMP * 1e3 else "us" if seconds < _LATEST_STAMP * 1e6 else "ns"
-        raise ValueError(f"is too large for a time in seconds; if it is in {unit}, name the column stamp_{unit}")
-    return round(Decimal(digits).scaleb(9 + exponent))
+        name = "ms" if seconds < _LATEST_STAMP * 1e3 else "us" if seconds < _LATEST_STAMP * 1e6 else "ns"
+        raise ValueError(f"is too large for a time in seconds; if it is in {name}, name the column stamp_{name}")
+    return round(Decimal(digits) * unit * NANOSECONDS) if seconds else 0
+
+
+def _since_epoch(date: re.Match[str]) -> int:
+    """With no zone it is UTC, so that a file reads the same on every machine."""
+    year, month, day, hour, minute, second = map(int, date.groups()[:6])
+    fraction, sign, hours, minutes = date.groups("0")[6:]
+    try:
+        zone = timezone(timedelta(hours=int(hours), minutes=int(minutes)) * (-1 if sign == "-" else 1))
+        seconds = round(datetime(year, month, day, hour, minute, second, tzinfo=zone).timestamp())
+    except (ValueError, OverflowError):
+        seconds = None
+    if seconds is None or abs(seconds) > _LATEST_STAMP:
+        raise ValueError("is not a possible date")
+    return seconds * NANOSECONDS + round(Decimal(f"0.{fraction}") * NANOSECONDS)
 
 
 def stamp_cell(stamp_ns: int) -> str:
@@ -93,8 +133,3 @@ def stamp_cell(stamp_ns: int) -> str:
 def number_cell(value: float) -> str:
     """The shortest text that reads back as the same float."""
     return repr(float(value))
-
-
-def text_cell(text: str) -> str:
-    """The text, quoted where it could be taken for a comment or for several cells."""
-    return '"' + text.replace('"', '""') + '"' if re.search(r'[,"\r\n]|^#|^//', text) else text

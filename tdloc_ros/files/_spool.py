@@ -2,8 +2,10 @@
 
 import sqlite3
 import weakref
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import Generic, TypeVar
+
+from tdloc_ros.files._full_disk import working_copy
 
 T = TypeVar("T")
 
@@ -18,13 +20,8 @@ class Spool:
 
     def extend(self, records: Iterable[tuple[str, int, bytes]]) -> int:
         """Add (stream, stamp, data) records, and count them: all or, if the iterable raises, none."""
-        try:
-            with self._database:
-                return self._database.executemany("INSERT INTO records VALUES (?, ?, ?)", records).rowcount
-        except sqlite3.OperationalError as error:
-            raise OSError(
-                f"cannot keep a working copy of the recording ({error}); point TMPDIR at more room"
-            ) from error
+        with working_copy("the recording"), self._database:
+            return self._database.executemany("INSERT INTO records VALUES (?, ?, ?)", records).rowcount
 
     def count(self, stream: str) -> int:
         """The number of records in a stream."""
@@ -37,7 +34,13 @@ class Spool:
     def in_order(self, stream: str, start: int = 0, stop: int | None = None) -> Iterator[tuple[int, bytes]]:
         """The stamp and data of the records in a range of serial numbers, by stamp and then in the order added."""
         query = "SELECT stamp, data FROM records WHERE stream = ? AND rowid >= ? AND rowid < ? ORDER BY stamp, rowid"
-        yield from self._database.execute(query, (stream, start, stop or 2**63 - 1))
+        with working_copy("the recording"):  # sorting spills to disk too
+            yield from self._database.execute(query, (stream, start, stop or 2**63 - 1))
+
+    def as_added(self, streams: Collection[str]) -> Iterator[tuple[str, bytes]]:
+        """The stream and data of those streams' records, in the order added."""
+        query = f"SELECT stream, data FROM records WHERE stream IN ({','.join('?' * len(streams))}) ORDER BY rowid"
+        yield from self._database.execute(query, list(streams))
 
 
 class Counted(Iterator[T], Generic[T]):

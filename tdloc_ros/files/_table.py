@@ -3,73 +3,134 @@
 import csv
 import logging
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
-from tdloc_ros.files._cells import CellReader
-from tdloc_ros.files._header import Column, Header, find_header
-from tdloc_ros.files._text import open_text, readable
+from tdloc_ros.files._cells import CellReader, is_stamp
+from tdloc_ros.files._header import Column, Header, Place
+from tdloc_ros.files._stamp_column import claim_stamp, join_stamp
+from tdloc_ros.files._text import readable
+from tdloc_ros.files._units import EVERY_UNIT
 from tdloc_ros.model.errors import InputError
 
 _log = logging.getLogger(__name__)
+
+Row = tuple[int, list[str]]  # its number, and its cells
+Lines = Iterable[tuple[int, str]]
 
 # Zeros from a fixed-width field or a power loss, DOS's end-of-file mark, and the byte-order marks of joined files.
 _FILLERS = str.maketrans({"\0": " ", "\x1a": None, "\ufeff": None})
 _COMMENT = re.compile(r"\s*(//|#(?!N/A|NAME\?|[A-Z/0]+!))")  # but not a spreadsheet's error, such as #REF!
 
 
-def read_table(path: Path, columns: Sequence[Column]) -> Iterator[tuple[int, list[Any]]]:
-    """Each row's number and its values in SI units, in the order of `columns`."""
-    with open_text(path) as text:
-        lines = enumerate(text, start=1)
-        header = find_header(path, lines, columns)
-        reader = CellReader()
-        absent = [column.blank if column.absent is None else column.absent for column in columns]
-        present = [
-            (slot, column, getattr(reader, column.kind), *header.places[column.name])
-            for slot, column in enumerate(columns)
-            if column.name in header.places
-        ]
-        for number, cells in _rows(path, lines, header):
-            values = absent.copy()
-            for slot, column, read, index, exponent in present:
-                try:
-                    value = read(cells[index], exponent)
-                except ValueError as error:
-                    raise InputError(
-                        f"{path}, row {number}: {column.name} {readable(cells[index][:40])!r} {error}"
-                    ) from None
-                if value is None and column.blank is None:
-                    raise InputError(f"{path}, row {number}: {column.name} has no value")
-                values[slot] = column.blank if value is None else value
-            yield number, values
-    if reader.doubtful_comma and header.delimiter != ";":
-        _log.warning("%s: reading the comma in %r as a decimal mark, not as thousands", path, reader.doubtful_comma)
+class Table:
+    """A header and the rows below it. Claim each column wanted, then take the values of the `rows`."""
+
+    def __init__(self, path: Path, header: Header, rows: Iterable[Row], delimiter: str = "") -> None:
+        self.path, self.header, self._delimiter = path, header, delimiter
+        self._reader = CellReader()
+        self._absent: list[Column] = []
+        self._rows = (row for row in rows if any(row[1]) and not _repeats(header, row[1]))
+        self._first = list(islice(self._rows, 1))
+        self._units = self.first_row if self._takes_as_units(self.first_row) else None
+        if self._units:
+            self._first = list(islice(self._rows, 1))
+
+    @property
+    def first_row(self) -> list[str]:
+        """The cells of the first row of data; none if there is none."""
+        return self._first[0][1] if self._first else []
+
+    def claim(self, column: Column) -> Place | None:
+        """Where the column is, if the header has it."""
+        place = claim_stamp(self.header, self.first_row) if column.kind == "stamp" else self.header.claim(column)
+        if place is None:
+            self._absent.append(column)
+        return place
+
+    def reader(self, column: Column, place: Place | None) -> Callable[[int, Sequence[str]], Any]:
+        """What gives the column's value in SI units, from a row's number and cells."""
+        if place is None:
+            absent = column.blank if column.absent is None else column.absent
+            return lambda _number, _cells: absent
+        parse, index, unit = getattr(self._reader, column.kind), place.name.index, place.unit
+        fraction = place.fraction
+
+        def read(number: int, cells: Sequence[str]) -> Any:
+            cell = cells[index]
+            try:
+                value = parse(cell, unit)
+                if fraction and value is not None:
+                    cell = cells[fraction.name.index]
+                    value = join_stamp(value, parse(cell, fraction.unit) or 0)
+            except ValueError as error:
+                raise InputError(f"{self.path}, row {number}: {column.name} {readable(cell[:40])!r} {error}") from None
+            if value is None and column.blank is None:
+                raise InputError(f"{self.path}, row {number}: {column.name} has no value")
+            return column.blank if value is None else value
+
+        return read
+
+    def values(self, columns: Sequence[Column]) -> Iterator[tuple[int, list[Any]]]:
+        """Claim the columns, and give each row's number and its values in their order."""
+        readers = [self.reader(column, self.claim(column)) for column in columns]
+        return ((number, [read(number, cells) for read in readers]) for number, cells in self.rows())
+
+    def rows(self, open_ended: bool = False) -> Iterator[Row]:
+        """The rows of data, each with a cell for every claimed column unless rows may be of any length."""
+        header = self.header
+        header.warn_of_ignored(self._absent, self.first_row)
+        needed = 1 + max(header.claimed)
+        width = 1 + max(index for index, name in enumerate(header.cells) if name or index < needed)
+        for number, cells in chain(self._first, self._rows):
+            if cells == self._units:
+                continue
+            surplus = "".join(cells[width:]) if len(cells) > len(header.cells) else ""
+            if not open_ended and (len(cells) < needed or (surplus and not surplus.startswith("#"))):
+                hint = "; decimal commas need semicolons between cells" if surplus and self._delimiter == "," else ""
+                raise InputError(f"{self.path}, row {number}: {len(cells)} cells, but the header has {width}{hint}")
+            yield number, cells
+        if (comma := self._reader.doubtful_comma) and self._delimiter != ";":
+            _log.warning("%s: reading the comma in %r as a decimal mark, not as thousands", self.path, comma)
+
+    def _takes_as_units(self, cells: Sequence[str]) -> bool:
+        """If the row holds units and no numbers, give them to the header's names."""
+        units = [cell.casefold().strip("()[]#- ") for cell in cells]
+        if not EVERY_UNIT.intersection(units) or any(map(is_stamp, cells)):
+            return False
+        for name, unit in zip(self.header.names, units, strict=False):
+            if unit and name.unit and unit != name.unit:
+                raise InputError(f"{self.header.where}: {name.text!r} is said to be in {unit[:20]!r} in the next row")
+            self.header.names[name.index] = name._replace(unit=unit or name.unit)
+        return True
 
 
-def _rows(path: Path, lines: Iterator[tuple[int, str]], header: Header) -> Iterator[tuple[int, list[str]]]:
-    """The rows that hold data, each with a cell for every column that is read."""
+def split_rows(path: Path, lines: Lines, delimiter: str) -> Iterator[Row]:
+    """The rows among the lines, less comments. A first line of units counts even if it is marked as one."""
     number = 0
 
     def uncommented() -> Iterator[str]:
         nonlocal number
-        for line_number, line in lines:
+        for count, (line_number, line) in enumerate(lines):
             number, line = line_number, line.translate(_FILLERS)
             if not _COMMENT.match(line):
                 yield line
+            elif count == 0 and _holds_only_units(line.lstrip("# "), delimiter):
+                yield line.lstrip("# ")
 
-    needed = 1 + max(index for index, _ in header.places.values())
-    width = 1 + max(index for index, name in enumerate(header.cells) if name or index < needed)
     try:
-        for row in csv.reader(uncommented(), delimiter=header.delimiter, skipinitialspace=True, strict=True):
-            cells = [cell.strip() for cell in row]
-            if not any(cells) or cells == header.cells:
-                continue
-            surplus = "".join(cells[width:]) if len(cells) > len(header.cells) else ""
-            if len(cells) < needed or (surplus and not surplus.startswith("#")):
-                hint = "; decimal commas need semicolons between cells" if surplus and header.delimiter == "," else ""
-                raise InputError(f"{path}, row {number}: {len(cells)} cells, but the header has {width}{hint}")
-            yield number, cells
+        for row in csv.reader(uncommented(), delimiter=delimiter, skipinitialspace=True, strict=True):
+            yield number, [cell.strip() for cell in row]
     except csv.Error as error:
         raise InputError(f"{path}, row {number}: {error}; is a quote left open on or before this row?") from None
+
+
+def _holds_only_units(line: str, delimiter: str) -> bool:
+    cells = [cell.casefold().strip("()[]- \n") for cell in line.split(delimiter)]
+    return len(cells) > 2 and any(cells) and all(cell in EVERY_UNIT for cell in cells if cell)
+
+
+def _repeats(header: Header, cells: list[str]) -> bool:
+    return cells[1:] == header.cells[1:] and cells[0].lstrip("% ") == header.cells[0]

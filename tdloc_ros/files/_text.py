@@ -2,15 +2,19 @@
 
 import codecs
 import io
-from collections.abc import Iterator
+import re
+from collections.abc import Generator, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
 
-from tdloc_ros.files.bag.layout import MCAP_MAGIC, SQLITE_MAGIC
+from tdloc_ros.files.bag.layout import MCAP_MAGIC, ROS1_MAGIC, SQLITE_MAGIC
 from tdloc_ros.model.errors import InputError
 
 StrPath = str | Path
+
+LONGEST_LINE = 100_000  # characters; ROS's export of a ping with 256 echoes has a header of 20,000
+_LONGEST_GAP = 1 << 24  # zeros in a row, which a power loss leaves for blocks that never reached the disk
 
 _MARKS = {  # UTF-32's little-endian mark begins with UTF-16's, so it comes first
     codecs.BOM_UTF32_LE: "utf-32",
@@ -22,8 +26,7 @@ _NOT_TEXT = {
     b"PK\x03\x04": "a workbook or zip archive; save the sheet as CSV",
     b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
     b"\x1f\x8b": "compressed with gzip; unpack it first",
-    **dict.fromkeys((MCAP_MAGIC, SQLITE_MAGIC), "a bag, where a text file is needed"),
-    b"#ROSBAG V": "a ROS 1 bag; turn it into a ROS 2 bag with rosbags-convert",
+    **dict.fromkeys((MCAP_MAGIC, SQLITE_MAGIC, ROS1_MAGIC), "a bag, where a text file is needed"),
 }
 
 
@@ -46,6 +49,21 @@ def open_text(path: Path) -> Iterator[TextIO]:
         errors = "surrogateescape" if encoding == "utf-8-sig" else "replace"
         with io.TextIOWrapper(binary, encoding, errors) as text:
             yield text
+
+
+def lines(path: Path) -> Generator[tuple[int, str], None, None]:
+    """Each line of the file, after its number. One that is past the limit raises `InputError`."""
+    with open_text(path) as text:
+        number = 0
+        while line := text.readline(LONGEST_LINE + 2):
+            number += 1
+            if len(line) > LONGEST_LINE + 1:
+                rest = text.readline(_LONGEST_GAP) if line.endswith("\0") else None
+                if rest is not None and len(rest) < _LONGEST_GAP:
+                    line = re.sub("\0+", "\0", line + rest)
+                if rest is None or len(line) > LONGEST_LINE:
+                    raise InputError(f"{path}, row {number}: the line is past the limit of {LONGEST_LINE:,} characters")
+            yield number, line
 
 
 def readable(text: str) -> str:

@@ -1,43 +1,42 @@
-"""The beacon table: `id,x,y`, and optionally `z` and `latency`."""
+"""The beacon table: `id,x,y`, and optionally `z` and `latency`, in CSV or in YAML."""
 
 import math
 from pathlib import Path
 
-from tdloc_ros.files._cells import number_cell, text_cell
-from tdloc_ros.files._header import METRES, SECONDS, Column
-from tdloc_ros.files._table import read_table
+from tdloc_ros.files._cells import number_cell
+from tdloc_ros.files._header import Column
+from tdloc_ros.files._id_cell import text_cell
+from tdloc_ros.files._points import X, Y, Z, read_points
 from tdloc_ros.files._text import StrPath
+from tdloc_ros.files._units import SECONDS
 from tdloc_ros.files.output import atomic_output
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.errors import InputError
 
+_LATENCIES = "reply_latency reply_time reply_delay response_time turnaround turnaround_time tat"
 _COLUMNS = (
-    Column("id", aliases=("beacon_id", "beacon", "name"), kind="text"),
-    Column("x", METRES),
-    Column("y", METRES),
-    Column("z", METRES, aliases=("height",), required=False, absent=0.0),
-    Column("latency", SECONDS, aliases=("reply_latency",), required=False, blank=0.0),
+    Column("id", aliases="beacon_id beacon anchor_id anchor name address transponder label", kind="text"),
+    *(X, Y, Z),
+    Column("latency", SECONDS, _LATENCIES, required=False, blank=0.0, akin=r"laten|delay|offset|bias|turn|reply|lag\b"),
 )
 
 
 def read_beacons(path: StrPath) -> Beacons:
     """Read a beacon table, or raise `InputError` naming the file, the row and the cause."""
-    rows: dict[str, int] = {}
-    positions, latencies = [], []
-    for row, (name, *numbers) in read_table(Path(path), _COLUMNS):
-        if name in rows:
-            raise InputError(f"{path}, row {row}: beacon {name!r} is listed twice, first in row {rows[name]}")
-        if name.lower() in ("total", "sum"):
-            raise InputError(f"{path}, row {row}: {name!r} looks like a spreadsheet's sum; remove or rename it")
-        for column, number in zip(_COLUMNS[1:], numbers, strict=True):
-            if not math.isfinite(number):
-                raise InputError(f"{path}, row {row}: {column.name} of beacon {name!r} is {number}")
-        rows[name] = row
-        positions.append(numbers[:3])
-        latencies.append(numbers[3])
-    if not rows:
-        raise InputError(f"{path}: there are no beacons below the header (a row that begins with # is a comment)")
-    return Beacons(rows, positions, latencies)
+    points = read_points(Path(path), "beacon", _COLUMNS)
+    rows = [numbers for _, numbers in points.values()]
+    return Beacons(points, [row[:3] for row in rows], [row[3] for row in rows])
+
+
+def read_partial_beacons(path: StrPath) -> dict[str, tuple[float, float, float, float]]:
+    """What is known before a survey: x, y, z and latency by id, with NaN for a blank cell or a missing column."""
+    columns = [_COLUMNS[0], *(each._replace(required=False, blank=math.nan, absent=None) for each in _COLUMNS[1:])]
+    known = {}
+    for name, (row, (x, y, z, latency)) in read_points(Path(path), "beacon", columns, finite=False).items():
+        if math.isnan(x) != math.isnan(y):
+            raise InputError(f"{path}, row {row}: beacon {name[:40]!r} has only one of x and y; give both or neither")
+        known[name] = x, y, z, latency
+    return known
 
 
 def write_beacons(path: StrPath, beacons: Beacons) -> None:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from tdloc_ros.files._full_disk import writing
 from tdloc_ros.files._text import StrPath
 from tdloc_ros.files.bag.layout import holds_only_a_bag
 from tdloc_ros.model.errors import InputError
@@ -21,7 +22,8 @@ def atomic_output(path: StrPath) -> Iterator[Path]:
     ...     temporary.write_text(page)
     """
     if is_stream(path):
-        yield Path(path)
+        with writing(path):
+            yield Path(path)
         return
     target = Path(path).resolve()
     refuse_other_folder(path)
@@ -32,7 +34,7 @@ def atomic_output(path: StrPath) -> Iterator[Path]:
             scratch = tempfile.TemporaryDirectory(prefix=".tdloc-", dir=target.parent)
         except OSError as error:
             raise InputError(f"{path}: cannot write in {target.parent}: {error.strerror}") from error
-        with scratch:
+        with scratch, writing(path, Path(scratch.name)):
             temporary = Path(scratch.name, target.name)
             yield temporary
             _replace(target, temporary)

@@ -3,13 +3,14 @@
 import difflib
 import fnmatch
 import logging
-import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import yaml
 
-from tdloc_ros.files._text import StrPath, is_garbled, open_text, readable
+from tdloc_ros.files._ranges import RangeSettings
+from tdloc_ros.files._text import StrPath, is_garbled
+from tdloc_ros.files._yaml import read_yaml
 from tdloc_ros.files.output import atomic_output
 from tdloc_ros.model.declare import OF_EVERY_NODE, Spec, refuse_typo
 from tdloc_ros.model.errors import InputError, SettingError
@@ -18,6 +19,7 @@ _log = logging.getLogger(__name__)
 
 _LOCALIZER = "localizer"
 _SECTION = "ros__parameters"
+_LONGEST_NAME = 1024  # characters, as in YAML's own rule for plain keys
 _BOOLEANS = dict.fromkeys(("true", "yes", "on", "y"), True) | dict.fromkeys(("false", "no", "off", "n"), False)
 
 _Entry = tuple[str, int, yaml.Node]  # a key, its row, and its value
@@ -60,34 +62,18 @@ def _scalar(value: object) -> str:
 
 
 def _document(path: Path) -> yaml.MappingNode:
-    with open_text(path) as file:
-        text = readable(file.read())
-    # YAML takes only plain spaces for indents and gaps.
-    text = re.sub(r"(?m)^[ \t\xa0]+|:[ \t\xa0]+|[\t\xa0]+(?=#|$)", lambda gap: _as_spaces(gap[0]), text)
-    try:
-        document = yaml.compose(text, yaml.BaseLoader)
-    except yaml.MarkedYAMLError as error:
-        row = error.problem_mark.line + 1 if error.problem_mark else 1
-        raise InputError(f"{path}, row {row}: this is not valid YAML: {error.problem}") from None
-    except yaml.YAMLError:
-        raise InputError(f"{path}: this is not a text file") from None
+    document = read_yaml(path)
     if not isinstance(document, yaml.MappingNode):
         raise InputError(f"{path}: there are no parameters in it; they look like `max_speed: 2.0`")
     return document
 
 
-def _as_spaces(gap: str) -> str:
-    return gap.replace("\xa0", " ").expandtabs(4)
-
-
 def _entries(path: Path, mapping: yaml.MappingNode) -> Iterator[_Entry]:
     rows: dict[str, int] = {}
     for key, node in mapping.value:
-        name, row = str(key.value), key.start_mark.line + 1
+        name, row = str(key.value)[:_LONGEST_NAME], key.start_mark.line + 1
         if name in rows and not isinstance(node, yaml.MappingNode):
             raise InputError(f"{path}, row {row}: {name} is set twice, first in row {rows[name]}")
-        if node.start_mark.index <= mapping.start_mark.index < node.end_mark.index:
-            raise InputError(f"{path}, row {row}: {name} contains itself")
         rows[name] = row
         yield name, row, node
 
@@ -151,6 +137,8 @@ def _checked(where: str, name: str, value: object, specs: Mapping[str, Spec]) ->
     try:
         if name in specs:
             return specs[name].parse(value)
+        if name in RangeSettings.specs():  # not the localizer's own, but a calibration writes it beside them
+            return RangeSettings.specs()[name].parse(value)
         refuse_typo(name, specs)
     except SettingError as error:
         raise SettingError(f"{where}: {error}") from None

@@ -1,4 +1,4 @@
-"""Read and write a run's delays, wheel odometry, ground truth and track, as CSV or as a ROS 2 bag.
+"""Read and write a run's inputs, ground truth and track, as CSV or as a ROS 2 bag.
 
 A reader takes a CSV file, a folder of them or a bag, and yields by time; `topic` chooses among a bag's topics.
 """
@@ -8,13 +8,14 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from tdloc_ros.files._csv import write_csv
+from tdloc_ros.files._sources import Recording, Source
 from tdloc_ros.files._streams import STREAMS, Item, Watch
 from tdloc_ros.files._text import StrPath
 from tdloc_ros.files.bag.layout import STORAGE_BY_SUFFIX
-from tdloc_ros.files.run import Run, by_time, open_run
+from tdloc_ros.files.run import Run, open_run
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.estimate import Estimate
-from tdloc_ros.model.inputs import Ping, WheelOdometry
+from tdloc_ros.model.inputs import Imu, Input, Ping, PoseHint, WheelOdometry
 from tdloc_ros.model.truth import TrueState
 
 _log = logging.getLogger(__name__)
@@ -29,18 +30,25 @@ def read_recording(
     topic: str | None = None,
     odometry_topic: str | None = None,
     watch: Watch = iter,
-) -> Iterator[Ping | WheelOdometry]:
-    """The localizer's inputs. Wheel odometry comes from the file `odometry`, or else from the bag or folder itself.
+    imu: StrPath | bool | None = None,
+    imu_topic: str | None = None,
+    transducers: StrPath | None = None,
+    range_speed: float | None = None,
+) -> Iterator[Input]:
+    """The localizer's inputs: the sensors' mounts, and then the rest by time.
 
-    `odometry=False` leaves it out. `watch` wraps each pass over a file, to show progress.
+    Wheel odometry, the IMU's readings and the transducers come from the files named, or else from the bag or folder
+    itself; `odometry=False` and `imu=False` leave those out. `range_speed` turns a table's ranges into delays.
+    `watch` wraps each pass over a file, to show progress.
     """
-    run = open_run(path, watch) if isinstance(path, str | Path) else path
-    pings = run.read(Ping, topic)
-    if isinstance(odometry, str | Path):
-        return by_time(open_run(odometry, watch).read(WheelOdometry, odometry_topic), pings)
-    if odometry or (odometry is None and (odometry_topic or run.has(WheelOdometry))):
-        return by_time(run.read(WheelOdometry, odometry_topic), pings)
-    return pings
+    run = open_run(path, watch, range_speed=range_speed) if isinstance(path, str | Path) else path
+    sources: dict[type, Source] = {
+        Ping: (True, topic),
+        WheelOdometry: (odometry, odometry_topic),
+        Imu: (imu, imu_topic),
+        PoseHint: (None, None),
+    }
+    return Recording(run, sources, transducers, watch).merged()
 
 
 def read_truth(path: StrPath, topic: str | None = None) -> Iterator[TrueState]:
@@ -54,7 +62,7 @@ def read_track(path: StrPath, topic: str | None = None) -> Iterator[Estimate]:
 
 
 def write_recording(path: StrPath, items: Iterable[Item], format: str | None = None) -> None:
-    """Write items of any of the four kinds, given by time, as a bag or as a folder with a CSV file for each kind."""
+    """Write items of any kind, mounts first and then by time, as a bag or as a folder with a CSV file for each kind."""
     format = output_format(path, format)
     if format != "csv":
         from tdloc_ros.files.bag.writer import write_bag

@@ -4,11 +4,12 @@ import heapq
 from collections.abc import Iterable, Iterator
 from operator import itemgetter, length_hint
 from pathlib import Path
-from typing import Any, Protocol, TypeVar
+from typing import Any, Protocol, TypeVar, cast
 
 from tdloc_ros.files._csv import read_csv
+from tdloc_ros.files._points import read_transducers
 from tdloc_ros.files._spool import Counted
-from tdloc_ros.files._streams import DELAYS, STREAMS, Watch
+from tdloc_ros.files._streams import DELAYS, MOUNTS, STREAMS, Watch
 from tdloc_ros.files._text import StrPath
 from tdloc_ros.files.bag.layout import is_bag
 from tdloc_ros.model.errors import InputError
@@ -17,7 +18,7 @@ T = TypeVar("T")
 
 
 class Run(Protocol):
-    """Holds items of some of four kinds: `Ping`, `WheelOdometry`, `TrueState` and `Estimate`.
+    """Holds items of some of the kinds `Ping`, `WheelOdometry`, `Imu`, `PoseHint`, `TrueState` and `Estimate`.
 
     Where a bag holds several cars, read the pings first: the other kinds are then taken from the same namespace.
     """
@@ -29,14 +30,20 @@ class Run(Protocol):
         """The items by time, in flat memory. A missing topic or a bad row raises `InputError` before any is given."""
 
 
-def open_run(path: StrPath, watch: Watch = iter) -> Run:
-    """The run at a path. `watch` wraps each pass over a file, to show progress."""
+def open_run(path: StrPath, watch: Watch = iter, *, range_speed: float | None = None, base_frame: str = "") -> Run:
+    """The run at a path. `watch` wraps each pass over a file, to show progress.
+
+    `range_speed` turns a table's ranges into delays; with none, its pings carry the speed of sound in air.
+    `base_frame` is the vehicle's frame in a bag's TF, if that is not base_link.
+    """
     path = Path(path)
     if is_bag(path) and not (path / DELAYS.file).is_file():
+        from tdloc_ros.files.bag.definitions import rosbags
         from tdloc_ros.files.bag.reader import Bag
 
-        return Bag(path, watch)
-    return _Tables(path, watch)
+        rosbags("rosbag2")  # if it is missing, say so before any work
+        return Bag(path, watch, base_frame)
+    return _Tables(path, watch, range_speed)
 
 
 def by_time(*streams: Iterable[Any]) -> Iterator[Any]:
@@ -55,8 +62,8 @@ def _keyed(stream: Iterable[Any]) -> Iterator[tuple[tuple[int, int], Any]]:
 
 
 class _Tables:
-    def __init__(self, path: Path, watch: Watch) -> None:
-        self._path, self._watch = path, watch
+    def __init__(self, path: Path, watch: Watch, range_speed: float | None) -> None:
+        self._path, self._watch, self._range_speed = path, watch, range_speed
 
     def has(self, kind: type) -> bool:
         return (self._path / STREAMS[kind].file).is_file()
@@ -67,4 +74,7 @@ class _Tables:
             raise InputError(f"{self._path}: this folder is not a bag, and has no {stream.file}")
         if topic and self._path.exists():
             raise InputError(f"{self._path} is not a bag, so it has no topic {topic}")
-        return read_csv(self._path / stream.file if self._path.is_dir() else self._path, stream, self._watch)
+        file = self._path / stream.file if self._path.is_dir() else self._path
+        if stream is MOUNTS:
+            return iter(cast(list[T], read_transducers(file)))
+        return read_csv(file, stream, self._watch, self._range_speed)

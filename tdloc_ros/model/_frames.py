@@ -76,6 +76,14 @@ def from_angles(roll: float, pitch: float, yaw: float) -> Quaternion:
     return _product((0.0, 0.0, sy, cy), _product((0.0, sp, 0.0, cp), (sr, 0.0, 0.0, cr)))
 
 
+def to_angles(rotation: Quaternion) -> Vector:
+    """The roll, pitch and yaw of a quaternion of any length."""
+    i, j, k, w = rotation
+    forward = w * w + i * i - j * j - k * k, 2 * (i * j + w * k), 2 * (w * j - i * k)  # the body's x axis; z is down
+    roll = math.atan2(2 * (j * k + w * i), w * w - i * i - j * j + k * k)
+    return roll, math.atan2(forward[2], math.hypot(*forward[:2])), math.atan2(forward[1], forward[0])
+
+
 def _product(first: Quaternion, second: Quaternion) -> Quaternion:
     (a, b, c, d), (i, j, k, w) = first, second
     return (

@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.errors import InputError
 
+MAX_BEACONS = 20_000  # one every 7 m over a square kilometre
+
 
 class Beacons:
     """A table of beacons in the map frame. Ids are text: `007` is not `7`.
@@ -19,6 +21,8 @@ class Beacons:
     def __init__(self, ids: Iterable[str], positions: ArrayLike, latencies: ArrayLike = 0.0) -> None:
         """`positions` is (M, 3), or (M, 2) for z = 0, in metres. `latencies` is (M,) or one for all, in seconds."""
         self.ids = tuple(ids)
+        if len(self.ids) > MAX_BEACONS:
+            raise InputError(f"{len(self.ids):,} beacons are past the limit of {MAX_BEACONS:,}")
         given = np.asarray(positions, dtype=float)
         if not self.ids or given.shape not in ((len(self.ids), 2), (len(self.ids), 3)):
             raise InputError(f"need at least one beacon, each with x, y and optionally z; got shape {given.shape}")

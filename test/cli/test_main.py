@@ -65,7 +65,7 @@ def test_standard_output_gets_the_track_alone_and_is_appended_to(simulated, tdlo
         subprocess.run([*tdloc_process, *LOCATE, "-"], stdout=log, check=True)
     earlier, header, *rows = Path("log").read_text().splitlines()
     assert (earlier, header[:8]) == ("earlier", "stamp,x,")
-    assert {row.count(",") for row in rows} == {11}
+    assert {row.count(",") for row in rows} == {15}
 
 
 @pytest.mark.parametrize(("number", "words"), [(signal.SIGINT, "tdloc: interrupted\n"), (signal.SIGTERM, "")])
@@ -86,7 +86,7 @@ def test_a_signal_leaves_the_old_output_and_no_scratch_files(tdloc, tdloc_proces
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
 def test_a_full_disk_is_one_line(tdloc, simulated):
     result = tdloc("convert run/delays.csv -o /dev/full")
-    assert (result.code, result.err) == (1, "tdloc: error: No space left on device\n")
+    assert (result.code, result.err) == (1, "tdloc: error: /dev/full: No space left on device\n")
 
 
 def test_long_work_shows_a_bar_on_a_terminal_only(monkeypatch, capsys):

@@ -45,7 +45,7 @@ def test_reads_as_the_clean_file(saved, caplog, form):
         ("id,x,y\n", ": there are no beacons"),
         ("title\nid,x,z\na,1,2\n", ", row 2: the header 'id,x,z' has no y"),
         ("id,x,y,X\na,1,2,3\n", ", row 1: the header has x twice"),
-        ("id,x (ft),y\na,1,2\n", ", row 1: cannot use the unit of 'x (ft)'"),
+        ("id,x (rods),y\na,1,2\n", ", row 1: cannot use the unit of 'x (rods)'"),
         ("id,x,y\n\n# note\na,1,two\n", ", row 4: y 'two' is not a number"),
         ("id,x,y\na,1_0,2\n", ", row 2: x '1_0' is not a number"),
         ("id,x,y\na,1,nan\n", ", row 2: y of beacon 'a' is nan"),

@@ -53,7 +53,8 @@ def test_a_track_reads_back(target):
         np.testing.assert_allclose(read.covariance[3:, 3:], given.covariance[3:, 3:], rtol=1e-12)
     else:
         assert read.status == "coasting"
-        assert target.read_text().startswith("stamp,x,y,z,vx,vy,vz,yaw,var_x,var_y,cov_xy,status\n0.000000007,1.0,")
+        columns = "stamp,x,y,z,vx,vy,vz,yaw,var_x,var_y,cov_xy,status,var_z,var_yaw,roll,pitch"
+        assert target.read_text().startswith(f"{columns}\n0.000000007,1.0,")
 
 
 def test_shuffled_rows_give_the_sorted_result(tmp_path, drive):
@@ -85,7 +86,7 @@ def test_a_stamp_keeps_its_nanoseconds(saved, table):
     [
         ("1700000000123,a,1", "is too large for a time in seconds; if it is in ms, name the column stamp_ms"),
         ("1700000000123456789,a,1", "name the column stamp_ns"),
-        ("2024-01-02 10:00:00,a,1", "is a date or time of day"),
+        ("01/02/2024 10:00:00,a,1", "is a date or time of day"),
         ("nan,a,1", "stamp 'nan' is not a finite number"),
         ("#DIV/0!,a,1", "is not a number"),
         (",a,1", "stamp has no value"),

@@ -1,9 +1,10 @@
 """The message types, known without ROS and whether or not a bag embeds them."""
 
+from collections.abc import Callable, Iterator, Mapping
 from functools import cache
 from typing import Any
 
-from tdloc_ros.files._streams import DELAYS_TYPE
+from tdloc_ros.files._streams import DELAYS_TYPE, STREAM_TYPES
 from tdloc_ros.model.errors import import_extra
 
 # The fields of msg/*.msg, which a pip install does not have. A test keeps the two alike.
@@ -11,6 +12,7 @@ _DEFINITIONS = {
     "tdloc_ros/msg/TimeDelay": "string beacon_id\nfloat64 delay\nfloat64 variance",
     DELAYS_TYPE: "std_msgs/Header header\nfloat64 propagation_speed\nTimeDelay[] delays",
 }
+_IDL_START = "=" * 80 + "\nIDL: "  # of each part of a definition in IDL, as rosbag2 joins them
 
 
 def rosbags(module: str) -> Any:
@@ -21,8 +23,37 @@ def rosbags(module: str) -> Any:
 @cache
 def typestore() -> Any:
     """ROS 2's standard types and ours. The standard ones that we use are the same from Humble to Kilted."""
+    return _store("ROS2_JAZZY", _DEFINITIONS)
+
+
+def _deserializers(
+    message_type: str, embedded: str, given: Mapping[str, str], ros1: bool
+) -> Iterator[Callable[[bytes, str], Any]]:
+    """The ways to read a type, likeliest first: some, such as sensor_msgs/Range, differ between releases."""
+    if message_type in STREAM_TYPES and not ros1:
+        yield typestore().deserialize_cdr
+        return
+    rosbags("typesys")  # its absence is not a definition's fault
+    sources = [("EMPTY", {message_type: embedded})] if embedded else []
+    for release in ["ROS1_NOETIC"] if ros1 else ["ROS2_JAZZY", "ROS2_HUMBLE"]:
+        sources.append((release, dict(given)))
+    for release, definitions in sources:
+        try:
+            store = _store(release, definitions)
+            store.get_msgdef(message_type)
+        except Exception:  # a damaged definition, or an unknown type, trips the parser or the code generator
+            continue
+        yield store.deserialize_ros1 if ros1 else store.deserialize_cdr
+
+
+def _store(release: str, definitions: Mapping[str, str]) -> Any:
     typesys = rosbags("typesys")
-    store = typesys.get_typestore(typesys.Stores.ROS2_JAZZY)
-    for name, text in _DEFINITIONS.items():
-        store.register(typesys.get_types_from_msg(text, name))
+    store, types = typesys.get_typestore(typesys.Stores[release]), {}
+    for name, text in definitions.items():
+        if text.startswith(_IDL_START):
+            for part in text.split(_IDL_START)[1:]:
+                types.update(typesys.get_types_from_idl(part.partition("\n")[2]))
+        else:
+            types.update(typesys.get_types_from_msg(text, name))
+    store.register({name: fields for name, fields in types.items() if name not in store.fielddefs})
     return store

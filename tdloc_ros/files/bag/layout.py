@@ -9,6 +9,7 @@ METADATA_KEY = "rosbag2_bagfile_information"
 STORAGE_BY_SUFFIX = {".mcap": "mcap", ".db3": "sqlite3"}
 MCAP_MAGIC = b"\x89MCAP0\r\n"
 SQLITE_MAGIC = b"SQLite format 3\0"
+ROS1_MAGIC = b"#ROSBAG V"
 
 _STORAGE_FILE = re.compile(r"[^.].*\.(mcap|db3)(\.zstd?)?", re.IGNORECASE)
 _SIDE_FILE = re.compile(r".*\.db3-(wal|shm|journal)")
@@ -20,10 +21,12 @@ class Record(NamedTuple):
     topic: str
     message_type: str
     data: bytes
+    received_ns: int = 0
+    definition: str = ""  # of its type, if the bag embeds that
 
 
 def is_bag(path: Path) -> bool:
-    """Whether the path is a bag's folder, its metadata file, or one storage file under any name."""
+    """Whether the path is a bag's folder, its metadata file, one storage file under any name, or a ROS 1 bag."""
     if path.is_dir():
         return (path / METADATA).is_file() or bool(storage_files(path))
     if not path.is_file():
@@ -31,7 +34,7 @@ def is_bag(path: Path) -> bool:
     if path.name == METADATA or _STORAGE_FILE.fullmatch(path.name):
         return True
     with path.open("rb") as file:
-        return file.read(len(SQLITE_MAGIC)).startswith((MCAP_MAGIC, SQLITE_MAGIC))
+        return file.read(len(SQLITE_MAGIC)).startswith((MCAP_MAGIC, SQLITE_MAGIC, ROS1_MAGIC))
 
 
 def storage_files(folder: Path) -> list[Path]:

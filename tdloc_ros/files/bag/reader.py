@@ -1,149 +1,141 @@
 """Find a run's streams among a bag's topics."""
 
 import logging
-from collections import deque
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import yaml
-
-from tdloc_ros.files._spool import Counted, Spool
-from tdloc_ros.files._streams import DELAYS, STREAMS, Stream, Watch
-from tdloc_ros.files.bag.compression import ZSTD_MAGIC, unpacked
-from tdloc_ros.files.bag.decode import decode, header_stamp
-from tdloc_ros.files.bag.definitions import rosbags, typestore
-from tdloc_ros.files.bag.layout import METADATA, METADATA_KEY, Record, storage_files
-from tdloc_ros.files.bag.storage import RefusedError, is_whole, prepared, read_remains, read_whole
-from tdloc_ros.model.errors import InputError
+from tdloc_ros.files._streams import DELAYS, IMU, MOUNTS, ODOMETRY, STREAM_TYPES, STREAMS, Readings, Stream, Watch
+from tdloc_ros.files.bag._messages import Messages, unwrapped
+from tdloc_ros.files.bag._restarts import restarts
+from tdloc_ros.files.bag._topics import candidates, lookalikes
+from tdloc_ros.files.bag.decode import add_transforms, decode, sensor_frame
+from tdloc_ros.model._frames import BASE_FRAME, StaticFrames
+from tdloc_ros.model.inputs import Mount, PoseHint
 
 _log = logging.getLogger(__name__)
 
-_TYPES = {name for stream in STREAMS.values() for name in stream.message_types}
-_RESTART_EVIDENCE = 10  # messages in a row, all stamped before as many that came before them
+_FLAGS = {ODOMETRY: "odometry", IMU: "imu"}  # the inputs that a vehicle may well record under another name
 
 
 class Bag:
     """A bag's messages of our types, read once and then given topic by topic."""
 
-    def __init__(self, path: Path, watch: Watch) -> None:
-        self._path = path.parent if path.name == METADATA else path
-        self._topics: dict[str, str] = {}  # name: message type
-        self._spool = Spool()
+    def __init__(self, path: Path, watch: Watch, base_frame: str = "") -> None:
+        """`base_frame` is the vehicle's frame in TF, if that is not base_link."""
+        self.messages = Messages(path, watch)
+        self.messages.load(STREAM_TYPES)
+        self._path, self._base_frame, self._spool = self.messages.path, base_frame, self.messages.spool
+        self._topics = {name: kind for name, kind in self.messages.topics.items() if self._spool.count(name)}
+        self.damaged = self.messages.damaged
         self._delays_topic = ""  # once it is chosen
-        for part in _parts(self._path):
-            with prepared(part) as plain:
-                try:
-                    self._spool.extend(_stamped(watch(read_whole(plain, _TYPES, self._topics))))
-                except RefusedError:
-                    saved = self._spool.extend(_stamped(watch(read_remains(plain, _TYPES, self._topics))))
-                    if not is_whole(plain):
-                        _log.warning("%s is cut short or damaged; using the %d messages left in it", part, saved)
 
     def has(self, kind: type) -> bool:
-        """Whether that kind is here under its usual name, beside the delays if those have been read."""
-        return bool(self._candidates(STREAMS[kind]))
+        """Whether that kind is here under a usual name, beside the delays if those have been read.
 
-    def read(self, kind: type, topic: str | None = None) -> Iterator[Any]:
+        If it is not, any topic that might hold it is pointed out.
+        """
+        stream = STREAMS[kind]
+        if stream is MOUNTS:  # there is no table of them: they come with the pings and the IMU's readings
+            return False
+        found = candidates(self._topics, stream, self._delays_topic)
+        if stream not in _FLAGS or len(found) == 1 or any(name.endswith(f"/{stream.topic}") for name in found):
+            return bool(found)
+        others = lookalikes(self._topics, stream, self._delays_topic)
+        if others := [name for name in others if self.messages.frames[name] != {"map"}]:
+            words = "%s: leaving out %s; to use as %s, give --%s-topic NAME, or else --no-%s"
+            _log.warning(words, self._path, ", ".join(others), stream.what, _FLAGS[stream], _FLAGS[stream])
+        return False
+
+    def read(self, kind: type, topic: str | None = None) -> Readings[Any]:
         """The topic's items by stamp. If the recorder's clock restarted, each stretch comes in turn."""
         stream = STREAMS[kind]
+        topic = self._choose(stream, topic)
+        stored = self._in_runs(topic)
+        frames = set(map(sensor_frame, self.messages.frames[topic])) if stream in (DELAYS, IMU) else set()
+        return Readings(self._items(kind, topic, stored), self._spool.count(topic), frames, self.mounts(frames))
+
+    def serialized(self, kind: type, topic: str | None = None) -> Iterator[tuple[int, bytes]]:
+        """What `read` gives, as stamps and undecoded messages, which needs no `rosbags`. `Mount` gives /tf_static."""
+        if kind is Mount:
+            return ((0, unwrapped(data)[1]) for _, data in self._spool.as_added(self._tf_topics()))
+        stored = self._in_runs(self._choose(STREAMS[kind], topic))
+        return ((_stamp(kind, stamp_ns, at), data) for stamp_ns, each in stored for at, data in [unwrapped(each)])
+
+    def mounts(self, frames: Iterable[str]) -> list[Mount]:
+        """Where /tf_static puts those frames on the vehicle. One that it does not know has no mount."""
+        mounts = []
+        for frame in sorted(filter(None, frames)):
+            if frame not in self._tf or frame == (base := self._base()):
+                continue
+            if mount := self._tf.mount(frame, base):
+                mounts.append(mount)
+            else:
+                words = "%s: no static transforms join %r to %r, so it has no mount; is base_frame right?"
+                _log.warning(words, self._path, frame, base)
+        return mounts
+
+    @cached_property
+    def _tf(self) -> StaticFrames:
+        frames = StaticFrames()
+        for message in self.messages.read(self._tf_topics()):
+            for complaint in add_transforms(frames, message.content):
+                _log.warning("%s: ignoring a link: %s", self._path, complaint)
+        return frames
+
+    def _base(self) -> str:
+        """The launch files name a vehicle's frames after its namespace."""
+        spaces = self._delays_topic.split("/")[1:-1]
+        names = ("/".join([*spaces[:count], BASE_FRAME]) for count in range(len(spaces), 0, -1))
+        return self._base_frame or next((name for name in names if name in self._tf), BASE_FRAME)
+
+    def _tf_topics(self) -> list[str]:
+        """The vehicle's own, since those that each have one may use the same frame names; or else the shared one."""
+        own = candidates(self._topics, MOUNTS, self._delays_topic)
+        return own or candidates(self._topics, MOUNTS, f"/{DELAYS.topic}")
+
+    def _in_runs(self, topic: str) -> Iterator[tuple[int, bytes]]:
+        starts = [0, *restarts(self._spool.stamps(topic))]
+        if len(starts) > 1:
+            _log.warning("%s: the clock of %s jumps back, so it holds %d runs", self._path, topic, len(starts))
+        spans = zip(starts, [*starts[1:], None], strict=True)
+        return (record for span in spans for record in self._spool.in_order(topic, *span))
+
+    def _items(self, kind: type, topic: str, stored: Iterable[tuple[int, bytes]]) -> Iterator[Any]:
+        for _, received_ns, content in self.messages.deserialized((topic, data) for _, data in stored):
+            item: Any = decode(kind, content)
+            yield item if item.stamp_ns else item._replace(stamp_ns=_stamp(kind, 0, received_ns))
+
+    def _choose(self, stream: Stream, topic: str | None) -> str:
         topic = self._named(stream, topic) if topic else self._only(stream)
         if stream is DELAYS:
             self._delays_topic = topic
-        starts = [0, *_restarts(self._spool.stamps(topic))]
-        if len(starts) > 1:
-            _log.warning("%s: the clock of %s jumps back, so it holds %d runs", self._path, topic, len(starts))
-        return Counted(self._items(kind, topic, starts), self._spool.count(topic))
-
-    def _items(self, kind: type, topic: str, starts: list[int]) -> Iterator[Any]:
-        store, unreadable = typestore(), rosbags("serde").SerdeError
-        message_type, skipped = self._topics[topic], 0
-        for start, stop in zip(starts, [*starts[1:], None], strict=True):
-            for _, data in self._spool.in_order(topic, start, stop):
-                try:
-                    message = store.deserialize_cdr(data, message_type)
-                except unreadable:
-                    skipped += 1
-                else:
-                    yield decode(kind, message)
-        if skipped == self._spool.count(topic):
-            raise InputError(f"{self._path}: no message on {topic} has the fields of this version's {message_type}")
-        if skipped:
-            _log.warning("%s: skipped %d damaged messages on %s", self._path, skipped, topic)
-
-    def _candidates(self, stream: Stream) -> list[str]:
-        """Delays are known by their type. Many topics are odometry, so those go by name."""
-        usable = [name for name, kind in self._topics.items() if kind in stream.message_types]
-        if stream is not DELAYS:
-            usable = [name for name in usable if name.rpartition("/")[2] == stream.topic]
-        usable = sorted(name for name in usable if self._spool.count(name))
-        if stream is DELAYS or not self._delays_topic:
-            return usable
-        beside = f"{self._delays_topic.rpartition('/')[0]}/{stream.topic}"
-        if beside in usable or len(self._candidates(DELAYS)) > 1:
-            return [name for name in usable if name == beside]
-        # A lone car's driver may have a namespace of its own, within the car's.
-        return [name for name in usable if self._delays_topic.startswith(name.removesuffix(stream.topic))]
-
-    def _only(self, stream: Stream) -> str:
-        candidates = self._candidates(stream)
-        if len(candidates) > 1:
-            raise self._refusal(f"several topics hold {stream.what}, so name one of {', '.join(candidates)}")
-        if not candidates:
-            raise self._refusal(f"found no {stream.what}, whose usual topic is {stream.topic}")
-        return candidates[0]
-
-    def _named(self, stream: Stream, topic: str) -> str:
-        topic = next((name for name in self._topics if name.lstrip("/") == topic.lstrip("/")), topic)
-        if topic not in self._topics:
-            raise self._refusal(f"there is no topic {topic}")
-        if self._topics[topic] not in stream.message_types:
-            raise self._refusal(f"{topic} is not a {' or '.join(stream.message_types)}")
-        if not self._spool.count(topic):
-            raise self._refusal(f"{topic} has no messages")
         return topic
 
-    def _refusal(self, reason: str) -> InputError:
-        if not self._topics:
-            return InputError(f"{self._path}: no message can be read from it")
-        lines = (
-            f"\n  {name}  {kind}" + (f"  ({self._spool.count(name)} messages)" if kind in _TYPES else "")
-            for name, kind in sorted(self._topics.items())
-        )
-        return InputError(f"{self._path}: {reason}. Its topics are:{''.join(lines)}")
+    def _only(self, stream: Stream) -> str:
+        found = candidates(self._topics, stream, self._delays_topic)
+        if len(found) > 1:
+            raise self.messages.refusal(f"several topics hold {stream.what}, so name one of {', '.join(found)}")
+        if not found:
+            driver = "; a driver's own bag needs --device NAME, or --range-field PATH" if stream is DELAYS else ""
+            raise self.messages.refusal(f"found no {stream.what}, whose usual topic is {stream.topic}{driver}")
+        if stream is ODOMETRY and not found[0].endswith(stream.topic):
+            _log.info("%s: taking %s as the wheel odometry; --no-odometry leaves it out", self._path, found[0])
+        return found[0]
+
+    def _named(self, stream: Stream, topic: str) -> str:
+        topics = self.messages.topics
+        topic = next((name for name in topics if name.lstrip("/") == topic.lstrip("/")), topic)
+        if topic not in topics:
+            raise self.messages.refusal(f"there is no topic {topic}")
+        if topics[topic] not in stream.message_types:
+            raise self.messages.refusal(f"{topic} is not a {' or '.join(stream.message_types)}")
+        if topic not in self._topics:
+            raise self.messages.refusal(f"{topic} has no messages")
+        return topic
 
 
-def _parts(path: Path) -> list[Path]:
-    """The files that are there. The metadata is written last, so it cannot be relied on."""
-    if not path.is_dir():
-        return [path]
-    parts, listed = storage_files(path), []
-    with suppress(OSError, yaml.YAMLError, LookupError, TypeError):
-        metadata = yaml.safe_load((path / METADATA).read_bytes())[METADATA_KEY]
-        listed = [Path(name).name for name in metadata["relative_file_paths"]]
-    if not listed:
-        _log.warning("%s has no usable %s, as when a recording is cut short; reading its files", path, METADATA)
-        return parts
-    for name in listed:
-        if not any(name.startswith(part.name) for part in parts):
-            _log.warning("%s: its part %s is missing", path, name)
-    return parts
-
-
-def _stamped(records: Iterable[Record]) -> Iterator[tuple[str, int, bytes]]:
-    for topic, _, stored in records:
-        data = unpacked("zstd", stored) if stored.startswith(ZSTD_MAGIC) else stored
-        yield topic, header_stamp(data), data
-
-
-def _restarts(stamps: Iterable[tuple[int, int]]) -> Iterator[int]:
-    """The serial number of each message that begins a new run. A late message or a wild stamp begins none."""
-    side = _RESTART_EVIDENCE
-    recent: deque[tuple[int, int]] = deque(maxlen=2 * side)
-    for serial_and_stamp in stamps:
-        recent.append(serial_and_stamp)
-        if len(recent) == 2 * side and recent[side][1] < recent[side - 1][1]:
-            times = [stamp_ns for _, stamp_ns in recent]
-            if max(times[side:]) < min(times[:side]):
-                yield recent[side][0]
+def _stamp(kind: type, stamp_ns: int, received_ns: int) -> int:
+    """A hint applies when it is given, and `ros2 topic pub` leaves its stamp at zero."""
+    return received_ns if kind is PoseHint and not stamp_ns else stamp_ns

@@ -25,15 +25,19 @@ def salvage_sqlite(path: Path) -> Iterator[Record]:
     if path.stat().st_size < _FILE_HEADER:
         return
     topics: dict[int, tuple[str, str]] = {}
+    definitions: dict[str, str] = {}
     with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
         for row_id, fields in _rows(data):
             match fields:
                 case [_, str(name), str(message_type), "cdr", *_]:
                     topics[row_id] = name, message_type
+                case [_, str(message_type), "ros2msg" | "ros2idl", str(definition), *_]:
+                    definitions[message_type] = definition
         for _, fields in _rows(data):
             match fields:
-                case [_, int(topic_id), int(), bytes(message)] if topic_id in topics:
-                    yield Record(*topics[topic_id], message)
+                case [_, int(topic_id), int(received_ns), bytes(message)] if topic_id in topics:
+                    name, message_type = topics[topic_id]
+                    yield Record(name, message_type, message, received_ns, definitions.get(message_type, ""))
 
 
 def ends_within_a_page(path: Path) -> bool:

@@ -3,19 +3,21 @@
 import shutil
 import sqlite3
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import closing
 from pathlib import Path
 from typing import Any
 
 import yaml
 
-from tdloc_ros.files._streams import STREAMS, Item, Stream
+from tdloc_ros.files._full_disk import working_copy
+from tdloc_ros.files._streams import MOUNTS, STREAMS, Item, Stream
 from tdloc_ros.files.bag.definitions import rosbags, typestore
 from tdloc_ros.files.bag.encode import Encoder
 from tdloc_ros.files.bag.layout import METADATA, METADATA_KEY, STORAGE_BY_SUFFIX, storage_files
 from tdloc_ros.files.output import atomic_output, is_stream
 from tdloc_ros.model.errors import InputError
+from tdloc_ros.model.inputs import Mount
 
 
 def write_bag(path: Path, items: Iterable[Item], storage: str) -> None:
@@ -25,10 +27,11 @@ def write_bag(path: Path, items: Iterable[Item], storage: str) -> None:
     # rosbags opens a database by URI without quoting, so the user's path, which may hold # or ?, is kept from it.
     with atomic_output(path) as temporary, tempfile.TemporaryDirectory(prefix="tdloc-") as scratch:
         draft = Path(scratch, "bag")
-        _write_messages(draft, items, storage)
-        [part] = storage_files(draft)
-        if storage == "sqlite3":
-            _drop_inner_metadata(part)
+        with working_copy(path, Path(scratch)):
+            _write_messages(draft, items, storage)
+            [part] = storage_files(draft)
+            if storage == "sqlite3":
+                _drop_inner_metadata(part)
         if path.suffix.lower() in STORAGE_BY_SUFFIX:
             shutil.move(part, temporary)
         else:
@@ -44,15 +47,43 @@ def _write_messages(folder: Path, items: Iterable[Item], storage: str) -> None:
     connections: dict[Stream, Any] = {}
     received_ns = shift_ns = 0
     with rosbag2.Writer(folder, version=8, storage_plugin=rosbag2.StoragePlugin[storage.upper()]) as writer:
-        for item in items:
+        for item in _mounts_stamped(items):
             stream = STREAMS[type(item)]
             message_type = stream.message_types[0]
             if stream not in connections:
-                connections[stream] = writer.add_connection(f"/{stream.topic}", message_type, typestore=store)
+                connections[stream] = writer.add_connection(
+                    f"/{stream.topic}",
+                    message_type,
+                    typestore=store,
+                    offered_qos_profiles=[_latched()] if stream is MOUNTS else [],
+                )
             # A message is received at its stamp, except that a bag's own time is never negative and never runs back.
             shift_ns = max(shift_ns, received_ns - item.stamp_ns)
             received_ns = item.stamp_ns + shift_ns
             writer.write(connections[stream], received_ns, store.serialize_cdr(encoder.message(item), message_type))
+
+
+def _mounts_stamped(items: Iterable[Item]) -> Iterator[Item]:
+    """Each mount takes the stamp of the next reading, or a player would wait from 1970 until the first."""
+    waiting: list[Mount] = []
+    stamp_ns = 0
+    for item in items:
+        if isinstance(item, Mount):
+            waiting.append(item)
+            continue
+        stamp_ns = item.stamp_ns
+        while waiting:
+            yield waiting.pop(0)._replace(stamp_ns=stamp_ns)
+        yield item
+    yield from (mount._replace(stamp_ns=stamp_ns) for mount in waiting)
+
+
+def _latched() -> Any:
+    """The quality of service of /tf_static. Its listeners do not match a player that offers less."""
+    qos = rosbags("interfaces")
+    unlimited = qos.QosTime(0, 0)
+    kept = qos.QosHistory.KEEP_LAST, 1, qos.QosReliability.RELIABLE, qos.QosDurability.TRANSIENT_LOCAL
+    return qos.Qos(*kept, unlimited, unlimited, qos.QosLiveliness.AUTOMATIC, unlimited, False)
 
 
 def _drop_inner_metadata(database: Path) -> None:
