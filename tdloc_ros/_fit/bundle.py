@@ -103,9 +103,13 @@ class Bundle:
         information = self._elimination.information
         return Likelihood(information, self._elimination.gradient + information @ self._unknowns[: self.site.size])
 
+    def sigmas(self, priors: Priors) -> Floats:
+        """The prior standard deviation of each of the site's unknowns."""
+        return self.site.sigmas(priors, self._echoes.lasting.size)
+
     def _assume(self, priors: Priors) -> None:
-        sigma = self.site.sigmas(priors)
-        self._free, self._precision = np.flatnonzero(sigma), self.site.precision(sigma)
+        self._priors, sigma = priors, self.sigmas(priors)
+        self._free = np.flatnonzero(sigma)
         self._unknowns[np.flatnonzero(sigma == 0)] = 0.0
         self._rows = [term.rows(self._unknowns) for term in self._terms]
 
@@ -117,13 +121,14 @@ class Bundle:
         """Go downhill once. Gives the RMS change of the echoes' residuals, in standard deviations."""
         self._eliminate()
         free, weights, site_step = self._free, [term.weight for term in self._terms], np.zeros(self.site.size)
-        self._factor = _cholesky(self._elimination.information[np.ix_(free, free)] + self._precision)
-        site_step[free] = self._solve(self._elimination.gradient[free] - self._precision @ self._unknowns[free])
+        precision = self.site.precision(self.sigmas(self._priors))
+        self._factor = _cholesky(self._elimination.information[np.ix_(free, free)] + precision)
+        site_step[free] = self._solve(self._elimination.gradient[free] - precision @ self._unknowns[free])
         step = self._elimination.step(site_step)
 
         def cost(unknowns: Floats, rows: list[Rows]) -> float:
             misfit = sum(weight @ part.residual**2 for part, weight in zip(rows, weights, strict=True))
-            return float(misfit + unknowns[free] @ self._precision @ unknowns[free])
+            return float(misfit + unknowns[free] @ precision @ unknowns[free])
 
         before = cost(self._unknowns, self._rows)
         for share in 0.5 ** np.arange(_HALVINGS):

@@ -36,6 +36,7 @@ class LastingTerm:
         back = np.argsort(order)
         self.echo_columns: Indices = first + np.column_stack([before, after])[back]
         self.echo_slopes: Floats = np.column_stack([1 - share, share])[back]
+        self.cell: Indices = np.cumsum(np.diff(place // (_SPACING / 3), prepend=-1) != 0)[back] - 1  # of each echo
         self.missed = float(np.mean(2 * share * (1 - share) * span))  # of the variance; it passes for white noise
 
         number, starts = np.arange(len(knots)), fresh[knots]

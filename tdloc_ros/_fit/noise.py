@@ -74,10 +74,10 @@ class Noise:
         self.variance = (self._sigma * self.scale * self._oddness(error / self.scale)) ** 2
         self.weight = 1 / (self.variance + (residual / _CAUCHY) ** 2)
 
-    def learn(self, residual: Floats, leverage: Floats) -> None:
-        """Judge each measurement against the fit that the others give."""
+    def learn(self, residual: Floats, leverage: Floats, weight: Floats) -> None:
+        """Judge each measurement against the fit that the others give. `weight` is what it had in that fit."""
         left = np.maximum(1 - leverage, 1e-4)  # the share of its error that stays in the residual
-        predicted = leverage / self.weight  # the fit's variance there
+        predicted = leverage / weight  # the fit's variance there
         error = residual / left / np.sqrt(1 + predicted / left / self.variance) / self._sigma
         oddness = self._oddness(error / self._scales())
         error /= oddness

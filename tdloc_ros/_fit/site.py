@@ -9,6 +9,8 @@ from scipy import linalg
 from tdloc_ros.model.arrays import Floats, Indices
 from tdloc_ros.model.beacons import Beacons
 
+PATTERN_TERMS = 4
+_PATTERN_SHARE = 0.5  # of the lasting error, for each: a part of it repeats wherever distance and elevation do
 _FREE = 3.0  # site widths: the σ that stands for no prior, and keeps what the echoes leave open finite
 _PINNED = 1e-5  # site widths: the σ of a shift or turn that is not to happen
 _TRANSDUCER_SIGMA = 0.2  # m, between the offsets of a vehicle's transducers, as for uncalibrated radios
@@ -40,6 +42,7 @@ class Site:
         axes = 3 if heights else dimensions
         self.scale, self.offset, self.wheel_scale = self._take(3).tolist()  # logarithm, m, share
         self.contrasts = self._take(transducers - 1)  # m, how the transducers' offsets differ from their mean
+        self.pattern = self._take(PATTERN_TERMS)  # m, how all ranges' errors vary with distance and elevation
         self.constant = self._take(len(heard))  # (H,) m
         self.position = self._take(len(heard) * axes).reshape(-1, axes)  # (H, 2 or 3) m
         self.width = max(float(np.linalg.norm(np.ptp(beacons.positions[heard], axis=0))), 1.0)  # m
@@ -48,11 +51,11 @@ class Site:
         self.size += count
         return np.arange(self.size - count, self.size)
 
-    def sigmas(self, priors: Priors) -> Floats:
-        """The prior standard deviation of each unknown."""
+    def sigmas(self, priors: Priors, lasting: float) -> Floats:
+        """The prior standard deviation of each unknown, on a site with `lasting` errors of that size (m)."""
         sigma, count = np.zeros(self.size), len(self.beacons)
         sigma[[self.scale, self.offset, self.wheel_scale]] = priors.scale, priors.offset, priors.wheel_scale
-        sigma[self.contrasts] = _TRANSDUCER_SIGMA
+        sigma[self.contrasts], sigma[self.pattern] = _TRANSDUCER_SIGMA, _PATTERN_SHARE * lasting
         sigma[self.constant] = np.broadcast_to(priors.constant, count)[self.heard]
         sigma[self.position] = np.broadcast_to(priors.position, (count, 3))[self.heard, : self.position.shape[1]]
         return sigma

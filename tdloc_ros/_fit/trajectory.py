@@ -57,6 +57,7 @@ class Trajectory:
         self.columns: Indices = first + np.arange(self.spline.size * settings.dimensions).reshape(self.spline.size, -1)
         self.values: Floats = self._start[:, : settings.dimensions].ravel()  # to start from
         self.times: Floats = np.repeat(self.spline.times, settings.dimensions)
+        self.start = self.track(np.r_[np.zeros(first), self.values])  # with its gaps bridged
 
         calm = np.vstack([gaussian_filter1d(x, _JITTER * self.manoeuvre / step, 0, mode="nearest") for x in pieces])
         self._odometer = np.r_[0.0, np.cumsum(np.linalg.norm(np.diff(calm, axis=0), axis=1))]

@@ -74,4 +74,4 @@ class WheelTerm:
         self._noise.soften(residual)
 
     def learn(self, residual: Floats, leverage: Floats) -> None:
-        self._noise.learn(residual, leverage)
+        self._noise.learn(residual, leverage, self.weight)
