@@ -89,6 +89,14 @@ class FixSettings(Declared):
     range_sigma: float = setting(
         0.0, "Standard deviation of one range; 0 = go by delay_sigma", unit="m", at_least=0, at_most=1e4, live=True
     )
+    lasting_sigma: float = setting(
+        0.0,
+        "The least σ of a range's lasting error, for sites with too few beacons to show it",
+        unit="m",
+        at_least=0,
+        at_most=1e4,
+        live=True,
+    )
     one_way: bool = setting(False, "The signal goes from the vehicle to the beacons only; a delay is still 2 r / c")
 
     def delay_noise(self, speed: float | None = None) -> float:

@@ -31,14 +31,6 @@ class Settings(FixSettings):
     offset_x: float = setting(0.0, "The transducer's distance ahead of base_link; all three 0 = look in TF", unit="m")
     offset_y: float = setting(0.0, "The transducer's distance left of base_link", unit="m")
     offset_z: float = setting(0.0, "The transducer's distance above base_link", unit="m")
-    lasting_sigma: float = setting(
-        0.0,
-        "The least σ of a range's lasting error, for sites with too few beacons to show it",
-        unit="m",
-        at_least=0,
-        at_most=1e4,
-        live=True,
-    )
     stamp_delay: float = setting(
         0.0,
         "How late pings are stamped, against the wheels and the IMU; it is taken off their stamps",
