@@ -2,19 +2,20 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from tdloc_ros.model.arrays import Floats, Mask
+from tdloc_ros.model.arrays import Floats, Indices, Mask
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.fix_settings import FixSettings
-from tdloc_ros.site.coverage_bound import judge, survey
+from tdloc_ros.site.coverage_bound import judge, judge_failures, survey
 
 _MOST_CELLS, _FEWEST_CELLS = 14_400, 400
-_WORK = 10_000_000  # cells times the square of the beacons heard; a crowded site gets a coarser grid
+_WORK = 400_000  # cells times the beacons heard; a crowded site gets a coarser grid
+_BATCH = 30_000  # of that at a time, which bounds the memory
 
 
 class Accuracy(NamedTuple):
@@ -64,19 +65,17 @@ def map_coverage(beacons: Beacons, settings: FixSettings, area: Sequence[float] 
     if not (np.isfinite(box).all() and (box[0] < box[1]).all()):
         raise InputError(f"the area must be XMIN YMIN XMAX YMAX, each minimum below its maximum, not {area}")
     x, y, points = _grid(box, _MOST_CELLS, settings.height)
-    if (cells := max(_WORK // _most_heard(beacons, points, settings) ** 2, _FEWEST_CELLS)) < _MOST_CELLS:
+    if (cells := max(_WORK // _most_heard(beacons, points, settings), _FEWEST_CELLS)) < _MOST_CELLS:
         x, y, points = _grid(box, cells, settings.height)
     slots = np.arange(_most_heard(beacons, points, settings))
     distance, nearest = KDTree(beacons.positions).query(points, slots + 1)
     heard = distance <= (settings.max_range or np.inf)
-    places = survey(points, beacons.positions[nearest], beacons.latencies[nearest], settings)
-    whole = Accuracy(*judge(places, heard, settings))
-
-    # Fail every place's nearest beacon, then its second nearest, and so on: (N, K), like `nearest`.
-    trials = [judge(places, heard & (slots != slot), settings) for slot in slots]
-    failed = Accuracy(*(np.column_stack(columns) for columns in zip(*trials, strict=True)))
+    batches = np.array_split(np.arange(len(points)), math.ceil(heard.size / _BATCH))
+    parts = [_judge(points[rows], nearest[rows], heard[rows], beacons, settings) for rows in batches]
+    columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
+    whole, failed = Accuracy(*columns[:2]), Accuracy(*columns[2:])
     worst = Accuracy(failed.sigma.max(axis=1), failed.ambiguous.any(axis=1) | whole.ambiguous)
-    losses = {name: _loss(whole, failed, heard & (nearest == row)) for row, name in enumerate(beacons.ids)}
+    losses = dict(zip(beacons.ids, _losses(whole, failed, nearest, heard, len(beacons)), strict=True))
     losses = dict(sorted(losses.items(), key=lambda entry: [-round(value, 6) for value in entry[1]]))
 
     def on_grid(accuracy: Accuracy) -> Accuracy:
@@ -86,12 +85,23 @@ def map_coverage(beacons: Beacons, settings: FixSettings, area: Sequence[float] 
     return Coverage(beacons, settings, x, y, on_grid(whole), on_grid(worst), losses, _longest(beacons, box, settings))
 
 
-def _loss(whole: Accuracy, failed: Accuracy, own: Mask) -> Loss:
-    """`own` (N, K) picks the trials in which one beacon failed."""
-    place, slot = np.nonzero(own & whole.covered[:, None])
-    after = Accuracy(failed.sigma[place, slot], failed.ambiguous[place, slot])
-    growth = (after.sigma / whole.sigma[place])[after.covered] if after.covered.any() else np.ones(1)
-    return Loss(float(np.count_nonzero(~after.covered) / len(own)), float(growth.mean()), float(growth.max()))
+def _judge(points: Floats, nearest: Indices, heard: Mask, beacons: Beacons, settings: FixSettings) -> tuple[Any, ...]:
+    """The fields of `Accuracy`: (N,) with every beacon, then (N, K) with each of the `nearest` out."""
+    places = survey(points, beacons.positions[nearest], beacons.latencies[nearest], settings)
+    whole = Accuracy(*judge(places, heard, settings))
+    return *whole, *judge_failures(places, heard, whole.covered, settings)
+
+
+def _losses(whole: Accuracy, failed: Accuracy, nearest: Indices, heard: Mask, beacons: int) -> list[Loss]:
+    """In the order of the beacon table."""
+    tried = heard & whole.covered[:, None]
+    floor = np.bincount(nearest[tried & ~failed.covered], minlength=beacons) / len(nearest)
+    place, slot = np.nonzero(tried & failed.covered)
+    row, growth = nearest[place, slot], failed.sigma[place, slot] / whole.sigma[place]
+    mean = 1 + np.bincount(row, growth - 1, beacons) / np.bincount(row, minlength=beacons).clip(1)
+    most = np.ones(beacons)
+    np.maximum.at(most, row, growth)
+    return list(map(Loss, floor.tolist(), mean.tolist(), most.tolist()))
 
 
 def _default_area(beacons: Beacons) -> Floats:

@@ -14,11 +14,18 @@ def table(tdloc):
 def test_the_picture_and_the_text_show_what_the_layout_lacks(tdloc):
     result = tdloc("plan --beacons site.csv --max-range 10 -o plan.svg")
     labels = [element.text for element in ElementTree.parse("plan.svg").iter("{http://www.w3.org/2000/svg}text")]
-    assert all(labels.count(name) == 4 for name in ("007", "$a$", "<b>"))  # two maps, two bar charts
+    assert all(labels.count(name) == 3 for name in ("007", "$a$", "<b>"))  # two maps, and the bars
     assert "Highest ping rate: 17 Hz" in result.out
     failed, floor_lost, *_ = result.out.splitlines()[-4].split()
     assert failed == "d"
     assert float(floor_lost.rstrip("%")) > 90
+
+
+def test_a_crowd_of_beacons_is_folded(tdloc):
+    Path("site.csv").write_text("id,x,y\n" + "".join(f"b{n},{n % 10 * 5},{n // 10 * 5}\n" for n in range(100)))
+    lines = tdloc("plan --beacons site.csv --max-range 8").out.splitlines()
+    assert len(lines) < 20
+    assert lines[-1].startswith("Of the other 88, none loses")
 
 
 def test_a_floor_out_of_range_is_drawn_all_blind(tdloc):

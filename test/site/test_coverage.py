@@ -90,6 +90,21 @@ def test_a_side_clears_only_that_side_of_a_wall():
     assert coverage.accuracy.ambiguous[coverage.y < -1].all()
 
 
+def test_with_a_side_two_beacons_cover_what_the_solver_answers():
+    coverage = map_coverage(Beacons("ab", [(0, 0, 2), (8, 0, 2)]), FixSettings(side="north", one_way=True))
+    assert coverage.accuracy.covered[coverage.y > 1].all()
+    assert not coverage.accuracy.covered[coverage.y < 0.2].any()
+
+
+def test_in_a_crowd_every_loss_is_still_that_of_planning_without_the_beacon():
+    places = np.r_[[(x, 0.0) for x in range(-15, 16)], [(30, 10)]]  # only the furthest settles the side
+    beacons, area = Beacons(map(str, range(32)), places), (-5, 1, 5, 4)
+    coverage = map_coverage(beacons, FixSettings(), area)
+    assert coverage.losses["31"].floor == 1
+    after = map_coverage(Beacons(beacons.ids[1:], places[1:]), FixSettings(), area).accuracy
+    assert coverage.losses["0"].mean_growth == pytest.approx((after.sigma / coverage.accuracy.sigma).mean())
+
+
 def test_a_level_ceiling_is_ambiguous_in_3d_until_a_side_is_set():
     ceiling = Beacons(HALL.ids, HALL.positions + np.array([0, 0, 3]))
     assert map_coverage(ceiling, FixSettings(dimensions=3)).accuracy.ambiguous.all()
