@@ -12,6 +12,7 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
+from tdloc_ros import __version__
 from tdloc_ros.cli.options import show_status
 from tdloc_ros.model._display import printable
 from tdloc_ros.model.errors import InputError
@@ -59,6 +60,7 @@ def _run(argv: Sequence[str]) -> int:
         epilog=_EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
+    parser.add_argument("--version", action="version", version=f"tdloc {__version__}")
     subparsers = parser.add_subparsers(title="commands", dest="command", metavar="COMMAND", required=True)
     modules = {name: importlib.import_module(f"tdloc_ros.cli.{name}") for name in _COMMANDS}
     for module in modules.values():

@@ -25,9 +25,8 @@ PROPAGATION_SPEED = Column(
     blank=0.0,
     akin="speed|^c$",
 )
-TRANSDUCER = Column(
-    "transducer", aliases="transducer_id antenna", kind="text", required=False, blank="", akin=r"\btag|hedge|^sensor"
-)
+_VEHICLE_PARTS = r"\btag|hedge|antenna|^sensor"  # which may as well tell vehicles apart as transducers
+TRANSDUCER = Column("transducer", aliases="transducer_id", kind="text", required=False, blank="", akin=_VEHICLE_PARTS)
 _FRAME = Column("frame_id", aliases="header.frame_id .header.frame_id", kind="text", required=False, blank="")
 _ADVICE = "; range may stand for delay, and a driver's own log needs --device NAME"
 
@@ -59,12 +58,8 @@ class DelayTable:
         """A row for each echo, and one with no beacon for a ping that nothing answered."""
         for number, cells in self._table.rows(open_ended=bool(self._array)):
             echoes = self._in_array(number, cells) if self._array else [read(number, cells) for read in self._echoes]
-            stamp_ns, speed, frame = (
-                self._stamp(number, cells),
-                self._speed(number, cells),
-                self._transducer(number, cells),
-            )
-            scale = 1.0
+            stamp_ns, frame = self._stamp(number, cells), self._transducer(number, cells)
+            speed, scale = self._speed(number, cells), 1.0
             if self.from_ranges:
                 used = speed or self._given_speed or FixSettings.propagation_speed
                 scale, speed = 2 / used, speed if self._given_speed else used
@@ -83,11 +78,9 @@ class DelayTable:
 
         def read(number: int, cells: Sequence[str]) -> tuple[str, float, float] | None:
             name, heard, spread = beacon(number, cells), value(number, cells), sigma(number, cells)
-            return (
-                (name, heard, variance(number, cells) or spread * abs(spread))
-                if name or not math.isnan(heard)
-                else None
-            )
+            if not name and math.isnan(heard):
+                return None
+            return name, heard, variance(number, cells) or spread * abs(spread)  # screening refuses a negative one
 
         return read
 

@@ -45,13 +45,10 @@ class Slot(NamedTuple):
 
 def spreads(measure: Column) -> tuple[Column, Column]:
     """The columns of a delay's or a range's variance and standard deviation."""
-    squared, names = SQUARE_METRES if measure is RANGE else SQUARE_SECONDS, ("", f"{measure.name}_")
-    variances, sigmas = (
-        " ".join(a + b for a in names for b in ends) for ends in (("variance", "var"), ("sigma", "std"))
-    )
+    squared, of = SQUARE_METRES if measure is RANGE else SQUARE_SECONDS, measure.name
     return (
-        Column("variance", squared, variances, required=False, blank=0.0, akin=_SPREADS),
-        Column("sigma", measure.units, f"{sigmas} stddev std_dev", required=False, blank=0.0),
+        Column("variance", squared, f"var {of}_variance {of}_var", required=False, blank=0.0, akin=_SPREADS),
+        Column("sigma", measure.units, f"std stddev {of}_sigma {of}_std", required=False, blank=0.0),
     )
 
 
@@ -62,13 +59,9 @@ def has_echoes(header: Header, row: Sequence[str]) -> bool:
     if _arrays(header) or (header.matches(BEACON) and header.matches(RANGE)):
         return True
     stamp = stamps[0][0][0]
-    if (
-        any(map(header.matches, (_NAMED_BEACON, DELAY, RANGE)))
-        or len(row) != len(header.cells)
-        or not is_stamp(row[stamp.index])
-    ):
+    if any(map(header.matches, (_NAMED_BEACON, DELAY, RANGE))) or len(row) != len(header.cells):
         return False
-    return sum(name.index != stamp.index for name in _possible_beacons(header, row)) > 1
+    return is_stamp(row[stamp.index]) and sum(name != stamp for name in _possible_beacons(header, row)) > 1
 
 
 def frame_is_the_id(header: Header) -> bool:

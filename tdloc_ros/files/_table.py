@@ -96,9 +96,9 @@ class Table:
             _log.warning("%s: reading the comma in %r as a decimal mark, not as thousands", self.path, comma)
 
     def _takes_as_units(self, cells: Sequence[str]) -> bool:
-        """If the row holds units and no numbers, give them to the header's names."""
+        """If the row holds units and no numbers, give them to the header's names. A lone `m` may be an id."""
         units = [cell.casefold().strip("()[]#- ") for cell in cells]
-        if not EVERY_UNIT.intersection(units) or any(map(is_stamp, cells)):
+        if not EVERY_UNIT.intersection(units[1:]) or any(map(is_stamp, cells)):
             return False
         for name, unit in zip(self.header.names, units, strict=False):
             if unit and name.unit and unit != name.unit:

@@ -9,9 +9,9 @@ import yaml
 from tdloc_ros.files._text import lines, readable
 from tdloc_ros.model.errors import InputError
 
-LARGEST_FILE = 2_000_000  # characters, as it is held whole; Nav2's parameters have 15,000
+LARGEST_FILE = 1_000_000  # characters, as it is held whole; Nav2's parameters have 15,000
 DEEPEST = 32  # levels of nesting; Nav2's have 7
-MOST_VALUES = 250_000  # keys and values, with each alias counted in full; enough for the largest beacon table
+MOST_VALUES = 100_000  # keys and values, with each alias counted in full; enough for 9,000 beacons
 
 # YAML takes only plain spaces for indents and gaps.
 _GAP = re.compile(r"(?m)^[ \t\xa0]+|:[ \t\xa0]+|(?<![\t\xa0])[\t\xa0]+(?=#|$)")

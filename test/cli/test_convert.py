@@ -62,3 +62,33 @@ def test_refusals(tdloc, line, message):
     result = tdloc(f"convert {line}")
     assert (result.code, message in result.err) == (1, True)
     assert Path("notes/day one").exists()
+
+
+@pytest.mark.parametrize("output", ["sound_bag", "saved --format sqlite3"])
+def test_a_damaged_bag_is_saved_as_a_sound_one(tdloc, output):
+    tdloc("convert run -o broken_bag")
+    Path("broken_bag/metadata.yaml").unlink()
+    assert tdloc(f"convert broken_bag -o {output}").code == 0
+    assert Path(output.split()[0], "metadata.yaml").is_file()
+    assert list(read_recording(output.split()[0])) == list(read_recording("run"))
+    assert "--format sqlite3 would save" in tdloc("convert broken_bag -o tables").err
+
+
+def test_an_imu_and_transducers_go_there_and_back(tdloc):
+    Path("imu.csv").write_text(
+        "stamp,ax,ay,az,wx,wy,wz,mount_x,mount_y,mount_z\n1.000000000,0.0,0.5,9.8,0.0,0.0,0.1,0.2,0.0,0.0\n"
+    )
+    Path("transducers.csv").write_text("id,x,y,z\nbow,0.5,0.0,0.25\n")
+    there = tdloc("convert run --imu imu.csv --transducers transducers.csv -o bag")
+    assert "1 IMU readings, 2 mounts" in there.out
+    assert tdloc("convert bag -o back").err == ""
+    for name in ("imu.csv", "transducers.csv"):
+        assert Path("back", name).read_text() == Path(name).read_text()
+
+
+def test_ranges_keep_the_speed_that_made_them_delays(tdloc):
+    Path("ranges.csv").write_text("stamp,beacon,range\n1,a,750\n")
+    assert tdloc("convert ranges.csv --propagation-speed 1500 -o bag").err == ""
+    [ping] = read_recording("bag")
+    assert (ping.echoes[0].delay, ping.propagation_speed) == (1, 1500)
+    assert "sound in air" in tdloc("convert ranges.csv -o delays.csv").err

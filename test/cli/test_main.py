@@ -12,6 +12,7 @@ from pathlib import Path
 
 import pytest
 
+from tdloc_ros import __version__
 from tdloc_ros.cli.options import progress
 
 LOCATE = ["locate", "run", "--params", "run/params.yaml", "-o"]
@@ -102,3 +103,8 @@ def test_long_work_shows_a_bar_on_a_terminal_only(monkeypatch, capsys):
         work()
         print(file=stream, flush=True)  # so that reading cannot wait for ever
         assert re.search(rb"locating: +\d+%", shown.read(4096))
+
+
+def test_the_version_is_the_package_s(tdloc):
+    result = tdloc("--version")
+    assert (result.code, result.out) == (0, f"tdloc {__version__}\n")

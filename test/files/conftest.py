@@ -15,6 +15,14 @@ def saved(tmp_path):
     return save
 
 
+@pytest.fixture(params=["tables", "run.mcap", "run.db3"])
+def target(request, tmp_path):
+    """Where to write a run, in each format."""
+    if "." in request.param:
+        pytest.importorskip("rosbags")
+    return tmp_path / request.param
+
+
 @pytest.fixture(scope="session")
 def drive():
     """Twenty seconds of inputs in the order that a reader gives them, with stamps that a float cannot hold."""

@@ -1,7 +1,10 @@
+import csv
+import random
+
 import numpy as np
 import pytest
 
-from tdloc_ros.files.beacons import read_beacons, write_beacons
+from tdloc_ros.files.beacons import read_beacons, read_partial_beacons, write_beacons
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.errors import InputError
 
@@ -24,6 +27,10 @@ SAVED_AS = {
     "commented header": "# " + CLEAN,
     "trailing delimiters": CLEAN.replace("\n", ",\n"),
     "two files joined": CLEAN.replace("\nS", "\n\ufeffid,x,y,z,latency\nS"),
+    "a row of units": "id,x,y,z,latency\n,mm,[m],(cm),usec\n007,5250,-5,300,1500\nSüd,-500,1234.5,0,0\n",
+    "a commented row of units": "id,x,y,z,latency\n#,m,m,m,ms\n007,5.25,-5,3,1.5\nSüd,-0.5,1234.5,0,0\n",
+    "a surveyor's words": "Anchor,Easting,Northing,Elevation,latency_usec\n007,5.25,-5,3,1500\nSüd,-0.5,1234.5,0,0\n",
+    "depth": "id,x,y,depth,turnaround (ms)\n007,5.25,-5,-3,1.5\nSüd,-0.5,1234.5,0,0\n",
     "units and aliases": "Beacon ID,x (mm),y_cm,Height [m],latency_ms\n007,5250,−500,3,1.5\nSüd,-500,123450,0,0\n",
 }
 
@@ -46,6 +53,8 @@ def test_reads_as_the_clean_file(saved, caplog, form):
         ("title\nid,x,z\na,1,2\n", ", row 2: the header 'id,x,z' has no y"),
         ("id,x,y,X\na,1,2,3\n", ", row 1: the header has x twice"),
         ("id,x (rods),y\na,1,2\n", ", row 1: cannot use the unit of 'x (rods)'"),
+        ("id,x_mm,y\n,m,m\na,1,2\n", ", row 1: 'x_mm' is said to be in both mm and m"),
+        ("id,lat,lon\na,1,2\n", ", row 1: the header 'id,lat,lon' has no x or y; the columns needed are id,x,y; turn"),
         ("id,x,y\n\n# note\na,1,two\n", ", row 4: y 'two' is not a number"),
         ("id,x,y\na,1_0,2\n", ", row 2: x '1_0' is not a number"),
         ("id,x,y\na,1,nan\n", ", row 2: y of beacon 'a' is nan"),
@@ -76,9 +85,78 @@ def test_a_missing_file_is_named(tmp_path):
         read_beacons(tmp_path / "gone.csv")
 
 
-def test_a_misspelt_optional_column_is_pointed_out(saved, caplog):
-    assert read_beacons(saved("id,x,y,latancy\na,1,2,0.5\n")).latencies == [0]
-    assert "'latancy'; did you mean latency?" in caplog.text
+@pytest.mark.parametrize(
+    ("columns", "words"),
+    [
+        ("z,latancy", "'latancy'; did you mean latency?"),
+        ("z,range_offset", "'range_offset'; did you mean latency?"),
+        ("latency,z_rods", "'z_rods'; did you mean z?"),
+        ("latency,hoehe", "'hoehe'; did you mean z?"),
+        ("z,height", "'height'; z is read from 'z'"),
+        ("z,enabled", "'enabled'; every row is used"),
+    ],
+)
+def test_an_ignored_column_that_might_matter_is_named(saved, caplog, columns, words):
+    beacons = read_beacons(saved(f"id,x,y,{columns}\na,1,2,0,0.5\n"))
+    assert (beacons.latencies[0], beacons.positions[0, 2]) == (0, 0)
+    assert words in caplog.text
+
+
+def test_imperial_units(saved):
+    beacons = read_beacons(saved("id,x (ft),y in inches,z_ft\na,10,10,-1\n"))
+    assert beacons.positions.tolist() == [[3.048, 0.254, -0.3048]]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "beacons:\n  - {id: 007, x: 1, y: 2, z: 3}\n  - {id: no, x: 4, y: 5, z: 3}",
+        "- name: '007'\n  position: [1, 2, 3]\n- name: no\n  position: {x: 4, y: 5, z: 3}",
+        "007: [1, 2, 3]\nno: [4, 5, 3]",
+        "site:\n  name: hall\n  units: mm\n  z: 3000\n  anchors:\n    007: [1000, 2000]\n    no: {x: 4e3, y: 5e3}",
+        "high: &high {height_cm: 300}\nbeacons: [{<<: *high, id: 007, x: 1, y: 2}, {<<: *high, id: no, x: 4, y: 5}]",
+        '{"beacons": [{"id": "007", "x": 1, "y": 2, "z": 3}, {"id": "no", "x": 4, "y": 5, "z": 3}]}',
+    ],
+)
+def test_yaml(saved, caplog, text):
+    beacons = read_beacons(saved(text, "site.yaml"))
+    assert (beacons.ids, beacons.positions.tolist()) == (("007", "no"), [[1, 2, 3], [4, 5, 3]])
+    assert not caplog.records
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("max_speed: 2", "row 1: beacons in YAML look like"),
+        ("a: [1, 2]\na: [3, 4]", "row 2: 'a' is listed twice"),
+        ("a: [1, 2, 3]\nb: [3, 4]", "row 2: z has no value"),
+        ("a: [1, 2]\nb: [3]", "row 2: a position is"),
+        ("a: [1, 2]\nb: [3, four]", "row 2: y 'four' is not a number"),
+        ("units: rods\nbeacons: {a: [1, 2]}", "cannot use the unit"),
+    ],
+)
+def test_bad_yaml(saved, text, message):
+    with pytest.raises(InputError, match=message):
+        read_beacons(saved(text, "site.yaml"))
+
+
+def test_a_table_for_a_survey_may_have_gaps(saved):
+    known = read_partial_beacons(saved("id,x,y,z\nm,,,\nb,1,2,3\n"))
+    np.testing.assert_equal(known, {"m": (np.nan,) * 4, "b": (1, 2, 3, np.nan)})
+    with pytest.raises(InputError, match="row 2: beacon 'a' has only one of x and y"):
+        read_partial_beacons(saved("id,x\na,1\n"))
+
+
+def test_any_id_is_inert_in_the_file_and_reads_back(tmp_path):
+    rng, pieces = random.Random(0), [*"=+-@'\";, \t\n\r\x1b\0\x1a\\#/a1ü\ufeff\ufffd\u202e\xa0", "\\x20", "SUM(A1)"]
+    ids = sorted({"".join(rng.choices(pieces, k=rng.randint(1, 4))) for _ in range(3000)} | {"id"})
+    write_beacons(tmp_path / "beacons.csv", Beacons(ids, np.zeros((len(ids), 3))))
+    assert list(read_beacons(tmp_path / "beacons.csv").ids) == ids
+    lines = (tmp_path / "beacons.csv").read_text("utf-8").split("\n")[:-1]
+    assert all(line.isprintable() for line in lines)
+    for delimiter in ",;":
+        cells = [cell.strip() for row in csv.reader(lines, delimiter=delimiter) for cell in row]
+        assert [cell for cell in cells if cell.startswith(tuple("=+-@")) and not cell[1:2].isdigit()] == []
 
 
 def test_a_comma_that_may_separate_thousands_is_pointed_out(saved, caplog):

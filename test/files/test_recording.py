@@ -14,13 +14,6 @@ from tdloc_ros.model.inputs import Echo, Ping, WheelOdometry
 from tdloc_ros.model.truth import TrueState
 
 
-@pytest.fixture(params=["tables", "run.mcap", "run.db3"])
-def target(request, tmp_path):
-    if "." in request.param:
-        pytest.importorskip("rosbags")
-    return tmp_path / request.param
-
-
 def test_inputs_read_back_exactly(target, drive):
     odd = [Ping(-1_500_000_001, []), Ping(0, [Echo('#a,"b"', math.inf), Echo("a", -1.0), Echo("a", 5e-324)])]
     write_recording(target, odd + drive)

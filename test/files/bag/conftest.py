@@ -29,12 +29,12 @@ def record():
     """Writes such messages in the order given, as a version 9 folder."""
     rosbag2 = pytest.importorskip("rosbags.rosbag2")
 
-    def write(path, messages, storage="MCAP", compression="NONE"):
+    def write(path, messages, storage="MCAP", compression="NONE", times=None):
         writer = rosbag2.Writer(path, version=9, storage_plugin=rosbag2.StoragePlugin[storage])
         writer.set_compression(rosbag2.CompressionMode[compression], rosbag2.CompressionFormat.ZSTD)
         connections = {}
         with writer:
-            for time, (topic, kind, data) in enumerate(messages):
+            for time, (topic, kind, data) in zip(times or range(len(messages)), messages, strict=True):
                 if topic not in connections:
                     connections[topic] = writer.add_connection(topic, kind, typestore=typestore())
                 writer.write(connections[topic], time, data)

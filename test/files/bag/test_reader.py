@@ -33,6 +33,15 @@ def test_mcap_from_another_writer_with_no_definitions(tmp_path, record_mcap, ser
     assert not caplog.records
 
 
+@pytest.mark.parametrize(
+    "option", ["index_types", "repeat_channels", "repeat_schemas", "use_statistics", "use_summary_offsets"]
+)
+def test_mcap_with_any_optional_part_left_out(tmp_path, record_mcap, serialized, drive, caplog, option):
+    without = pytest.importorskip("mcap.writer").IndexType.CHUNK if option == "index_types" else False
+    assert list(read_recording(record_mcap(tmp_path / "run.mcap", serialized(drive), **{option: without}))) == drive
+    assert not caplog.records
+
+
 def test_sqlite_with_no_definitions_as_from_humble(tmp_path, record, serialized, drive, caplog):
     bag = record(tmp_path / "bag", serialized(drive), "SQLITE3")
     with closing(sqlite3.connect(bag / "bag.db3")) as database:
@@ -106,6 +115,16 @@ def test_late_messages_are_put_at_their_stamps(tmp_path, record, serialized, dri
 def test_runs_before_and_after_a_clock_restart_do_not_mix(tmp_path, record, serialized, drive, caplog):
     assert list(read_recording(record(tmp_path / "bag", serialized(drive + drive[:100])))) == drive + drive[:100]
     assert "the clock of /time_delays jumps back, so it holds 2 runs" in caplog.text
+
+
+@pytest.mark.parametrize("storage", ["MCAP", "SQLITE3"])
+@pytest.mark.parametrize("pings", [(40, 40), (4, 4, 4), (40, 3)], ids=str)
+def test_the_rounds_of_a_loop_do_not_mix_though_the_recorder_s_clock_looped_too(
+    tmp_path, record, serialized, drive, storage, pings
+):
+    items = [item for count in pings for item in drive[: 2 * count]]
+    bag = record(tmp_path / "bag", serialized(items), storage, times=[item.stamp_ns for item in items])
+    assert list(read_recording(bag)) == items
 
 
 def test_a_damaged_message_is_skipped_and_another_layout_refused(tmp_path, record, serialized, drive, caplog):

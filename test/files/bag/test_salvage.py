@@ -1,13 +1,21 @@
+import math
 import random
 import shutil
 import sqlite3
+import struct
 from contextlib import closing
 
+import numpy as np
 import pytest
 
-from tdloc_ros.files.recording import read_recording
+from tdloc_ros.files._streams import STREAMS
+from tdloc_ros.files.bag.definitions import typestore
+from tdloc_ros.files.bag.encode import Encoder
+from tdloc_ros.files.recording import read_recording, read_track, read_truth, write_recording
 from tdloc_ros.model.errors import InputError
-from tdloc_ros.model.inputs import Echo, Ping
+from tdloc_ros.model.estimate import Estimate
+from tdloc_ros.model.inputs import Echo, Imu, Mount, Ping, PoseHint
+from tdloc_ros.model.truth import TrueState
 
 
 def assert_gives_the_start(path, items, at_least):
@@ -71,6 +79,36 @@ def test_messages_still_in_the_write_ahead_log(tmp_path, record, serialized, dri
         recorder.commit()
         crashed = shutil.copytree(bag, tmp_path / "crashed")
     assert list(read_recording(crashed)) == drive[1::2]
+
+
+@pytest.mark.parametrize("storage", ["MCAP", "SQLITE3"])
+def test_mangled_messages_of_every_stream_give_items_or_a_clear_error(tmp_path, record, drive, storage):
+    stamp_ns, moving = drive[0].stamp_ns, (np.ones(3), np.ones(3))
+    items = [
+        *(
+            Mount("imu", (1, 0, 0)),
+            Imu(stamp_ns, (0, 0, 9.8), (0, 0, 1), "imu"),
+            PoseHint(stamp_ns, 1, 2, 3),
+            *drive[:2],
+        ),
+        *(TrueState(stamp_ns, *moving, 1, 1, 1, 1), Estimate(stamp_ns, *moving, np.eye(6), 1, 1, "")),
+    ]
+    topics = [f"/{STREAMS[type(item)].topic}" for item in items]
+    sound = [
+        (each.__msgtype__, typestore().serialize_cdr(each, each.__msgtype__)) for each in map(Encoder().message, items)
+    ]
+    rng, messages = random.Random(storage), []
+    for _ in range(60):
+        for topic, (kind, data) in zip(topics, sound, strict=True):
+            at, extreme = rng.randrange(0, min(len(data), 120), 4), rng.choice([math.inf, math.nan, 1e308, -1e308])
+            piece = rng.choice([rng.randbytes(4), b"\xff" * 4, struct.pack("<d", extreme), struct.pack("<d", extreme)])
+            messages.append((topic, kind, bytes(data[:at]) + piece + bytes(data[at + len(piece) :])))
+    bag = record(tmp_path / "bag", messages, storage)
+    read = [*read_recording(bag), *read_truth(bag), *read_track(bag)]
+    assert {type(item) for item in read} | {Mount} == set(STREAMS)
+    assert len(messages) / 2 < len(read) < len(messages)
+    write_recording(tmp_path / "tables", [item for item in read if not isinstance(item, Mount)])
+    write_recording(tmp_path / "copy.mcap", [item for item in read if abs(item.stamp_ns) < 2**31 * 10**9])
 
 
 @pytest.mark.parametrize("storage", ["MCAP", "SQLITE3"])
