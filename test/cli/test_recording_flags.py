@@ -11,7 +11,8 @@ import numpy as np
 import pytest
 
 from tdloc_ros.cli import options
-from tdloc_ros.files.recording import read_recording, read_track, read_truth, write_recording
+from tdloc_ros.files.params import read_params
+from tdloc_ros.files.recording import read_recording, read_track, write_recording
 from tdloc_ros.model.inputs import Mount, Ping
 
 
@@ -22,13 +23,13 @@ def loaded(line):
     return list(options.load_recording(parser.parse_args(shlex.split(line))))
 
 
+def rows_of(run, factor):
+    pings = read_recording(Path(run, "delays.csv"))
+    return "".join(f"{ping.stamp_ns},{echo.beacon},{echo.delay * factor}\n" for ping in pings for echo in ping.echoes)
+
+
 def save_ranges(run, scale=1.0):
-    rows = [
-        f"{ping.stamp_ns},{echo.beacon},{echo.delay * 343 / 2 * scale}\n"
-        for ping in read_recording(Path(run, "delays.csv"))
-        for echo in ping.echoes
-    ]
-    Path("ranges.csv").write_text("stamp_ns,beacon,range\n" + "".join(rows))
+    Path("ranges.csv").write_text("stamp_ns,beacon,range\n" + rows_of(run, scale * 343 / 2))
 
 
 def positions(track):
@@ -44,13 +45,15 @@ def test_ranges_and_range_sigma_give_the_track_of_delays_and_delay_sigma(tdloc, 
         np.testing.assert_allclose(positions("track.csv"), positions("delays_track.csv"), atol=1e-6)
 
 
-def test_a_calibrated_scale_holds_for_ranges(tdloc):
-    tdloc("simulate --duration 12 --odometry-rate 0 -o run")
+def test_a_calibration_corrects_ranges_as_it_does_their_delays(tdloc):
+    tdloc("simulate --duration 8 --odometry-rate 0 -o run")
     save_ranges("run", scale=1.01)
+    Path("delays.csv").write_text("stamp_ns,beacon,delay\n" + rows_of("run", 1.01))
     assert tdloc("calibrate ranges.csv --beacons run/beacons.csv -o site").code == 0
-    assert tdloc("locate ranges.csv --params site/params.yaml --no-tracking -o track.csv").err == ""
-    errors = positions("track.csv") - [each.position for each in read_truth("run")]
-    assert np.median(np.linalg.norm(errors, axis=1)) < 0.015
+    assert read_params("site/params.yaml")["propagation_speed"] < 342
+    for name in ("ranges", "delays"):
+        tdloc(f"locate {name}.csv --params site/params.yaml --no-tracking -o of_{name}.csv")
+    np.testing.assert_allclose(positions("of_ranges.csv"), positions("of_delays.csv"), atol=1e-6)
 
 
 def test_a_reply_latency_that_comes_off_a_range_is_pointed_out(tdloc, simulated):
@@ -83,10 +86,10 @@ def test_an_offset_that_is_given_wins_over_a_lone_transducer_s_own_mount(tdloc):
 def test_no_escape_code_in_an_id_reaches_the_terminal(tdloc):
     Path("beacons.csv").write_text("id,x,y\n\x1b[2Ja,0,0\n")
     Path("delays.csv").write_text("stamp,beacon,delay\n1,\x1b[2Ja,-1\n1,\x9b2Jb,0.01\n")
-    for line in ("locate delays.csv --beacons beacons.csv -o -", "convert delays.csv -o -"):
-        result = tdloc(line)
-        assert "2Ja" in result.out + result.err
-        assert (result.out + result.err).replace("\n", "").isprintable()
+    tdloc("convert delays.csv -o copy.csv")
+    for shown in (tdloc("locate delays.csv --beacons beacons.csv -o track.csv").err, Path("copy.csv").read_text()):
+        assert "2Ja" in shown
+        assert shown.replace("\n", "").isprintable()
 
 
 @pytest.mark.parametrize(

@@ -34,6 +34,8 @@ FORMS = {
     f"{FIRST + 9},{FIRST},a,5,-80\n{FIRST + 99},{FIRST},B1,10,-80\n{SECOND + 9},{SECOND},B1,5,-80\n",
     "rostopic echo -p, of sensor_msgs/Range": "%time,field.header.stamp,field.header.frame_id,field.range\n"
     f"1,{FIRST},a,5\n2,{FIRST},B1,10\n3,{SECOND},B1,5\n",
+    "ros2 topic echo --csv, of sensor_msgs/Range": "1700000000,123456789,a,0,0.5,0.0,30.0,5.0\n"
+    f"1700000000,123456789,B1,0,0.5,0.0,30.0,10.0\n{T},0,B1,0,0.5,0.0,30.0,5.0\n",
     "ros2 topic echo --csv": f"1700000000,123456789,,0.0,a,0.025,0.0,B1,0.05,0.0\n{T},0,,0.0,B1,0.025,0.0\n",
 }
 
