@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from tdloc_ros.cli import options
+from tdloc_ros.cli._device_options import add_device, given_device
 from tdloc_ros.files._ranges import RangeSettings
 from tdloc_ros.model.inputs import Imu, Input, Ping, PoseHint, WheelOdometry
 
@@ -27,7 +28,7 @@ _LARGEST_RANGE_BIAS = 1.0  # m; an uncalibrated radio's antenna delay is less, a
 
 def add_flags(parser: argparse.ArgumentParser, required: bool) -> None:
     """The recording, and where the other sensors' readings come from."""
-    words = "a CSV file of stamp,beacon,delay or range (- for standard input), a folder of CSVs, or a bag"
+    words = "a CSV file of stamp,beacon,delay or range (- for standard input), a folder of CSVs, a bag or a log"
     parser.add_argument(
         "recording",
         type=options._path_or("/dev/stdin"),
@@ -35,7 +36,7 @@ def add_flags(parser: argparse.ArgumentParser, required: bool) -> None:
         metavar="DELAYS|BAG",
         help=words,
     )
-    parser.add_argument("--topic", metavar="NAME", help="the bag's topic of delays (default: the only one)")
+    parser.add_argument("--topic", metavar="NAME", help="the bag's topic of delays or ranges (default: the only one)")
     for flag, (what, columns, topic) in _SENSORS.items():
         either = parser.add_mutually_exclusive_group()
         either.add_argument(f"--{flag}", type=Path, metavar="FILE", help=f"{what}, {columns} (default: the run's own)")
@@ -46,6 +47,7 @@ def add_flags(parser: argparse.ArgumentParser, required: bool) -> None:
     words = "where each transducer sits in base_link, id,x,y,z (default: the folder's own, or the bag's TF)"
     parser.add_argument("--transducers", type=Path, metavar="FILE", help=words)
     options.add_settings(parser, RangeSettings, "for a recording of ranges")
+    add_device(parser)
 
 
 def opened(arguments: argparse.Namespace) -> Run:
@@ -54,9 +56,13 @@ def opened(arguments: argparse.Namespace) -> Run:
 
     if "opened_run" not in arguments:
         speed, base_frame = range_speed(arguments), str(options.given_params(arguments).get("base_frame", ""))
-        arguments.opened_run = open_run(
-            arguments.recording, options.watch_reading, range_speed=speed, base_frame=base_frame
-        )
+        path, watch = arguments.recording, options.watch_reading
+        if device := given_device(arguments):
+            from tdloc_ros._devices.recording import DeviceRun
+
+            arguments.opened_run = DeviceRun(path, device, speed, watch, base_frame)
+        else:
+            arguments.opened_run = open_run(path, watch, range_speed=speed, base_frame=base_frame)
     run: Run = arguments.opened_run
     return run
 

@@ -88,15 +88,16 @@ def add_site(parser: argparse.ArgumentParser) -> None:
 
 def load_site(arguments: argparse.Namespace) -> tuple[Beacons, Settings]:
     """The beacons and the settings."""
+    from tdloc_ros.cli._device_options import sent_beacons
     from tdloc_ros.files.beacons import read_beacons
 
-    settings = load_settings(arguments)
+    load_settings(arguments)  # a bad one is refused before any file is read
     path = arguments.beacons or given_params(arguments).get("beacons_file")
-    if not path:
+    if not (beacons := read_beacons(str(path)) if path else sent_beacons(arguments)):
         lack = f"{arguments.params} has no beacons_file" if arguments.params else "no beacon table is given"
         raise InputError(f"{lack}; use --beacons FILE, or --params YAML with beacons_file in it")
-    arguments.beacon_table = read_beacons(str(path))
-    return arguments.beacon_table, settings
+    arguments.beacon_table = beacons
+    return beacons, load_settings(arguments)
 
 
 def load_settings(arguments: argparse.Namespace) -> Settings:
@@ -106,10 +107,11 @@ def load_settings(arguments: argparse.Namespace) -> Settings:
 
 
 def given_params(arguments: argparse.Namespace) -> dict[str, object]:
-    """The parameter file's values, read once. The node's own parameters are checked too, though not used.
+    """The parameter file's values over a device's, read once. The node's own are checked too, though not used.
 
     Once a recording of ranges is loaded, `range_speed` is among them, so that a calibration keeps it.
     """
+    from tdloc_ros.cli._device_options import preset_settings
     from tdloc_ros.files.params import read_params
     from tdloc_ros.nodes.settings import NodeSettings
 
@@ -117,7 +119,8 @@ def given_params(arguments: argparse.Namespace) -> dict[str, object]:
         namespace = (getattr(arguments, "topic", None) or "").strip("/").rpartition("/")[0]
         node = f"/{namespace}/localizer" if namespace else "localizer"
         path, specs = getattr(arguments, "params", None), {**NodeSettings.specs(), **Settings.specs()}
-        arguments.params_values = read_params(path, specs, node) if path else {}
+        in_file = read_params(path, specs, node) if path else {}
+        arguments.params_values = {**preset_settings(arguments, in_file), **in_file}
     values: dict[str, object] = arguments.params_values
     return values
 

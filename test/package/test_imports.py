@@ -23,6 +23,7 @@ LAYERS = [
     "site",
     "sim",
     "files",
+    "_devices",
     "report",
     "nodes",
     "cli",

@@ -56,6 +56,10 @@ class Bag:
         frames = set(map(sensor_frame, self.messages.frames[topic])) if stream in (DELAYS, IMU) else set()
         return Readings(self._items(kind, topic, stored), self._spool.count(topic), frames, self.mounts(frames))
 
+    def follow(self, topic: str) -> None:
+        """Take the other kinds from the vehicle whose driver has that topic, as `read` does for the pings' own."""
+        self._delays_topic = topic
+
     def serialized(self, kind: type, topic: str | None = None) -> Iterator[tuple[int, bytes]]:
         """What `read` gives, as stamps and undecoded messages, which needs no `rosbags`. `Mount` gives /tf_static."""
         if kind is Mount:
