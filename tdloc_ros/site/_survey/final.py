@@ -1,0 +1,136 @@
+"""The last fit: every echo, a smooth track and errors that last, from a layout that is right to a few σ."""
+
+import numpy as np
+
+from tdloc_ros._fit import Adjustment, Bundle, Priors, Recording, Track
+from tdloc_ros.model.arrays import Floats
+from tdloc_ros.model.beacons import Beacons
+from tdloc_ros.model.fix_settings import SIDES
+from tdloc_ros.model.settings import Settings
+from tdloc_ros.site._survey.layout import Layout, Model, principal_axes
+from tdloc_ros.site._survey.result import Frame, Source, Survey, Unplaced
+from tdloc_ros.site._survey.stations import MAD_TO_SIGMA, Stations
+from tdloc_ros.site._survey.table import Table
+
+_OFFSET = 5.0  # times the misfit: the prior σ of an offset common to all ranges, which is wide, as devices have one
+_CONSTANTS = 0.5 * 2.0 ** np.arange(7)  # times the misfit: the prior σ that are tried for the beacons' own offsets
+_PLAUSIBLE = 2.0  # log-likelihood; of the σ that the echoes allow within this, the widest is taken
+_SCALE = 0.1  # prior σ of the scale, where something measures it
+_FLAT = 0.05  # of their length; beacons that spread less across it count as a line or a plane
+_LONGEST_STEP = 5.0  # usual steps between stations; over a longer one the vehicle could have gone anywhere
+
+
+def fit_all(
+    layout: Layout, model: Model, table: Table, stations: Stations, recording: Recording, settings: Settings
+) -> tuple[Adjustment, Source]:
+    """The fit, and what set its scale."""
+    recording = _of_placed(recording, layout)
+    start = np.where(layout.placed[:, None], layout.beacons, np.nan_to_num(np.c_[table.positions, 0 * table.latencies]))
+    beacons = Beacons(table.ids, start[:, :3], np.nan_to_num(table.latencies) + start[:, 3] / recording.to_range)
+    position = np.where(np.isfinite(table.positions) | (model.sigma[:, :3] == 0), 0, np.inf)
+    if settings.dimensions == 2:
+        position[:, 2] = np.minimum(position[:, 2], model.sigma[:, 2])
+    blank = np.isnan(table.latencies) & layout.placed
+    common = blank[layout.placed].all()
+
+    by_known = (layout.placed & table.known).sum() >= 2
+    priors = Priors(position, blank * layout.noise, common * _OFFSET * layout.noise, by_known * _SCALE)
+    heights = settings.dimensions == 2 and bool(position[:, 2].any())
+    bundle = Bundle(recording, _start_track(layout, stations, recording), beacons, settings, heights=heights)
+    bundle.approach(priors)
+    wheels = bundle.site.wheel_scale
+    by_wheels = (
+        not by_known and settings.propagation_speed_spread > 0 and bundle.likelihood().information[wheels, wheels] > 0
+    )
+    if by_wheels:
+        priors = priors._replace(scale=_SCALE, wheel_scale=0.0)
+    if model.sigma[:, 3].any() or not common:  # the search found large latencies, or nothing says that they are alike
+        priors = priors._replace(constant=blank * 10 * _OFFSET * layout.noise)
+    elif blank.any():
+        bundle.settle(priors, 2)
+        priors = _likeliest(bundle, [priors._replace(constant=blank * size) for size in _CONSTANTS * layout.noise])
+    bundle.settle(priors)
+    return bundle.result(), "known beacons" if by_known else "wheels" if by_wheels else "open"
+
+
+def conclude(
+    fit: Adjustment,
+    layout: Layout,
+    table: Table,
+    recording: Recording,
+    frame: Frame,
+    unplaced: list[Unplaced],
+    warnings: list[str],
+) -> Survey:
+    """The result, with the beacons that name the frame put back exactly on its origin and axis."""
+    positions, track = fit.beacons.positions.copy(), fit.track.position.copy()
+    if frame.toward:
+        first, second = table.ids.index(frame.origin or frame.known[0]), table.ids.index(frame.toward)
+        origin, axis = positions[first, :2].copy(), (positions[second] - positions[first])[:2]
+        turn = np.array([axis, [-axis[1], axis[0]]]).T / np.linalg.norm(axis)
+        for points in (positions, track):
+            points[:, :2] = (points[:, :2] - origin) @ turn + np.nan_to_num(table.positions[first, :2])
+        positions[second, 1] = positions[first, 1]
+    positions = np.where(np.isfinite(table.positions), table.positions, positions)
+    listed = layout.placed | table.known
+    positions[table.known & ~layout.placed & np.isnan(table.positions[:, 2]), 2] = fit.settings.height
+    heard = np.bincount(_of_placed(recording, layout).beacon, fit.trust > 0.5, len(listed))
+    latencies = np.where(np.isnan(table.latencies), fit.beacons.latencies, table.latencies)
+    beacons = Beacons(table.names(listed), positions[listed], latencies[listed])
+    return Survey(
+        beacons,
+        _with_side(fit.settings, positions[listed], track),
+        fit.position_covariance[listed],
+        fit.latency_sigma[listed],
+        heard[listed],
+        track,
+        frame,
+        1 / (1 + fit.scale),
+        MAD_TO_SIGMA * float(np.nanmedian(np.abs(fit.residual))),
+        unplaced,
+        warnings,
+    )
+
+
+def _with_side(settings: Settings, beacons: Floats, track: Floats) -> Settings:
+    """Beacons in one line or plane need a `side` to run with, and one that was given may not suit a new frame."""
+    size = settings.dimensions
+    spreads, axes = principal_axes(beacons[:, :size])
+    away = (track[np.isfinite(track[:, 0]), :size] - beacons[:, :size].mean(0)) @ axes[:, 0]
+    if spreads[0] > _FLAT * spreads[-1] or 0.05 < np.mean(away > 0) < 0.95:
+        return settings.changed(side="none")
+    toward = axes[:, 0] * np.median(away)
+    return settings.changed(side=max(SIDES, key=lambda side: float(toward @ SIDES[side][:size])))
+
+
+def _of_placed(recording: Recording, layout: Layout) -> Recording:
+    used = layout.placed[recording.beacon]
+    ping, beacon, delay, sigma = recording.ping, recording.beacon, recording.delay, recording.sigma
+    return recording._replace(ping=ping[used], beacon=beacon[used], delay=delay[used], sigma=sigma[used])
+
+
+def _likeliest(bundle: Bundle, candidates: list[Priors]) -> Priors:
+    """The last of the priors whose marginal likelihood is plausible."""
+    information, vector = bundle.likelihood()
+    evidence = []
+    for priors in candidates:
+        sigma = bundle.sigmas(priors)
+        free = np.flatnonzero(sigma)
+        posterior = information[np.ix_(free, free)] + bundle.site.precision(sigma)
+        fit = vector[free] @ np.linalg.solve(posterior, vector[free]) - np.linalg.slogdet(posterior)[1]
+        constants = sigma[bundle.site.constant]
+        evidence.append(fit / 2 - np.log(constants[constants > 0]).sum())
+    return candidates[np.flatnonzero(evidence >= np.max(evidence) - _PLAUSIBLE)[-1]]
+
+
+def _start_track(layout: Layout, stations: Stations, recording: Recording) -> Track:
+    """The main transducer at each ping, between stations that are close together."""
+    main = layout.visited & (stations.transducer == 0)
+    time, points = stations.time[main], layout.stations[main, :3]
+    position: Floats = np.full((len(recording.times), 3), np.nan)
+    if len(time) > 1:
+        steps = np.linalg.norm(np.diff(points, axis=0), axis=1)
+        close = np.r_[False, steps <= _LONGEST_STEP * np.median(steps), False]
+        between = close[np.searchsorted(time, recording.times)]
+        position[between] = np.column_stack([np.interp(recording.times[between], time, axis) for axis in points.T])
+    return Track(position)

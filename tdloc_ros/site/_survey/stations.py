@@ -1,0 +1,141 @@
+"""Reduce a recording to stations: points along the drive, each with a range to every beacon heard around then.
+
+Polled and whole pings look alike afterwards, and a long wait weighs no more than a short one.
+"""
+
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from tdloc_ros.model.arrays import Floats, Indices, Mask
+
+MAD_TO_SIGMA = 1.4826  # the σ of normal errors over their median size
+_SPIKE = 5.0  # σ; normal noise never gets this far
+_LONGEST_GAP = 3.5  # of a link's usual intervals, so two lost echoes in a row are bridged
+_SPACING = 0.05  # of the usual range: closer stations see the beacons from the same angles, and add nothing
+_MOST_STATIONS = 500  # for each beacon; the final fit takes every echo anyway
+
+
+class Ranges(NamedTuple):
+    """E echoes in order of time, as if the vehicle had stood still for each."""
+
+    time: Floats  # (E,) s, the middle of the round trip
+    transducer: Indices
+    beacon: Indices
+    range: Floats  # m
+
+
+class Sightings(NamedTuple):
+    """N ranges between stations and beacons, in order of station."""
+
+    station: Indices
+    beacon: Indices
+    range: Floats  # m
+    slack: Floats  # m, the σ that interpolation adds
+
+    def take(self, rows: Mask | Indices) -> "Sightings":
+        """Only the given sightings."""
+        return Sightings._make(column[rows] for column in self)
+
+    def stretched(self, factor: float) -> "Sightings":
+        """With every range that many times as long."""
+        return self._replace(range=self.range * factor)
+
+
+class Stations(NamedTuple):
+    """S stations, in order of time for each transducer."""
+
+    time: Floats  # (S,) s
+    transducer: Indices  # (S,)
+    sightings: Sightings
+    noise: float  # m, by which a range differs from those around it, which no fit can undercut
+
+
+def choose_stations(ranges: Ranges, stated_noise: float) -> Stations:
+    """Drop stale repeats and spikes, pick the stations, and interpolate each link's ranges to them."""
+    link = ranges.transducer * (ranges.beacon.max() + 1) + ranges.beacon
+    order = np.argsort(link, kind="stable")
+    links, scatters = [], []
+    for rows in np.split(order, np.flatnonzero(np.diff(link[order])) + 1):
+        rows = rows[np.r_[True, (np.diff(ranges.range[rows]) != 0) & (np.diff(ranges.time[rows]) > 0)]]
+        if len(rows) >= 5:
+            surprise = _surprise(ranges.time[rows], ranges.range[rows])
+            scatters.append(MAD_TO_SIGMA * float(np.median(np.abs(surprise))))
+            links.append(rows[np.abs(surprise) <= _SPIKE * max(scatters[-1], stated_noise)])
+    if not links:
+        nothing = np.zeros(0, dtype=np.intp)
+        return Stations(np.zeros(0), nothing, Sightings(nothing, nothing, np.zeros(0), np.zeros(0)), stated_noise)
+
+    noise = float(np.clip(np.median(scatters), stated_noise / 100, stated_noise))
+    spacing = max(_SPACING * float(np.median(ranges.range)), _SPIKE * noise)
+    times: list[float] = []
+    transducers: list[int] = []
+    parts = []
+    for transducer in np.unique(ranges.transducer):
+        if not (own := [rows for rows in links if ranges.transducer[rows[0]] == transducer]):
+            continue
+        moments = _moments(ranges, np.sort(np.concatenate(own)), spacing)
+        for rows in own:
+            station, values, slack = _interpolate(ranges.time[rows], ranges.range[rows], moments)
+            parts.append((station + len(times), np.full(len(station), ranges.beacon[rows[0]]), values, slack))
+        times += moments.tolist()
+        transducers += [transducer] * len(moments)
+    sightings = Sightings._make(map(np.concatenate, zip(*parts, strict=True)))
+    in_order = sightings.take(np.argsort(sightings.station, kind="stable"))
+    return Stations(np.array(times), np.array(transducers, dtype=np.intp), in_order, noise)
+
+
+def _surprise(time: Floats, values: Floats) -> Floats:
+    """How far each range is from the median of the lines through pairs of its neighbours: a Hampel filter on slopes."""
+    rows = np.arange(len(time))
+    reach = min(7, len(time))
+    window = np.clip(rows - reach // 2, 0, len(time) - reach)[:, None] + np.arange(reach)
+    others = window[window != rows[:, None]].reshape(len(time), -1)
+    first, second = (others[:, list(columns)] for columns in zip(*combinations(range(reach - 1), 2), strict=True))
+    slope = (values[second] - values[first]) / (time[second] - time[first])
+    surprise: Floats = values - np.median(values[first] + slope * (time[:, None] - time[first]), axis=1)
+    return surprise
+
+
+def _moments(ranges: Ranges, rows: Indices, spacing: float) -> Floats:
+    """The times by which two beacons' ranges have changed by `spacing` since the last such time."""
+    latest: dict[int, float] = {}
+    reference: dict[int, float] = {}
+    changed: set[int] = set()
+    moments = [-np.inf]
+    for time, beacon, value in zip(
+        *(c[rows].tolist() for c in (ranges.time, ranges.beacon, ranges.range)), strict=True
+    ):
+        if abs(value - reference.setdefault(beacon, latest.get(beacon, value))) > spacing:
+            changed.add(beacon)
+        latest[beacon] = value
+        if len(changed) >= 2 and time > moments[-1]:
+            moments.append(time)
+            reference, changed = {}, set()
+    heard_from = len(moments) * np.median(np.unique(ranges.beacon[rows], return_counts=True)[1]) / len(rows)
+    return np.array(moments[1 :: 1 + int(heard_from * min(len(latest), 10) / _MOST_STATIONS)])
+
+
+def _interpolate(time: Floats, values: Floats, moments: Floats) -> tuple[Indices, Floats, Floats]:
+    """The moments that a link spans, its range at each, and how far off that may be.
+
+    At constant velocity the squared range is a parabola in time. Two parabolas pass through the echoes either side of
+    a moment, one by the echo before them and one by the echo after: their mean is the range, and their gap its doubt.
+    """
+    if len(time) < 4:
+        return np.zeros(0, dtype=np.intp), np.zeros(0), np.zeros(0)
+    interval = np.diff(time)
+    station = np.arange(*np.searchsorted(moments, [time[0], np.nextafter(time[-1], np.inf)]))
+    left = np.clip(np.searchsorted(time, moments[station]) - 1, 0, len(time) - 2)
+    since, until = moments[station] - time[left], time[left + 1] - moments[station]
+    usual = np.percentile(interval, 75)
+    near = (interval[left] <= _LONGEST_GAP * usual) | (np.minimum(since, until) <= usual / 10)
+    station, left, since, until = station[near], left[near], since[near], until[near]
+
+    slope = np.diff(values**2) / interval
+    bend = np.diff(slope) / (time[2:] - time[:-2])
+    bend = np.r_[bend[0], bend, bend[-1]]
+    chord = values[left] ** 2 + slope[left] * since
+    before, after = (np.sqrt(np.maximum(chord - bend[end] * since * until, 0)) for end in (left, left + 1))
+    return station, (before + after) / 2, np.abs(before - after) / 2
