@@ -105,7 +105,8 @@ def _arrays(header: Header) -> list[list[Name]]:
 
 def _possible_beacons(header: Header, row: Sequence[str]) -> list[Name]:
     words = {index for index, cell in enumerate(row) if not (is_number(cell) or is_missing(cell))}
-    return [name for name in header.unclaimed() if name.index not in words and not _NOT_A_BEACON.fullmatch(name.stem)]
+    names = (name for name in header.unclaimed() if not _NOT_A_BEACON.fullmatch(name.stem))
+    return [name for name in names if name.index not in words or _beacon_in(name)[2]]
 
 
 def _claim_beacon_columns(header: Header, row: Sequence[str]) -> tuple[Column, list[Slot]]:
@@ -136,8 +137,8 @@ def _claim_beacon_columns(header: Header, row: Sequence[str]) -> tuple[Column, l
 def _beacon_in(name: Name) -> tuple[str, str, Column | None]:
     """The id in a name such as `b1 (m)`, `b1_mm` or `range_b1`, the unit at its end, and what it says it measures."""
     text = name.text.removeprefix("field.")
-    if name.unit and text.endswith((")", "]")):
-        text = text[: max(text.rfind("("), text.rfind("["))].strip()
+    if name.unit and text.endswith((")", "]", "）")):
+        text = text[: max(map(text.rfind, "([（"))].strip()
     start, _, suffix = text.rpartition("_")
     suffix = suffix.casefold() if suffix.islower() and start else ""  # `B_S` is more likely south than seconds
     text, suffix = (start, suffix) if suffix in METRES or suffix in SECONDS else (text, "")

@@ -48,7 +48,7 @@ def open_table(
             if "x" in missing and len(_GEODETIC.findall(line)) > 1:
                 advice = "; turn latitude and longitude into metres east and north of a point on the site"
     for start, delimiter, header in _headers(path, preamble) if other_form else ():
-        below = (_split(line, delimiter) for _, line in preamble[start : start + 3])
+        below = [_split(line, delimiter) for _, line in preamble[start : start + 3]] or [[]]
         if other_form and any(other_form(header, cells) for cells in below):
             return table(header, start, delimiter)
     for form in forms_of(_split(preamble[0][1], ",")) if preamble else ():

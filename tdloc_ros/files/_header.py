@@ -8,6 +8,7 @@ from decimal import Decimal
 from functools import lru_cache
 from types import MappingProxyType
 from typing import Literal, NamedTuple
+from unicodedata import normalize
 
 from tdloc_ros.files._cells import is_number
 from tdloc_ros.files._units import ONE, Units
@@ -44,7 +45,7 @@ class Name(NamedTuple):
 
     @classmethod
     def of(cls, index: int, text: str) -> "Name":
-        stem = text.casefold() if len(text) <= _LONGEST_NAME else ""
+        stem = normalize("NFKC", text).casefold().lstrip("%") if len(text) <= _LONGEST_NAME else ""
         bracketed = _BRACKETED_UNIT.fullmatch(stem)
         stem, unit = bracketed.groups() if bracketed and not bracketed[2].isdigit() else (stem, "")
         stem = re.sub(r"^field\.", "", stem.replace("/", ".") if stem.startswith("/") else stem)

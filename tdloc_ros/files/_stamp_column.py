@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Sequence
 
+from tdloc_ros.files._cells import CellReader, is_number
 from tdloc_ros.files._header import Column, Header, Place
 from tdloc_ros.files._units import CLOCK, ONE, SECONDS
 from tdloc_ros.model.errors import InputError
@@ -23,8 +24,9 @@ _DAY_NS = 86_400 * NANOSECONDS
 
 
 def is_rostopic_export(header: Header) -> bool:
-    """Whether `rostopic echo -p` wrote it. Its header's leading % has been dropped, as a comment's mark."""
-    return header.cells[0] == "time" and any(cell.startswith("field.") for cell in header.cells)
+    """Whether `rostopic echo -p` wrote it, with its `%time` and `field.` names."""
+    has_time = any(name.stem == "time" for name in header.names)
+    return has_time and any(cell.casefold().startswith("field.") for cell in header.cells)
 
 
 def claim_stamp(header: Header, first_row: Sequence[str]) -> Place:
@@ -52,11 +54,11 @@ def join_stamp(whole_ns: int, fraction_ns: int) -> int:
 
 def _in_rostopic_export(header: Header, first_row: Sequence[str]) -> Place:
     """It writes times in nanoseconds. The message's own beats that of its arrival, if it is set and is a ROS time."""
-    numbers = {index: int(cell) for index, cell in enumerate(first_row) if cell.isdecimal() and len(cell) < 20}
-    chosen = header.names[0]
+    numbers = {index: CellReader().number(cell, ONE) or 0 for index, cell in enumerate(first_row) if is_number(cell)}
+    chosen = next(name for name in header.names if name.stem == "time")
     for name in (name for name in header.names if name.stem in ("header.stamp", "stamp")):
         stamp_ns = numbers.get(name.index, 0)
-        if stamp_ns and (name.stem == "header.stamp" or abs(stamp_ns - numbers.get(0, 0)) < _DAY_NS):
+        if stamp_ns and (name.stem == "header.stamp" or abs(stamp_ns - numbers.get(chosen.index, 0)) < _DAY_NS):
             chosen = name
             break
         _log.warning("%s: %r holds no ROS time, so the stamps are those of arrival", header.where, name.text)

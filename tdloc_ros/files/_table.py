@@ -4,11 +4,13 @@ import csv
 import logging
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from decimal import Decimal
 from itertools import chain, islice
 from pathlib import Path
+from string import ascii_letters
 from typing import Any
 
-from tdloc_ros.files._cells import CellReader, is_stamp
+from tdloc_ros.files._cells import CellReader, is_number, is_stamp
 from tdloc_ros.files._header import Column, Header, Place
 from tdloc_ros.files._stamp_column import claim_stamp, join_stamp
 from tdloc_ros.files._text import readable
@@ -61,7 +63,7 @@ class Table:
         def read(number: int, cells: Sequence[str]) -> Any:
             cell = cells[index]
             try:
-                value = parse(cell, unit)
+                value = parse(cell, unit) if cell[-1:].isdigit() else parse(*_with_own_unit(cell, unit, column))
                 if fraction and value is not None:
                     cell = cells[fraction.name.index]
                     value = join_stamp(value, parse(cell, fraction.unit) or 0)
@@ -96,9 +98,9 @@ class Table:
             _log.warning("%s: reading the comma in %r as a decimal mark, not as thousands", self.path, comma)
 
     def _takes_as_units(self, cells: Sequence[str]) -> bool:
-        """If the row holds units and no numbers, give them to the header's names. A lone `m` may be an id."""
+        """If the row holds units or dashes, and no numbers, give them to the names. A lone `m` may be an id."""
         units = [cell.casefold().strip("()[]#- ") for cell in cells]
-        if not EVERY_UNIT.intersection(units[1:]) or any(map(is_stamp, cells)):
+        if (any(units) and not EVERY_UNIT.intersection(units[1:])) or any(map(is_stamp, cells)):
             return False
         for name, unit in zip(self.header.names, units, strict=False):
             if unit and name.unit and unit != name.unit:
@@ -130,6 +132,13 @@ def split_rows(path: Path, lines: Lines, delimiter: str) -> Iterator[Row]:
 def _holds_only_units(line: str, delimiter: str) -> bool:
     cells = [cell.casefold().strip("()[]- \n") for cell in line.split(delimiter)]
     return len(cells) > 2 and any(cells) and all(cell in EVERY_UNIT for cell in cells if cell)
+
+
+def _with_own_unit(cell: str, unit: Decimal, column: Column) -> tuple[str, Decimal]:
+    """A cell such as `10 ft` overrules the header."""
+    digits = cell.rstrip(ascii_letters)
+    own = column.units.get(cell[len(digits) :])
+    return (digits.rstrip(), own) if own and is_number(digits) else (cell, unit)
 
 
 def _repeats(header: Header, cells: list[str]) -> bool:

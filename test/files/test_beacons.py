@@ -30,6 +30,7 @@ SAVED_AS = {
     "a row of units": "id,x,y,z,latency\n,mm,[m],(cm),usec\n007,5250,-5,300,1500\nSüd,-500,1234.5,0,0\n",
     "a commented row of units": "id,x,y,z,latency\n#,m,m,m,ms\n007,5.25,-5,3,1.5\nSüd,-0.5,1234.5,0,0\n",
     "a surveyor's words": "Anchor,Easting,Northing,Elevation,latency_usec\n007,5.25,-5,3,1500\nSüd,-0.5,1234.5,0,0\n",
+    "dashes, then units in cells": "id,x,y,z,latency\n,-,-,-,-\n007,525 cm,-5,3m,1.5 ms\nSüd,-0.5,1234.5,0,0\n",
     "depth": "id,x,y,depth,turnaround (ms)\n007,5.25,-5,-3,1.5\nSüd,-0.5,1234.5,0,0\n",
     "units and aliases": "Beacon ID,x (mm),y_cm,Height [m],latency_ms\n007,5250,−500,3,1.5\nSüd,-500,123450,0,0\n",
 }

@@ -82,6 +82,8 @@ def test_what_is_ignored_and_might_matter_is_named(saved, caplog, table, ignored
         ("stamp,x,y,z\n0,1,2,3", "has no beacon or delay"),
         ("stamp,vx,vy,yaw_rate\n0,1,2,3", "has no beacon or delay"),
         ("stamp,becon,delay\n0,1,2", "has no beacon"),
+        ("stamp,a (m),b (m),c (m)\n0,far,2,3", "row 2: range 'far' is not a number"),
+        ("stamp,beacon,range\n", "there are no rows"),
         ("stamp,a (m),a (ft)\n0,1,2", "the beacon 'a' twice"),
         ("stamp,beacon,range (s)\n0,a,2", "cannot use the unit"),
         ("stamp_sec,stamp_nanosec,beacon,delay\n5,2000000000,a,1", "row 2: stamp '2000000000' is neither a fraction"),
