@@ -1,6 +1,7 @@
 """A log of a device's lines, each of which may begin with the time at which it came."""
 
 import logging
+import os
 import re
 from collections.abc import Iterable, Iterator
 from datetime import datetime, timezone
@@ -20,8 +21,24 @@ _log = logging.getLogger(__name__)
 _NUMBER = re.compile(r"\s*\[?\s*(\d{1,19})(\.\d{1,9})?(?:\]|:?\s|[,;])", re.ASCII)
 _DATE = re.compile(r"\s*\[?(\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d)(\.\d{1,9})?(Z|[+-]\d\d:\d\d)?", re.ASCII)
 _SAMPLE = 50  # lines with ranges, of which the majority shows whether the log has stamps
+_START = 8192  # bytes, enough for a banner and some dozens of lines
+_LEAST_LINES = 3
+_MARKS = {"dwm1001": re.compile(r"\]=|DIST,"), "marvelmind": re.compile(r",255,")}  # which a table of numbers lacks
 
 _Row = tuple[int | None, Report]
+
+
+def recognise(path: Path | None) -> str:
+    """The preset whose log this file is, going by its start; empty if it is none's. A pipe is left unread."""
+    if not (path and path.is_file() and os.access(path, os.R_OK)):
+        return ""
+    with path.open("rb") as file:
+        start = file.read(_START).decode(errors="replace").splitlines()
+    for name, mark in _MARKS.items():
+        read = line_reader(name)
+        if sum(bool(mark.search(line) and read(line, 0).readings) for line in start) >= _LEAST_LINES:
+            return name
+    return ""
 
 
 def read_log(path: Path, lines: Iterable[tuple[int, str]], settings: DeviceSettings) -> Iterator[Report]:

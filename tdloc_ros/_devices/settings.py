@@ -41,6 +41,11 @@ class ReadingSettings(Declared):
         0.0, "The time between the lines of a log that has no stamps", unit="s", at_least=0, at_most=3600
     )
 
+    def __post_init__(self) -> None:
+        if type(self.tag) is int:  # as ROS reads `tag:=4`
+            object.__setattr__(self, "tag", str(self.tag))
+        super().__post_init__()
+
 
 @dataclass(frozen=True)
 class DeviceSettings(ReadingSettings):

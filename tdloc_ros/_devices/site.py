@@ -8,6 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from tdloc_ros._devices.report import Report
+from tdloc_ros._devices.settings import METRES
 from tdloc_ros.model._display import printable
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.declare import Value
@@ -22,7 +23,8 @@ _STILL = 0.01  # m; a smaller move is not worth the new start that a new table c
 _NOWHERE = (math.inf,) * 3
 _FLAT = 0.05  # the beacons' thickness over their width, below which ranges hardly tell one side from the other
 _ONE_SIDE = 0.9  # share of the device's own positions that must agree on the side
-_MOST_POSITIONS = 10_000  # of its own that are kept; they only vote
+_SAMPLE = 10_000  # ranges and positions that are kept; only their medians matter
+_FAR = 20  # site widths; a range beyond that is dropped by default, and one in cm is further still
 
 
 def beacon_table(positions: Mapping[str, Vector]) -> Beacons:
@@ -60,6 +62,7 @@ class RecordedSite:
         self.tags: set[str] = set()
         self._answered: set[str] = set()
         self._own: list[Vector] = []
+        self._ranges: list[float] = []
 
     def add(self, report: Report) -> None:
         """Count what the report says."""
@@ -67,7 +70,9 @@ class RecordedSite:
             self._votes[name][position] += 1
         self.tags.update(reading.tag for reading in report.readings)
         self._answered.update(reading.beacon for reading in report.readings)
-        if report.position and len(self._own) < _MOST_POSITIONS:
+        if len(self._ranges) < _SAMPLE:
+            self._ranges += [reading.value for reading in report.readings if 0 < reading.value < math.inf]
+        if report.position and len(self._own) < _SAMPLE:
             self._own.append(report.position)
 
     def beacons(self) -> Beacons | None:
@@ -79,6 +84,15 @@ class RecordedSite:
                 message = "the device gives beacon %s several positions; using the most frequent, %s"
                 _log.warning(message, printable(name, 40), positions[name])
         return beacon_table(positions) if positions else None
+
+    def likelier_unit(self, beacons: Beacons, unit: str) -> str:
+        """The unit that makes the ranges about as long as the site is wide, if in `unit` they are nothing like it."""
+        if not (self._ranges and beacons.width and unit in METRES):
+            return ""
+        typical = float(np.median(self._ranges))
+        misfits = {name: abs(math.log(typical) + math.log(METRES[name] / beacons.width)) for name in METRES}
+        best = min(("m", "cm", "mm"), key=misfits.__getitem__)
+        return best if misfits[unit] > math.log(_FAR) > misfits[best] else ""
 
     def settings(self, beacons: Beacons, dimensions: int) -> dict[str, Value]:
         """What the device's own positions show and ranges cannot: its `side`, and a `height` that it was set to."""

@@ -7,15 +7,23 @@ import logging
 from collections.abc import Collection
 from typing import TYPE_CHECKING
 
-from tdloc_ros._devices.settings import DeviceSettings, ReadingSettings, preset_names
+from tdloc_ros._devices.settings import ReadingSettings, preset_names
 from tdloc_ros.cli import options
 from tdloc_ros.model.declare import Value
 
 if TYPE_CHECKING:
     from tdloc_ros._devices.device import Device
+    from tdloc_ros.files.run import Run
     from tdloc_ros.model.beacons import Beacons
 
 _log = logging.getLogger(__name__)
+
+
+class Topics(argparse.Action):
+    """`--topic`, which a driver with a topic for each beacon takes several times."""
+
+    def __call__(self, _: object, arguments: argparse.Namespace, name: object, flag: str | None = None) -> None:
+        arguments.topic, arguments.topics = name, [*getattr(arguments, "topics", ()), name]
 
 
 def add_device(parser: argparse.ArgumentParser) -> None:
@@ -26,12 +34,19 @@ def add_device(parser: argparse.ArgumentParser) -> None:
 
 
 def given_device(arguments: argparse.Namespace) -> Device | None:
-    """None unless a flag speaks of a device; `--topic` alone does not."""
-    if "device" not in arguments or not (arguments.device or options.given_settings(arguments, ReadingSettings)):
+    """None unless a flag other than `--topic` speaks of a device, or the recording is plainly one's log."""
+    if "device" not in arguments:
         return None
     from tdloc_ros._devices.device import Device
+    from tdloc_ros._devices.log import recognise
 
-    return Device(arguments.device or "", options.given_settings(arguments, DeviceSettings))
+    given = options.given_settings(arguments, ReadingSettings)
+    if not (arguments.device or given.get("line_format")) and (name := recognise(arguments.recording)):
+        _log.info("reading %s as with --device %s", arguments.recording, name)
+        arguments.device = name
+    if not (arguments.device or given):
+        return None
+    return Device(arguments.device or "", given | ({"topic": ",".join(arguments.topics)} if arguments.topic else {}))
 
 
 def preset_settings(arguments: argparse.Namespace, in_file: Collection[str]) -> dict[str, Value]:
@@ -42,6 +57,16 @@ def preset_settings(arguments: argparse.Namespace, in_file: Collection[str]) -> 
     if values and not device.path:
         _log.info("taking the ranges for radio; for sound, give --propagation-speed")
     return values
+
+
+def warn_of_unit(arguments: argparse.Namespace, run: Run, beacons: Beacons) -> None:
+    """Drivers seldom name their unit, and the localizer could only complain of the delays."""
+    if device := given_device(arguments):
+        from tdloc_ros._devices.recording import DeviceRun
+
+        given = device.settings.range_unit
+        if isinstance(run, DeviceRun) and (unit := run.site.likelier_unit(beacons, given)):
+            _log.warning("in %s, the ranges are nothing like the site's size; is it --range-unit %s?", given, unit)
 
 
 def sent_beacons(arguments: argparse.Namespace) -> Beacons | None:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from tdloc_ros.cli import options
-from tdloc_ros.cli._device_options import add_device, given_device
+from tdloc_ros.cli._device_options import Topics, add_device, given_device, warn_of_unit
 from tdloc_ros.files._ranges import RangeSettings
 from tdloc_ros.model.inputs import Imu, Input, Ping, PoseHint, WheelOdometry
 
@@ -36,7 +36,9 @@ def add_flags(parser: argparse.ArgumentParser, required: bool) -> None:
         metavar="DELAYS|BAG",
         help=words,
     )
-    parser.add_argument("--topic", metavar="NAME", help="the bag's topic of delays or ranges (default: the only one)")
+    parser.add_argument(
+        "--topic", action=Topics, metavar="NAME", help="the bag's topic of delays or ranges (default: the only one)"
+    )
     for flag, (what, columns, topic) in _SENSORS.items():
         either = parser.add_mutually_exclusive_group()
         either.add_argument(f"--{flag}", type=Path, metavar="FILE", help=f"{what}, {columns} (default: the run's own)")
@@ -97,6 +99,8 @@ def load(arguments: argparse.Namespace, run: Run) -> Iterator[Input]:
     if recording.from_ranges:
         options.given_params(arguments)["range_speed"] = range_speed(arguments)
         _warn_of_latencies(arguments, settings.propagation_speed)
+    if "beacon_table" in arguments:
+        warn_of_unit(arguments, run, arguments.beacon_table)
     return recording.merged()
 
 

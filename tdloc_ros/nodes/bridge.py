@@ -7,7 +7,6 @@ from typing import Any
 from geometry_msgs.msg import TransformStamped
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
-from rclpy.parameter import Parameter
 from tf2_msgs.msg import TFMessage
 
 from tdloc_ros._devices.device import Device
@@ -67,9 +66,6 @@ class BridgeNode(Node):
         """The parameters that were given, over the preset."""
         declared: dict[str, Any] = self.get_parameters_by_prefix("")
         given = {name: each.value for name, each in declared.items()}
-        if type(given.get("tag")) is int:  # as ROS reads `tag:=4`
-            given["tag"] = str(given["tag"])
-            self.set_parameters([Parameter("tag", value=given["tag"])])
         device = Device(str(given.get("device", "")), {n: v for n, v in given.items() if n in DeviceSettings.specs()})
         parameters = Parameters(self, device.settings, device.bridge_settings)
         device.check_live(parameters.own.port)

@@ -20,6 +20,7 @@ class Walk:
     """Three seconds along a straight line among four anchors, with exact ranges ten times a second."""
 
     anchors = ANCHORS
+    scale = 1.0  # by which the device reads long
     stamps = START_NS + 100_000_000 * np.arange(30)
 
     def position(self, stamp_ns):
@@ -28,7 +29,7 @@ class Walk:
     def __iter__(self):
         """Each stamp, with its ranges."""
         for stamp_ns in self.stamps.tolist():
-            yield stamp_ns, np.linalg.norm(self.position(stamp_ns) - ANCHORS, axis=1).tolist()
+            yield stamp_ns, (self.scale * np.linalg.norm(self.position(stamp_ns) - ANCHORS, axis=1)).tolist()
 
     def table(self, ids):
         write_beacons("beacons.csv", Beacons(ids, ANCHORS))

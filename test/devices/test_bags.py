@@ -119,7 +119,12 @@ def test_a_bag_with_no_definitions_takes_them_from_the_workspace(tdloc, write_ba
 
 
 @pytest.mark.parametrize(
-    ("flags", "ids"), [("--topic /uwb/*/range", "0123"), ("--id-field header.frame_id", ["f0", "f1", "f2", "f3"])]
+    ("flags", "ids"),
+    [
+        ("--topic /uwb/*/range", "0123"),
+        ("--id-field header.frame_id", ["f0", "f1", "f2", "f3"]),
+        ("--topic uwb/0/range --topic /uwb/1/range,/uwb/2/range", [f"uwb/{id}/range" for id in range(4)]),
+    ],
 )
 def test_a_topic_for_each_beacon(flags, ids, tdloc, write_bag, walk):
     rows = [
@@ -170,6 +175,7 @@ def test_any_other_driver_by_its_paths(name, tdloc, write_bag, walk):
         ("--topic links --range-field links[0].distance --id-field links.anchor", "has 5 values, but"),
         ("--topic links --range-field links[4].distance", "every range in it is 0"),
         ("--topic links --range-field links.distance --filter links.quality=7", "no range meets the filter"),
+        ("--topic links --range-field links.distance --id-field links.anchor", "is it --range-unit cm?"),
         ("--topic link --range-field links[].distance", "no topic link. The topics are:\n  /links  acme/msg/Links"),
         ("--range-field links[.distance", "is not a path"),
         ("--device linktrack", "no topic is of type LinktrackTagframe0"),

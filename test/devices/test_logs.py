@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from tdloc_ros._devices.device import Device
+from tdloc_ros._devices.lines import line_reader
 from tdloc_ros._devices.recording import DeviceRun
 from tdloc_ros._devices.settings import PRESETS
 from tdloc_ros.files.recording import read_track
@@ -62,6 +63,13 @@ def test_a_dwm1001_log_needs_no_table(line, prefix, tdloc, walk):
     assert walk.error() < 0.025
 
 
+@pytest.mark.parametrize(("device", "log"), [("dwm1001", dwm1001), ("marvelmind", dashboard)])
+def test_a_log_is_recognised_with_no_flag(device, log, tdloc, walk):
+    Path("log.txt").write_text(log(walk))
+    assert f"as with --device {device}" in tdloc("locate log.txt -o track.csv").err
+    assert walk.error() < 0.025
+
+
 def test_a_log_with_no_stamps_says_what_it_assumes(tdloc, walk):
     Path("uwb.log").write_text(dwm1001(walk, les, lambda _: ""))
     assert "taken to be 0.2 s apart" in tdloc("locate uwb.log --device dwm1001 --line-period 0.2 -o track.csv").err
@@ -87,13 +95,11 @@ def test_a_copied_preset_reads_a_device_of_ones_own(tdloc, walk):
 
 
 def test_a_calibrated_speed_rescales_the_ranges(tdloc, walk):
+    walk.scale = 1.02
     Path("log.csv").write_text(dashboard(walk))
-    Path("site.yaml").write_text("range_speed: 343\npropagation_speed: 343")
-    Path("slow.yaml").write_text("range_speed: 343\npropagation_speed: 336")
-    for name in ("site", "slow"):
-        assert tdloc(f"locate log.csv --device marvelmind --params {name}.yaml --no-tracking -o {name}.csv").code < 2
-    assert walk.error("site.csv") < 0.005
-    assert not Path("slow.csv").exists() or Path("slow.csv").read_text() != Path("site.csv").read_text()
+    Path("site.yaml").write_text(f"range_speed: 343\npropagation_speed: {343 / 1.02}")
+    assert tdloc("locate log.csv --params site.yaml --no-tracking -o track.csv").code == 0
+    assert walk.error() < 0.005
 
 
 def test_damage_is_outvoted_and_counted(tdloc, walk):
@@ -144,8 +150,6 @@ def test_mangled_lines_give_sound_pings_or_a_clear_error(form, walk, tmp_path):
 
 @pytest.mark.parametrize("form", ["les", "lec", "dashboard"])
 def test_a_line_cut_anywhere_gives_no_wrong_range(form, walk):
-    from tdloc_ros._devices.lines import line_reader
-
     ranges = [12.34, 5.67, 108.91, 2.05]
     line = {"les": les(walk, ranges), "lec": lec(walk, ranges), "dashboard": dashboard(walk).split()[1]}[form]
     read = line_reader("marvelmind" if form == "dashboard" else "dwm1001")

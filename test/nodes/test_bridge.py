@@ -1,20 +1,26 @@
 """The bridge, over DDS and on a pseudo-terminal."""
 
 import os
+import re
 import select
 import time
+from pathlib import Path
 
+import numpy as np
 import pytest
+import yaml
 
 pytest.importorskip("rclpy")
 
+from builtin_interfaces.msg import Time
 from geometry_msgs.msg import Point32, PointStamped, PolygonStamped
 from nav_msgs.msg import Odometry
 from tf2_msgs.msg import TFMessage
 
-from tdloc_ros.msg import TimeDelayArray
+from tdloc_ros.msg import TimeDelay, TimeDelayArray
 from tdloc_ros.nodes._messages import nanoseconds
 from tdloc_ros.nodes._topics import LATCHED
+from tdloc_ros.sim.hall import paper_hall
 
 LINE = (
     b"0A1B[0.00,0.00,0.00]=5.00 5391[8.00,0.00,0.00]=5.00 D10F[4.00,9.00,0.00]=6.00 le_us=854 est[4.0,3.0,0.0,88]\r\n"
@@ -138,3 +144,17 @@ def test_a_dwm1001_is_woken_gives_a_position_with_no_table_and_may_be_unplugged(
     assert echoes(ping) == pytest.approx({"043B": 2 * 12.25 / 299_792_458}, abs=1e-15)
     assert sent < nanoseconds(ping.header.stamp) < time.time_ns()
     assert bridge.stop() == 0 and "Traceback" not in bridge.output
+
+
+def test_the_driver_guides_recipe_for_ranges_gives_a_position(ros, start_car, tmp_path):
+    guide = (Path(__file__).parents[2] / "docs" / "guides" / "driver.md").read_text(encoding="utf-8")
+    code, parameters = (re.search(f"```{kind}\n(.*?)```", guide, re.DOTALL)[1] for kind in ("python", "yaml"))
+    car, hall, dice = start_car(**yaml.safe_load(parameters)), paper_hall(), np.random.default_rng(0)
+    for count in range(20):
+        ranges = np.linalg.norm(hall.positions - (1, 2, 0), axis=1) + dice.normal(0, 0.1, len(hall))
+        names = {"TimeDelay": TimeDelay, "TimeDelayArray": TimeDelayArray, "stamp": Time(sec=1, nanosec=count * 10**7)}
+        exec(code, names := names | {"ranges": dict(zip(hall.ids, ranges.tolist(), strict=True))})
+        car.pings.publish(names["message"])
+    ros.wait(lambda: len(car.odometry) >= 18)
+    found = car.odometry[-1].pose.pose.position
+    assert (found.x, found.y) == pytest.approx((1, 2), abs=0.1)
