@@ -13,7 +13,7 @@ rosidl_generate_interfaces(${PROJECT_NAME} msg/TimeDelay.msg msg/TimeDelayArray.
 ament_get_python_install_dir(python_dir)
 install(DIRECTORY ${PROJECT_NAME}/ DESTINATION ${python_dir}/${PROJECT_NAME} PATTERN __pycache__ EXCLUDE)
 
-install(PROGRAMS scripts/localizer scripts/simulator DESTINATION lib/${PROJECT_NAME})
+install(PROGRAMS scripts/localizer scripts/player scripts/simulator DESTINATION lib/${PROJECT_NAME})
 install(PROGRAMS scripts/tdloc DESTINATION bin)
 install(DIRECTORY config launch resource DESTINATION share/${PROJECT_NAME} PATTERN __pycache__ EXCLUDE)
 

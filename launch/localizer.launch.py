@@ -4,20 +4,27 @@ ros2 launch tdloc_ros localizer.launch.py beacons:=site.csv
 ros2 launch tdloc_ros localizer.launch.py params:=site/params.yaml wheel_odom:=odom record:=run1
 """
 
+from pathlib import Path
+
 from ament_index_python.packages import get_package_share_path
 from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction
+from launch.logging import launch_config
 from launch_ros.actions import Node
 
 from tdloc_ros.files.beacons import read_beacons
-from tdloc_ros.nodes._launch import full_name, localizer_parameters, record_command, switch, wheel_topic
+from tdloc_ros.model.beacons import Beacons
+from tdloc_ros.nodes._launch import full_name, localizer_parameters, record_command, remappings, switch
+from tdloc_ros.nodes._rviz import fitted_layout
 from tdloc_ros.nodes.settings import NodeSettings
 
+SHARE = get_package_share_path("tdloc_ros")
 ARGUMENTS = [
     ("beacons", "", "The beacon table; it takes the place of the parameter file's beacons_file"),
     ("params", "", "A parameter file, such as config/localizer.yaml or the one from `tdloc calibrate`"),
     ("namespace", "", "The car's namespace; odom_frame and base_frame then default to NAMESPACE/odom and so on"),
     ("wheel_odom", "wheel_odom", "The topic of the wheel odometry, if there is any"),
+    ("imu", "imu", "The topic of the IMU, if there is one"),
     ("use_sim_time", "", "true to follow /clock"),
     ("rviz", "false", "true to open rviz"),
     ("record", "false", "A new folder to record a bag in, or true for one named after the time"),
@@ -32,7 +39,8 @@ def generate_launch_description() -> LaunchDescription:
 def start(context: LaunchContext) -> list[Action]:
     arguments = context.launch_configurations
     namespace, parameters = full_name(arguments), localizer_parameters(arguments)
-    read_beacons(str(parameters["beacons_file"]))  # a bad table fails the launch, where a node's exit would not
+    table = str(parameters["beacons_file"])
+    beacons = read_beacons(table) if table else None  # a bad table fails the launch, where a node's exit would not
     use_sim_time = bool(parameters.get("use_sim_time"))
     localizer = Node(
         package="tdloc_ros",
@@ -40,21 +48,29 @@ def start(context: LaunchContext) -> list[Action]:
         name="localizer",
         namespace=namespace,
         parameters=[parameters],
-        remappings=[("wheel_odom", wheel_topic(arguments))],
+        remappings=remappings(arguments),
         output="screen",
     )
     actions: list[Action] = [localizer]
-    if command := record_command(arguments, use_sim_time):
+    if command := record_command(arguments, use_sim_time, SHARE / "config" / "record.yaml"):
         actions.append(ExecuteProcess(cmd=command, name="recorder", output="screen"))
     if switch(arguments, "rviz"):
-        layout = get_package_share_path("tdloc_ros") / "resource" / "localizer.rviz"
-        map_frame = parameters.get("map_frame", NodeSettings.map_frame)
-        rviz = Node(
-            package="rviz2",
-            executable="rviz2",
-            namespace=namespace,  # the layout's topics are relative
-            arguments=["--display-config", str(layout), "--fixed-frame", str(map_frame)],
-            parameters=[{"use_sim_time": use_sim_time}],
-        )
-        actions.insert(0, rviz)  # first, so that nothing else starts if it is not installed
+        actions.insert(0, rviz(namespace, parameters, beacons))  # first: nothing else starts if it is not installed
     return actions
+
+
+def rviz(namespace: str, parameters: dict[str, object], beacons: Beacons | None) -> Node:
+    """rviz takes its camera from a file alone, so the layout for this site goes beside the launch's log."""
+    layout = SHARE / "resource" / "localizer.rviz"
+    if beacons:
+        text = fitted_layout(layout, beacons)
+        layout = Path(launch_config.log_dir, f"site{namespace.replace('/', '_')}.rviz")
+        layout.write_text(text, encoding="utf-8")
+    map_frame = parameters.get("map_frame", NodeSettings.map_frame)
+    return Node(
+        package="rviz2",
+        executable="rviz2",
+        namespace=namespace,  # the layout's topics are relative
+        arguments=["--display-config", str(layout), "--fixed-frame", str(map_frame)],
+        parameters=[{"use_sim_time": bool(parameters.get("use_sim_time"))}],
+    )

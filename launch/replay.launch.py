@@ -1,4 +1,4 @@
-"""Play a bag's pings and wheel odometry to a new localizer. Takes localizer.launch.py's arguments too.
+"""Play a bag's inputs to a new localizer. Takes localizer.launch.py's arguments too.
 
 ros2 launch tdloc_ros replay.launch.py rviz:=true loop:=true
 ros2 launch tdloc_ros replay.launch.py bag:=run1 params:=site/params.yaml rate:=2
@@ -10,16 +10,18 @@ from ament_index_python.packages import get_package_share_path
 from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import (
     DeclareLaunchArgument,
-    ExecuteProcess,
     IncludeLaunchDescription,
     OpaqueFunction,
     SetLaunchConfiguration,
     Shutdown,
     TimerAction,
 )
+from launch.events.process import ProcessExited
 from launch.launch_description_sources import PythonLaunchDescriptionSource
+from launch_ros.actions import Node
 
-from tdloc_ros.nodes._launch import localizer_parameters, play_command, switch
+from tdloc_ros.model.errors import InputError
+from tdloc_ros.nodes._launch import full_name, localizer_parameters, player_parameters, remappings, switch
 
 SHARE = get_package_share_path("tdloc_ros")
 SAMPLE = SHARE / "resource" / "sample_bag"
@@ -42,13 +44,32 @@ def generate_launch_description() -> LaunchDescription:
 def prepare(context: LaunchContext) -> list[Action]:
     """Errors must come before the first process: launch would leave one that it has only begun to start running."""
     arguments = context.launch_configurations
-    play_command(arguments)
+    player_parameters(arguments)
     hall = SHARE / "config" / "hall.csv" if Path(arguments["bag"]).resolve() == SAMPLE.resolve() else None
     return [SetLaunchConfiguration("beacons", str(localizer_parameters(arguments, hall)["beacons_file"]))]
 
 
 def start_player(context: LaunchContext) -> list[Action]:
     arguments = context.launch_configurations
-    # rviz stays open on the finished run. Otherwise all ends, once the last ping has been answered.
-    ending = [] if switch(arguments, "rviz") else [TimerAction(period=1.0, actions=[Shutdown(reason="the bag ended")])]
-    return [ExecuteProcess(cmd=play_command(arguments), name="player", output="screen", on_exit=ending)]
+    player = Node(
+        package="tdloc_ros",
+        executable="player",
+        name="player",
+        namespace=full_name(arguments),
+        parameters=[player_parameters(arguments)],
+        remappings=remappings(arguments),
+        output="screen",
+        on_exit=finish,
+    )
+    return [player]
+
+
+def finish(event: ProcessExited, context: LaunchContext) -> list[Action]:
+    """rviz stays open on the finished run. Otherwise all ends, once a recorder has had time for the last answers."""
+    if context.is_shutdown:
+        return []
+    if event.returncode:
+        raise InputError("the replay failed; the player says why above")  # nothing else makes launch exit with 1
+    if switch(context.launch_configurations, "rviz"):
+        return []
+    return [TimerAction(period=1.0, actions=[Shutdown(reason="the bag ended")])]

@@ -16,7 +16,7 @@ from launch.actions import (
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch_ros.actions import Node
 
-from tdloc_ros.nodes._launch import full_name, localizer_parameters, simulator_parameters, wheel_topic
+from tdloc_ros.nodes._launch import full_name, localizer_parameters, remappings, simulator_parameters
 from tdloc_ros.sim.settings import SimSettings
 
 SHARE = get_package_share_path("tdloc_ros")
@@ -50,7 +50,7 @@ def start_simulator(context: LaunchContext) -> list[Action]:
         name="simulator",
         namespace=full_name(arguments),
         parameters=[simulator_parameters(arguments, localizer_parameters(arguments))],
-        remappings=[("wheel_odom", wheel_topic(arguments))],
+        remappings=remappings(arguments),
         output="screen",
     )
     return [simulator]

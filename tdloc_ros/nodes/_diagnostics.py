@@ -4,17 +4,15 @@ import math
 import time
 from collections import deque
 from collections.abc import Iterable, Mapping
-from itertools import pairwise
 from statistics import median
 
-from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
 from tdloc_ros.model.inputs import NANOSECONDS
 from tdloc_ros.model.screening import Problem
 from tdloc_ros.model.update import TrackState, Update
 from tdloc_ros.nodes._log import ThrottledLog
-from tdloc_ros.nodes._topics import advertise
+from tdloc_ros.nodes._status import ERROR, OK, WARN, Status, StatusOutput
 from tdloc_ros.track.health import BeaconHealth, Health, Summary
 from tdloc_ros.track.localizer import Localizer
 
@@ -26,21 +24,22 @@ _OFF_CLOCK = 60.0  # s of latency that no round trip or queue explains
 class Diagnostics:
     """One status for the track, and one for each beacon. `add` is cheap; `publish` does the work."""
 
-    def __init__(self, node: Node, log: ThrottledLog, localizer: Localizer, ping_topic: str) -> None:
-        self._node, self._log, self._localizer, self._ping_topic = node, log, localizer, ping_topic
-        self._publisher = advertise(node, DiagnosticArray, "/diagnostics")
-        self._name = node.get_fully_qualified_name().lstrip("/")
-        self._health = Health(localizer.beacons)
-        self._arrivals = deque([time.monotonic()], maxlen=_KEPT)
+    def __init__(self, node: Node, log: ThrottledLog, localizer: Localizer) -> None:
+        self._node, self._log, self._output = node, log, StatusOutput(node)
+        self._silence = _Silence(node)
         self._latencies: deque[float] = deque(maxlen=_KEPT)
         self._solve_times: deque[float] = deque(maxlen=_KEPT)
         self._pings = 0
         self._last: Update | None = None
         self._logged_state = TrackState.ACQUIRING
+        self.follow(localizer)
+
+    def follow(self, localizer: Localizer) -> None:
+        self._localizer, self._health = localizer, Health(localizer.beacons)
 
     def add(self, update: Update, now_ns: int, solve_time: float) -> None:
         self._health.add(update)
-        self._arrivals.append(time.monotonic())
+        self._silence.end()
         self._latencies.append((now_ns - update.stamp_ns) / NANOSECONDS)
         self._solve_times.append(solve_time)
         self._pings += 1
@@ -58,20 +57,15 @@ class Diagnostics:
         concerns = self._concerns(state, summary)
         for concern in concerns:
             self._log.remind(concern)
-        if self._publisher.get_subscription_count():
-            statuses = [self._track_status(state, summary, concerns)]
-            statuses += [self._beacon_status(*item, summary.suspects) for item in summary.beacons.items()]
-            message = DiagnosticArray(status=statuses)
-            message.header.stamp = self._node.get_clock().now().to_msg()
-            self._publisher.publish(message)
+        if self._output.wanted:
+            beacons = [self._beacon_status(*item, summary.suspects) for item in summary.beacons.items()]
+            self._output.publish([self._track_status(state, summary, concerns), *beacons])
 
     def _concerns(self, state: TrackState, summary: Summary) -> list[Problem]:
         """What is wrong now, the most basic first."""
         concerns = []
-        silence = time.monotonic() - self._arrivals[-1]
-        usual = _median(later - earlier for earlier, later in pairwise(self._arrivals)) if self._pings > 2 else 0.0
-        if silence > max(_SILENCE, 3 * usual):
-            concerns.append(Problem("silence", f"no ping on {self._ping_topic} for {silence:.0f} s"))
+        if silence := self._silence.problem():
+            concerns.append(silence)
         elif state != TrackState.TRACKING and self._last and (fix := self._last.fix) and not fix.estimate:
             concerns.append(Problem("no fix", f"no fix: {fix.status.value}" + (f" ({fix.reason})" * bool(fix.reason))))
         latency = _median(self._latencies)
@@ -83,10 +77,11 @@ class Diagnostics:
             concerns.append(Problem("suspect", named))
         return concerns
 
-    def _track_status(self, state: TrackState, summary: Summary, concerns: list[Problem]) -> DiagnosticStatus:
+    def _track_status(self, state: TrackState, summary: Summary, concerns: list[Problem]) -> Status:
         notes = [problem.message for problem in concerns + self._log.recent()]
-        level = DiagnosticStatus.OK if state == TrackState.TRACKING and not notes else DiagnosticStatus.WARN
-        values = {
+        notes += ["waiting for /clock"] * (not self._node.get_clock().now().nanoseconds)
+        level = OK if state == TrackState.TRACKING and not notes else WARN
+        figures = {
             "state": state.value,
             "pings": self._pings,
             "ping rate (Hz)": summary.ping_rate,
@@ -96,29 +91,59 @@ class Diagnostics:
             "share certified": summary.certified,
             "propagation speed (m/s)": (self._last or self._localizer.settings).propagation_speed,
             "suspect beacons": ", ".join(summary.suspects),
-        } | {f"problems: {cause}": count for cause, count in self._log.totals.items()}
-        level = DiagnosticStatus.ERROR if state == TrackState.LOST else level
-        return self._status("track", level, "; ".join([state.value, *notes]), values)
+        }
+        if errors := self._last and self._last.errors:
+            figures |= {
+                "range offset (m)": errors.offset,
+                "range offset σ (m)": errors.offset_sigma,
+                "range scale error": errors.scale,
+                "range scale error σ": errors.scale_sigma,
+                "range noise σ (m)": errors.sizes.noise,
+                "lasting error σ (m)": errors.sizes.lasting,
+            }
+        figures |= {f"problems: {cause}": count for cause, count in self._log.totals.items()}
+        return "track", ERROR if state == TrackState.LOST else level, "; ".join([state.value, *notes]), figures
 
-    def _beacon_status(self, name: str, beacon: BeaconHealth, suspects: Mapping[str, str]) -> DiagnosticStatus:
-        values = {
+    def _beacon_status(self, name: str, beacon: BeaconHealth, suspects: Mapping[str, str]) -> Status:
+        figures = {
             "share heard": beacon.heard,
             "share rejected": beacon.rejected,
             "mean residual (m)": beacon.mean_residual,
         }
+        if (errors := self._last and self._last.errors) and name in errors.constants:
+            figures["range constant (m)"] = errors.constants[name]
         if name in suspects:
-            return self._status(f"beacon {name}", DiagnosticStatus.WARN, f"{name} {suspects[name]}", values)
-        return self._status(f"beacon {name}", DiagnosticStatus.OK, "ok" if beacon.heard > 0 else "not heard", values)
+            return f"beacon {name}", WARN, f"{name} {suspects[name]}", figures
+        return f"beacon {name}", OK, "ok" if beacon.heard > 0 else "not heard", figures
 
-    def _status(self, subject: str, level: bytes, message: str, values: Mapping[str, object]) -> DiagnosticStatus:
-        pairs = [KeyValue(key=key, value=_text(value)) for key, value in values.items()]
-        name = f"{self._name}: {subject}"
-        return DiagnosticStatus(level=level, name=name, message=message, hardware_id=self._name, values=pairs)
+
+class _Silence:
+    """The time since the last ping. On /clock it is counted in that time: a bag that has yet to start is no fault."""
+
+    def __init__(self, node: Node) -> None:
+        self._node, self._topic = node, node.resolve_topic_name("time_delays")
+        self._since = self._now()
+        self._intervals: deque[float] = deque(maxlen=_KEPT)
+        self._heard = False
+
+    def end(self) -> None:
+        now = self._now()
+        if self._heard:
+            self._intervals.append(now - self._since)
+        self._since, self._heard = now, True
+
+    def problem(self) -> Problem | None:
+        now = self._now()
+        self._since = min(self._since or now, now)  # the clock may only now have been set, or have gone back
+        if now - self._since > max(_SILENCE, 3 * median(self._intervals or [0.0])):
+            return Problem("silence", f"no ping on {self._topic} for {now - self._since:.0f} s")
+        return None
+
+    def _now(self) -> float:
+        if self._node.get_parameter("use_sim_time").value:
+            return self._node.get_clock().now().nanoseconds / NANOSECONDS
+        return time.monotonic()
 
 
 def _median(values: Iterable[float]) -> float:
     return median(list(values) or [math.nan])
-
-
-def _text(value: object) -> str:
-    return f"{value:.6g}" if isinstance(value, float) else str(value)

@@ -4,6 +4,7 @@ import bisect
 import cmath
 import math
 from collections import deque
+from collections.abc import Sequence
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -12,9 +13,10 @@ from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from tf2_msgs.msg import TFMessage
 
+from tdloc_ros.model._frames import from_angles
 from tdloc_ros.model.estimate import Estimate
 from tdloc_ros.model.inputs import NANOSECONDS
-from tdloc_ros.nodes._messages import nanoseconds, set_stamp, set_yaw, yaw_of
+from tdloc_ros.nodes._messages import nanoseconds, set_rotation, set_stamp, yaw_of
 from tdloc_ros.nodes._topics import advertise
 
 _KEPT = 2000  # odometry poses: 10 s at 200 Hz
@@ -22,7 +24,7 @@ _REACH_NS = NANOSECONDS // 2  # how far from a pose the trail still knows where 
 
 
 class Pose(NamedTuple):
-    """A level frame in its parent. Roll and pitch are not measured, so they stay with the odometry."""
+    """A level frame in its parent. Roll and pitch stay with the odometry."""
 
     stamp_ns: int
     xy: complex
@@ -103,11 +105,12 @@ class Broadcaster:
         self._publisher = advertise(node, TFMessage, "/tf")
         self._message = TFMessage(transforms=[TransformStamped()])
 
-    def send(self, parent: str, child: str, pose: Pose) -> None:
+    def send(self, parent: str, child: str, pose: Pose, rotation: Sequence[float] | None = None) -> None:
+        """`rotation`, as x, y, z, w, takes the place of the pose's yaw."""
         link = self._message.transforms[0]
         link.header.frame_id, link.child_frame_id = parent, child
         set_stamp(link.header.stamp, pose.stamp_ns)
         shift = link.transform.translation
         shift.x, shift.y, shift.z = pose.xy.real, pose.xy.imag, pose.z
-        set_yaw(link.transform.rotation, pose.yaw)
+        set_rotation(link.transform.rotation, rotation or from_angles(0.0, 0.0, pose.yaw))
         self._publisher.publish(self._message)

@@ -8,18 +8,20 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
-import yaml
-
 from tdloc_ros.files.params import read_params
 from tdloc_ros.model.declare import Declared, Spec
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.settings import Settings
-from tdloc_ros.nodes.settings import NodeSettings, SimNodeSettings
+from tdloc_ros.nodes._playlist import require_bag
+from tdloc_ros.nodes.settings import NodeSettings, PlayerSettings, SimNodeSettings
 from tdloc_ros.sim.settings import SimSettings
 
 Arguments = Mapping[str, str]
 
-_RECORDED = ("time_delays", "odometry", "odometry/fix", "ground_truth", "/tf", "/tf_static", "/diagnostics")
+_RECORDED = [
+    *("time_delays", "initialpose", "beacon_positions", "/tf_static"),
+    *("odometry", "odometry/fix", "ground_truth", "/tf", "/diagnostics"),
+]
 _SHARED_WITH_SIMULATOR = ("beacons_file", "map_frame", "odom_frame", "base_frame", "use_sim_time")
 
 
@@ -34,8 +36,9 @@ def full_name(arguments: Arguments, name: str = "") -> str:
     return str(Path("/", *parts, name))
 
 
-def wheel_topic(arguments: Arguments) -> str:
-    return full_name(arguments, arguments.get("wheel_odom") or "wheel_odom")
+def remappings(arguments: Arguments) -> list[tuple[str, str]]:
+    """Our name for each sensor's topic, and the vehicle's."""
+    return [(name, full_name(arguments, arguments.get(name) or name)) for name in ("wheel_odom", "imu")]
 
 
 def localizer_parameters(arguments: Arguments, default_beacons: Path | None = None) -> dict[str, object]:
@@ -63,30 +66,39 @@ def simulator_parameters(arguments: Arguments, of_localizer: Mapping[str, object
     return values
 
 
-def record_command(arguments: Arguments, use_sim_time: bool) -> list[str] | None:
-    """Topics are chosen by --regex, as Humble has no --topics and Jazzy deprecates bare names."""
-    target = arguments.get("record") or "false"
-    if target.lower() == "false":
+def record_command(arguments: Arguments, use_sim_time: bool, storage_config: Path) -> list[str] | None:
+    """Topics are chosen by --regex, as Humble has no --topics and Jazzy deprecates bare names.
+
+    The storage is SQLite because rosbag2's MCAP writer holds data back in memory, and never flushes it to the disk.
+    """
+    if not _records(arguments):
         return None
-    topics = [wheel_topic(arguments), *(full_name(arguments, name) for name in _RECORDED)]
+    topics = [*(topic for _, topic in remappings(arguments)), *(full_name(arguments, name) for name in _RECORDED)]
     command = ["ros2", "bag", "record", "--regex", f"^({'|'.join(map(re.escape, topics))})$"]
-    if target.lower() != "true":
+    command += ["--storage", "sqlite3", "--storage-config-file", str(storage_config)]
+    if (target := arguments["record"]).lower() != "true":
         if _absolute(target).exists():
             raise InputError(f"record: {target} exists already; name a new folder")
         command += ["--output", str(_absolute(target))]
     return command + ["--use-sim-time"] * use_sim_time
 
 
-def play_command(arguments: Arguments) -> list[str]:
-    """Plays the inputs alone, after a pause in which the localizer starts and is discovered."""
-    bag, pings = _absolute(arguments["bag"]), full_name(arguments, "time_delays")
-    if not bag.exists():
-        raise InputError(f"bag: {bag} does not exist")
-    if (topics := _topics_in(bag)) and pings not in topics:
-        raise InputError(f"{bag} has no {pings}; is namespace:= as it was recorded? Its topics: {', '.join(topics)}")
-    rate = Spec("rate", 1.0, "", above=0).parse(arguments.get("rate") or 1)
-    options = ["--clock", "100", "--delay", "3", "--rate", str(rate)] + ["--loop"] * switch(arguments, "loop")
-    return ["ros2", "bag", "play", str(bag), *options, "--topics", pings, wheel_topic(arguments)]
+def player_parameters(arguments: Arguments) -> dict[str, object]:
+    """A sensor's topic is left to the player's choice unless it was given."""
+    require_bag(bag := _absolute(arguments["bag"]))
+    named = {name: topic for name, topic in remappings(arguments) if topic != full_name(arguments, name)}
+    return {
+        "bag": str(bag),
+        "rate": PlayerSettings.specs()["rate"].parse(arguments.get("rate") or 1),
+        "loop": switch(arguments, "loop"),
+        "wheel_topic": named.get("wheel_odom", ""),
+        "imu_topic": named.get("imu", ""),
+        "audience": _records(arguments) + switch(arguments, "rviz"),
+    }
+
+
+def _records(arguments: Arguments) -> bool:
+    return (arguments.get("record") or "false").lower() != "false"
 
 
 def _read(arguments: Arguments, argument: str, node: str, *groups: type[Declared]) -> dict[str, object]:
@@ -96,15 +108,6 @@ def _read(arguments: Arguments, argument: str, node: str, *groups: type[Declared
     specs = {name: spec for group in groups for name, spec in group.specs().items()}
     values = read_params(_absolute(path), specs, node=full_name(arguments, node))
     return {name: value for name, value in values.items() if name in specs or name == "use_sim_time"}
-
-
-def _topics_in(bag: Path) -> list[str]:
-    """Empty where the bag does not say, as a single file does not; rosbag2 then has the last word."""
-    try:
-        contents = yaml.safe_load((bag / "metadata.yaml").read_bytes())["rosbag2_bagfile_information"]
-        return sorted(topic["topic_metadata"]["name"] for topic in contents["topics_with_message_count"])
-    except (OSError, yaml.YAMLError, KeyError, TypeError):
-        return []
 
 
 def _absolute(path: str) -> Path:

@@ -1,9 +1,11 @@
 """Warnings that a stream of bad input cannot turn into a flood."""
 
+import logging
 import math
 import time
 import traceback
 from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
 
 from rclpy.node import Node
@@ -54,3 +56,24 @@ class ThrottledLog:
         if due:
             self._shown[cause] = now
         return due
+
+
+class LogRelay(logging.Handler):
+    """Passes what the library logs on to a node's log: each line once, after `reword`."""
+
+    def __init__(self, node: Node, reword: Callable[[str], str]) -> None:
+        super().__init__()
+        self._logger, self._reword = node.get_logger(), reword
+        self._said: set[str] = set()
+        library = logging.getLogger("tdloc_ros")
+        library.setLevel(logging.INFO)
+        library.addHandler(self)
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if (text := self._reword(record.getMessage())) in self._said:
+            return
+        self._said.add(text)
+        if record.levelno > logging.INFO:  # rclpy binds a severity to each line of code
+            self._logger.warning(text)
+        else:
+            self._logger.info(text)

@@ -5,9 +5,11 @@ import time
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 
+from tdloc_ros.files.body import orientation
 from tdloc_ros.model.estimate import Estimate
 from tdloc_ros.model.inputs import NANOSECONDS
 from tdloc_ros.model.screening import Problem
+from tdloc_ros.model.settings import Settings
 from tdloc_ros.nodes._frames import Broadcaster, OdomTrail, Pose, map_to_odom
 from tdloc_ros.nodes._log import ThrottledLog
 from tdloc_ros.nodes.settings import NodeSettings
@@ -19,8 +21,11 @@ _LEAP_NS = 10 * NANOSECONDS  # tf2 refuses what is this much older than the newe
 class MapLink:
     """map→base_link until wheel odometry is heard. From then on map→odom, since the wheels own base_link."""
 
-    def __init__(self, node: Node, log: ThrottledLog, wheel_topic: str) -> None:
-        self._node, self._log, self._wheel_topic = node, log, wheel_topic
+    def __init__(self, node: Node, log: ThrottledLog, settings: Settings) -> None:
+        self._node, self._log, self._wheel_topic = node, log, node.resolve_topic_name("wheel_odom")
+        # In 2-D, z is not measured. Only `height` less `offset_z` says where the floor is; `height` alone would lift
+        # the robot, and its obstacles, out of a costmap.
+        self._on_floor = settings.dimensions == 2 and not settings.offset_z
         self._broadcaster = Broadcaster(node)
         self._trail = OdomTrail()
         self._has_wheels = False
@@ -44,10 +49,12 @@ class MapLink:
             return
         if not self._has_wheels:
             if not (self._wheels_expected() or self._leaps_ahead(estimate.stamp_ns)):
-                self._broadcaster.send(settings.map_frame, settings.base_frame, Pose.of(estimate))
+                pose = Pose.of(estimate)
+                self._broadcaster.send(settings.map_frame, settings.base_frame, pose, orientation(estimate))
         elif in_odom := self._trail.at(estimate.stamp_ns):
             valid_ns = estimate.stamp_ns + round(settings.transform_tolerance * NANOSECONDS)
             link = map_to_odom(Pose.of(estimate), in_odom)._replace(stamp_ns=valid_ns)
+            link = link._replace(z=0.0) if self._on_floor else link
             self._broadcaster.send(settings.map_frame, settings.odom_frame, link)
         else:
             missing = f"no {settings.map_frame}→{settings.odom_frame}"

@@ -3,9 +3,9 @@
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 
-from tdloc_ros.files.body import body_motion
+from tdloc_ros.files.body import body_motion, body_rates, orientation
 from tdloc_ros.model.estimate import Estimate
-from tdloc_ros.nodes._messages import set_stamp, set_yaw
+from tdloc_ros.nodes._messages import set_rotation, set_stamp
 from tdloc_ros.nodes._topics import advertise
 
 
@@ -26,8 +26,8 @@ class OdometryOutput:
         set_stamp(message.header.stamp, estimate.stamp_ns)
         pose, twist = message.pose.pose, message.twist.twist
         pose.position.x, pose.position.y, pose.position.z = estimate.position.tolist()
-        set_yaw(pose.orientation, estimate.yaw)
+        set_rotation(pose.orientation, orientation(estimate))
         twist.linear.x, twist.linear.y, twist.linear.z = body.velocity
-        twist.angular.z = float(estimate.yaw_rate)
+        twist.angular.x, twist.angular.y, twist.angular.z = body_rates(estimate)
         message.pose.covariance, message.twist.covariance = body.pose_covariance, body.twist_covariance
         self._publisher.publish(message)

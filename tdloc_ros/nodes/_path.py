@@ -5,14 +5,13 @@ from collections import deque
 
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Path
-from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.estimate import Estimate
 from tdloc_ros.model.truth import TrueState
 from tdloc_ros.nodes._messages import set_stamp, set_yaw
-from tdloc_ros.nodes._topics import NEWEST, advertise
+from tdloc_ros.nodes._topics import NEWEST, advertise, steady_timer
 
 _PERIOD = 0.5  # s
 _STEPS_ACROSS = 100  # poses on a line across the site
@@ -41,9 +40,13 @@ class PathOutput:
 
     def __init__(self, node: Node, topic: str, frame: str, length: int, beacons: Beacons) -> None:
         self._publisher = advertise(node, Path, topic, NEWEST)
-        self._frame, self._spacing = frame, beacons.width / _STEPS_ACROSS
+        self._frame = frame
         self._steps: deque[_Step] = deque(maxlen=length)
-        node.create_timer(_PERIOD, self._publish, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        self.fit(beacons)
+        steady_timer(node, _PERIOD, self._publish)
+
+    def fit(self, beacons: Beacons) -> None:
+        self._spacing = beacons.width / _STEPS_ACROSS
 
     def add(self, state: Estimate | TrueState) -> None:
         """The last pose is always the newest; it stays once it is far enough from the one before."""

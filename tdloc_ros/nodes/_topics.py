@@ -1,12 +1,14 @@
 """How the nodes publish and subscribe. Best-effort inputs match any publisher, and reliable outputs any subscriber."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
+from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.publisher import Publisher
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.subscription import Subscription
+from rclpy.timer import Timer
 
 try:
     from rclpy.event_handler import PublisherEventCallbacks
@@ -15,9 +17,11 @@ except ImportError:  # Humble
 
 # Sensor-data QoS, with a queue that outlasts a busy moment: its usual five messages are 25 ms at 200 Hz.
 INPUT = QoSProfile(depth=200, reliability=ReliabilityPolicy.BEST_EFFORT)
+FAST_INPUT = QoSProfile(depth=400, reliability=ReliabilityPolicy.BEST_EFFORT)  # 0.4 s of an IMU at 1 kHz
 OUTPUT = QoSProfile(depth=200)
 NEWEST = QoSProfile(depth=1)
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+STATIC = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)  # as tf2_ros listens to /tf_static
 
 
 def advertise(node: Node, kind: Any, topic: str, qos: QoSProfile = OUTPUT) -> Publisher:
@@ -26,6 +30,11 @@ def advertise(node: Node, kind: Any, topic: str, qos: QoSProfile = OUTPUT) -> Pu
     A subscriber that cannot match still gets its own warning.
     """
     return node.create_publisher(kind, topic, qos, event_callbacks=PublisherEventCallbacks(use_default_callbacks=False))
+
+
+def steady_timer(node: Node, period: float, callback: Callable[[], None]) -> Timer:
+    """A timer that goes on while /clock stands still."""
+    return node.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
 
 def waiting(subscription: Subscription, limit: int) -> Iterator[Any]:

@@ -14,7 +14,7 @@ _THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS
 
 
 def run_node(name: str) -> int:
-    """Run "localizer" or "simulator" until it is interrupted, and return the exit status."""
+    """Run the node of that name until it is interrupted or exits, and return the exit status."""
     if {"-h", "--help"} & set(sys.argv):
         print(f"usage: {name} --ros-args [--params-file FILE] [-p NAME:=VALUE]...    (see docs/parameters.md)")
         return 0
@@ -43,14 +43,16 @@ def run_node(name: str) -> int:
     gc.freeze()  # a full collection would walk every imported module, and stall a ping
     executor = SingleThreadedExecutor()
     executor.add_node(node)
-    while not interrupts:  # each node has a timer on the steady clock, which ends the wait
-        try:
-            executor.spin_once()
-        except Exception as error:  # whatever one message did, the next gets its turn
-            node.log.failure(error)
-    executor.shutdown()
-    node.destroy_node()
-    rclpy.shutdown()
+    try:
+        while not interrupts:  # each node has a timer on the steady clock, which ends the wait
+            try:
+                executor.spin_once()
+            except Exception as error:  # whatever one message did, the next gets its turn
+                node.log.failure(error)
+    finally:
+        executor.shutdown(timeout_sec=0)
+        node.destroy_node()
+        rclpy.shutdown()
     return 0
 
 

@@ -29,6 +29,7 @@ class _SharedSettings(Declared):
 class NodeSettings(_SharedSettings):
     """The localizer's parameters, beside those of `Settings`."""
 
+    beacons_topic: str = setting("", "With no beacons_file, the topic on which a device's bridge sends the table")
     output_rate: float = setting(
         0.0, "Publish predictions at this rate; 0 = one estimate a ping", unit="Hz", at_least=0, at_most=1000, live=True
     )
@@ -47,3 +48,15 @@ class SimNodeSettings(_SharedSettings):
     """The simulator's parameters, beside those of `SimSettings`."""
 
     beacons_file: str = setting("", "The beacon table; empty = the paper's nine-beacon hall")
+
+
+@dataclass(frozen=True)
+class PlayerSettings(Declared):
+    """The player's parameters, which replay.launch.py sets."""
+
+    bag: str = setting("", "The bag's folder or file")
+    rate: float = setting(1.0, "2 plays twice as fast", above=0)
+    loop: bool = setting(False, "Play it again and again")
+    wheel_topic: str = setting("", "The bag's topic of wheel odometry; empty = as `tdloc locate` chooses")
+    imu_topic: str = setting("", "The same for the IMU")
+    audience: int = setting(0, "Subscribers to `odometry` to wait for, such as a recorder and rviz", at_least=0)

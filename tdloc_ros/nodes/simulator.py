@@ -1,4 +1,4 @@
-"""The `simulator` node: a vehicle, its transducer and its wheels, in real time."""
+"""The `simulator` node: a vehicle, its transducers, wheels and IMU, in real time."""
 
 import heapq
 
@@ -6,20 +6,23 @@ import numpy as np
 from geometry_msgs.msg import Twist
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
+from sensor_msgs.msg import Imu
+from tf2_msgs.msg import TFMessage
 
+from tdloc_ros.files.bag.decode import UNMEASURED_VARIANCE
 from tdloc_ros.files.beacons import read_beacons
 from tdloc_ros.model.errors import InputError
-from tdloc_ros.model.estimate import Estimate
+from tdloc_ros.model.estimate import Attitude, Estimate
 from tdloc_ros.model.inputs import NANOSECONDS, Ping
 from tdloc_ros.model.screening import Problem
 from tdloc_ros.msg import TimeDelayArray
 from tdloc_ros.nodes._frames import Broadcaster, Pose
 from tdloc_ros.nodes._log import ThrottledLog
-from tdloc_ros.nodes._messages import from_ping, from_wheel_odometry
+from tdloc_ros.nodes._messages import from_imu, from_mount, from_ping, from_wheel_odometry
 from tdloc_ros.nodes._odometry import OdometryOutput
 from tdloc_ros.nodes._parameters import Parameters, find_beacons_file
 from tdloc_ros.nodes._path import PathOutput
-from tdloc_ros.nodes._topics import INPUT, advertise
+from tdloc_ros.nodes._topics import INPUT, LATCHED, advertise
 from tdloc_ros.nodes.settings import SimNodeSettings
 from tdloc_ros.sim.hall import paper_hall
 from tdloc_ros.sim.settings import SimSettings
@@ -35,6 +38,8 @@ class _Schedule:
         self._rate, self._step = rate, 0
 
     def due(self, time_s: float) -> list[float]:
+        if not self._rate:
+            return []
         first = max(self._step, int((time_s - _LONGEST_CATCH_UP) * self._rate))
         self._step = max(first, int(time_s * self._rate) + 1)
         return [step / self._rate for step in range(first, self._step)]
@@ -57,9 +62,13 @@ class SimulatorNode(Node):
         if settings.odometry_rate:
             self._wheels = advertise(self, Odometry, "wheel_odom")
             self._broadcaster = Broadcaster(self)
-        self.create_subscription(Twist, "cmd_vel", self._on_command, INPUT)
-
+        if settings.imu_rate:
+            self._imu = advertise(self, Imu, "imu")
         self._begin(self.get_clock().now().nanoseconds)
+        if mounts := [mount._replace(frame=self._frame(mount.frame)) for mount in self._simulator.mounts]:
+            links = [from_mount(mount, own.base_frame) for mount in mounts]
+            advertise(self, TFMessage, "/tf_static", LATCHED).publish(TFMessage(transforms=links))
+        self.create_subscription(Twist, "cmd_vel", self._on_command, INPUT)
         self.create_timer(1 / min(max(settings.ping_rate, settings.odometry_rate, 50), 1000), self._tick)
         self.get_logger().info(f"ready, driving '{settings.trajectory}' among {len(self._beacons)} beacons")
 
@@ -68,6 +77,7 @@ class SimulatorNode(Node):
         self._simulator = Simulator(self._beacons, settings, now_ns)
         self._start_ns = self._newest_ns = now_ns
         self._ping_times, self._wheel_times = _Schedule(settings.ping_rate), _Schedule(settings.odometry_rate)
+        self._imu_times = _Schedule(settings.imu_rate)
         self._in_flight: list[tuple[float, Ping]] = []  # a heap, by when the last echo is back
         self._path.clear()
 
@@ -81,18 +91,29 @@ class SimulatorNode(Node):
 
     def _tick(self) -> None:
         time_s = self._time()
-        for due in self._wheel_times.due(time_s) if self._settings.core.odometry_rate else ():
+        for due in self._wheel_times.due(time_s):
             self._publish_wheels(due)
+        for reading in filter(None, map(self._simulator.imu, self._imu_times.due(time_s))):
+            self._imu.publish(from_imu(reading, self._frame(reading.frame)))
         for due in self._ping_times.due(time_s):
             self._publish_truth(due)
-            ping = self._simulator.ping(due)
-            heapq.heappush(self._in_flight, (due + max((echo.delay for echo in ping.echoes), default=0), ping))
+            for ping in self._simulator.pings(due):
+                heapq.heappush(self._in_flight, (due + max((echo.delay for echo in ping.echoes), default=0), ping))
         while self._in_flight and self._in_flight[0][0] <= time_s:
-            self._pings.publish(from_ping(heapq.heappop(self._in_flight)[1], self._settings.own.base_frame))
+            _, ping = heapq.heappop(self._in_flight)
+            self._pings.publish(from_ping(ping, self._frame(ping.transducer)))
+
+    def _frame(self, sensor: str) -> str:
+        """Sensors share base_frame's prefix, so that two vehicles' do not meet in TF."""
+        base_frame = self._settings.own.base_frame
+        return "".join(base_frame.rpartition("/")[:2]) + sensor if sensor else base_frame
 
     def _publish_truth(self, time_s: float) -> None:
         truth = self._simulator.truth(time_s)
         exact = Estimate(*truth[:3], 1e-12 * np.eye(6), truth.yaw, 1e-12, "truth", True, truth.yaw_rate, 1e-12)
+        if truth.roll or truth.pitch:  # their rates are not given
+            rates = np.array([0.0, 0.0, truth.yaw_rate]), np.diag([UNMEASURED_VARIANCE, UNMEASURED_VARIANCE, 1e-12])
+            exact = exact._replace(attitude=Attitude(truth.roll, truth.pitch, 1e-12 * np.eye(3), *rates))
         self._truth.publish(exact)
         self._path.add(truth)
 

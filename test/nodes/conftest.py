@@ -37,7 +37,7 @@ PATIENCE = 90.0  # s; only a failing test waits this long
 
 
 class Ros:
-    """One test's node and processes, in a namespace of their own, which /tf, /diagnostics and /clock are moved into."""
+    """One test's node and processes, in a namespace of their own, which TF, /diagnostics and /clock are moved into."""
 
     def __init__(self, context, folder, cleanup):
         self.namespace = f"/test_{uuid.uuid4().hex[:8]}"
@@ -51,7 +51,7 @@ class Ros:
     def start(self, executable, *arguments, namespace="", cwd=None, **parameters):
         """Run scripts/EXECUTABLE, in `namespace` below the test's. `arguments` come after --ros-args."""
         remaps = [f"__ns:={self.namespace}/{namespace}".rstrip("/")]
-        remaps += [f"{topic}:={self.namespace}{topic}" for topic in ("/tf", "/diagnostics", "/clock")]
+        remaps += [f"{topic}:={self.namespace}{topic}" for topic in ("/tf", "/tf_static", "/diagnostics", "/clock")]
         words = [word for remap in remaps for word in ("-r", remap)]
         command = [str(SCRIPTS / executable), "--ros-args", *words, *map(str, arguments), *ros_arguments(parameters)]
         process = NodeProcess(command, self._folder / f"{len(self._processes)}_{Path(executable).name}.log", cwd)
@@ -96,7 +96,8 @@ class Ros:
         """Take messages until `condition()` is true, and return its value."""
         deadline = time.monotonic() + PATIENCE
         while not (value := condition()):
-            logs = self._processes if time.monotonic() > deadline else None
+            crashed = any(each.poll() and "Traceback" in each.output for each in self._processes)
+            logs = self._processes if crashed or time.monotonic() > deadline else None
             assert logs is None, "waited in vain; the nodes said:\n" + "\n".join(each.output for each in logs)
             self._executor.spin_once(timeout_sec=0.02)
         return value

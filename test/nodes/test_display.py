@@ -1,7 +1,9 @@
 """Markers and paths."""
 
 import math
+import re
 
+import numpy as np
 import pytest
 
 pytest.importorskip("rclpy")
@@ -12,7 +14,7 @@ from std_srvs.srv import Trigger
 from visualization_msgs.msg import Marker, MarkerArray
 
 from tdloc_ros.model.beacons import Beacons
-from tdloc_ros.nodes._markers import MarkerOutput
+from tdloc_ros.nodes._markers import MarkerOutput, Scene
 from tdloc_ros.nodes._messages import nanoseconds
 from tdloc_ros.nodes._path import PathOutput
 from tdloc_ros.sim.hall import paper_hall
@@ -30,7 +32,7 @@ def shown(message):
 
 def test_nothing_is_drawn_until_someone_subscribes(ros):
     asked, ticks = [], []
-    MarkerOutput(ros.node, "map", paper_hall(), lambda: asked.append(True) or (None, ()))
+    MarkerOutput(ros.node, "map", paper_hall(), lambda: asked.append(True) or Scene())
     ros.node.create_timer(0.1, lambda: ticks.append(True))
     ros.wait(lambda: len(ticks) > 3)
     assert not asked
@@ -51,15 +53,22 @@ def test_a_late_subscriber_gets_the_labelled_beacons_before_any_ping(start_car, 
 def test_the_car_its_velocity_and_its_echoes_are_drawn_until_it_is_lost(start_car, ros, record):
     markers, car = ros.listen("markers", MarkerArray), start_car(use_sim_time=True)  # the clock stands still
     drive = record(3, trajectory="circle", bias="b4=1.5")
-    pose = [car.answer(ping) for ping in drive.pings][-1].pose.pose
+    last = [car.answer(ping) for ping in drive.pings][-1].pose
+    pose = last.pose
     ros.wait(lambda: markers and "car" in shown(markers[-1]) and shown(markers[-1])["car"].pose == pose)
 
     picture = shown(markers[-1])
-    assert set(picture) == {"beacons", "labels", "car", "velocity", "echoes"}
+    assert set(picture) == {"beacons", "labels", "car", "velocity", "echoes", "uncertainty", "caption"}
     assert xyz(picture["velocity"].points[1]) == pytest.approx(drive.truth[max(drive.truth)].velocity / 2, abs=0.15)
     ends, colours = picture["echoes"].points, picture["echoes"].colors
     assert ends[::2] == [pose.position] * 9 and ends[1::2] == picture["beacons"].points
     assert [colour.r > colour.b for colour in colours[1::2]] == [name == "b4" for name in paper_hall().ids]
+
+    radius = math.sqrt(5.991 * np.linalg.eigvalsh(last.covariance.reshape(6, 6)[:2, :2])[-1])
+    size, magnification = re.fullmatch(r"95%: (.*) cm, drawn x(\d+)", picture["caption"].text).groups()
+    drawn = max(math.hypot(point.x, point.y) for point in picture["uncertainty"].points)
+    assert float(size) == pytest.approx(100 * radius, abs=0.06)
+    assert drawn == pytest.approx(int(magnification) * radius, rel=1e-3) and drawn > picture["car"].scale.x / 2
 
     car.send(drive.simulator.ping(60)._replace(echoes=[]))
     ros.wait(lambda: set(shown(markers[-1])) == {"beacons", "labels"})
@@ -96,6 +105,6 @@ def test_standing_still_does_not_use_up_the_path(ros, record):
 
 def test_markers_are_sized_for_the_site(ros):
     markers = ros.listen("markers", MarkerArray, LATCHED)
-    MarkerOutput(ros.node, "map", Beacons("abc", [(0, 0), (2000, 0), (0, 2000)]), lambda: (None, ()))
+    MarkerOutput(ros.node, "map", Beacons("abc", [(0, 0), (2000, 0), (0, 2000)]), Scene)
     ros.wait(lambda: markers)
     assert 20 < shown(markers[0])["beacons"].scale.x < 200

@@ -66,3 +66,12 @@ def test_map_to_odom_is_dated_ahead_and_stops_with_the_wheels(start_car, ros, re
     assert {(link.header.frame_id, link.child_frame_id) for link in links} == {("map", "odom")}
     assert [nanoseconds(link.header.stamp) for link in links] == [p.stamp_ns + 250_000_000 for p in drive.pings[:16]]
     assert "no map→odom" in car.process.output
+
+
+@pytest.mark.parametrize(("settings", "lift"), [({"height": 0.4}, 0), ({"height": 3.4, "offset_z": 0.4}, 3)])
+def test_a_ground_vehicle_stays_on_its_floor(start_car, ros, record, settings, lift):
+    car = start_car(wheels=True, **settings)
+    for item in record(0.5, odometry_rate=50, **settings).inputs:
+        car.send(item)
+    ros.wait(lambda: len(car.tf) >= 4)
+    assert car.tf[-1].transforms[0].transform.translation.z == pytest.approx(lift)

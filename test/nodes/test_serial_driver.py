@@ -95,6 +95,24 @@ def test_it_waits_for_the_port_survives_unplugging_and_ends_quietly(device, ros)
     assert device.driver.stop() == 0 and "Traceback" not in device.driver.output
 
 
+def test_it_survives_a_port_that_vanishes_as_it_is_opened(ros, tmp_path):
+    """The race is too narrow to stage with a pseudo-terminal, so the system call is made to fail as it then does."""
+    far_end, near_end = os.openpty()
+    program = f"""
+import runpy, termios
+def fail(*_):
+    raise termios.error(5, "Input/output error")
+termios.tcflush = fail
+runpy.run_path({str(ROOT / "examples" / "serial_driver.py")!r}, run_name="__main__")
+"""
+    arguments = ["-c", program, "--ros-args", *ros_arguments({"port": os.ttyname(near_end)})]
+    with NodeProcess(arguments, tmp_path / "driver.log") as driver:
+        ros.wait(lambda: "Input/output error" in driver.output)
+        assert driver.stop() == 0 and "Traceback" not in driver.output
+    os.close(far_end)
+    os.close(near_end)
+
+
 def test_the_localizer_finds_the_car_from_its_lines(device, ros, record, hall_file):
     fixes, drive = ros.listen("odometry/fix", Odometry), record(0.1)
     ros.start("localizer", beacons_file=hall_file)

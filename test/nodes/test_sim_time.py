@@ -1,7 +1,5 @@
 """The localizer on a clock that the test drives: predictions, a lost track, and a bag that loops."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 
@@ -10,7 +8,6 @@ pytest.importorskip("rclpy")
 from rosgraph_msgs.msg import Clock
 
 from tdloc_ros.files.bag.decode import decode
-from tdloc_ros.files.recording import read_recording
 from tdloc_ros.model.estimate import Estimate
 from tdloc_ros.model.inputs import Ping
 from tdloc_ros.nodes._messages import nanoseconds, set_stamp
@@ -18,7 +15,6 @@ from tdloc_ros.sim.hall import paper_hall
 from tdloc_ros.track.localizer import Localizer
 from tdloc_ros.track.replay import replay
 
-SAMPLE_BAG = Path(__file__).parents[2] / "resource" / "sample_bag"
 START_NS = 1000 * 10**9
 
 
@@ -61,17 +57,6 @@ def assert_same(answers, offline):
         theirs = offline[ours.stamp_ns]
         assert [*ours.position, *ours.velocity] == pytest.approx([*theirs.position, *theirs.velocity], abs=1e-7)
         assert np.exp(1j * ours.yaw) == pytest.approx(np.exp(1j * theirs.yaw), abs=1e-6)
-
-
-def test_the_sample_bag_played_twice_gives_the_offline_answer_both_times(start_car, set_clock):
-    pytest.importorskip("rosbags")
-    inputs = list(read_recording(SAMPLE_BAG))
-    offline = locate(paper_hall(), inputs)
-    car = start_car(wheels=True, use_sim_time=True)
-    for _ in range(2):
-        assert_same(play(car, inputs, offline, set_clock), offline)
-    assert len(car.odometry) == 2 * len(offline) > 100
-    assert car.process.output.count("starting over") == 1
 
 
 @pytest.mark.parametrize("first", ["clock", "ping"])

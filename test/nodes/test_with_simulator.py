@@ -10,9 +10,8 @@ pytest.importorskip("rclpy")
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import Twist
 from nav_msgs.msg import Odometry
+from scipy.spatial.transform import Rotation
 from tf2_msgs.msg import TFMessage
-from transforms3d.affines import compose
-from transforms3d.quaternions import quat2mat
 
 from tdloc_ros.files.bag.decode import decode
 from tdloc_ros.model.inputs import Ping
@@ -25,7 +24,7 @@ def vector(xyz):
 
 
 def rotation(q):
-    return quat2mat((q.w, q.x, q.y, q.z))
+    return Rotation.from_quat((q.x, q.y, q.z, q.w)).as_matrix()
 
 
 def position(message):
@@ -79,7 +78,8 @@ def test_map_odom_base_link_composes_to_the_published_pose(ros, hall_file):
     settled = ros.pairs(odometry, truth, 60)[-20:]
 
     def matrix(link):
-        return compose(vector(link.transform.translation), rotation(link.transform.rotation), np.ones(3))
+        upper = np.column_stack([rotation(link.transform.rotation), vector(link.transform.translation)])
+        return np.vstack([upper, (0, 0, 0, 1)])
 
     upper, lower, poses = links(tf, "map", "odom"), links(tf, "odom", "base_link"), by_stamp(odometry)
     stamps = sorted(upper.keys() & lower.keys() & poses.keys())

@@ -1,17 +1,28 @@
 """What launch arguments turn into. These tests need no ROS."""
 
 import re
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import pytest
+import yaml
 
 from tdloc_ros.files.beacons import read_beacons
 from tdloc_ros.model.errors import InputError
-from tdloc_ros.nodes._launch import full_name, localizer_parameters, play_command, record_command, simulator_parameters
+from tdloc_ros.nodes._launch import (
+    full_name,
+    localizer_parameters,
+    player_parameters,
+    record_command,
+    simulator_parameters,
+)
+from tdloc_ros.nodes.settings import PlayerSettings
 from tdloc_ros.sim.hall import paper_hall
 
 ROOT = Path(__file__).parents[3]
 SAMPLE = str(ROOT / "resource" / "sample_bag")
+STORAGE = ROOT / "config" / "record.yaml"
 NOT_GIVEN = {"beacons": "", "params": "", "namespace": "", "use_sim_time": "", "trajectory": "", "record": "false"}
 
 
@@ -71,29 +82,38 @@ def test_namespaces_join_as_in_ros(pushed, given, expected):
 
 
 def test_recording_takes_this_cars_inputs_and_outputs(tmp_path):
-    arguments = {"record": str(tmp_path / "run"), "namespace": "car2", "wheel_odom": "/odom"}
-    *start, pattern, flag, folder = record_command(arguments, use_sim_time=False)
-    assert (start, flag, folder) == (["ros2", "bag", "record", "--regex"], "--output", str(tmp_path / "run"))
-    wanted = ["/car2/time_delays", "/odom", "/car2/odometry", "/car2/odometry/fix", "/car2/ground_truth", "/tf"]
+    arguments = {"record": str(tmp_path / "run"), "namespace": "car2", "wheel_odom": "/odom", "imu": "imu/data"}
+    command = record_command(arguments, False, STORAGE)
+    options = dict(zip(command[3::2], command[4::2], strict=True))
+    assert (command[:3], options["--output"]) == (["ros2", "bag", "record"], str(tmp_path / "run"))
+    wanted = ["/car2/time_delays", "/odom", "/car2/imu/data", "/car2/initialpose", "/tf_static", "/tf"]
+    wanted += ["/car2/odometry", "/car2/odometry/fix", "/car2/ground_truth"]
     others = ["/time_delays", "/car1/time_delays", "/car2/markers", "/car2/ground_truth/path", "/car2/odom"]
-    assert [topic for topic in wanted + others if re.search(pattern, topic)] == wanted
+    assert [topic for topic in wanted + others if re.search(options["--regex"], topic)] == wanted
+
+
+def test_a_recording_is_flushed_to_the_disk_at_each_commit(tmp_path):
+    command = record_command({"record": "true"}, False, STORAGE)
+    assert command[5:] == ["--storage", "sqlite3", "--storage-config-file", str(STORAGE)]
+    with closing(sqlite3.connect(tmp_path / "bag.db3")) as database:
+        database.execute("PRAGMA synchronous = OFF")  # as rosbag2 has it by default
+        for pragma in yaml.safe_load(STORAGE.read_text())["write"]["pragmas"]:
+            database.execute(f"PRAGMA {pragma}")
+        modes = [database.execute(f"PRAGMA {name}").fetchone()[0] for name in ("journal_mode", "synchronous")]
+    assert modes == ["wal", 2]
 
 
 def test_recording_is_off_by_default_and_follows_the_nodes_clock():
-    assert record_command(NOT_GIVEN, use_sim_time=False) is None
-    assert record_command({"record": "true"}, use_sim_time=True)[5:] == ["--use-sim-time"]
+    assert record_command(NOT_GIVEN, False, STORAGE) is None
+    assert record_command({"record": "true"}, True, STORAGE)[-1] == "--use-sim-time"
 
 
-def test_replay_plays_only_the_inputs_with_a_clock():
-    options = "--clock 100 --delay 3 --rate 2.0 --loop --topics /time_delays /wheel_odom"
-    assert play_command({"bag": SAMPLE, "rate": "2", "loop": "true"}) == [
-        "ros2",
-        "bag",
-        "play",
-        SAMPLE,
-        *options.split(),
-    ]
-    assert "--loop" not in play_command({"bag": SAMPLE, "loop": "false"})
+def test_the_player_waits_for_the_recorder_and_rviz_and_is_told_only_the_topics_that_were_given():
+    plain = player_parameters({"bag": SAMPLE, "wheel_odom": "wheel_odom", "record": "false", "rviz": "false"})
+    assert PlayerSettings(**plain) == PlayerSettings(bag=SAMPLE)
+    arguments = {"bag": SAMPLE, "rate": "2", "loop": "true", "namespace": "car2", "wheel_odom": "odom"}
+    full = player_parameters(arguments | {"record": "true", "rviz": "true"})
+    assert PlayerSettings(**full) == PlayerSettings(SAMPLE, 2.0, True, wheel_topic="/car2/odom", audience=2)
 
 
 @pytest.mark.parametrize(
@@ -103,10 +123,10 @@ def test_replay_plays_only_the_inputs_with_a_clock():
         (localizer_parameters, {"params": "absent.yaml"}, "absent.yaml"),
         (localizer_parameters, {"beacons": "b.csv", "use_sim_time": "maybe"}, "use_sim_time must be true or false"),
         (lambda arguments: simulator_parameters(arguments, {}), {"trajectory": "zigzag"}, "one of line, circle"),
-        (lambda arguments: record_command(arguments, False), {"record": SAMPLE}, "exists already"),
-        (play_command, {"bag": "absent"}, "absent does not exist"),
-        (play_command, {"bag": SAMPLE, "rate": "0"}, "rate must be above 0"),
-        (play_command, {"bag": SAMPLE, "namespace": "car2"}, "no /car2/time_delays.*topics: .*/time_delays"),
+        (lambda arguments: record_command(arguments, False, STORAGE), {"record": SAMPLE}, "exists already"),
+        (player_parameters, {"bag": "absent"}, "absent does not exist"),
+        (player_parameters, {"bag": SAMPLE, "rate": "0"}, "rate must be above 0"),
+        (player_parameters, {"bag": str(ROOT / "config")}, "is not a ROS 2 bag; make one with `tdloc convert"),
     ],
 )
 def test_a_bad_argument_is_named(function, arguments, words):

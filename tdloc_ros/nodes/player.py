@@ -1,0 +1,154 @@
+"""The `player` node: a bag's inputs, at a pace that the localizer can follow.
+
+`ros2 bag play` cannot tell whether anyone listens or keeps up, and plays in the order of arrival. This one waits for
+the localizer's answer to `sync` before it starts and after each ping, so the track is always that of `tdloc locate`.
+"""
+
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry
+from rclpy.node import Node
+from rclpy.serialization import deserialize_message
+from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import Imu as ImuMessage
+from std_srvs.srv import Trigger
+from tf2_msgs.msg import TFMessage
+
+from tdloc_ros.model.declare import Declared
+from tdloc_ros.model.inputs import NANOSECONDS, Imu, Ping, PoseHint, WheelOdometry
+from tdloc_ros.model.screening import Problem
+from tdloc_ros.msg import TimeDelayArray
+from tdloc_ros.nodes._log import LogRelay, ThrottledLog
+from tdloc_ros.nodes._messages import odometry_link, set_stamp
+from tdloc_ros.nodes._parameters import Parameters
+from tdloc_ros.nodes._playlist import Playlist, Stored, in_launch_terms
+from tdloc_ros.nodes._topics import INPUT, NEWEST, STATIC, advertise, steady_timer
+from tdloc_ros.nodes.settings import PlayerSettings
+
+_TOPICS = {
+    Ping: (TimeDelayArray, "time_delays"),
+    WheelOdometry: (Odometry, "wheel_odom"),
+    Imu: (ImuMessage, "imu"),
+    PoseHint: (PoseWithCovarianceStamped, "initialpose"),
+}
+_TICK = 0.01  # s between two messages on /clock
+_WINDOW = INPUT.depth // 4  # messages sent before the localizer is asked; its queues cannot overflow
+_LEAD_IN = 2.0  # s for other listeners to be discovered
+_PATIENCE = 60.0  # s to wait for the localizer, a recorder or rviz
+_RETRY = 2.0  # s; a request or its answer can be lost during discovery
+_LONGEST_GAP = 10.0  # s of waiting for the next message, beyond which the gap is skipped
+_LATE = 1.0  # s behind the schedule, before the user is told
+
+Steps = Iterator[None]  # each `yield` waits for the next tick, or for the localizer's answer
+
+
+class PlayerNode(Node):
+    """Raises `InputError` for a bag that cannot be played, and `SystemExit` from a callback when it is done."""
+
+    def __init__(self) -> None:
+        super().__init__("player", automatically_declare_parameters_from_overrides=True)
+        self.log = ThrottledLog(self)
+        LogRelay(self, in_launch_terms)
+        self._settings = own = Parameters(self, Declared(), PlayerSettings()).own
+        pings = self.resolve_topic_name("time_delays")
+        self._playlist = Playlist(Path(own.bag).expanduser(), pings, own.wheel_topic, own.imu_topic)
+
+        self._inputs = {kind: advertise(self, *_TOPICS[kind]) for kind in self._playlist.kinds}
+        self._tf, self._static = advertise(self, TFMessage, "/tf"), advertise(self, TFMessage, "/tf_static", STATIC)
+        self._clock_output, self._time = advertise(self, Clock, "/clock", NEWEST), Clock()
+        self._localizer = self.create_client(Trigger, "localizer/sync")  # last, so its answer shows the rest is seen
+        self._unconfirmed = self._taken = self._lost = 0  # messages
+        self._steps = self._run()
+        steady_timer(self, _TICK, self._step)
+
+    def _step(self, *_: object) -> None:
+        try:
+            next(self._steps)
+        except StopIteration:  # also after an exception, which has been logged
+            raise SystemExit("player: stopped before the end of the bag") from None
+
+    def _run(self) -> Steps:
+        yield from self._connect()
+        yield from self._play()
+        while self._settings.loop:
+            yield from self._play()
+        raise SystemExit(1 if self._lost else 0)
+
+    def _connect(self) -> Steps:
+        """The clock stands at the bag's start meanwhile, since a recorder on /clock waits for it."""
+
+        def hold(seconds: float, until: Callable[[], bool] = lambda: False) -> Steps:
+            end = time.monotonic() + seconds
+            while time.monotonic() < end and not until():
+                self._set_clock(self._playlist.start_ns)
+                yield
+
+        yield from hold(_PATIENCE, self._localizer.service_is_ready)
+        yield from self._sync()
+        yield from hold(_PATIENCE, lambda: self.count_subscribers("odometry") >= self._settings.audience)
+        if stored := self._playlist.static_transforms:  # as one message, which a late listener gets whole
+            links = [link for data in stored for link in deserialize_message(data, TFMessage).transforms]
+            self._static.publish(TFMessage(transforms=links))
+        yield from hold(_LEAD_IN)
+        yield from self._sync()
+
+    def _play(self) -> Steps:
+        rate, pings, played_ns = self._settings.rate, 0, 0
+        self.get_logger().info(f"playing {self._settings.bag} at rate {rate:g}")
+        started = due = time.monotonic()
+        last_ns = self._playlist.start_ns
+        for message in self._playlist:
+            gap_ns, last_ns = message.stamp_ns - last_ns, message.stamp_ns
+            if gap_ns > _LONGEST_GAP * rate * NANOSECONDS:
+                self.log.remind(Problem("gap", f"skipping a gap of {gap_ns / NANOSECONDS:.4g} s in the bag"))
+            elif gap_ns > 0:
+                due, played_ns = due + gap_ns / rate / NANOSECONDS, played_ns + gap_ns
+            while (early := due - time.monotonic()) > 0:
+                self._set_clock(last_ns - round(early * rate * NANOSECONDS))
+                yield
+            if early < -_LATE:
+                self.log.remind(Problem("late", f"this machine cannot keep up with rate {rate:g}, so it plays slower"))
+
+            self._send(message)
+            pings += message.kind is Ping
+            if message.kind is Ping or self._unconfirmed >= _WINDOW:
+                yield from self._sync()
+        yield from self._sync()
+        achieved = played_ns / NANOSECONDS / (time.monotonic() - started)
+        outcome = f"the localizer missed {self._lost} messages" if self._lost else "the localizer took every message"
+        self.get_logger().info(f"played {pings} pings at rate {achieved:.3g}; {outcome}")
+
+    def _send(self, message: Stored) -> None:
+        if message.kind is Ping or not self._unconfirmed:
+            self._set_clock(message.stamp_ns)
+        if message.kind is WheelOdometry:  # on the vehicle, the base's driver broadcasts this
+            try:
+                self._tf.publish(TFMessage(transforms=odometry_link(deserialize_message(message.data, Odometry))))
+            except (RuntimeError, ValueError):
+                self.log.warn(Problem("damaged", "skipped a damaged wheel odometry message"))
+                return
+        self._inputs[message.kind].publish(message.data)
+        self._unconfirmed += 1
+
+    def _sync(self) -> Steps:
+        """Wait until the localizer has dealt with all that was sent, and check its count."""
+        answer = None
+        while not (answer and answer.done()):
+            if not self._localizer.service_is_ready():
+                raise SystemExit(f"player: no localizer answers on {self._localizer.srv_name}")
+            answer, again = self._localizer.call_async(Trigger.Request()), time.monotonic() + _RETRY
+            answer.add_done_callback(self._step)
+            while not answer.done() and time.monotonic() < again:
+                yield
+        taken = int(answer.result().message)
+        if (missing := self._taken + self._unconfirmed - taken) > 0:
+            self._lost += missing
+            self.log.warn(Problem("lost", f"{missing} messages did not reach the localizer, so its track may differ"))
+        self._unconfirmed, self._taken = 0, taken
+
+    def _set_clock(self, time_ns: int) -> None:
+        set_stamp(self._time.clock, max(time_ns, 0))
+        self._clock_output.publish(self._time)
