@@ -89,12 +89,12 @@ class Bundle:
             if self._step() < 1:
                 break
         for _ in range(most_steps):
-            before = self._sizes()
+            before = self.sizes()
             leverages = self._elimination.leverages(self._covariance())
             for term, part, leverage in zip(self._terms, self._rows, leverages, strict=True):
                 term.learn(part.residual, leverage)
             moved = self._step()
-            if max(moved, math.dist(before, self._sizes()) / math.hypot(*before)) < _SETTLED:
+            if max(moved, math.dist(before, self.sizes()) / math.hypot(*before)) < _SETTLED:
                 break
 
     def likelihood(self) -> Likelihood:
@@ -150,7 +150,7 @@ class Bundle:
         covariance[np.ix_(self._free, self._free)] = self._solve(np.eye(len(self._free)))
         return covariance
 
-    def _sizes(self) -> tuple[float, float]:
+    def sizes(self) -> tuple[float, float]:
         """Metres of white noise and of lasting error."""
         lasting, noise = self._echoes.lasting, self._echoes.noise.scale * self._recording.range_sigma
         return math.sqrt(max(noise**2 - lasting.missed * lasting.size**2, noise**2 / 4)), lasting.size
@@ -169,7 +169,7 @@ class Bundle:
         residual, trust = np.full(len(recording.delay), np.nan), np.zeros(len(recording.delay))
         residual[echoes.used] = self._rows[0].residual + echoes.lasting_errors(values)
         trust[echoes.used] = echoes.noise.trust
-        (noise, lasting), offset, scale = self._sizes(), float(values[site.offset]), math.expm1(values[site.scale])
+        (noise, lasting), offset, scale = self.sizes(), float(values[site.offset]), math.expm1(values[site.scale])
         lasting = lasting if lasting > _VISIBLE * noise else self._settings.lasting_sigma
         sizes = ErrorSizes(noise, lasting, math.sqrt(np.mean(values[site.constant] ** 2)), abs(offset), abs(scale))
         return Adjustment(
@@ -204,14 +204,18 @@ def _cholesky(matrix: Floats) -> Floats:
 
 
 def _measured(settings: Settings, recording: Recording, sizes: ErrorSizes, scale: float) -> Settings:
-    """The settings with what was measured, each within its limits. A speed that the pings carry is not replaced."""
+    """The settings with what was measured, each within its limits.
+
+    The speed stays where the pings carry their own, and where ranges that read short would put it above light's.
+    """
     sent = np.mean([ping.propagation_speed > 0 for ping in recording.pings]) > 0.5
+    specs, speed = Settings.specs(), settings.propagation_speed / (1 + scale)
+    too_fast = speed > (specs["propagation_speed"].at_most or math.inf)
     values = {
-        "propagation_speed": settings.propagation_speed / (1.0 if sent else 1 + scale),
+        "propagation_speed": settings.propagation_speed if sent or too_fast else speed,
         "delay_sigma": sizes.noise / recording.to_range,
         "range_sigma": sizes.noise if settings.range_sigma else 0.0,
         "lasting_sigma": sizes.lasting,
     }
-    specs = Settings.specs()
     limited = {name: min(max(x, specs[name].at_least or 0), specs[name].at_most or x) for name, x in values.items()}
     return settings.changed(**limited)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from tdloc_ros.model.arrays import Floats, Indices
+from tdloc_ros.model.arrays import Floats, Indices, Mask
 from tdloc_ros.model.beacons import Beacons
 
 PATTERN_TERMS = 4
@@ -63,17 +63,17 @@ class Site:
     def precision(self, sigma: Floats) -> Floats:
         """The prior's information on the unknowns that are not held.
 
-        No echo shows a shift or turn of the whole site. Those that no coordinate's prior resists are pinned.
+        No echo shows a shift or turn of the whole site. Those that move only the least known coordinates are pinned.
         """
         free, widest = sigma > 0, np.full(self.size, _FREE * self.width)
         widest[[self.scale, self.wheel_scale]] = 1.0
         precision = np.diag(np.minimum(sigma, widest)[free] ** -2.0)
-        if np.isinf(sigma[self.position]).any():
-            pinned = self.rigid_motions(np.isfinite(sigma))[free] / (_PINNED * self.width)
+        if loosest := sigma[self.position].max():
+            pinned = self.rigid_motions(sigma < loosest)[free] / (_PINNED * self.width)
             precision += pinned @ pinned.T
         return precision
 
-    def rigid_motions(self, held: Floats) -> Floats:
+    def rigid_motions(self, held: Mask) -> Floats:
         """(size, n) orthonormal: the shifts and turns of the site that change no coordinate marked in `held`."""
         dimensions = self.dimensions
         points = self.beacons.positions[self.heard, :dimensions]
@@ -82,7 +82,7 @@ class Site:
         turns = [(np.outer(points @ a, b) - np.outer(points @ b, a)).ravel() for a, b in combinations(axes, 2)]
         motions = np.zeros((self.size, len(shifts + turns)))
         motions[self.position[:, :dimensions].ravel()] = np.transpose(shifts + turns)
-        resisted = motions[held > 0]
+        resisted = motions[held]
         sizes, ways = np.linalg.eigh(resisted.T @ resisted)
         motions = motions @ ways[:, sizes < 1e-9]
         return linalg.orth(motions) if motions.size else motions

@@ -7,7 +7,6 @@ from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 from tdloc_ros.cli import options
-from tdloc_ros.model.errors import InputError
 
 if TYPE_CHECKING:
     from tdloc_ros.model.update import Update
@@ -21,11 +20,11 @@ _EXAMPLES = """
 
 def register(subparsers: Any) -> None:
     """Add the subcommand."""
-    summary = "find latencies, the propagation speed, the noise and beacon positions from one drive"
+    summary = "find latencies, the propagation speed, the errors' sizes and beacon positions from one drive"
     parser = options.add_command(subparsers, "calibrate", summary, _EXAMPLES)
     options.add_recording(parser)
     options.add_site(parser)
-    words = "also correct the beacons' positions; the table then fixes the frame, and propagation_speed the scale"
+    words = "also correct the beacons' positions; the table then fixes only the frame"
     parser.add_argument("--move-beacons", action="store_true", help=words)
     options.add_output(parser, "DIR", "the folder for beacons.csv and params.yaml")
 
@@ -33,17 +32,11 @@ def register(subparsers: Any) -> None:
 def run(arguments: argparse.Namespace) -> int:
     """Write the corrected site, and say what changed."""
     from tdloc_ros.cli._calibration_text import describe, warn_of_doubts
+    from tdloc_ros.cli._site_files import check_site_output, write_site
     from tdloc_ros.cli._tally import Tally
-    from tdloc_ros.files.beacons import write_beacons
-    from tdloc_ros.files.output import atomic_output
-    from tdloc_ros.files.params import write_params
     from tdloc_ros.site.calibration import calibrate
 
-    folder = arguments.output
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is not a folder; calibrate writes beacons.csv and params.yaml into one")
-    beacons_file, params_file = folder / "beacons.csv", folder / "params.yaml"
-    options.check_output(arguments, beacons_file, params_file)
+    check_site_output(arguments)
     beacons, settings = options.load_site(arguments)
     tally = Tally(beacons)
 
@@ -58,17 +51,8 @@ def run(arguments: argparse.Namespace) -> int:
         options.show_status("")
         tally.warn_of_problems()
 
-    values = {
-        **options.given_params(arguments),
-        **options.given_settings(arguments),
-        "beacons_file": beacons_file.name,
-        "propagation_speed": result.settings.propagation_speed,
-        "delay_sigma": result.settings.delay_sigma,
-    }
-    with atomic_output(beacons_file) as new_beacons, atomic_output(params_file) as new_params:  # both or neither
-        write_beacons(new_beacons, result.beacons)
-        write_params(new_params, values)
+    write_site(arguments, result.beacons, result.settings)
     print(describe(result, beacons, settings), flush=True)
     warn_of_doubts(result, settings, arguments.move_beacons)
-    options.sum_up(folder, f"beacons.csv and params.yaml, from {tally.pings} pings")
+    options.sum_up(arguments.output, f"beacons.csv and params.yaml, from {tally.pings} pings")
     return 0

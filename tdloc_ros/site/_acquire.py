@@ -1,92 +1,163 @@
 """A first track on a site that is not calibrated yet, where the localizer as configured may accept nothing."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
+from tdloc_ros._diagnose import Diagnosis, Finding
+from tdloc_ros._fit import Recording, Track
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.errors import InputError
-from tdloc_ros.model.inputs import Echo, Ping
+from tdloc_ros.model.estimate import Estimate
+from tdloc_ros.model.inputs import Echo, Input, Mount, Ping
 from tdloc_ros.model.screening import screen
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.model.update import TrackState, Update
 from tdloc_ros.track.localizer import Localizer
-from tdloc_ros.track.smoother._recording import Recording
-from tdloc_ros.track.smoother._start import Start, Watch, confirmed, make_start
+from tdloc_ros.track.replay import replay
 
-_WIDENING = 3.0  # from one trial's delay_sigma to the next
+Watch = Callable[[Iterable[Update]], Iterable[Update]]  # passes on every update of the first track
+
+_WIDENING = 3.0  # from one trial's noise to the next
 _LOOSEST = 0.15  # of the site's width, as a range's deviation; looser still would accept anything
 _FURTHEST = 3.0  # site widths away; from further off the beacons line up, and a loose track there fits any latency
-_MARGIN = 2.0  # on the delay_sigma that just works, for the parts of the drive that were not tried
-_PER_MANOEUVRE = 3  # pings that a first track needs in max_speed / max_acceleration
-_SAMPLES, _SAMPLE_PINGS = 4, 30  # a trial runs on this many pieces of the recording
+_MARGIN = 2.0  # on the noise that just works, for the parts of the drive that were not tried
+_SAMPLES = 3  # a trial runs on this many pieces of the recording
+_SAMPLE_PINGS, _SAMPLE_ECHOES = 20, 100  # in each, at least: enough to start a track and to keep it
 _ENOUGH, _TOO_LITTLE = 0.7, 0.3  # shares of the echoes accepted
 
 
-def acquire(recording: Recording, beacons: Beacons, settings: Settings, watch: Watch) -> tuple[Start, Beacons]:
-    """Track with the least widening of `delay_sigma` that works. Also gives the table that it worked with."""
-    pings = recording.pings
-    samples = [[pings[i] for i in piece[:_SAMPLE_PINGS]] for piece in np.array_split(np.arange(len(pings)), _SAMPLES)]
-    best = 0.0, beacons, settings
-    for table, loose in _trials(recording, beacons, settings):
-        accepted = [
-            echo.accepted and update.estimate is not None
-            for update in _track(samples, table, loose)
-            for echo in update.echoes
-        ]
-        best = max(best, (sum(accepted) / max(len(accepted), 1), table, loose), key=lambda trial: trial[0])
-        if best[0] >= _ENOUGH:
-            break
+class Start(NamedTuple):
+    """Where the fit starts from."""
 
-    share, table, loose = best
-    loose = loose.changed(delay_sigma=_MARGIN * loose.delay_sigma)
-    updates = _track(recording.sessions, table, loose, _stride(recording, settings))
-    seeds = [confirmed(update) for update in watch(updates)]
-    if share < _TOO_LITTLE or not any(seeds):
+    track: Track
+    table: Beacons  # with swaps undone, and a guess at a long reply latency
+    swapped: dict[str, str]  # each of these beacons has the position that the given table had for the other
+    findings: Sequence[Finding]  # on that table
+
+
+def acquire(recording: Recording, beacons: Beacons, settings: Settings, watch: Watch) -> Start:
+    """Track as `locate` would or, where that accepts too little, with the least widening of the noise that works."""
+    start, share = _start(recording, beacons, settings.changed(tracking=True), watch)
+    swapped = {name: place for each in start.findings if each.cause == "swap" for name, place in _places(each)}
+    if swapped:
+        rows = [beacons.index[swapped.get(name, name)] for name in beacons.ids]
+        table = Beacons(beacons.ids, beacons.positions[rows], beacons.latencies)
+        start, share = _start(recording, table, settings.changed(tracking=True), iter)
+    for finding in start.findings:
+        if finding.discredits:
+            raise InputError(finding.message)
+    if share < _TOO_LITTLE:
         raise InputError(
             "no track fits these echoes, even loosely; check each beacon's name, position and rough latency, "
             "propagation_speed, height and dimensions, and set side if the beacons share a line or plane"
         )
-    return make_start(recording, seeds, table, settings), table
+    return start._replace(swapped=swapped)
+
+
+def _places(finding: Finding) -> Iterable[tuple[str, str]]:
+    return zip(finding.beacons, getattr(finding, "places", finding.beacons[::-1]), strict=True)
+
+
+def _start(recording: Recording, beacons: Beacons, settings: Settings, watch: Watch) -> tuple[Start, float]:
+    """The whole recording, tracked and diagnosed, and the share of its echoes that were accepted."""
+    table, loose = _workable(recording, beacons, settings)
+    diagnosis = Diagnosis(table, settings)
+
+    def inputs(session: list[Input]) -> Iterator[Input]:
+        for item in session:
+            diagnosis.add(item)
+            yield item if loose is settings else _plain(item)
+
+    def unlocated(ping: Ping) -> Update:
+        echoes, problems = screen(ping, table, settings)
+        return Update(ping.stamp_ns, TrackState.ACQUIRING, None, None, (), problems, echoes.speed)
+
+    def updates() -> Iterator[Update]:
+        sessions = map(inputs, recording.sessions)
+        pings = (item for item in chain.from_iterable(sessions) if isinstance(item, Ping))
+        for update in _replay(sessions, table, loose) if loose else map(unlocated, pings):
+            diagnosis.observe(update)
+            yield update
+
+    estimates, share = _confirmed(watch(updates()))
+    return Start(_track(estimates, recording), table, {}, diagnosis.conclude()), share
+
+
+def _workable(recording: Recording, beacons: Beacons, settings: Settings) -> tuple[Beacons, Settings | None]:
+    """The first table and settings that work on some samples, or else the best. No settings if all are hopeless."""
+    mounts = [item for item in recording.sessions[0] if isinstance(item, Mount)]
+    pings, audible = recording.pings, np.unique(recording.ping)
+    count = max(_SAMPLE_PINGS, _SAMPLE_ECHOES * len(audible) // len(recording.ping))
+    samples = [[*mounts, *(pings[i] for i in piece[:count])] for piece in np.array_split(audible, _SAMPLES)]
+    best = 0.0, beacons, settings
+    for table, loose in _trials(recording, beacons, settings):
+        tried = samples if loose is settings else [list(map(_plain, sample)) for sample in samples]
+        best = max(best, (_confirmed(_replay(tried, table, loose))[1], table, loose), key=lambda trial: trial[0])
+        if best[0] >= _ENOUGH:
+            break
+    share, table, loose = best
+    if not share:
+        return beacons, None
+    return table, loose if loose is settings else loose.changed(range_sigma=_MARGIN * loose.range_sigma)
 
 
 def _trials(recording: Recording, beacons: Beacons, settings: Settings) -> Iterator[tuple[Beacons, Settings]]:
     """Ever looser settings. Where the ranges are too long for the site, also a table with a guess at the latency."""
-    speed = float(np.median(recording.speed))
-    middle = beacons.positions.mean(0)
+    heard = beacons.positions[np.unique(recording.beacon)]
+    middle, width = heard.mean(0), float(np.linalg.norm(np.ptp(heard, axis=0)))
     if settings.dimensions == 2:
         middle[2] = settings.height
     to_middle = np.linalg.norm(beacons.positions - middle, axis=1)[recording.beacon]
-    excess = float(np.median((recording.delay - beacons.latencies[recording.beacon]) * speed / 2 - to_middle))
-    tables = [beacons] if excess < _FURTHEST * beacons.width else []
-    if excess > _LOOSEST * beacons.width:
-        tables.append(Beacons(beacons.ids, beacons.positions, beacons.latencies + 2 * excess / speed))
+    ranges = (recording.delay - beacons.latencies[recording.beacon]) * recording.to_range
+    excess = float(np.median(ranges - to_middle))
+    tables = [beacons] if excess < _FURTHEST * width else []
+    if excess > _LOOSEST * width:
+        tables.append(Beacons(beacons.ids, beacons.positions, beacons.latencies + excess / recording.to_range))
 
     sigma = recording.range_sigma
     while True:
         for table in tables:
-            yield table, settings.changed(tracking=True, delay_sigma=2 * sigma / speed)
-        if sigma >= _LOOSEST * beacons.width:
+            yield table, settings if sigma == recording.range_sigma else settings.changed(range_sigma=min(sigma, 1e3))
+        if sigma >= _LOOSEST * width:
             return
-        sigma = min(sigma * _WIDENING, _LOOSEST * beacons.width)
+        sigma = min(sigma * _WIDENING, _LOOSEST * width)
 
 
-def _stride(recording: Recording, settings: Settings) -> int:
-    """One ping in so many is enough for a first track, where each gives a position by itself."""
-    if np.median(np.bincount(recording.ping)) <= settings.dimensions + 1:
-        return 1
-    return max(int(settings.max_speed / settings.max_acceleration / _PER_MANOEUVRE / recording.interval), 1)
+def _plain(item: Input) -> Input:
+    """Without the echoes' own variances, which would override a wider noise."""
+    if not isinstance(item, Ping):
+        return item
+    return item._replace(echoes=[Echo(echo.beacon, echo.delay) for echo in item.echoes])
 
 
-def _track(
-    sessions: Iterable[Iterable[object]], beacons: Beacons, settings: Settings, stride: int = 1
-) -> Iterator[Update]:
-    """An update for each ping, though those between strides are only screened."""
-    for session in sessions:
-        localizer = Localizer(beacons, settings)
-        for number, ping in enumerate(item for item in session if isinstance(item, Ping)):
-            if number % stride:
-                echoes, problems = screen(ping, beacons, settings)
-                yield Update(ping.stamp_ns, TrackState.COASTING, None, None, (), problems, echoes.speed)
-            else:  # an echo's own variance would override the wider delay_sigma
-                yield localizer.add_ping(ping._replace(echoes=[Echo(echo.beacon, echo.delay) for echo in ping.echoes]))
+def _replay(sessions: Iterable[Iterable[Input]], beacons: Beacons, settings: Settings) -> Iterator[Update]:
+    return chain.from_iterable(replay(Localizer(beacons, settings), session) for session in sessions)
+
+
+def _confirmed(updates: Iterable[Update]) -> tuple[list[Estimate | None], float]:
+    """Each estimate that most of its ping's echoes agree with, and the share of all echoes that were accepted."""
+    estimates, accepted, heard = [], 0, 0
+    for update in updates:
+        own = sum(echo.accepted for echo in update.echoes) if update.estimate else 0
+        estimates.append(update.estimate if 2 * own > len(update.echoes) else None)
+        accepted, heard = accepted + own, heard + len(update.echoes)
+    return estimates, accepted / max(heard, 1)
+
+
+def _track(estimates: Sequence[Estimate | None], recording: Recording) -> Track:
+    """The main transducer's track. An estimate is of base_link once it has a heading."""
+    position, angles = np.full((2, len(estimates), 3), np.nan)
+    for number, estimate in enumerate(estimates):
+        if estimate:
+            position[number] = estimate.position
+            if estimate.has_heading:
+                angles[number] = *(estimate.attitude[:2] if estimate.attitude else (0.0, 0.0)), estimate.yaw
+    oriented, rotation = np.isfinite(angles[:, 0]), np.full((len(estimates), 3, 3), np.nan)
+    if oriented.any():
+        rotation[oriented] = Rotation.from_euler("xyz", angles[oriented]).as_matrix()
+        position[oriented] += rotation[oriented] @ recording.arms[0]
+    return Track(position, rotation)

@@ -1,21 +1,39 @@
-"""Refuse a drive that cannot calibrate anything."""
+"""Refuse a drive that cannot calibrate anything, and say what it lacks."""
 
 import numpy as np
 
-from tdloc_ros.model.arrays import Floats
+from tdloc_ros._fit import Recording, Track
+from tdloc_ros.model.arrays import Indices
+from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.errors import InputError
+from tdloc_ros.model.settings import Settings
 
+_LEAST_ECHOES = 20  # of a beacon, to change anything about it
 _LEAST_SPREAD = 0.03  # of the usual range: the track's standard deviation in its narrower direction
-ADVICE = "drive loops or a figure of eight over as much of the floor as you can, for a minute or more"
+_ADVICE = "drive loops or a figure of eight over as much of the floor as you can, for a minute or more"
 
 
-def check_drive(track: Floats, usual_range: float, noise: float) -> None:
-    """Raise `InputError` unless `track` (N, 3) sees the beacons from enough directions. Lengths are metres."""
-    least = max(_LEAST_SPREAD * usual_range, noise)
+def well_heard(recording: Recording, settings: Settings) -> Indices:
+    """The rows of the beacons that have enough echoes. Raises `InputError` if too few have to check each other."""
+    heard = np.flatnonzero(np.bincount(recording.beacon) >= _LEAST_ECHOES)
+    if len(heard) <= settings.dimensions:
+        raise InputError(
+            f"calibration needs {settings.dimensions + 1} beacons with at least {_LEAST_ECHOES} usable echoes each, "
+            f"and this recording has {len(heard)}; {_ADVICE}"
+        )
+    return heard
+
+
+def check_drive(recording: Recording, track: Track, beacons: Beacons) -> float:
+    """Raise `InputError` unless the track sees the beacons from enough directions. Gives their usual distance (m)."""
+    sight = track.position[recording.ping] - beacons.positions[recording.beacon]
+    usual_range = float(np.nanmedian(np.linalg.norm(sight, axis=1)))
+    least, known = _LEAST_SPREAD * usual_range, track.position[np.isfinite(track.position[:, 0])]
     # Each place counts once, so that a long wait does not hide a good drive.
-    places = track[np.unique(np.round(track / least), axis=0, return_index=True)[1]]
+    places = known[np.unique(np.round(known / least), axis=0, return_index=True)[1]]
     along, across = np.sqrt(np.maximum(np.linalg.eigvalsh(np.cov(places.T, bias=True)), 0.0))[:0:-1]
     if along < least:
-        raise InputError(f"the vehicle stood still or barely moved, so a latency looks like a shift of it; {ADVICE}")
+        raise InputError(f"the vehicle stood still or barely moved, so a latency looks like a shift of it; {_ADVICE}")
     if across < least:
-        raise InputError(f"the vehicle kept to a straight line, so errors look like a shift of that line; {ADVICE}")
+        raise InputError(f"the vehicle kept to a straight line, so errors look like a shift of that line; {_ADVICE}")
+    return usual_range

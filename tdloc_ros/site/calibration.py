@@ -1,98 +1,120 @@
 """Calibrate a site from one drive, with no ground truth."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 import numpy as np
 
-from tdloc_ros.model.arrays import Indices
+from tdloc_ros._fit import Adjustment, Bundle, Priors, Recording, adjust, gather
+from tdloc_ros.model.arrays import Floats, Indices
 from tdloc_ros.model.beacons import Beacons
-from tdloc_ros.model.errors import InputError
-from tdloc_ros.model.inputs import Ping, WheelOdometry
+from tdloc_ros.model.inputs import Input
 from tdloc_ros.model.settings import Settings
-from tdloc_ros.site._acquire import acquire
-from tdloc_ros.site._drive import ADVICE
-from tdloc_ros.site._freedoms import Freedoms
-from tdloc_ros.site._stages import check_layout, fit_best_model
+from tdloc_ros.site._acquire import Watch, acquire
+from tdloc_ros.site._drive import check_drive, well_heard
+from tdloc_ros.site._evidence import LAYOUT, SCALE, Evidence, Model
 from tdloc_ros.site.calibration_result import Calibration, Residuals
-from tdloc_ros.track.smoother._corrections import Corrections
-from tdloc_ros.track.smoother._fit import TrackFit
-from tdloc_ros.track.smoother._recording import gather
-from tdloc_ros.track.smoother._start import Watch
 
-_STEPS_AS_GIVEN = 2  # a wrong site is slow to settle, and only its residuals are wanted
-_LEAST_ECHOES = 20  # of a beacon, to change anything about it
+# The priors under which the errors' sizes are first learnt, so that no fault of the site passes for one of them.
+_ROUGH_LENGTH, _ROUGH_SHARE = 0.2, 0.03  # m, and share of a range: whichever is more
+_ROUGH_OFFSET = 10.0  # times that
+_MOST_ROUNDS = 3  # of choosing a model and fitting it
+_MENDED = {"offset", "scale", "beacon", "table"}  # causes of findings that a calibration answers
 
 
 def calibrate(
-    inputs: Iterable[Ping | WheelOdometry],
+    inputs: Iterable[Input],
     beacons: Beacons,
     settings: Settings,
     *,
     move_beacons: bool = False,
     watch: Watch = iter,
 ) -> Calibration:
-    """Find the latencies, the delay noise, and either the propagation speed or, with `move_beacons`, the positions.
+    """Measure the ranges' errors, and correct the latencies, the speed and, with `move_beacons`, the positions.
 
-    Raises `InputError` for a drive that cannot tell. Wheel odometry is not used. `watch` is as for `smooth`.
+    Only what the drive determines is changed. Raises `InputError` for a drive that cannot tell anything.
+    The localizer runs first. Its updates pass through `watch`, which may count problems or show progress.
     """
-    recording = gather((item for item in inputs if isinstance(item, Ping)), beacons, settings)
-    _well_heard(recording.beacon, len(beacons), settings)  # refuse before any tracking
-    start, table = acquire(recording, beacons, settings, watch)
-    corrections = Corrections(len(beacons), np.zeros(1))
-    before = _residuals_as_given(TrackFit(recording, start, beacons, settings, corrections))
+    recording = gather(inputs, beacons, settings)
+    heard = well_heard(recording, settings)
+    start = acquire(recording, beacons, settings, watch)
+    usual_range = check_drive(recording, start.track, start.table)
+    before = adjust(recording, start.track, beacons, settings, Priors(), quick=True).residual
 
-    fit = TrackFit(recording, start, table, settings, corrections)
-    heard = _well_heard(fit.echoes.beacon, len(beacons), settings)
-    places, moved, rough = check_layout(fit, heard, settings.dimensions)
-    freedoms = Freedoms(fit, heard, settings.dimensions)
-    sigma = fit_best_model(fit, freedoms, moved, move_beacons, settings.propagation_speed)
+    bundle = Bundle(recording, start.track, start.table, settings)
+    length = max(_ROUGH_LENGTH, _ROUGH_SHARE * usual_range)
+    wide = Priors(length, length, _ROUGH_OFFSET * length, _ROUGH_SHARE)
+    bundle.approach(wide)
+    bundle.settle(wide)
+    eligible = np.searchsorted(bundle.site.heard, heard)
+    model, evidence = _fit_best_model(bundle, eligible)
+    fit = bundle.result()
 
-    shared, table, to_delay = fit.shared, fit.echoes.beacons, 1 / recording.to_range
-    shifts, factor = shared[corrections.position], math.exp(shared[corrections.speed[0]])
-    latencies, latency_sigma = shared[corrections.latency] * to_delay, sigma[corrections.latency] * to_delay
-    if not move_beacons:  # a moved beacon's own latency only holds together with its new position
-        for column in (latencies, latency_sigma):
-            column[shifts.any(1)] = np.median(column[np.setdiff1d(heard, moved)])
-    sent = np.mean([ping.propagation_speed > 0 for ping in recording.pings]) > 0.5
-    delay_sigma = fit.echoes.noise.scale * float(np.median(recording.sigma))
+    shifts = fit.beacons.positions - start.table.positions
+    moved = [bundle.site.heard[part.beacon] for part in model if part.kind == "position" and part != LAYOUT]
+    rough = model.get(LAYOUT, 0.0) > fit.sizes.noise
+    if LAYOUT in model and not move_beacons:  # the table's errors stay, so they count among the lasting ones
+        model, evidence = _fit_best_model(bundle, eligible, {"position"})
+        fit = bundle.result()
+
+    latency_sigma, position_sigma, scale_sigma = _uncertainties(bundle, evidence, model, fit)
+    latencies = beacons.latencies.copy()
+    latencies[heard] = fit.beacons.latencies[heard]
+    positions = fit.beacons.positions if move_beacons else start.table.positions
+    factor = 1 / (1 + fit.scale)
     return Calibration(
-        Beacons(table.ids, table.positions + shifts * move_beacons, table.latencies + latencies),
-        settings.changed(
-            propagation_speed=settings.propagation_speed * (1.0 if sent else factor), delay_sigma=delay_sigma
-        ),
+        Beacons(beacons.ids, positions, latencies),
+        fit.settings,
         factor,
-        factor * float(sigma[corrections.speed[0]]),
-        delay_sigma / math.sqrt(2 * fit.echoes.noise.trust.sum()),
-        latency_sigma,
-        sigma[corrections.position] * move_beacons,
-        before,
-        _residuals(fit),
-        {beacons.ids[row]: beacons.ids[place] for row, place in enumerate(places) if row != place},
-        {beacons.ids[row]: shifts[row] for row in moved if shifts[row].any()},
-        [name for row, name in enumerate(beacons.ids) if row not in heard],
+        factor * scale_sigma * (SCALE in model),
+        fit.settings.delay_sigma / math.sqrt(2 * fit.trust.sum()),
+        latency_sigma / recording.to_range * (latencies != beacons.latencies),
+        position_sigma * (positions != start.table.positions),
+        _residuals(before, recording, len(beacons)),
+        _residuals(fit.residual, recording, len(beacons)),
+        start.swapped,
+        {beacons.ids[row]: shifts[row] for row in sorted(moved)},
+        [beacons.ids[row] for row in np.setdiff1d(np.arange(len(beacons)), heard)],
         rough,
+        [finding.message for finding in start.findings if finding.warning and finding.cause not in _MENDED],
     )
 
 
-def _well_heard(beacon: Indices, count: int, settings: Settings) -> Indices:
-    heard = np.flatnonzero(np.bincount(beacon, minlength=count) >= _LEAST_ECHOES)
-    if len(heard) <= settings.dimensions:
-        raise InputError(
-            f"calibration needs {settings.dimensions + 1} beacons with at least {_LEAST_ECHOES} usable echoes each, "
-            f"and this recording has {len(heard)}; {ADVICE}"
-        )
-    return heard
+def _fit_best_model(bundle: Bundle, eligible: Indices, barred: Collection[str] = ()) -> tuple[Model, Evidence]:
+    """Choose a model and fit it, until the fit, which also learns the errors' sizes anew, bears the choice out."""
+    model = None
+    for _ in range(_MOST_ROUNDS):
+        evidence = Evidence(bundle, eligible)
+        chosen = evidence.choose(barred)
+        if model is not None and chosen.keys() == model.keys():
+            return model, evidence
+        model = chosen
+        bundle.settle(evidence.priors(model))
+    return chosen, Evidence(bundle, eligible)
 
 
-def _residuals_as_given(fit: TrackFit) -> Residuals:
-    fit.approach()
-    fit.settle(_STEPS_AS_GIVEN)
-    return _residuals(fit)
+def _uncertainties(bundle: Bundle, evidence: Evidence, model: Model, fit: Adjustment) -> tuple[Floats, Floats, float]:
+    """The RMS error to expect of each latency (M,) and coordinate (M, 3) in metres, and of the scale.
+
+    What the model left out may yet be wrong, so that counts too. A whole layout's shift and turn do not.
+    """
+    site, count = bundle.site, len(fit.beacons)
+    doubt = evidence.posterior(evidence.doubtful(model))
+    errors = np.zeros((len(doubt.free) + 1, site.size))  # rows whose squares add up to the mean square error
+    errors[:-1, doubt.free], errors[-1] = doubt.root, doubt.mean - evidence.posterior(model).mean
+    if LAYOUT in model:
+        rigid = site.rigid_motions(np.zeros(site.size, dtype=bool))
+        errors -= errors @ rigid @ rigid.T
+    latency, position = np.zeros(count), np.zeros((count, 3))
+    latency[site.heard] = np.linalg.norm(errors[:, site.constant] + errors[:, [site.offset]], axis=0)
+    position[site.heard, : site.dimensions] = np.linalg.norm(errors, axis=0)[site.position]
+    return latency, position, float(np.linalg.norm(errors[:, site.scale]))
 
 
-def _residuals(fit: TrackFit) -> Residuals:
-    residual = fit.echoes.rows(fit.knots, fit.shared).residual
-    each = [residual[fit.echoes.beacon == row] for row in range(len(fit.echoes.beacons))]
-    median, size = np.array([np.median([own, np.abs(own)], axis=1) if len(own) else [np.nan] * 2 for own in each]).T
+def _residuals(residual: Floats, recording: Recording, count: int) -> Residuals:
+    beacon, residual = recording.beacon[np.isfinite(residual)], residual[np.isfinite(residual)]
+    median, size = np.full((2, count), np.nan)
+    for row in np.unique(beacon):
+        own = residual[beacon == row]
+        median[row], size[row] = np.median([own, np.abs(own)], axis=1)
     return Residuals(median, 1.4826 * size, 1.4826 * float(np.median(np.abs(residual))))

@@ -20,7 +20,7 @@ class Calibration(NamedTuple):
     """The corrected site. Each `_sigma` is one standard deviation, and is zero for what was left alone."""
 
     beacons: Beacons
-    settings: Settings  # as given, but for propagation_speed and delay_sigma
+    settings: Settings  # as given, but for propagation_speed, the noise and lasting_sigma
     speed_factor: float  # the true propagation speed over that configured, or over that sent with the pings
     speed_factor_sigma: float
     delay_sigma_sigma: float  # s
@@ -32,3 +32,4 @@ class Calibration(NamedTuple):
     moved: Mapping[str, Floats]  # (3,) m from where the table had them; corrected only with `move_beacons`
     seldom_heard: Sequence[str]  # left alone for that reason
     rough: bool  # the table's positions are off all round
+    findings: Sequence[str] = ()  # what else is wrong, which a calibration does not mend

@@ -1,0 +1,158 @@
+"""Which corrections a drive bears out: Bayesian model selection on the fit's likelihood of the site.
+
+A model is a set of parts, each with the prior σ that the echoes make likeliest. A part joins only if it raises the
+marginal likelihood by more than its price. The likelihood allows for lasting errors, so they buy nothing.
+"""
+
+import math
+from collections.abc import Collection, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from tdloc_ros._fit import Bundle, Priors
+from tdloc_ros.model.arrays import Floats, Indices
+
+_PRICE = 4.0  # log odds against any part, which chance seldom pays; naming one of M beacons costs log M more
+_DECISIVE = 3.0  # log odds, to tell an offset from a scale
+_USUAL = {"offset": 0.2, "scale": 0.02, "constant": 0.2, "position": 0.5}  # m or share: such faults, where they occur
+_SIZES = np.geomspace(1, 1e3, 46)  # the prior σ that are tried, as multiples of a part's least
+_MIMICKED = 1.0, 3.0  # lasting errors: antennas mimic a smaller shift of all beacons, and of one, on every visit
+_MOST_SINGLED_OUT = 12  # beacons; more than that are off all round
+
+
+class Part(NamedTuple):
+    """A kind of correction, named as in `Priors`, for one beacon or for all."""
+
+    kind: str
+    beacon: int = -1  # among those heard
+
+
+OFFSET, SCALE, CONSTANTS, LAYOUT = (Part(kind) for kind in _USUAL)
+Model = dict[Part, float]  # the prior σ of each part
+
+
+class Posterior(NamedTuple):
+    """Of the site's unknowns under a model."""
+
+    free: Indices
+    mean: Floats  # of all of them
+    root: Floats  # its transpose times itself is the covariance of the free ones
+    evidence: float  # log, against no correction at all
+
+
+class Evidence:
+    """The present state of a `bundle`. Only the beacons that are `eligible`, among those heard, may change."""
+
+    def __init__(self, bundle: Bundle, eligible: Indices) -> None:
+        self._site, self._eligible = bundle.site, eligible
+        self._information, self._vector = bundle.likelihood()
+        self._nuisance = bundle.sigmas(Priors())
+        self._noise, self._lasting = bundle.sizes()
+
+    def choose(self, barred: Collection[str] = ()) -> Model:
+        """The likeliest model, with no part of the `barred` kinds."""
+        without = {Part(kind) for kind in barred}
+        best = self._search(barred, without)
+        for part in (LAYOUT, CONSTANTS, OFFSET, SCALE):  # a broad part that joins first can hide a simpler cause
+            if part in best:
+                rival = self._search(barred, without | {part})
+                lead = self._score(best) - self._score(rival)
+                if abs(lead) < _DECISIVE and part in (OFFSET, SCALE) and {OFFSET, SCALE} <= {*best, *rival}:
+                    return {**rival, **best}  # the drive cannot tell which, so they share the correction
+                if lead < 0:
+                    best, without = rival, without | {part}
+        return best
+
+    def priors(self, model: Model) -> Priors:
+        """The model, for the fit."""
+        site, sigma = self._site, self._sigmas(model)
+        position, constant = np.zeros((len(site.beacons), 3)), np.zeros(len(site.beacons))
+        position[site.heard, : site.dimensions], constant[site.heard] = sigma[site.position], sigma[site.constant]
+        return Priors(position, constant, sigma[site.offset], sigma[site.scale])
+
+    def posterior(self, model: Model) -> Posterior:
+        sigma = self._sigmas(model)
+        free = np.flatnonzero(sigma)
+        scaled = self._information[np.ix_(free, free)] * sigma[free] * sigma[free, None]
+        scaled[np.diag_indices(len(free))] += 1 + 1e-12 * scaled.diagonal().max()
+        factor = linalg.cholesky(scaled, lower=True, overwrite_a=True)
+        root = linalg.lapack.dtrtri(factor, lower=True)[0] * sigma[free]
+        whitened, mean = root @ self._vector[free], np.zeros(len(sigma))
+        mean[free] = whitened @ root
+        return Posterior(free, mean, root, float(whitened @ whitened / 2 - np.log(factor.diagonal()).sum()))
+
+    def doubtful(self, model: Model) -> Model:
+        """The model with what it left out allowed for. Uncertainties are taken from this, as nothing is known zero."""
+        unseen = max(self._lasting, self._gain(CONSTANTS, self.posterior(model))[1] * (CONSTANTS not in model))
+        return {OFFSET: self._least(OFFSET), SCALE: self._least(SCALE), CONSTANTS: unseen, **model}
+
+    def _search(self, barred: Collection[str], without: set[Part]) -> Model:
+        """Add the best part while any pays its price, and drop those that no longer do."""
+        model: Model = {}
+        for _ in range(2 * _MOST_SINGLED_OUT):
+            posterior = self.posterior(model)
+            offers = {part: self._gain(part, posterior) for part in self._candidates(model, posterior, barred, without)}
+            best = max(offers, key=offers.__getitem__, default=None)
+            if best is None or offers[best][0] <= 0:
+                break
+            earlier, model[best] = list(model), offers[best][1]
+            for part in earlier if best.beacon < 0 else [each for each in earlier if each.beacon < 0]:
+                del model[part]
+                gain, sigma = self._gain(part, self.posterior(model))
+                if gain > 0:
+                    model[part] = sigma
+        return model
+
+    def _candidates(
+        self, model: Model, posterior: Posterior, barred: Collection[str], without: set[Part]
+    ) -> Iterator[Part]:
+        """The broad parts, and the beacons whose own unknowns are pulled hardest."""
+        yield from (part for part in (OFFSET, SCALE, CONSTANTS, LAYOUT) if part not in model and part not in without)
+        site, eligible = self._site, self._eligible
+        pull = (self._vector - self._information @ posterior.mean) ** 2 / (self._information.diagonal() + 1e-12)
+        for kind, columns in (("constant", site.constant[:, None]), ("position", site.position)):
+            singled = sum(part.kind == kind and part.beacon >= 0 for part in model)
+            if kind not in barred and singled < min((len(eligible) - site.dimensions) // 2, _MOST_SINGLED_OUT):
+                hardest = eligible[np.argsort(-pull[columns[eligible]].sum(1))[: 2 * _MOST_SINGLED_OUT]]
+                yield from (part for part in (Part(kind, row) for row in hardest.tolist()) if part not in model)
+
+    def _gain(self, part: Part, posterior: Posterior) -> tuple[float, float]:
+        """The log odds that adding a part gains at its best prior σ, and that σ (Tipping and Faul, 2003)."""
+        columns = self._columns(part)
+        shared = posterior.root @ self._information[np.ix_(posterior.free, columns)]
+        sharpness, ways = np.linalg.eigh(self._information[np.ix_(columns, columns)] - shared.T @ shared)
+        pull = (self._vector[columns] - self._information[columns] @ posterior.mean) @ ways
+        sigmas = self._least(part) * _SIZES
+        ratios = sigmas[:, None] ** 2 * np.maximum(sharpness, 0.0)
+        gains = (pull**2 * sigmas[:, None] ** 2 / (1 + ratios) - np.log1p(ratios)).sum(1) / 2
+        best = int(np.argmax(gains := gains - [self._price(part, sigma) for sigma in sigmas]))
+        if part.kind == "position":
+            shift = np.linalg.norm(pull * sigmas[best] ** 2 / (1 + ratios[best]))
+            if (sigmas[best] if part == LAYOUT else shift) < _MIMICKED[part != LAYOUT] * self._lasting:
+                return -math.inf, 0.0
+        return float(gains[best]), float(sigmas[best])
+
+    def _least(self, part: Part) -> float:
+        """The smallest prior σ. One number cannot show its own, so that is the usual size of such a fault."""
+        if part in (CONSTANTS, LAYOUT):
+            return self._noise / 4
+        return _USUAL["scale"] if part == SCALE else max(_USUAL[part.kind], 2 * math.hypot(self._noise, self._lasting))
+
+    def _price(self, part: Part, sigma: float) -> float:
+        unusual = 0.0 if part in (CONSTANTS, LAYOUT) else math.log(sigma / self._least(part))
+        return _PRICE + unusual + math.log(len(self._eligible)) * (part.beacon >= 0)
+
+    def _score(self, model: Model) -> float:
+        return self.posterior(model).evidence - sum(self._price(*each) for each in model.items())
+
+    def _columns(self, part: Part) -> Indices:
+        columns = np.asarray(getattr(self._site, part.kind))
+        return np.ravel(columns[self._eligible if part.beacon < 0 else part.beacon] if columns.ndim else columns)
+
+    def _sigmas(self, model: Model) -> Floats:
+        variance = self._nuisance**2
+        for part, sigma in model.items():
+            variance[self._columns(part)] += sigma**2
+        return np.sqrt(variance)
