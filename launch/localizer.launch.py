@@ -2,6 +2,7 @@
 
 ros2 launch tdloc_ros localizer.launch.py beacons:=site.csv
 ros2 launch tdloc_ros localizer.launch.py params:=site/params.yaml wheel_odom:=odom record:=run1
+ros2 launch tdloc_ros localizer.launch.py device:=dwm1001 port:=/dev/ttyACM0
 """
 
 from pathlib import Path
@@ -14,6 +15,7 @@ from launch_ros.actions import Node
 
 from tdloc_ros.files.beacons import read_beacons
 from tdloc_ros.model.beacons import Beacons
+from tdloc_ros.nodes._bridge_launch import bridge_parameters
 from tdloc_ros.nodes._launch import full_name, localizer_parameters, record_command, remappings, switch
 from tdloc_ros.nodes._rviz import fitted_layout
 from tdloc_ros.nodes.settings import NodeSettings
@@ -22,6 +24,13 @@ SHARE = get_package_share_path("tdloc_ros")
 ARGUMENTS = [
     ("beacons", "", "The beacon table; it takes the place of the parameter file's beacons_file"),
     ("params", "", "A parameter file, such as config/localizer.yaml or the one from `tdloc calibrate`"),
+    ("device", "", "Start the bridge for a ranging device: a preset such as marvelmind or dwm1001, or a preset file"),
+    ("port", "", "The device's serial port, if it sends text"),
+    ("topic", "", "The driver's topic of ranges, if its type does not show it"),
+    ("tag", "", "Which of the device's tags is on this vehicle"),
+    ("frame_id", "", "The tag's frame, to find its mount in TF"),
+    ("id_field", "", "The path of the beacons' ids in the driver's message, such as ranges[].id"),
+    ("range_field", "", "The path of its ranges; with topic, this needs no preset"),
     ("namespace", "", "The car's namespace; odom_frame and base_frame then default to NAMESPACE/odom and so on"),
     ("wheel_odom", "wheel_odom", "The topic of the wheel odometry, if there is any"),
     ("imu", "imu", "The topic of the IMU, if there is one"),
@@ -42,6 +51,8 @@ def start(context: LaunchContext) -> list[Action]:
     table = str(parameters["beacons_file"])
     beacons = read_beacons(table) if table else None  # a bad table fails the launch, where a node's exit would not
     use_sim_time = bool(parameters.get("use_sim_time"))
+    of_bridge = bridge_parameters(arguments, parameters)
+    parameters.pop("range_speed", None)  # a calibration writes it beside the localizer's, for the bridge
     localizer = Node(
         package="tdloc_ros",
         executable="localizer",
@@ -52,6 +63,16 @@ def start(context: LaunchContext) -> list[Action]:
         output="screen",
     )
     actions: list[Action] = [localizer]
+    if of_bridge:
+        bridge = Node(
+            package="tdloc_ros",
+            executable="bridge",
+            name="bridge",
+            namespace=namespace,
+            parameters=[of_bridge],
+            output="screen",
+        )
+        actions.append(bridge)
     if command := record_command(arguments, use_sim_time, SHARE / "config" / "record.yaml"):
         actions.append(ExecuteProcess(cmd=command, name="recorder", output="screen"))
     if switch(arguments, "rviz"):

@@ -21,6 +21,7 @@ from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch_ros.actions import Node
 
 from tdloc_ros.model.errors import InputError
+from tdloc_ros.nodes._bridge_launch import REPLAY
 from tdloc_ros.nodes._launch import full_name, localizer_parameters, player_parameters, remappings, switch
 
 SHARE = get_package_share_path("tdloc_ros")
@@ -34,6 +35,7 @@ def generate_launch_description() -> LaunchDescription:
             DeclareLaunchArgument("rate", default_value="1.0", description="2 plays twice as fast"),
             DeclareLaunchArgument("loop", default_value="false", description="true to play it again and again"),
             SetLaunchConfiguration("use_sim_time", "true"),
+            SetLaunchConfiguration(REPLAY, "true"),
             OpaqueFunction(function=prepare),
             IncludeLaunchDescription(PythonLaunchDescriptionSource(str(SHARE / "launch" / "localizer.launch.py"))),
             OpaqueFunction(function=start_player),

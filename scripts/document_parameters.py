@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from pathlib import Path
 
+from tdloc_ros._devices.settings import BridgeSettings, DeviceSettings
 from tdloc_ros.model.declare import Declared, Spec
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.nodes.settings import NodeSettings, SimNodeSettings
@@ -26,6 +27,8 @@ refused with the reason, and the old one stays.
 SECTIONS: list[tuple[str, str, type[Declared]]] = [
     ("Localizer", "For the `localizer` node, `tdloc locate` and `tdloc calibrate`.", Settings),
     ("Localizer node", "For the node alone.", NodeSettings),
+    ("Device", "For the `bridge` node, and for `tdloc` on a [device's](guides/devices.md) bag or log.", DeviceSettings),
+    ("Bridge node", "For the node alone.", BridgeSettings),
     ("Simulator", "For the `simulator` node and `tdloc simulate`.", SimSettings),
     ("Simulator node", "For the node alone.", SimNodeSettings),
 ]

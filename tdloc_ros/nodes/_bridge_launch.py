@@ -6,6 +6,7 @@ from tdloc_ros._devices.device import Device
 from tdloc_ros._devices.settings import BEACONS_TOPIC, DeviceSettings
 from tdloc_ros.model.settings import Settings
 
+REPLAY = "tdloc_ros_replay"  # set by replay, whose bag holds pings already: it needs only the medium and the noise
 _ARGUMENTS = ("device", "port", "topic", "tag", "frame_id", "id_field", "range_field")
 
 
@@ -14,14 +15,16 @@ def device_defaults(arguments: Mapping[str, str], stated: Mapping[str, object]) 
     if not (device := _device(arguments)):
         return {}
     values: dict[str, object] = {**device.localizer_defaults(stated)}
-    if device.may_send_beacons and not stated.get("beacons_file"):
+    if device.may_send_beacons and not (
+        stated.get("beacons_file") or stated.get("beacons_topic") or REPLAY in arguments
+    ):
         values["beacons_topic"] = BEACONS_TOPIC
     return values
 
 
 def bridge_parameters(arguments: Mapping[str, str], of_localizer: Mapping[str, object]) -> dict[str, object]:
     """Empty if there is no device, and so no bridge."""
-    if not (device := _device(arguments)):
+    if REPLAY in arguments or not (device := _device(arguments)):
         return {}
     values: dict[str, object] = {**_given(arguments)}
     if device.path:

@@ -8,10 +8,12 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
+from tdloc_ros.files._ranges import RangeSettings
 from tdloc_ros.files.params import read_params
 from tdloc_ros.model.declare import Declared, Spec
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.settings import Settings
+from tdloc_ros.nodes._bridge_launch import device_defaults
 from tdloc_ros.nodes._playlist import require_bag
 from tdloc_ros.nodes.settings import NodeSettings, PlayerSettings, SimNodeSettings
 from tdloc_ros.sim.settings import SimSettings
@@ -42,17 +44,18 @@ def remappings(arguments: Arguments) -> list[tuple[str, str]]:
 
 
 def localizer_parameters(arguments: Arguments, default_beacons: Path | None = None) -> dict[str, object]:
-    """The arguments over the parameter file, over frames that are named after the namespace."""
+    """The arguments over the parameter file, over a device's preset and frames named after the namespace."""
     prefix = full_name(arguments).strip("/")
     values: dict[str, object] = {"beacons_file": str(default_beacons or "")}
     if prefix:
         values |= {name: f"{prefix}/{getattr(NodeSettings, name)}" for name in ("odom_frame", "base_frame")}
-    values |= _read(arguments, "params", "localizer", Settings, NodeSettings)
+    values |= _read(arguments, "params", "localizer", Settings, NodeSettings, RangeSettings)
     if beacons := arguments.get("beacons"):
         values["beacons_file"] = str(_absolute(beacons))
     if arguments.get("use_sim_time"):
         values["use_sim_time"] = switch(arguments, "use_sim_time")
-    if not values["beacons_file"]:
+    values |= device_defaults(arguments, values)
+    if not (values["beacons_file"] or values.get("beacons_topic")):
         raise InputError("there is no beacon table: give beacons:=FILE, or params:=FILE with a beacons_file in it")
     return values
 

@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from typing import Any
 
 from geometry_msgs.msg import TransformStamped
-from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from tf2_msgs.msg import TFMessage
 
@@ -23,7 +22,7 @@ from tdloc_ros.nodes._bridge_inputs import PortInput, TopicInput
 from tdloc_ros.nodes._log import ThrottledLog
 from tdloc_ros.nodes._messages import from_ping
 from tdloc_ros.nodes._parameters import Parameters
-from tdloc_ros.nodes._topics import LATCHED, advertise
+from tdloc_ros.nodes._topics import LATCHED, advertise, steady_timer
 
 _LOOK = 0.25  # s between looks for new topics
 _PATIENCE = 5.0  # s with no ping before the log says why; a tag that is silent for this long has gone
@@ -46,15 +45,14 @@ class BridgeNode(Node):
         self._tags_heard: dict[str, float] = {}  # when last
         self._last_ping = time.monotonic()
 
-        steady = Clock(clock_type=ClockType.STEADY_TIME)
-        self._burst_end = self.create_timer(1.0, self._end_burst, clock=steady)
+        self._burst_end = steady_timer(self, 1.0, self._end_burst)
         self._burst_end.cancel()
         self._input = (
             PortInput(self, self.log, device, self._own, self._on_report)
             if self._own.port
             else TopicInput(self, self.log, device, self._on_report)
         )
-        self.create_timer(_LOOK, self._look, clock=steady)
+        steady_timer(self, _LOOK, self._look)
         self._input.look()
 
     def destroy_node(self) -> None:
