@@ -25,7 +25,8 @@ _EXAMPLES = """
     tdloc locate delays.csv --beacons beacons.csv -o track.csv
     tdloc locate delays.csv --beacons beacons.csv --odometry odometry.csv --smooth -o track.csv
     tdloc locate my_bag --params site/params.yaml --topic /car1/time_delays -o track.mcap
-    tdloc locate uwb.csv --beacons anchors.csv --propagation-speed 299792458 --delay-sigma 1e-9 -o track.csv
+    tdloc locate uwb.csv --beacons anchors.csv --propagation-speed 299792458 --range-sigma 0.15 -o track.csv
+    tdloc locate delays.csv --beacons beacons.csv --imu imu.csv --transducers transducers.csv -o track.csv
 """
 
 

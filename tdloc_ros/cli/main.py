@@ -17,7 +17,7 @@ from tdloc_ros.cli.options import show_status
 from tdloc_ros.model._display import printable
 from tdloc_ros.model.errors import InputError
 
-_COMMANDS = ("simulate", "locate", "calibrate", "report", "plan", "convert")
+_COMMANDS = ("simulate", "locate", "survey", "calibrate", "report", "plan", "convert")
 
 _EXAMPLES = """\
 examples:
