@@ -1,44 +1,177 @@
 """Watch a localizer's inputs and updates, and keep the findings up to date."""
 
+import contextlib
+from collections import deque
+from collections.abc import Iterator
+
+import numpy as np
+
 from tdloc_ros._diagnose.finding import Finding
+from tdloc_ros._diagnose.imu import judge_imu_lag
+from tdloc_ros._diagnose.path import trace
+from tdloc_ros._diagnose.recent import Recent
+from tdloc_ros._diagnose.rounds import Rounds, gather, stated_ranging
+from tdloc_ros._diagnose.schedule import Schedule
+from tdloc_ros._diagnose.stamps import judge_clock, judge_resolution, judge_unit, needs_unit_check
+from tdloc_ros._diagnose.suspects import judge_beacons, judge_ids
+from tdloc_ros._diagnose.table import TableCheck
+from tdloc_ros._diagnose.tracker import RELAYED, is_content, judge_absence, judge_errors
+from tdloc_ros._diagnose.wheels import judge_wheels
 from tdloc_ros.model.beacons import Beacons
-from tdloc_ros.model.inputs import Input
+from tdloc_ros.model.inputs import Imu, Input, Ping, WheelOdometry
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.model.update import Update
 
-RELAYED = {  # causes of the tracker's problems that become findings, and the advice for each
-    "stale": "have the driver send each range once",
-    "mirror": "set side, or move a beacon off the line or plane of the others",
-    "imu": "check the IMU's driver and its mount",
-    "wheels": "check the wheel odometry",
-}
-_MEMORY = 50  # pings for which a problem stays a finding
+_ECHO = 50  # pings, for which one of the tracker's problems stays a finding
+_PATIENCE = 20  # pings with no estimate, which a start may take
+_MISSING = 0.1  # of a recording's pings with no estimate, before that needs a reason
+_HISTORY = 200  # findings
+_INDEPENDENT = {"unknown ids", "stale", "wheel odometry clock", "IMU clock"}  # no wrong table or stamp causes these
 
 
 class Diagnosis:
-    """Give it every input as it arrives, and each ping's update."""
+    """Give it every input as it arrives, and each ping's update. No data makes it raise."""
 
     def __init__(self, beacons: Beacons, settings: Settings) -> None:
-        self._beacons, self._settings, self._pings = beacons, settings, 0
-        self._seen: dict[str, tuple[int, Finding]] = {}
         self.findings: tuple[Finding, ...] = ()  # what holds now, the most basic first
         self.discredited = False  # one of them discredits the estimate
+        self._beacons, self._settings, self._recent = beacons, settings, Recent()
+        self._schedule, self._table = Schedule(), TableCheck(beacons)
+        self._root: Finding | None = None  # a fault of the stamps or the table, from which others follow
+        self._wheels: Finding | None = None
+        self._imu: Finding | None = None
+        self._others: list[Finding] = []
+        self._relayed: dict[str, tuple[int, Finding]] = {}  # by cause, with the number of its latest ping
+        self._history: dict[tuple[str, tuple[str, ...]], Finding] = {}
+        self._unlocated: deque[Update] = deque(maxlen=_PATIENCE)
+        self._pings = self._missed = self._streak = 0
 
     def configure(self, settings: Settings) -> None:
-        """Judge by other settings from now on."""
-        self._settings = settings
+        """Judge by other settings from now on, starting with the next ping."""
+        if settings != self._settings:
+            self._settings, self._table = settings, TableCheck(self._beacons)
+            self._root = self._wheels = self._imu = None
+            self._schedule.restart()
 
     def add(self, item: Input) -> None:
         """Keep an input as it arrived: not screened, and with no `stamp_delay` taken off."""
+        self._recent.add(item)
 
     def observe(self, update: Update) -> None:
         """Take the answer to the latest ping, before its estimate is withheld."""
+        self._recent.observe(update)
         self._pings += 1
+        if update.estimate is None:
+            self._unlocated.append(update)
+            self._missed += 1
+        regained = update.estimate is not None and self._streak >= _PATIENCE
+        self._streak = 0 if update.estimate else self._streak + 1
         for cause, message in update.problems:
             if cause in RELAYED:
-                self._seen[cause] = self._pings, Finding(cause, message, "", RELAYED[cause])
-        self.findings = tuple(finding for ping, finding in self._seen.values() if self._pings - ping < _MEMORY)
+                self._relayed[cause] = self._pings, Finding(cause, message, "", RELAYED[cause])
+        if self._schedule.is_due(update, urgent=self.discredited) or self._streak == _PATIENCE:
+            self._check()
+        elif regained or self._relayed:
+            self._publish()
 
     def conclude(self) -> tuple[Finding, ...]:
-        """The verdict on all that was given: the findings that hold now, and those that held for a part of it."""
-        return tuple(finding for _, finding in self._seen.values())
+        """The verdict on all that was given. What held for only a part of it is in there, but discredits nothing."""
+        if self._pings:
+            self._check()
+        now = {_key(finding): finding for finding in self.findings}
+        past = [finding._replace(discredits=False) for key, finding in self._history.items() if key not in now]
+        verdict = [*now.values(), *past]
+        explained = any(each.cause in ("no position", "mirror") or each.discredits for each in self._history.values())
+        if self._missed > _MISSING * self._pings and not explained and not any(map(_is_absence, verdict)):
+            verdict.insert(0, judge_absence(list(self._unlocated), self._table.scatter))
+        return tuple(sorted(verdict, key=lambda finding: (not finding.discredits, not finding.warning)))
+
+    def _check(self) -> None:
+        pings, updates = list(self._recent.pings), list(self._recent.updates)
+        if not pings:
+            return
+        speed, noise = stated_ranging(pings, self._settings)
+        with np.errstate(all="ignore"), contextlib.suppress(np.linalg.LinAlgError):  # absurd numbers prove nothing
+            self._fit(pings, updates, noise)
+        errors = updates[-1].errors
+        self._others = list(self._mismatches(pings, updates))
+        if errors:
+            self._others += judge_errors(errors, speed, noise)
+        least = max(noise, self._settings.lasting_sigma, errors.sizes.lasting if errors else 0)
+        self._others += judge_beacons(updates, self._beacons, least)
+        if self._streak >= _PATIENCE and not self._root:
+            self._others.insert(0, judge_absence(list(self._unlocated), self._table.scatter))
+        self._publish()
+
+    def _fit(self, pings: list[Ping], updates: list[Update], noise: float) -> None:
+        """The checks that go back to the raw echoes, as far as a symptom or another sensor calls for them."""
+        settings, recent = self._settings, self._recent
+        doubtful = self._root is not None or not is_content(updates[-self._schedule.interval :], noise)
+        stamps, rounds = judge_resolution(pings), None
+        if doubtful or recent.wheels or recent.imu or needs_unit_check(pings):
+            rounds = gather(pings, self._beacons, settings)
+        if rounds and not stamps:
+            stamps = judge_unit(rounds, settings)
+        if stamps or not rounds:
+            self._root = stamps or (self._root if self._root and self._root.cause != "stamps" else None)
+        elif doubtful:
+            heights = {recent.mounts[name].position[2] for name in {p.transducer for p in pings} & set(recent.mounts)}
+            located = any(update.estimate for update in updates[-_PATIENCE:])
+            self._root = self._table.judge(rounds, settings, located, level_mounts=len(heights) < 2)
+        if rounds and not (self._root and self._root.discredits) and settings.tracking:
+            self._compare_motion(rounds)
+
+    def _compare_motion(self, rounds: Rounds) -> None:
+        settings, recent = self._settings, self._recent
+        if not recent.wheels and not recent.imu:
+            return
+        path = trace(rounds, self._beacons, settings, recent.updates[-1].errors)
+        if recent.wheels:
+            mount, lever = recent.mounts.get(rounds.transducer), complex(settings.offset_x, settings.offset_y)
+            lever = complex(*mount.position[:2]) if mount and not (lever and len(recent.mounts) == 1) else lever
+            self._wheels = judge_wheels(path, recent.wheels, lever, settings, self._wheels)
+        if recent.imu:
+            self._imu = judge_imu_lag(path, recent.imu, settings, self._imu)
+
+    def _mismatches(self, pings: list[Ping], updates: list[Update]) -> Iterator[Finding]:
+        """Inputs that do not belong together."""
+        recent = self._recent
+        if any(problem.cause == "unknown beacon" for update in updates for problem in update.problems):
+            yield from filter(None, [judge_ids(pings, self._beacons)])
+        delay_ns = round(self._settings.stamp_delay * 1e9)
+        span = recent.first_ns[Ping] - delay_ns, pings[-1].stamp_ns - delay_ns
+        for name, kind, kept in (("wheel odometry", WheelOdometry, recent.wheels), ("IMU", Imu, recent.imu)):
+            if kept:
+                yield from filter(None, [judge_clock(name, (recent.first_ns[kind], kept[-1].stamp_ns), span)])
+
+    def _publish(self) -> None:
+        """Put the findings in order, and drop those that follow from a more basic one."""
+        self._relayed = {cause: each for cause, each in self._relayed.items() if self._pings - each[0] < _ECHO}
+        relayed = [finding for _, finding in self._relayed.values()]
+        named = [finding for finding in (self._wheels, self._imu) if finding]
+        others = [each for each in self._others if self._streak >= _PATIENCE or not _is_absence(each)]
+        if self._wheels:  # which says why they contradict the echoes
+            relayed = [finding for finding in relayed if finding.cause != "wheels"]
+        found = [*named, *relayed, *others]
+        if self._root:
+            found = [self._root, *(each for each in found if each.cause in _INDEPENDENT)]
+            if _key(self._root) not in self._history:
+                self._history = {key: each for key, each in self._history.items() if each.cause in _INDEPENDENT}
+        current: dict[tuple[str, tuple[str, ...]], Finding] = {}
+        for finding in found:
+            current.setdefault(_key(finding), finding)
+        self.findings = tuple(current.values())
+        self.discredited = any(finding.discredits for finding in self.findings)
+        for key, finding in current.items():
+            if finding.warning and not _is_absence(finding) and (key in self._history or len(self._history) < _HISTORY):
+                self._history[key] = finding
+        if self._wheels and self._wheels.cause != "wheels":
+            self._history.pop(("wheels", ()), None)
+
+
+def _key(finding: Finding) -> tuple[str, tuple[str, ...]]:
+    return finding.cause, finding.beacons
+
+
+def _is_absence(finding: Finding) -> bool:
+    return finding.cause == "no position"
