@@ -25,6 +25,7 @@ from tdloc_ros.model.update import Update
 _ECHO = 50  # pings, for which one of the tracker's problems stays a finding
 _PATIENCE = 20  # pings with no estimate, which a start may take
 _MISSING = 0.1  # of a recording's pings with no estimate, before that needs a reason
+_MAY_END = {"stamps", "delay unit", "swap"}  # with a new driver, or out of those beacons' reach
 _HISTORY = 200  # findings
 _INDEPENDENT = {"unknown ids", "stale", "wheel odometry clock", "IMU clock"}  # no wrong table or stamp causes these
 
@@ -68,8 +69,10 @@ class Diagnosis:
         self._streak = 0 if update.estimate else self._streak + 1
         for cause, message in update.problems:
             if cause in RELAYED:
+                if cause == "wheels" and (cause, ()) not in self._history:
+                    self._schedule.restart()
                 self._relayed[cause] = self._pings, Finding(cause, message, "", RELAYED[cause])
-        if self._schedule.is_due(update, urgent=self.discredited) or self._streak == _PATIENCE:
+        if self._schedule.is_due(update) or self._streak == _PATIENCE:
             self._check()
         elif regained or self._relayed:
             self._publish()
@@ -77,22 +80,27 @@ class Diagnosis:
     def conclude(self) -> tuple[Finding, ...]:
         """The verdict on all that was given. What held for only a part of it is in there, but discredits nothing."""
         if self._pings:
-            self._check()
+            self._check(last=True)
         now = {_key(finding): finding for finding in self.findings}
         past = [finding._replace(discredits=False) for key, finding in self._history.items() if key not in now]
         verdict = [*now.values(), *past]
         explained = any(each.cause in ("no position", "mirror") or each.discredits for each in self._history.values())
-        if self._missed > _MISSING * self._pings and not explained and not any(map(_is_absence, verdict)):
+        if (
+            self._missed > _MISSING * self._pings
+            and not (explained or self._root)
+            and not any(map(_is_absence, verdict))
+        ):
             verdict.insert(0, judge_absence(list(self._unlocated), self._table.scatter))
         return tuple(sorted(verdict, key=lambda finding: (not finding.discredits, not finding.warning)))
 
-    def _check(self) -> None:
+    def _check(self, last: bool = False) -> None:
         pings, updates = list(self._recent.pings), list(self._recent.updates)
         if not pings:
             return
         speed, noise = stated_ranging(pings, self._settings)
         with np.errstate(all="ignore"), contextlib.suppress(np.linalg.LinAlgError):  # absurd numbers prove nothing
-            self._fit(pings, updates, noise)
+            self._fit(pings, updates, noise, last)
+        self._schedule.plan(wary=self._table.unexplained, expectant=self._may_end())
         errors = updates[-1].errors
         self._others = list(self._mismatches(pings, updates))
         if errors:
@@ -103,28 +111,37 @@ class Diagnosis:
             self._others.insert(0, judge_absence(list(self._unlocated), self._table.scatter))
         self._publish()
 
-    def _fit(self, pings: list[Ping], updates: list[Update], noise: float) -> None:
+    def _fit(self, pings: list[Ping], updates: list[Update], noise: float, last: bool) -> None:
         """The checks that go back to the raw echoes, as far as a symptom or another sensor calls for them."""
-        settings, recent = self._settings, self._recent
-        doubtful = self._root is not None or not is_content(updates[-self._schedule.interval :], noise)
-        stamps, rounds = judge_resolution(pings), None
-        if doubtful or recent.wheels or recent.imu or needs_unit_check(pings):
-            rounds = gather(pings, self._beacons, settings)
-        if rounds and not stamps:
-            stamps = judge_unit(rounds, settings)
-        if stamps or not rounds:
-            self._root = stamps or (self._root if self._root and self._root.cause != "stamps" else None)
-        elif doubtful:
+        settings, recent, schedule = self._settings, self._recent, self._schedule
+        doubtful = self._root is not None or not is_content(updates[-schedule.interval :], noise)
+        self._table.unexplained &= doubtful
+        pressing = self._table.unexplained or self._may_end() or self._streak >= _PATIENCE
+        doubtful = doubtful and (schedule.take_turn("table", 0, 1.3 if last else 1.9) or pressing)
+        # A lag has no symptom, so wheels and IMU are held against the echoes now and then in any case.
+        compare = settings.tracking and bool(recent.wheels or recent.imu)
+        compare = compare and (schedule.take_turn("motion", 0 if last else 250, 1.5 if last else 4) or self._slipping())
+
+        stamps = judge_resolution(pings)
+        rounds = gather(pings, self._beacons, settings) if doubtful or compare or needs_unit_check(pings) else None
+        stamps = stamps or (judge_unit(rounds, settings) if rounds else None)
+        if stamps or (self._root and self._root.cause == "stamps"):
+            self._root = stamps
+        if doubtful and rounds and not stamps:
             heights = {recent.mounts[name].position[2] for name in {p.transducer for p in pings} & set(recent.mounts)}
             located = any(update.estimate for update in updates[-_PATIENCE:])
-            self._root = self._table.judge(rounds, settings, located, level_mounts=len(heights) < 2)
-        if rounds and not (self._root and self._root.discredits) and settings.tracking:
+            self._root = self._table.judge(rounds, settings, located, one_height=len(heights) < 2)
+        if compare and rounds and not (self._root and self._root.discredits):
             self._compare_motion(rounds)
+
+    def _may_end(self) -> bool:
+        return self._root is not None and self._root.cause in _MAY_END
+
+    def _slipping(self) -> bool:
+        return "wheels" in self._relayed or self._wheels is not None
 
     def _compare_motion(self, rounds: Rounds) -> None:
         settings, recent = self._settings, self._recent
-        if not recent.wheels and not recent.imu:
-            return
         path = trace(rounds, self._beacons, settings, recent.updates[-1].errors)
         if recent.wheels:
             mount, lever = recent.mounts.get(rounds.transducer), complex(settings.offset_x, settings.offset_y)

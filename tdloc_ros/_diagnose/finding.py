@@ -16,6 +16,7 @@ class Finding(NamedTuple):
     discredits: bool = False  # no estimate is to be given while it holds
     warning: bool = True  # else it is only worth knowing
     beacons: tuple[str, ...] = ()  # those that it blames
+    places: tuple[str, ...] = ()  # for a swap, the id whose position in the table each of those really has
 
     @property
     def message(self) -> str:

@@ -20,7 +20,7 @@ class Geometry(NamedTuple):
     ranges: Floats  # (S, K) m
     noise: float  # m
     height: float  # m, in 2-D
-    free: str = ""  # "offset" or "height": what is fitted besides, as one number for all rounds
+    free: str = ""  # "offset", "scale" or "height": what is fitted besides, as one number for all rounds
 
 
 class Solution(NamedTuple):
@@ -29,7 +29,7 @@ class Solution(NamedTuple):
     position: Floats  # (S, 3) m; a free height is in here
     residual: Floats  # (S, K) m, positive where a range reads long; 0 where none was heard
     away: Floats  # (S, K, 3), the unit vectors from the beacons
-    offset: float  # m, if that was free
+    value: float  # of what was free: metres that ranges read long, their share that does, or metres of rise
     cost: Floats  # (S,) negative log-likelihood, comparable between geometries, even in other units
     misfit: float  # m, the size of the residuals, and at least the noise
 
@@ -39,29 +39,30 @@ def solve(geometries: Sequence[Geometry], heard: Mask, settings: Settings, steps
     anchors, ranges, noise, height, free = (np.array(column) for column in zip(*geometries, strict=True))
     dimensions, noise = settings.dimensions, noise[:, None, None]
     typical = np.abs(np.median(ranges[:, heard], axis=1))[:, None, None] + noise
-    position, offset = _start(anchors, ranges, heard, height, noise + typical / 50, settings), np.zeros_like(noise)
-    by_offset, by_height = (free == "offset")[:, None, None], (free == "height")[:, None, None]
+    position, value = _start(anchors, ranges, heard, height, noise + typical / 50, settings), np.zeros_like(noise)
+    by_offset, by_scale, by_height = ((free == name)[:, None, None] for name in ("offset", "scale", "height"))
+    by_value = by_offset + by_scale * ranges
     for step in range(steps + 1):
         apart = position[:, :, None] - anchors
         distance = np.sqrt(np.einsum("...i,...i", apart, apart)) + 1e-9
-        away, residual = apart / distance[..., None], (ranges - offset - distance) * heard
+        away, residual = apart / distance[..., None], (ranges - value * by_value - distance) * heard
         if step == steps:
             break
         scale = 2 * np.maximum(noise, np.quantile(np.abs(residual[:, heard]), 0.6, axis=1)[:, None, None])
-        weight, shared = heard / (1 + (residual / scale) ** 2), by_offset + by_height * away[..., 2]
+        weight, shared = heard / (1 + (residual / scale) ** 2), by_value + by_height * away[..., 2]
         moves, left = eliminate(away[..., :dimensions], np.stack([residual, shared], axis=-1), weight)
         sums = np.einsum("hsk,hskc->hc", weight * shared, left)
         change = (sums[:, 0] / (sums[:, 1] + 1e-3))[:, None, None]
         position[..., :dimensions] += moves[..., 0] - moves[..., 1] * change
         position[..., 2:] += by_height * change
-        offset += by_offset * change
+        value += change
 
     spare = heard.sum(axis=1) - dimensions
     scales = noise * _SCALES[:, None]
     costs = np.log1p((residual[:, None] / scales[..., None]) ** 2).sum(axis=3) + spare * np.log(scales / typical)
     best = costs.sum(axis=2).argmin(axis=1)
     return [
-        Solution(position[h], residual[h], away[h], offset[h].item(), costs[h, at], scales[h, at].item())
+        Solution(position[h], residual[h], away[h], value[h].item(), costs[h, at], scales[h, at].item())
         for h, at in enumerate(best)
     ]
 

@@ -70,10 +70,9 @@ def gather(pings: Sequence[Ping], beacons: Beacons, settings: Settings) -> Round
     """The busiest transducer's rounds that have an echo to spare, or None."""
     [(transducer, _)] = Counter(ping.transducer for ping in pings).most_common(1) or [("", 0)]
     pings = [ping for ping in pings if ping.transducer == transducer]
-    number, time, beacon, delay = _flatten(pings, beacons, settings).T
+    number, time, beacon, delay = _flatten(pings, beacons, settings)
     if not len(number):
         return None
-    number, beacon = number.astype(np.intp), beacon.astype(np.intp)
     sizes = np.bincount(number)
     middle = np.bincount(number, time) / np.maximum(sizes, 1)
     rate, bend = _rates(time, beacon, delay)
@@ -98,27 +97,29 @@ def stated_ranging(pings: Sequence[Ping], settings: Settings) -> tuple[float, fl
     return speed, (math.sqrt(median(variances)) if variances else settings.delay_noise(speed)) * speed / 2
 
 
-def _flatten(pings: Sequence[Ping], beacons: Beacons, settings: Settings) -> Floats:
-    """A row for each fresh echo: its round's number, time, beacon and delay."""
-    longest = settings.window or 2 * settings.max_speed / settings.max_acceleration
-    values: list[float] = []
-    latest: dict[str, float] = {}
-    answered: set[str] = set()
-    number, began, index = 0, 0.0, beacons.index
-    for ping in pings:
-        time = (ping.stamp_ns - pings[-1].stamp_ns) / NANOSECONDS
-        fresh = {
-            name: (index[name], delay)
-            for name, delay, _ in sorted(ping.echoes, reverse=True)  # of duplicates, the earliest stays
-            if name in index and 0 < delay < 1e30 and latest.get(name) != delay  # a repeat may be stale
-        }
-        if abs(time - began) > longest or not answered.isdisjoint(fresh):
-            number, began, answered = number + 1, time, set()
-        answered.update(fresh)
-        for name, echo in fresh.items():
-            latest[name] = echo[1]
-            values += number, time, *echo
-    return np.array(values, dtype=float).reshape(-1, 4)
+def _flatten(pings: Sequence[Ping], beacons: Beacons, settings: Settings) -> tuple[Indices, Floats, Indices, Floats]:
+    """For each fresh echo, in order of arrival: its round's number, its time, its beacon and its delay."""
+    echoes, index = [echo for ping in pings for echo in ping.echoes], beacons.index
+    beacon = np.array([index.get(echo[0], -1) for echo in echoes], dtype=np.intp)
+    delay = np.array([echo[1] for echo in echoes], dtype=float)
+    ping = np.repeat(np.arange(len(pings)), [len(ping.echoes) for ping in pings])
+    rows = np.lexsort((delay, ping, beacon))
+    rows = rows[((beacon >= 0) & (delay > 0) & (delay < 1e30))[rows]]
+    for column in (ping, delay):  # drop a duplicate within a ping, then a repeated value, which may be stale
+        rows = rows[(np.diff(beacon[rows], prepend=-1) != 0) | (np.diff(column[rows], prepend=-1) != 0)]
+
+    again = np.flatnonzero(np.diff(beacon[rows]) == 0)
+    last_heard = np.full(len(pings), -1)  # the latest earlier ping that shares a beacon with this one
+    np.maximum.at(last_heard, ping[rows[again + 1]], ping[rows[again]])
+    times = [(each.stamp_ns - pings[-1].stamp_ns) / NANOSECONDS for each in pings]
+    longest = max(2 * settings.max_speed / settings.max_acceleration, _WIDEST * median(np.diff(times).tolist() or [0]))
+    first, firsts = 0, []
+    for at, shared in enumerate(last_heard.tolist()):
+        if shared >= first or abs(times[at] - times[first]) > longest:
+            first = at
+        firsts.append(first)
+    rows.sort()
+    return np.array(firsts)[ping[rows]], np.array(times)[ping[rows]], beacon[rows], delay[rows]
 
 
 def _rates(time: Floats, beacon: Indices, delay: Floats) -> tuple[Floats, Floats]:

@@ -34,6 +34,9 @@ def judge_beacons(updates: Sequence[Update], beacons: Beacons, least: float) -> 
     rejected = {name: 1 - sum([echo.accepted for echo in own]) / len(own) for name, own in judged.items()}
     spread, usual = max(_MAD_TO_SIGMA * median(sizes.values()), least), median(rejected.values())
 
+    if sum(share > 0.5 for share in rejected.values()) >= len(judged) / 2:
+        return []  # the track is then the likelier to be wrong
+
     findings = []
     for name in sorted(judged, key=lambda name: -sizes[name]):
         # Four standard errors of a share, since reflections strike at random.
@@ -91,7 +94,8 @@ def _silent(updates: Sequence[Update], beacons: Beacons) -> Iterator[Finding]:
         distances = np.linalg.norm(np.array([located[at][0] for at in stretch])[:, None] - beacons.positions, axis=2)
         moments = [place for place, at in enumerate(stretch) for _ in located[at][1]]
         in_reach += distances.max(axis=0) < distances[moments, rows].max(initial=0)
-    for name in (beacons.ids[row] for row in np.flatnonzero(in_reach >= _STRETCHES / 2)):
-        if name not in heard:
+    silent = [name for row in np.flatnonzero(in_reach >= _STRETCHES / 2) if (name := beacons.ids[row]) not in heard]
+    if len(silent) <= len(heard) / 3:  # more than that are behind walls or racks
+        for name in silent:
             evidence = "beacons further away are heard"
             yield Finding("silent", f"{name} is silent", evidence, "check its power and its id", beacons=(name,))

@@ -1,13 +1,12 @@
 """Other readings of the ids: beacons that hang where the table has others."""
 
-from collections.abc import Iterator
 from itertools import combinations, permutations
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from tdloc_ros._diagnose.finding import Finding, listed
-from tdloc_ros._diagnose.multilateration import Solution
+from tdloc_ros._diagnose.multilateration import Geometry, Solution
 from tdloc_ros._diagnose.rounds import Rounds
 from tdloc_ros.model.beacons import Beacons
 
@@ -17,7 +16,7 @@ _FEW = 4  # beacons, of which every order is tried
 _WORST = 6  # beacons, among which every pair is tried
 
 
-def likely_moves(rounds: Rounds, given: Solution, beacons: Beacons) -> set[Moves]:
+def likely_moves(rounds: Rounds, given: Solution, beacons: Beacons) -> list[Moves]:
     """The exchanges worth a fit of their own."""
     rows = np.unique(rounds.beacon[rounds.heard]).tolist()
     if len(rows) <= _FEW:
@@ -25,21 +24,27 @@ def likely_moves(rounds: Rounds, given: Solution, beacons: Beacons) -> set[Moves
     else:
         worst = sorted(rows, key=lambda row: -np.abs(given.residual[rounds.heard & (rounds.beacon == row)]).mean())
         found = {_moves([a, b], [b, a]) for a, b in combinations(worst[:_WORST], 2)}
-    return (found | set(_from_consensus(rounds, given, beacons, rows))) - {()}
+    return sorted({*found, _from_consensus(rounds, given, beacons, rows)} - {()})
 
 
-def swap_finding(moves: Moves, beacons: Beacons) -> Finding:
-    """The finding, without its evidence."""
+def swapped(moves: Moves, rounds: Rounds, given: Geometry, beacons: Beacons) -> tuple[Finding, Geometry, Moves]:
+    """That reading of the table. The finding lacks its evidence."""
+    places = np.arange(len(beacons))
+    places[[row for row, _ in moves]] = [place for _, place in moves]
+    return _describe(moves, beacons), given._replace(anchors=beacons.positions[places[rounds.beacon]]), moves
+
+
+def _describe(moves: Moves, beacons: Beacons) -> Finding:
     names = tuple(beacons.ids[row] for row, _ in moves)
     if len(moves) == 2:
         text, advice = f"{listed(names)} are swapped", "exchange their positions in the beacon table"
     else:
         places = listed([f"{beacons.ids[row]} is at {beacons.ids[place]}'s position" for row, place in moves])
         text, advice = f"ids are swapped, so that {places}", "correct the beacon table"
-    return Finding("swap", text, "", advice, True, beacons=names)
+    return Finding("swap", text, "", advice, True, beacons=names, places=tuple(beacons.ids[at] for _, at in moves))
 
 
-def _from_consensus(rounds: Rounds, given: Solution, beacons: Beacons, rows: list[int]) -> Iterator[Moves]:
+def _from_consensus(rounds: Rounds, given: Solution, beacons: Beacons, rows: list[int]) -> Moves:
     """Where most beacons are right they give the position, and that shows whose place each of the others has."""
     misfit = np.empty((len(rows), len(beacons)))
     for own, row in zip(misfit, rows, strict=True):
@@ -50,7 +55,7 @@ def _from_consensus(rounds: Rounds, given: Solution, beacons: Beacons, rows: lis
         own[row] /= 3  # a beacon moves only for a far better fit
     places = dict(zip(rows, linear_sum_assignment(np.log(misfit))[1].tolist(), strict=True))
     unheard = {place: row for row, place in places.items() if place not in places}
-    yield _moves([*places, *unheard], [*places.values(), *unheard.values()])
+    return _moves([*places, *unheard], [*places.values(), *unheard.values()])
 
 
 def _moves(rows: list[int], places: list[int]) -> Moves:

@@ -25,7 +25,7 @@ _DELAYS = {  # by the factor that puts them right
 }
 _MEDIA = {"sound in air": 343.0, "sound in water": 1500.0, "radio": 299_792_458.0}
 _DEGREE = 111_195.0  # m, on a sphere of the Earth's mean radius
-_NEAREST, _FURTHEST = 0.3, 30.0  # a typical range, over the radius of the beacons heard
+_NEAREST, FURTHEST = 0.3, 30.0  # a typical range, over the radius of the beacons heard
 
 
 def other_units(
@@ -33,7 +33,7 @@ def other_units(
 ) -> list[tuple[Finding, Geometry]]:
     """Those readings whose ranges are at all in proportion to the site. The findings lack their evidence."""
     readings = [*_tables(given), *_delays(rounds, given, beacons.latencies[rounds.beacon], settings)]
-    return [each for each in readings if _NEAREST < remoteness(each[1], rounds) < _FURTHEST]
+    return [each for each in readings if _NEAREST < remoteness(each[1], rounds) < FURTHEST]
 
 
 def remoteness(geometry: Geometry, rounds: Rounds) -> float:
