@@ -62,9 +62,8 @@ class Device:
         """Whether a beacon table can be done without."""
         line_format = self.settings.line_format
         in_lines = line_format.lower() in ("dwm1001", "marvelmind") or "(?P<x>" in line_format
-        return in_lines or any(
-            "position_fields" in each for each in (self._values, self._given, *self._by_type.values())
-        )
+        in_messages = any("position_fields" in values for values in self._by_type.values())
+        return in_lines or in_messages or bool(self.settings.position_fields)
 
     def check_live(self, port: str) -> None:
         """Refuse a bridge that would have nothing to read. It reads the port if there is one, and else topics."""

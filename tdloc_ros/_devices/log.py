@@ -12,6 +12,7 @@ from tdloc_ros._devices.clock import to_nanoseconds
 from tdloc_ros._devices.lines import LineReader, line_reader
 from tdloc_ros._devices.report import Report
 from tdloc_ros._devices.settings import DeviceSettings
+from tdloc_ros.files._text import readable
 from tdloc_ros.model._display import printable
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.inputs import NANOSECONDS
@@ -68,7 +69,7 @@ def _understood(
     """A device's banner comes before its first range, so only later lines are worth a warning."""
     heard, skipped, example = False, 0, ""
     for number, line in lines:
-        report = read(line, 0)
+        report = read(readable(line), 0)
         if report.readings or report.beacons:
             if not heard:
                 heard, skipped, example = True, 0, ""

@@ -33,6 +33,7 @@ _WORDS = {
     "Mount": "mounts",
     "PoseHint": "pose hints",
     "TrueState": "true states",
+    "Beacon": "beacons",
 }
 
 
@@ -53,6 +54,8 @@ def register(subparsers: Any) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Write what the inputs hold, and say how much that was."""
+    from tdloc_ros.cli._device_options import sent_beacons
+    from tdloc_ros.files.beacons import write_beacons
     from tdloc_ros.files.recording import recording_paths, write_recording, write_table
     from tdloc_ros.model.inputs import Imu
 
@@ -60,6 +63,9 @@ def run(arguments: argparse.Namespace) -> int:
     one_table = format == "csv" and _names_one_table(output)
     options.check_output(arguments, *([output] if one_table else recording_paths(output, format)))
     recording = _gather(arguments)
+    beacons = sent_beacons(arguments) if arguments.recording and format == "csv" and not one_table else None
+    if beacons:
+        options.check_output(arguments, output / "beacons.csv")
     counts: Counter[str] = Counter()
 
     def counted(items: Iterable[Any]) -> Iterator[Any]:
@@ -82,6 +88,9 @@ def run(arguments: argparse.Namespace) -> int:
             _log.warning("one CSV file cannot also hold the %s; name a folder to keep them", " and ".join(left))
     else:
         write_recording(output, counted(recording.merged()), format)
+    if beacons:
+        write_beacons(output / "beacons.csv", beacons)
+        counts["Beacon"] = len(beacons)
     options.sum_up(output, ", ".join(f"{counts[name]} {words}" for name, words in _WORDS.items() if counts[name]))
     return 0
 

@@ -154,6 +154,24 @@ LINKS = (
 )
 
 
+def test_a_bag_of_the_bridges_output_gives_its_table_back(tdloc, write_bag, walk):
+    definitions = {
+        "tdloc_ros/msg/TimeDelay": "string beacon_id\nfloat64 delay\nfloat64 variance",
+        "tdloc_ros/msg/TimeDelayArray": "std_msgs/Header header\nfloat64 propagation_speed\nTimeDelay[] delays",
+    }
+    table = [
+        {"child_frame_id": name, "transform": {"translation": {"x": x, "y": y}}}
+        for name, (x, y, _) in zip("abcd", walk.anchors, strict=True)
+    ]
+    rows = [("/car/beacon_positions", "tf2_msgs/msg/TFMessage", 1, {"transforms": table})]
+    for stamp, ranges in walk:
+        delays = [{"beacon_id": name, "delay": 2 * r / 299_792_458} for name, r in zip("abcd", ranges, strict=True)]
+        rows.append(("/car/time_delays", "tdloc_ros/msg/TimeDelayArray", stamp, {**header(stamp), "delays": delays}))
+    write_bag("run", definitions, rows)
+    assert tdloc("locate run --device dwm1001 -o track.csv").code == 0
+    assert walk.error() < 0.025
+
+
 @pytest.mark.parametrize("name", ["run", "run.bag"])
 def test_any_other_driver_by_its_paths(name, tdloc, write_bag, walk):
     write_bag(name, OTHER, links(walk))
@@ -161,7 +179,7 @@ def test_any_other_driver_by_its_paths(name, tdloc, write_bag, walk):
     assert walk.error() < 0.025
     assert tdloc(f"convert {name} {LINKS} -o tables").code == 0
     assert Path("tables/odometry.csv").exists()
-    assert tdloc(f"locate tables {walk.table('abcd')} -o again.csv").code == 0
+    assert tdloc("locate tables --beacons tables/beacons.csv -o again.csv").code == 0
     assert walk.error("again.csv") < 0.025
 
 
