@@ -15,10 +15,13 @@ _CM = r"-?\d{1,6}\.\d\d"
 _DWM1001 = rf"\b(?P<id>[0-9A-F]{{4}})[\[,](?P<x>{_CM}),(?P<y>{_CM}),(?P<z>{_CM})(?:\]=|,)(?P<range>{_CM})(?![^\s,])"
 
 # The dashboard logs three times, an address with its position, then pairs of a beacon and its range, up to a 255.
-_MM = r"-?\d{1,6}\.\d{3}"
+# A spreadsheet drops trailing zeros, so what shows that a row was not cut within a number is the comma after it.
+_METRES = r"-?\d{1,6}(?:\.\d{1,9})?"
 _MARVELMIND = re.compile(
-    rf"\d+,-?\d+,\d+,(\d{{1,3}}),({_MM}),({_MM}),({_MM})((?:,\d{{1,3}},{_MM})*)(?:,255,.*|,?)", re.ASCII
+    rf"\d+,-?\d+,\d+,(\d{{1,3}}),({_METRES}),({_METRES}),({_METRES}),((?:(?!255,)\d{{1,3}},{_METRES},)*)(?:255,.*)?",
+    re.ASCII,
 )
+_AS_COMMAS = str.maketrans(";\t", ",,", '" \r\n')
 
 
 def line_reader(line_format: str) -> LineReader:
@@ -55,9 +58,9 @@ def _read_matches(pattern: re.Pattern[str], line: str, stamp_ns: int) -> Report:
 
 def _read_marvelmind(line: str, stamp_ns: int) -> Report:
     """A row with ranges is a hedgehog's, which is Marvelmind's word for a tag. One without is a beacon's."""
-    if not (row := _MARVELMIND.fullmatch(line.strip())):
+    if not (row := _MARVELMIND.fullmatch(line.translate(_AS_COMMAS))):
         return Report()
-    address, position, pairs = row[1], (float(row[2]), float(row[3]), float(row[4])), row[5].split(",")[1:]
+    address, position, pairs = row[1], (float(row[2]), float(row[3]), float(row[4])), row[5].split(",")[:-1]
     if not pairs:
         return Report(beacons={address: position})
     ranges = zip(pairs[::2], map(float, pairs[1::2]), strict=True)

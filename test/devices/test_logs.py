@@ -84,6 +84,12 @@ def test_a_dashboard_log_needs_no_table_and_no_side(count, tdloc, walk):
     assert DeviceRun(Path("log.csv"), Device("marvelmind"), 343).site.beacons().ids == tuple("1234"[:count])
 
 
+def test_a_dashboard_log_that_a_spreadsheet_saved_again(tdloc, walk):
+    Path("log.csv").write_text(dashboard(walk).replace(".000", "").replace(",", ";"))
+    assert tdloc("locate log.csv --device marvelmind -o track.csv").code == 0
+    assert walk.error() < 0.025
+
+
 def test_a_copied_preset_reads_a_device_of_ones_own(tdloc, walk):
     preset = (PRESETS / "dwm1001.yaml").read_text().replace(": dwm1001", r": '(?P<id>\w):(?P<range>\d+)'")
     Path("mine.yaml").write_text(preset + "range_unit: mm\nbackdate: 0.05\n")
