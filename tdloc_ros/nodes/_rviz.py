@@ -9,7 +9,7 @@ import yaml
 from tdloc_ros.model.beacons import Beacons
 
 _HALF_VIEW = math.radians(45 / 2)  # rviz's camera sees 45° from top to bottom
-_MARGIN = 1.1  # room for the labels
+_MARGIN = 1.03  # room for the labels
 _PATH_WIDTHS = {"path": 0.15, "ground_truth/path": 0.55}  # drawing units; the estimate runs along the truth's band
 
 
