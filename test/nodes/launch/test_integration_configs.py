@@ -1,5 +1,6 @@
 """The files of the Nav2 and robot_localization guides, checked from the side that those two see."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -39,7 +40,9 @@ def test_nav2_can_look_up_the_robot_at_the_time_of_its_newest_odometry(ros):
 def test_every_value_that_the_ekf_fuses_comes_in_its_frames_with_a_variance(ros):
     ekf = yaml.safe_load((CONFIG / "robot_localization.yaml").read_text(encoding="utf-8"))["/**/ekf_map"]
     ekf = ekf["ros__parameters"]
-    heard = {name: ros.listen(ekf[name], Odometry, qos_profile_sensor_data) for name in ("odom0", "odom1")}
+    inputs = [name for name in ekf if re.fullmatch(r"(odom|pose|twist|imu)\d+", name)]
+    assert [ekf[name] for name in inputs] == ["odometry"]  # any other could start the EKF, at the origin
+    heard = {name: ros.listen(ekf[name], Odometry, qos_profile_sensor_data) for name in inputs}
     links = start(ros, "robot_localization.yaml")
     ros.wait(lambda: all(len(messages) > 10 for messages in heard.values()) and links("odom", "base_link"))
 
