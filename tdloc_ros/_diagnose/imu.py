@@ -21,7 +21,8 @@ _STEP = 0.02  # s, to which readings are averaged
 _SPAN = 30.0  # s, over which the gyro's drift is as good as linear
 _REACH = 1.0  # s, the largest lag looked for
 _PRIORS = np.repeat([0.03, 0.3, 0.5, 0.3, 1.0], [3, 3, 3, 3, 1])  # gyro and force biases, lever arm, turn, lag
-_SURE = 6.0  # standard errors
+_NOISE = 0.02  # m/s², about what the window is made long enough to bring the echoes' noise down to
+_SURE = 4.5  # standard errors
 
 
 def judge_imu_lag(path: Path, imu: Sequence[Imu], settings: Settings, held: Finding | None) -> Finding | None:
@@ -31,18 +32,19 @@ def judge_imu_lag(path: Path, imu: Sequence[Imu], settings: Settings, held: Find
     time, values = readings([each.stamp_ns for each in own], values, path.origin_ns)
     if len(time) < 50 or len(path.time) < 40:
         return held
-    stride = max(round(0.7 / np.median(np.diff(path.time))), 1)
+    half_window = np.clip(math.sqrt(path.jitter / _NOISE), 0.4, 1.6)
+    stride = max(round(half_window / np.median(np.diff(path.time))), 1)
     trios = np.arange(len(path.time) - 2 * stride) + stride * np.arange(3)[:, None]
     when = path.time[trios]
-    usable = covered(when, time, _REACH / 2).all(axis=0) & (when[0] > path.time[-1] - _SPAN) & (when[2] - when[0] < 4)
-    if usable.sum() < 12 * stride:
+    usable = covered(when, time, _REACH / 2).all(axis=0) & (when[0] > path.time[-1] - _SPAN) & (when[2] - when[0] < 5)
+    if usable.sum() < 8 * stride:
         return held
     when = when[:, usable]
     force = _difference(when, path.position[trios[:, usable]]) + np.array([0, 0, GRAVITY])
     clock = np.arange(max(when.min() - _REACH, time[0]), min(when.max() + _REACH, time[-1]), _STEP)
     means = np.diff(_at(clock, time, integral(time, values)), axis=0) / _STEP
     lag, sigma, before, after = _fit(clock[1:] - _STEP / 2, means, when, force, stride)
-    if abs(lag) < max(_SURE * sigma, LEAST_LAG) or abs(lag) > _REACH or after > 0.85 * before:
+    if abs(lag) < max(_SURE * sigma, LEAST_LAG) or abs(lag) > _REACH or after > 0.9 * before:
         return held if sigma > LEAST_LAG / 2 else None
     evidence = f"their accelerations differ by {before:.2g} m/s², and by {after:.2g} m/s² with that put right"
     return lag_finding(lag, "IMU", evidence, settings)
@@ -64,13 +66,13 @@ def _fit(clock: Floats, imu: Floats, when: Floats, force: Floats, stride: int) -
         by_turn = np.cross(np.eye(3)[None], model[..., :1], axis=1)
         jacobian = np.dstack([model[..., 1:], by_turn, (model - later)[..., :1] / _STEP]) * _PRIORS
         size = math.sqrt(np.average((miss**2).sum(axis=1), weights=weight)) + 1e-3
-        weighted = jacobian * weight[:, None, None] / (size**2 * stride)  # windows overlap, and errors last
+        weighted = jacobian * weight[:, None, None] / (size**2 * stride / 2)  # windows overlap, and errors last
         covariance = np.linalg.inv(np.einsum("nia,nib->ab", weighted, jacobian) + np.eye(len(_PRIORS)))
         numbers += _PRIORS * (covariance @ (np.einsum("nia,ni->a", weighted, miss) - numbers / _PRIORS))
         numbers[9:12] = 0  # the rotation is found anew each time
         weight = 1 / (1 + ((miss**2).sum(axis=1) / (2 * size) ** 2) ** 2)
     lag, sigma = float(numbers[-1]), math.sqrt(covariance[-1, -1])
-    return lag, sigma, size * math.sqrt(1 + (lag / sigma) ** 2 * stride / weight.sum()), size
+    return lag, sigma, size * math.sqrt(1 + (lag / sigma) ** 2 * stride / 2 / weight.sum()), size
 
 
 def _attitudes(rates: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """The path that the echoes alone give, to hold wheels and an IMU against."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -25,15 +26,19 @@ class Path(NamedTuple):
     time: Floats  # (N,) s after the origin, rising, with `stamp_delay` taken off
     position: Floats  # (N, 3) m
 
+    @property
+    def jitter(self) -> float:
+        """The typical white error of a position in metres, from third differences, which motion hardly reaches."""
+        return float(np.median(np.linalg.norm(np.diff(self.position, 3, axis=0), axis=1))) / math.sqrt(20) + 1e-4
+
 
 def trace(rounds: Rounds, beacons: Beacons, settings: Settings, errors: LearntErrors | None) -> Path:
     """From the rounds since the clock last jumped back, less those in which too few echoes agree."""
     rounds = rounds.take(np.flatnonzero(_since_jump(rounds.time))).sample(_MOST)
     ranges, time = rounds.ranges(beacons, settings)
-    if errors:
-        ranges = (ranges - errors.offset) / (1 + errors.scale)
-    geometry = Geometry(beacons.positions[rounds.beacon], ranges, rounds.noise, settings.height)
-    [solution] = solve([geometry], rounds.heard, settings, steps=2)
+    ranges -= errors.offset if errors else 0  # the scale is fitted anew, since wheels had a say in the tracker's
+    geometry = Geometry(beacons.positions[rounds.beacon], ranges, rounds.noise, settings.height, "scale")
+    [solution] = solve([geometry], rounds.heard, settings, steps=3)
     agree = (rounds.heard & (np.abs(solution.residual) < 4 * solution.misfit)).sum(axis=1) > settings.dimensions
     time, rows = np.unique(time[agree], return_index=True)
     return Path(rounds.origin_ns, time - settings.stamp_delay, solution.position[agree][rows])

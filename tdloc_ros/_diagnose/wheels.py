@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from tdloc_ros._diagnose.finding import Finding, length
 from tdloc_ros._diagnose.path import LEAST_LAG, Path, covered, integral, lag_finding, readings
-from tdloc_ros.model.arrays import Floats
+from tdloc_ros.model.arrays import Floats, Indices
 from tdloc_ros.model.inputs import WheelOdometry
 from tdloc_ros.model.settings import Settings
 
@@ -23,7 +23,8 @@ _LAG, _SPEED, _TURN, _BIAS, _AHEAD, _LEFT, _SIDEWAYS = range(7)
 _NOMINAL = np.array([0.0, 1, 1, 0, 0, 0, 1])
 _USUAL = np.array([0.0, 0.05, 0.05, 0.03, 0, 0, 0])  # how far off sound wheels and ranges have each number
 _PIECES = 3  # at least, in which the vehicle moves
-_SURE = 4.0  # standard errors of the gain, over the pieces
+_LEG = 4  # pieces that share a turn; on its own, a piece of an arc fits at any lag
+_SURE = 10.0  # times as much gained in some pieces as is lost in the others
 _LEAST_SCALE = 0.15  # the tracker learns less than this, and radio ranges are themselves up to 7% off
 
 
@@ -69,7 +70,7 @@ class _Drive:
         self.lever, self._clock, (self._vx, self._vy, self._rate) = lever, time, values.T
         self.period = float(np.median(np.diff(time)))
         points = path.position[:, 0] + 1j * path.position[:, 1]
-        self.jitter = float(np.median(np.abs(np.diff(points, 3)))) / math.sqrt(20) + 1e-4  # m, the white noise
+        self.jitter = path.jitter
         later = np.searchsorted(path.time, path.time + 2).clip(max=len(points) - 1)
         speeds = np.abs(points[later] - points) / np.maximum(path.time[later] - path.time, 2)
         self.speed = float(np.percentile(speeds, 75))
@@ -79,6 +80,7 @@ class _Drive:
         usable = covered(path.time, time, self.period) & (speeds * span > 15 * self.jitter)
         usable &= (np.bincount(piece, usable) >= np.maximum(6, np.bincount(piece).max() / 2))[piece]
         names, self._piece = np.unique(piece[usable], return_inverse=True)
+        self._leg = np.unique(piece[usable] // _LEG, return_inverse=True)[1]
         self.pieces, self._time, self._points = len(names), path.time[usable], points[usable]
 
     def faults(self) -> Iterator[tuple[Floats, list[int]]]:
@@ -103,7 +105,7 @@ class _Drive:
         spread[free] = np.where(start[free], np.abs(start[free]), 1)
         spread[_LAG] = _LAG in free
         varied, numbers, weight = np.flatnonzero(spread), start.copy(), np.ones(len(self._time))
-        for _ in range(4 if free else 2):
+        for _ in range(4 if free else 3):
             miss = self._misses(numbers, weight)
             nudged = (self._misses(_with(numbers, at, numbers[at] + 1e-4 * spread[at]), weight) for at in varied)
             jacobian = (np.array(list(nudged)) - miss) * 1e4
@@ -121,10 +123,10 @@ class _Drive:
         return np.bincount(self._piece, np.log1p((miss / (2 * self.jitter)) ** 2)) / np.bincount(self._piece)
 
     def gains(self, before: _Fit, after: _Fit) -> bool:
-        """Whether the pieces agree that the second fit is better."""
-        gain = self.cost(before.miss) - self.cost(after.miss)
-        variance = gain.var(ddof=1) + 0.1 / self.pieces**2  # a few pieces can agree by luck
-        return bool(gain.mean() > max(_SURE * math.sqrt(variance / self.pieces), self.cost(before.miss).mean() / 5))
+        """Whether the second fit is much better, in several pieces, and hardly worse in any."""
+        old, gain = self.cost(before.miss), self.cost(before.miss) - self.cost(after.miss)
+        lopsided = gain.clip(0).sum() > _SURE * -gain.clip(max=0).sum()
+        return bool(lopsided and (gain > old / 3).sum() >= _PIECES and gain.sum() > old.sum() / 4)
 
     def sideways(self) -> float | None:
         """The typical miss along the body's x axis alone, in metres, if the wheels report no sideways speed."""
@@ -152,13 +154,14 @@ class _Drive:
 
     def _misses(self, numbers: Floats, weight: Floats) -> _Points:
         reckoned, points = self._centred(self._reckon(numbers)[0], weight), self._centred(self._points, weight)
-        return reckoned * np.exp(1j * np.angle(self._sums(points * reckoned.conj() * weight)))[self._piece] - points
+        return reckoned * np.exp(1j * np.angle(_sums(self._leg, points * reckoned.conj() * weight)))[self._leg] - points
 
     def _centred(self, points: _Points, weight: Floats) -> _Points:
-        return points - (self._sums(points * weight) / np.bincount(self._piece, weight))[self._piece]
+        return points - (_sums(self._piece, points * weight) / np.bincount(self._piece, weight))[self._piece]
 
-    def _sums(self, points: _Points) -> _Points:
-        return np.bincount(self._piece, points.real) + 1j * np.bincount(self._piece, points.imag)
+
+def _sums(group: Indices, points: _Points) -> _Points:
+    return np.bincount(group, points.real) + 1j * np.bincount(group, points.imag)
 
 
 def _with(numbers: Floats, which: int, value: float) -> Floats:
@@ -185,10 +188,10 @@ def _describe(
         return Finding("wheels", f"the wheel odometry's {text}", evidence, advice) if sideways < 0 else None
     if _SPEED in free and speed < 0:
         text, advice = "speed has the wrong sign", "count it positive forward"
-    elif _SPEED in free and abs(math.log(speed)) > _LEAST_SCALE:
-        text, advice = f"speed reads {1 / speed:.3g} times the true one", "check the wheel radius, and send m/s"
     elif _TURN in free and turn < 0:
         text, advice = "yaw rate has the wrong sign", "count it positive to the left; the gyro may be upside down"
+    elif _SPEED in free and abs(math.log(speed)) > _LEAST_SCALE:
+        text, advice = f"speed reads {1 / speed:.3g} times the true one", "check the wheel radius, and send m/s"
     elif _TURN in free and abs(math.log(turn)) > _LEAST_SCALE:
         degrees = abs(math.log(math.degrees(turn))) < _LEAST_SCALE
         text = "yaw rate is in degrees a second" if degrees else f"yaw rate reads {1 / turn:.3g} times the true one"
