@@ -101,7 +101,8 @@ class Bundle:
         """Of all the site's unknowns, the held ones too, linearized here and with everything else integrated out."""
         self._eliminate()
         information = self._elimination.information
-        return Likelihood(information, self._elimination.gradient + information @ self._unknowns[: self.site.size])
+        vector = self._elimination.gradient + information @ self._unknowns[: self.site.size]
+        return Likelihood(information, vector, self._echoes.lasting.independent)
 
     def sigmas(self, priors: Priors) -> Floats:
         """The prior standard deviation of each of the site's unknowns."""

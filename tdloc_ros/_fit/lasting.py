@@ -44,6 +44,7 @@ class LastingTerm:
         self.columns: Indices = first + np.column_stack([number - ~starts, number])
         correlation = np.where(starts, 0.0, np.exp(-np.maximum(np.diff(place[knots], prepend=0.0), 1e-4)))
         self._slopes = np.column_stack([-correlation, np.ones(len(knots))]) / np.sqrt(1 - correlation**2)[:, None]
+        self.independent = float(np.sum((1 - correlation) / (1 + correlation)))  # values that all of them amount to
         self._link, self._floor, self._least = link[knots], floor, floor
         self.size = floor  # m, the standard deviation that is common among the links
         self._variance = np.zeros(link[-1] + 1)

@@ -31,6 +31,7 @@ class Likelihood(NamedTuple):
 
     information: Floats
     vector: Floats
+    samples: float  # how many independent lasting errors it rests on
 
 
 class Site:

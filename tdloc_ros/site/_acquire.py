@@ -27,7 +27,7 @@ _FURTHEST = 3.0  # site widths away; from further off the beacons line up, and a
 _MARGIN = 2.0  # on the noise that just works, for the parts of the drive that were not tried
 _SAMPLES = 3  # a trial runs on this many pieces of the recording
 _SAMPLE_PINGS, _SAMPLE_ECHOES = 20, 100  # in each, at least: enough to start a track and to keep it
-_ENOUGH, _TOO_LITTLE = 0.7, 0.3  # shares of the echoes accepted
+_ENOUGH, _TOO_LITTLE = 0.6, 0.3  # shares of the echoes accepted
 
 
 class Start(NamedTuple):
@@ -88,7 +88,7 @@ def _start(recording: Recording, beacons: Beacons, settings: Settings, watch: Wa
 
 
 def _workable(recording: Recording, beacons: Beacons, settings: Settings) -> tuple[Beacons, Settings | None]:
-    """The first table and settings that work on some samples, or else the best. No settings if all are hopeless."""
+    """The table and the settings that work on some samples, or else the best. No settings if all are hopeless."""
     mounts = [item for item in recording.sessions[0] if isinstance(item, Mount)]
     pings, audible = recording.pings, np.unique(recording.ping)
     count = max(_SAMPLE_PINGS, _SAMPLE_ECHOES * len(audible) // len(recording.ping))
@@ -106,7 +106,10 @@ def _workable(recording: Recording, beacons: Beacons, settings: Settings) -> tup
 
 
 def _trials(recording: Recording, beacons: Beacons, settings: Settings) -> Iterator[tuple[Beacons, Settings]]:
-    """Ever looser settings. Where the ranges are too long for the site, also a table with a guess at the latency."""
+    """Ever looser settings. Where the ranges are too long for the site, also a table with a guess at the latency.
+
+    A vehicle far outside the site has such ranges too, so the table as given keeps two steps ahead of the guess.
+    """
     heard = beacons.positions[np.unique(recording.beacon)]
     middle, width = heard.mean(0), float(np.linalg.norm(np.ptp(heard, axis=0)))
     if settings.dimensions == 2:
@@ -114,17 +117,18 @@ def _trials(recording: Recording, beacons: Beacons, settings: Settings) -> Itera
     to_middle = np.linalg.norm(beacons.positions - middle, axis=1)[recording.beacon]
     ranges = (recording.delay - beacons.latencies[recording.beacon]) * recording.to_range
     excess = float(np.median(ranges - to_middle))
-    tables = [beacons] if excess < _FURTHEST * width else []
-    if excess > _LOOSEST * width:
-        tables.append(Beacons(beacons.ids, beacons.positions, beacons.latencies + excess / recording.to_range))
+    guess = Beacons(beacons.ids, beacons.positions, beacons.latencies + excess / recording.to_range)
 
-    sigma = recording.range_sigma
-    while True:
-        for table in tables:
-            yield table, settings if sigma == recording.range_sigma else settings.changed(range_sigma=min(sigma, 1e3))
-        if sigma >= _LOOSEST * width:
-            return
-        sigma = min(sigma * _WIDENING, _LOOSEST * width)
+    sigmas = [recording.range_sigma]
+    while sigmas[-1] < (loosest := min(_LOOSEST * width, 1e3)):
+        sigmas.append(min(sigmas[-1] * _WIDENING, loosest))
+    ladder = [settings.changed(range_sigma=sigma) for sigma in sigmas]
+    trials = [(0, beacons, settings)]
+    if excess < _FURTHEST * width:
+        trials += [(step, beacons, loose) for step, loose in enumerate(ladder) if step]
+    if excess > _LOOSEST * width:
+        trials += [(step + 2, guess, loose) for step, loose in enumerate(ladder)]
+    return (trial[1:] for trial in sorted(trials, key=lambda trial: trial[0]))
 
 
 def _plain(item: Input) -> Input:

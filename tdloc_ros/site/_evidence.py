@@ -18,7 +18,10 @@ _PRICE = 4.0  # log odds against any part, which chance seldom pays; naming one 
 _DECISIVE = 3.0  # log odds, to tell an offset from a scale
 _USUAL = {"offset": 0.2, "scale": 0.02, "constant": 0.2, "position": 0.5}  # m or share: such faults, where they occur
 _SIZES = np.geomspace(1, 1e3, 46)  # the prior σ that are tried, as multiples of a part's least
-_MIMICKED = 1.0, 3.0  # lasting errors: antennas mimic a smaller shift of all beacons, and of one, on every visit
+# Real errors come back with each visit to a place, so they mimic a shift with odds that grow along the drive. For each
+# independent lasting error a shift pays what it would gain by explaining half of it, and a beacon's own twice as much.
+_MIMICRY = 0.25
+_LIGHT = 3e8  # m/s
 _MOST_SINGLED_OUT = 12  # beacons; more than that are off all round
 
 
@@ -43,27 +46,28 @@ class Posterior(NamedTuple):
 
 
 class Evidence:
-    """The present state of a `bundle`. Only the beacons that are `eligible`, among those heard, may change."""
+    """The present state of a `bundle`. Only the beacons that are `eligible`, among those heard, may change.
 
-    def __init__(self, bundle: Bundle, eligible: Indices) -> None:
+    `speed` is the signal's, as given.
+    """
+
+    def __init__(self, bundle: Bundle, eligible: Indices, speed: float) -> None:
+        self._least_scale = math.log(speed / _LIGHT)
         self._site, self._eligible = bundle.site, eligible
-        self._information, self._vector = bundle.likelihood()
+        self._information, self._vector, self._samples = bundle.likelihood()
         self._nuisance = bundle.sigmas(Priors())
         self._noise, self._lasting = bundle.sizes()
 
     def choose(self, barred: Collection[str] = ()) -> Model:
         """The likeliest model, with no part of the `barred` kinds."""
         without = {Part(kind) for kind in barred}
-        best = self._search(barred, without)
-        for part in (LAYOUT, CONSTANTS, OFFSET, SCALE):  # a broad part that joins first can hide a simpler cause
-            if part in best:
-                rival = self._search(barred, without | {part})
-                lead = self._score(best) - self._score(rival)
-                if abs(lead) < _DECISIVE and part in (OFFSET, SCALE) and {OFFSET, SCALE} <= {*best, *rival}:
-                    return {**rival, **best}  # the drive cannot tell which, so they share the correction
-                if lead < 0:
-                    best, without = rival, without | {part}
-        return best
+        seeds = [(), (OFFSET,), (SCALE,), (OFFSET, SCALE)]  # other parts mimic these, so they are tried in turn
+        models = [max(self._searches(seed, barred, without), key=self._score) for seed in seeds]
+        neither, offset, scale, both = scores = [self._score(model) for model in models]
+        best = int(np.argmax(scores))
+        # Where the drive cannot tell an offset from a scale, they share the correction.
+        undecided = abs(offset - scale) < _DECISIVE and max(offset, scale) > neither
+        return models[-1 if undecided and both > scores[best] - _PRICE - _DECISIVE else best]
 
     def priors(self, model: Model) -> Priors:
         """The model, for the fit."""
@@ -86,11 +90,21 @@ class Evidence:
     def doubtful(self, model: Model) -> Model:
         """The model with what it left out allowed for. Uncertainties are taken from this, as nothing is known zero."""
         unseen = max(self._lasting, self._gain(CONSTANTS, self.posterior(model))[1] * (CONSTANTS not in model))
-        return {OFFSET: self._least(OFFSET), SCALE: self._least(SCALE), CONSTANTS: unseen, **model}
+        scale = {} if LAYOUT in model else {SCALE: self._least(SCALE)}  # the speed is a layout's measuring rod
+        return {OFFSET: self._least(OFFSET), CONSTANTS: unseen, **scale, **model}
 
-    def _search(self, barred: Collection[str], without: set[Part]) -> Model:
-        """Add the best part while any pays its price, and drop those that no longer do."""
+    def _searches(self, seed: tuple[Part, ...], barred: Collection[str], without: set[Part]) -> Iterator[Model]:
+        """A search, and more without the broad parts that it took, since those can hide a simpler cause."""
+        yield (model := self._search(seed, barred, without))
+        for part in (LAYOUT, CONSTANTS):
+            if part in model:
+                yield from self._searches(seed, barred, without | {part})
+
+    def _search(self, seed: tuple[Part, ...], barred: Collection[str], without: set[Part]) -> Model:
+        """From the `seed`, add the best part while any pays its price, and drop those that no longer do."""
         model: Model = {}
+        for part in seed:
+            model[part] = self._gain(part, self.posterior(model))[1]
         for _ in range(2 * _MOST_SINGLED_OUT):
             posterior = self.posterior(model)
             offers = {part: self._gain(part, posterior) for part in self._candidates(model, posterior, barred, without)}
@@ -101,7 +115,7 @@ class Evidence:
             for part in earlier if best.beacon < 0 else [each for each in earlier if each.beacon < 0]:
                 del model[part]
                 gain, sigma = self._gain(part, self.posterior(model))
-                if gain > 0:
+                if gain > 0 or part in seed:
                     model[part] = sigma
         return model
 
@@ -109,7 +123,7 @@ class Evidence:
         self, model: Model, posterior: Posterior, barred: Collection[str], without: set[Part]
     ) -> Iterator[Part]:
         """The broad parts, and the beacons whose own unknowns are pulled hardest."""
-        yield from (part for part in (OFFSET, SCALE, CONSTANTS, LAYOUT) if part not in model and part not in without)
+        yield from (part for part in (CONSTANTS, LAYOUT) if part not in model and part not in without)
         site, eligible = self._site, self._eligible
         pull = (self._vector - self._information @ posterior.mean) ** 2 / (self._information.diagonal() + 1e-12)
         for kind, columns in (("constant", site.constant[:, None]), ("position", site.position)):
@@ -128,10 +142,6 @@ class Evidence:
         ratios = sigmas[:, None] ** 2 * np.maximum(sharpness, 0.0)
         gains = (pull**2 * sigmas[:, None] ** 2 / (1 + ratios) - np.log1p(ratios)).sum(1) / 2
         best = int(np.argmax(gains := gains - [self._price(part, sigma) for sigma in sigmas]))
-        if part.kind == "position":
-            shift = np.linalg.norm(pull * sigmas[best] ** 2 / (1 + ratios[best]))
-            if (sigmas[best] if part == LAYOUT else shift) < _MIMICKED[part != LAYOUT] * self._lasting:
-                return -math.inf, 0.0
         return float(gains[best]), float(sigmas[best])
 
     def _least(self, part: Part) -> float:
@@ -142,10 +152,16 @@ class Evidence:
 
     def _price(self, part: Part, sigma: float) -> float:
         unusual = 0.0 if part in (CONSTANTS, LAYOUT) else math.log(sigma / self._least(part))
-        return _PRICE + unusual + math.log(len(self._eligible)) * (part.beacon >= 0)
+        mimicry, count = _MIMICRY * self._samples * (part.kind == "position"), len(self._eligible)
+        return _PRICE + unusual + (mimicry if part.beacon < 0 else math.log(count) + 2 * mimicry / count)
 
     def _score(self, model: Model) -> float:
-        return self.posterior(model).evidence - sum(self._price(*each) for each in model.items())
+        posterior = self.posterior(model)
+        too_fast = posterior.mean[self._site.scale] < self._least_scale  # far likelier mimicry than a radio's fault
+        prices = sum(self._price(*each) for each in model.items()) + too_fast * _MIMICRY * self._samples
+        if OFFSET in model and CONSTANTS in model:  # where each beacon has a constant, a common one is no surprise
+            prices -= _PRICE - 1
+        return float(posterior.evidence - prices)
 
     def _columns(self, part: Part) -> Indices:
         columns = np.asarray(getattr(self._site, part.kind))

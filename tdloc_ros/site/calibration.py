@@ -10,15 +10,14 @@ from tdloc_ros.model.arrays import Floats, Indices
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.inputs import Input
 from tdloc_ros.model.settings import Settings
-from tdloc_ros.site._acquire import Watch, acquire
+from tdloc_ros.site._acquire import Start, Watch, acquire
 from tdloc_ros.site._drive import check_drive, well_heard
 from tdloc_ros.site._evidence import LAYOUT, SCALE, Evidence, Model
 from tdloc_ros.site.calibration_result import Calibration, Residuals
 
-# The priors under which the errors' sizes are first learnt, so that no fault of the site passes for one of them.
-_ROUGH_LENGTH, _ROUGH_SHARE = 0.2, 0.03  # m, and share of a range: whichever is more
-_ROUGH_OFFSET = 10.0  # times that
-_MOST_ROUNDS = 3  # of choosing a model and fitting it
+_ROUGH_LENGTH, _ROUGH_SHARE = 0.2, 0.03  # the σ of a rough site: metres, or this share of a range if that is more
+_GROSS = 1.5, 2.0  # times smaller residuals, of all beacons or of one, show a fault and not just more freedom
+_MOST_ROUNDS = 4  # of choosing a model and fitting it
 _MENDED = {"offset", "scale", "beacon", "table"}  # causes of findings that a calibration answers
 
 
@@ -41,20 +40,17 @@ def calibrate(
     usual_range = check_drive(recording, start.track, start.table)
     before = adjust(recording, start.track, beacons, settings, Priors(), quick=True).residual
 
-    bundle = Bundle(recording, start.track, start.table, settings)
-    length = max(_ROUGH_LENGTH, _ROUGH_SHARE * usual_range)
-    wide = Priors(length, length, _ROUGH_OFFSET * length, _ROUGH_SHARE)
-    bundle.approach(wide)
-    bundle.settle(wide)
+    bundle = _first_fit(recording, start, settings, heard, usual_range)
     eligible = np.searchsorted(bundle.site.heard, heard)
-    model, evidence = _fit_best_model(bundle, eligible)
+    speed = 2 * recording.to_range
+    model, evidence = _fit_best_model(bundle, eligible, speed)
     fit = bundle.result()
 
     shifts = fit.beacons.positions - start.table.positions
     moved = [bundle.site.heard[part.beacon] for part in model if part.kind == "position" and part != LAYOUT]
     rough = model.get(LAYOUT, 0.0) > fit.sizes.noise
     if LAYOUT in model and not move_beacons:  # the table's errors stay, so they count among the lasting ones
-        model, evidence = _fit_best_model(bundle, eligible, {"position"})
+        model, evidence = _fit_best_model(bundle, eligible, speed, {"position"})
         fit = bundle.result()
 
     latency_sigma, position_sigma, scale_sigma = _uncertainties(bundle, evidence, model, fit)
@@ -80,17 +76,40 @@ def calibrate(
     )
 
 
-def _fit_best_model(bundle: Bundle, eligible: Indices, barred: Collection[str] = ()) -> tuple[Model, Evidence]:
+def _first_fit(recording: Recording, start: Start, settings: Settings, heard: Indices, usual_range: float) -> Bundle:
+    """The fit from which models are first compared.
+
+    With everything free, no fault of the site passes for a lasting error. But where the drive determines little, such a
+    fit wanders too far to be linearized. So it is kept only if it finds a gross fault.
+    """
+    length = max(_ROUGH_LENGTH, _ROUGH_SHARE * usual_range)
+    plain, free = Priors(offset=usual_range), Priors(length, length, usual_range, _ROUGH_SHARE)
+
+    def fit(priors: Priors) -> Residuals:
+        bundle.approach(priors)
+        bundle.settle(priors)
+        return _residuals(bundle.result().residual, recording, len(start.table))
+
+    bundle = Bundle(recording, start.track, start.table, settings)
+    left, least = fit(plain), fit(free)
+    each = left.spread[heard] > _GROSS[1] * np.fmax(least.spread[heard], least.overall)
+    if left.overall < _GROSS[0] * least.overall and not each.any():
+        bundle = Bundle(recording, start.track, start.table, settings)
+        fit(plain)
+    return bundle
+
+
+def _fit_best_model(bundle: Bundle, eligible: Indices, speed: float, barred: Collection[str] = ()) -> tuple[Model, Evidence]:
     """Choose a model and fit it, until the fit, which also learns the errors' sizes anew, bears the choice out."""
     model = None
     for _ in range(_MOST_ROUNDS):
-        evidence = Evidence(bundle, eligible)
+        evidence = Evidence(bundle, eligible, speed)
         chosen = evidence.choose(barred)
         if model is not None and chosen.keys() == model.keys():
             return model, evidence
         model = chosen
         bundle.settle(evidence.priors(model))
-    return chosen, Evidence(bundle, eligible)
+    return chosen, Evidence(bundle, eligible, speed)
 
 
 def _uncertainties(bundle: Bundle, evidence: Evidence, model: Model, fit: Adjustment) -> tuple[Floats, Floats, float]:
