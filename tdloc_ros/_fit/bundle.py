@@ -61,6 +61,7 @@ class Bundle:
         self._trajectory = trajectory = Trajectory(recording, start, settings, site.size)
         self._echoes = EchoTerm(recording, start, trajectory, site, settings)
         lasting = self._echoes.lasting
+        self.samples = lasting.independent  # how many independent lasting errors the recording holds
         self._unknowns = np.r_[np.zeros(site.size), trajectory.values, np.zeros(len(lasting.times))]
         self._terms: list[Term] = [
             self._echoes,
@@ -102,7 +103,7 @@ class Bundle:
         self._eliminate()
         information = self._elimination.information
         vector = self._elimination.gradient + information @ self._unknowns[: self.site.size]
-        return Likelihood(information, vector, self._echoes.lasting.independent)
+        return Likelihood(information, vector)
 
     def sigmas(self, priors: Priors) -> Floats:
         """The prior standard deviation of each of the site's unknowns."""

@@ -16,7 +16,7 @@ from tdloc_ros.model.arrays import Floats, Indices
 
 _PIVOTS = 64  # unknowns in a block: smaller ones spend their time in Python, larger ones on zeros
 _DAMPING = 1e-13  # of the diagonal: keeps the factor real where nothing was measured
-_UNCOUPLED = 1e-10  # a correlation; far below the ratio of a wide prior's information to the echoes'
+_UNCOUPLED = 1e-8  # a correlation; dropping such ones changes the site's variances by about a millionth
 
 
 class _Block(NamedTuple):
@@ -83,9 +83,7 @@ class Elimination:
         carried, update = np.zeros(0, dtype=np.intp), np.zeros((0, 0))
         for number, block in enumerate(pattern.blocks):
             columns, jacobian = np.union1d(block.columns, carried), block.jacobian(self._values)
-            front = np.zeros((len(columns), len(columns)))
-            front[_square(np.searchsorted(columns, block.columns))] = jacobian.T @ jacobian
-            front[_square(np.searchsorted(columns, carried))] += update
+            front = _spread(jacobian.T @ jacobian, block.columns, columns) + _spread(update, carried, columns)
 
             count = min(_PIVOTS, local - number * _PIVOTS)
             root = _inverse_root(front[:count, :count])
@@ -95,11 +93,11 @@ class Elimination:
 
             later = int(np.searchsorted(rest, local))
             site = rest[later:] - local
-            reduced[_square(site)] += update[later:, later:]
+            reduced[site[:, None], site] += update[later:, later:]
             update[later:, later:] = 0.0
             faint = _UNCOUPLED**2 * np.outer(update.diagonal()[:later], reduced.diagonal()[site])
             kept = np.r_[np.arange(later), later + np.flatnonzero((update[:later, later:] ** 2 > faint).any(0))]
-            carried, update = rest[kept], update[_square(kept)]
+            carried, update = rest[kept], _square(update, kept)
         self.information: Floats = reduced[:-1, :-1]
         self.gradient: Floats = reduced[:-1, -1]
 
@@ -123,7 +121,7 @@ class Elimination:
             with_site = np.vstack([with_site[place], site_covariance[site]])
             front = np.empty((count + len(rest), count + len(rest)))
             end = count + later
-            front[count:end, count:end] = among[_square(place)]
+            front[count:end, count:end] = _square(among, place)
             front[count:, end:] = with_site[:, site]
             front[end:, count:end] = front[count:end, end:].T
             front[:count, count:] = -gain @ front[count:, count:]
@@ -133,7 +131,7 @@ class Elimination:
 
             block, columns = pattern.blocks[number], np.r_[number * _PIVOTS + np.arange(count), rest]
             jacobian = block.jacobian(self._values)[:, :-1]
-            covariance = front[_square(np.searchsorted(columns, block.columns[:-1]))]
+            covariance = _square(front, np.searchsorted(columns, block.columns[:-1]))
             leverage[block.rows] = np.einsum("ij,ij->i", jacobian @ covariance, jacobian)
             after, among, with_site = (
                 columns[:end],
@@ -143,8 +141,16 @@ class Elimination:
         return np.split(np.clip(leverage, 0.0, 1.0), np.cumsum(pattern.counts)[:-1])
 
 
-def _square(places: Indices) -> tuple[Indices, Indices]:
-    return places[:, None], places
+def _square(matrix: Floats, places: Indices) -> Floats:
+    """Those rows and columns; several times quicker than `np.ix_`."""
+    return matrix.take(places, 0).take(places, 1)
+
+
+def _spread(matrix: Floats, own: Indices, columns: Indices) -> Floats:
+    """A matrix over its `own` unknowns, padded with zeros to one over all the `columns`."""
+    padded, places = np.zeros((len(own) + 1, len(own) + 1)), np.full(len(columns), len(own))
+    padded[:-1, :-1], places[np.searchsorted(columns, own)] = matrix, np.arange(len(own))
+    return _square(padded, places)
 
 
 def _inverse_root(matrix: Floats) -> Floats:

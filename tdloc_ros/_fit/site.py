@@ -31,7 +31,6 @@ class Likelihood(NamedTuple):
 
     information: Floats
     vector: Floats
-    samples: float  # how many independent lasting errors it rests on
 
 
 class Site:

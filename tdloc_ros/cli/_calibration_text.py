@@ -6,6 +6,7 @@ from itertools import compress
 
 import numpy as np
 
+from tdloc_ros._diagnose.finding import listed
 from tdloc_ros.model._display import printable
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.settings import Settings
@@ -47,7 +48,7 @@ def warn_of_doubts(result: Calibration, settings: Settings, move_beacons: bool) 
     if result.rough and not move_beacons:
         _log.warning("the beacons' positions look off all round, which latencies cannot mend; add --move-beacons")
     if result.seldom_heard:
-        _log.warning("heard too seldom to calibrate, and left alone: %s", ", ".join(result.seldom_heard[:12]))
+        _log.warning("heard too seldom to calibrate, and left alone: %s", listed(result.seldom_heard))
     if result.speed_factor != 1 and result.settings.propagation_speed == settings.propagation_speed:
         change = _with_sigma(100 * (result.speed_factor - 1), 100 * result.speed_factor_sigma, "+")
         if settings.propagation_speed * result.speed_factor > (Settings.specs()["propagation_speed"].at_most or 0):
@@ -60,7 +61,7 @@ def _left_alone(result: Calibration, beacons: Beacons) -> list[str]:
     kept = [] if (result.beacons.latencies != beacons.latencies).any() else ["the latencies"]
     if not (result.position_sigma.any() or result.moved or result.rough or result.swapped):
         kept.append("the positions")
-    return [f"left alone         {' and '.join(kept)}: this drive shows no error in them beyond doubt"] if kept else []
+    return [f"left alone         {listed(kept)}: this drive shows no error in them beyond doubt"] if kept else []
 
 
 def _table(result: Calibration, beacons: Beacons, settings: Settings) -> list[str]:

@@ -42,7 +42,8 @@ class Start(NamedTuple):
 def acquire(recording: Recording, beacons: Beacons, settings: Settings, watch: Watch) -> Start:
     """Track as `locate` would or, where that accepts too little, with the least widening of the noise that works."""
     start, share = _start(recording, beacons, settings.changed(tracking=True), watch)
-    swapped = {name: place for each in start.findings if each.cause == "swap" for name, place in _places(each)}
+    swaps = [zip(each.beacons, each.places, strict=True) for each in start.findings if each.cause == "swap"]
+    swapped = dict(chain.from_iterable(swaps))
     if swapped:
         rows = [beacons.index[swapped.get(name, name)] for name in beacons.ids]
         table = Beacons(beacons.ids, beacons.positions[rows], beacons.latencies)
@@ -56,10 +57,6 @@ def acquire(recording: Recording, beacons: Beacons, settings: Settings, watch: W
             "propagation_speed, height and dimensions, and set side if the beacons share a line or plane"
         )
     return start._replace(swapped=swapped)
-
-
-def _places(finding: Finding) -> Iterable[tuple[str, str]]:
-    return zip(finding.beacons, getattr(finding, "places", finding.beacons[::-1]), strict=True)
 
 
 def _start(recording: Recording, beacons: Beacons, settings: Settings, watch: Watch) -> tuple[Start, float]:

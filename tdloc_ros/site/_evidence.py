@@ -54,7 +54,7 @@ class Evidence:
     def __init__(self, bundle: Bundle, eligible: Indices, speed: float) -> None:
         self._least_scale = math.log(speed / _LIGHT)
         self._site, self._eligible = bundle.site, eligible
-        self._information, self._vector, self._samples = bundle.likelihood()
+        (self._information, self._vector), self._samples = bundle.likelihood(), bundle.samples
         self._nuisance = bundle.sigmas(Priors())
         self._noise, self._lasting = bundle.sizes()
 
@@ -97,8 +97,13 @@ class Evidence:
         """A search, and more without the broad parts that it took, since those can hide a simpler cause."""
         yield (model := self._search(seed, barred, without))
         for part in (LAYOUT, CONSTANTS):
-            if part in model:
+            if part in model and self._is_down_to_few(part, model):
                 yield from self._searches(seed, barred, without | {part})
+
+    def _is_down_to_few(self, part: Part, model: Model) -> bool:
+        """Whether as few beacons as may be singled out make most of a broad part's correction."""
+        squares = (self.posterior(model).mean[self._columns(part)] ** 2).reshape(len(self._eligible), -1).sum(1)
+        return bool(np.sort(squares)[-_MOST_SINGLED_OUT:].sum() > squares.sum() / 2)
 
     def _search(self, seed: tuple[Part, ...], barred: Collection[str], without: set[Part]) -> Model:
         """From the `seed`, add the best part while any pays its price, and drop those that no longer do."""
@@ -129,7 +134,7 @@ class Evidence:
         for kind, columns in (("constant", site.constant[:, None]), ("position", site.position)):
             singled = sum(part.kind == kind and part.beacon >= 0 for part in model)
             if kind not in barred and singled < min((len(eligible) - site.dimensions) // 2, _MOST_SINGLED_OUT):
-                hardest = eligible[np.argsort(-pull[columns[eligible]].sum(1))[: 2 * _MOST_SINGLED_OUT]]
+                hardest = eligible[np.argsort(-pull[columns[eligible]].sum(1))[:_MOST_SINGLED_OUT]]
                 yield from (part for part in (Part(kind, row) for row in hardest.tolist()) if part not in model)
 
     def _gain(self, part: Part, posterior: Posterior) -> tuple[float, float]:
@@ -141,7 +146,7 @@ class Evidence:
         sigmas = self._least(part) * _SIZES
         ratios = sigmas[:, None] ** 2 * np.maximum(sharpness, 0.0)
         gains = (pull**2 * sigmas[:, None] ** 2 / (1 + ratios) - np.log1p(ratios)).sum(1) / 2
-        best = int(np.argmax(gains := gains - [self._price(part, sigma) for sigma in sigmas]))
+        best = int(np.argmax(gains := gains - self._price(part, sigmas)))
         return float(gains[best]), float(sigmas[best])
 
     def _least(self, part: Part) -> float:
@@ -150,8 +155,8 @@ class Evidence:
             return self._noise / 4
         return _USUAL["scale"] if part == SCALE else max(_USUAL[part.kind], 2 * math.hypot(self._noise, self._lasting))
 
-    def _price(self, part: Part, sigma: float) -> float:
-        unusual = 0.0 if part in (CONSTANTS, LAYOUT) else math.log(sigma / self._least(part))
+    def _price(self, part: Part, sigma: float | Floats) -> Floats:
+        unusual = np.log(sigma / self._least(part)) * (part not in (CONSTANTS, LAYOUT))
         mimicry, count = _MIMICRY * self._samples * (part.kind == "position"), len(self._eligible)
         return _PRICE + unusual + (mimicry if part.beacon < 0 else math.log(count) + 2 * mimicry / count)
 

@@ -18,7 +18,7 @@ from tdloc_ros.site.calibration_result import Calibration, Residuals
 _ROUGH_LENGTH, _ROUGH_SHARE = 0.2, 0.03  # the σ of a rough site: metres, or this share of a range if that is more
 _GROSS = 1.5, 2.0  # times smaller residuals, of all beacons or of one, show a fault and not just more freedom
 _MOST_ROUNDS = 4  # of choosing a model and fitting it
-_MENDED = {"offset", "scale", "beacon", "table"}  # causes of findings that a calibration answers
+_ANSWERED = {"offset", "scale", "noise", "no position", "silent"}  # causes of findings that the result speaks of itself
 
 
 def calibrate(
@@ -57,6 +57,7 @@ def calibrate(
     latencies = beacons.latencies.copy()
     latencies[heard] = fit.beacons.latencies[heard]
     positions = fit.beacons.positions if move_beacons else start.table.positions
+    answered = _ANSWERED | ({"suspect"} if model or rough else set())
     factor = 1 / (1 + fit.scale)
     return Calibration(
         Beacons(beacons.ids, positions, latencies),
@@ -72,7 +73,7 @@ def calibrate(
         {beacons.ids[row]: shifts[row] for row in sorted(moved)},
         [beacons.ids[row] for row in np.setdiff1d(np.arange(len(beacons)), heard)],
         rough,
-        [finding.message for finding in start.findings if finding.warning and finding.cause not in _MENDED],
+        [each.message for each in start.findings if each.warning and each.cause not in answered],
     )
 
 

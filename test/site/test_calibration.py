@@ -6,8 +6,9 @@ from scipy.linalg import orthogonal_procrustes
 
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.errors import InputError
-from tdloc_ros.model.inputs import Ping
+from tdloc_ros.model.inputs import Echo, Ping
 from tdloc_ros.model.settings import Settings
+from tdloc_ros.model.truth import TrueState
 from tdloc_ros.sim.hall import paper_hall
 from tdloc_ros.sim.settings import SimSettings
 from tdloc_ros.sim.simulator import Simulator
@@ -37,7 +38,49 @@ def test_a_right_site_is_left_alone_but_for_the_noise(move_beacons):
     assert (result.beacons.positions == HALL.positions).all() and not result.beacons.latencies.any()
     assert result.settings.propagation_speed == 343
     assert result.settings.delay_sigma == pytest.approx(7.94e-5, rel=0.1)
-    assert not (result.swapped or result.moved or result.rough or result.seldom_heard)
+    assert result.settings.lasting_sigma == 0
+    assert not (result.swapped or result.moved or result.rough or result.seldom_heard or result.findings)
+
+
+def test_lasting_errors_are_measured_and_not_taken_for_faults_of_the_site():
+    result = calibrate(drive(lasting_sigma=0.06), HALL, Settings(), move_beacons=True)
+    assert result.settings.lasting_sigma == pytest.approx(0.06, rel=0.25)
+    assert (result.beacons.positions == HALL.positions).all() and not result.beacons.latencies.any()
+    assert result.settings.propagation_speed == 343
+
+
+def test_latencies_are_found_among_lasting_errors_within_their_stated_uncertainty():
+    true = np.linspace(-0.1, 0.4, 9)
+    bias = ",".join(f"{name}={metres}" for name, metres in zip(HALL.ids, true, strict=True))
+    result = calibrate(drive(lasting_sigma=0.06, bias=bias), HALL, Settings())
+    miss = result.beacons.latencies - true * 2 / 343
+    assert np.abs(miss).max() * 343 / 2 < 0.08 and (np.abs(miss) < 3 * result.latency_sigma).all()
+
+
+def test_errors_that_come_back_on_every_lap_move_no_beacon():
+    waves = np.random.default_rng(0).normal(0, 0.6, (len(HALL), 8, 3)) * [1, 1, 10]  # rad/m in x and y, and a phase
+    items = list(Simulator(HALL, SimSettings(odometry_rate=0, ping_rate=2, trajectory="circle")).run(90))
+    truth = {item.stamp_ns: item.position for item in items if isinstance(item, TrueState)}
+
+    def bent(ping):
+        error = 0.025 * np.sin(waves @ [*truth[ping.stamp_ns][:2], 1]).sum(1) * 2 / 343
+        return ping._replace(echoes=[Echo(x.beacon, x.delay + error[HALL.index[x.beacon]]) for x in ping.echoes])
+
+    result = calibrate([bent(item) for item in items if isinstance(item, Ping)], HALL, Settings(), move_beacons=True)
+    assert (result.beacons.positions == HALL.positions).all() and not result.rough
+
+
+def test_several_transducers_an_imu_and_wheels_are_all_taken():
+    values = SimSettings(transducers="a=0.3,0,0;b=-0.1,0,0", in_turn=True, imu_rate=50, odometry_rate=20, bias="b4=0.3")
+    inputs = [item for item in Simulator(HALL, values).run(10) if not isinstance(item, TrueState)]
+    result = calibrate(inputs, HALL, Settings())
+    assert result.beacons.latencies * 343 / 2 == pytest.approx(0.3 * (np.arange(9) == 3), abs=0.01)
+    assert result.after.overall < 0.02
+
+
+def test_a_fault_that_calibration_cannot_mend_is_named():
+    with pytest.raises(InputError, match="millimetres"):
+        calibrate(drive(), Beacons(HALL.ids, 1000 * HALL.positions), Settings())
 
 
 def test_latencies_and_speed_are_told_apart_within_their_stated_uncertainty():
