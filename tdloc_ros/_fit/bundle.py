@@ -3,19 +3,17 @@
 import math
 
 import numpy as np
-from scipy import linalg
 
+from tdloc_ros._fit.dense import inverse_root
 from tdloc_ros._fit.echoes import EchoTerm
 from tdloc_ros._fit.frontal import Elimination, Pattern
 from tdloc_ros._fit.motion import JerkTerm, SpeedTerm
-from tdloc_ros._fit.noise import rough_cost
 from tdloc_ros._fit.recording import Recording
-from tdloc_ros._fit.result import Adjustment
+from tdloc_ros._fit.result import Adjustment, State, sum_up
 from tdloc_ros._fit.site import Likelihood, Priors, Site
 from tdloc_ros._fit.term import Rows, Term
 from tdloc_ros._fit.trajectory import Track, Trajectory
 from tdloc_ros._fit.wheels import wheel_terms
-from tdloc_ros.model._range_error import ErrorSizes
 from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.errors import InputError
@@ -24,7 +22,6 @@ from tdloc_ros.model.settings import Settings
 _MOST_STEPS = 25
 _HALVINGS = 8
 _NEAR, _SETTLED = 0.2, 0.02  # standard deviations: the RMS change of the residuals in a last step
-_VISIBLE = 0.25  # of the noise; a smaller lasting error is what white noise alone gives by chance
 
 
 def adjust(
@@ -121,11 +118,17 @@ class Bundle:
 
     def _step(self) -> float:
         """Go downhill once. Gives the RMS change of the echoes' residuals, in standard deviations."""
+        vars(self).pop("_root", None)
         self._eliminate()
         free, weights, site_step = self._free, [term.weight for term in self._terms], np.zeros(self.site.size)
         precision = self.site.precision(self.sigmas(self._priors))
-        self._factor = _cholesky(self._elimination.information[np.ix_(free, free)] + precision)
-        site_step[free] = self._solve(self._elimination.gradient[free] - precision @ self._unknowns[free])
+        information = self._elimination.information[np.ix_(free, free)]
+        information += precision
+        self._root = inverse_root(information)  # of the covariance of the site's free unknowns
+        del information
+        site_step[free] = (
+            self._root @ (self._elimination.gradient[free] - precision @ self._unknowns[free]) @ self._root
+        )
         step = self._elimination.step(site_step)
 
         def cost(unknowns: Floats, rows: list[Rows]) -> float:
@@ -143,13 +146,10 @@ class Bundle:
                     return math.sqrt(moved.mean())
         return 0.0
 
-    def _solve(self, right: Floats) -> Floats:
-        return linalg.cho_solve((self._factor, True), right, check_finite=False) if len(right) else right
-
     def _covariance(self) -> Floats:
         """Of the site's unknowns."""
         covariance = np.zeros((self.site.size, self.site.size))
-        covariance[np.ix_(self._free, self._free)] = self._solve(np.eye(len(self._free)))
+        covariance[np.ix_(self._free, self._free)] = self._root.T @ self._root
         return covariance
 
     def sizes(self) -> tuple[float, float]:
@@ -159,65 +159,9 @@ class Bundle:
 
     def result(self) -> Adjustment:
         """The present state of the fit."""
-        site, recording, echoes, values = self.site, self._recording, self._echoes, self._unknowns
-        table, heard, axes, covariance = site.beacons, site.heard, site.position.shape[1], self._covariance()
-        variance, count = covariance.diagonal(), len(site.beacons)
-        shifts, spreads, constants, sigma = np.zeros((count, 3)), np.zeros((count, 3, 3)), *np.zeros((2, count))
-        shifts[heard, :axes] = values[site.position]
-        spreads[heard, :axes, :axes] = covariance[site.position[:, :, None], site.position[:, None]]
-        constants[heard] = values[site.offset] + values[site.constant]
-        sigma[heard] = variance[site.offset] + variance[site.constant] + 2 * covariance[site.offset, site.constant]
-
-        residual, trust = np.full(len(recording.delay), np.nan), np.zeros(len(recording.delay))
+        echoes, values = self._echoes, self._unknowns
+        residual, trust = np.full(len(self._recording.delay), np.nan), np.zeros(len(self._recording.delay))
         residual[echoes.used] = self._rows[0].residual + echoes.lasting_errors(values)
         trust[echoes.used] = echoes.noise.trust
-        (noise, lasting), offset, scale = self.sizes(), float(values[site.offset]), math.expm1(values[site.scale])
-        lasting = lasting if lasting > _VISIBLE * noise else self._settings.lasting_sigma
-        sizes = ErrorSizes(noise, lasting, math.sqrt(np.mean(values[site.constant] ** 2)), abs(offset), abs(scale))
-        return Adjustment(
-            Beacons(table.ids, table.positions + shifts, table.latencies + constants / recording.to_range),
-            _measured(self._settings, recording, sizes, scale),
-            spreads,
-            heard,
-            covariance[np.ix_(site.position.ravel(), site.position.ravel())],
-            np.sqrt(np.maximum(sigma, 0.0)) / recording.to_range,
-            offset,
-            math.sqrt(variance[site.offset]),
-            scale,
-            math.sqrt(variance[site.scale]) * (1 + scale),
-            float(values[site.wheel_scale]),
-            math.sqrt(variance[site.wheel_scale]),
-            sizes,
-            self._trajectory.track(values),
-            residual,
-            trust,
-            float(np.nanmean(rough_cost(residual / recording.range_sigma))),
-        )
-
-
-def _cholesky(matrix: Floats) -> Floats:
-    """The lower factor, with as little damping as rounding allows."""
-    for damping in (0.0, 1e-12, 1e-9, 1e-6):
-        try:
-            return np.linalg.cholesky(matrix + damping * np.abs(matrix).max(initial=0.0) * np.eye(len(matrix)))
-        except np.linalg.LinAlgError:
-            continue
-    raise InputError("the recording does not determine the site")
-
-
-def _measured(settings: Settings, recording: Recording, sizes: ErrorSizes, scale: float) -> Settings:
-    """The settings with what was measured, each within its limits.
-
-    The speed stays where the pings carry their own, and where ranges that read short would put it above light's.
-    """
-    sent = np.mean([ping.propagation_speed > 0 for ping in recording.pings]) > 0.5
-    specs, speed = Settings.specs(), settings.propagation_speed / (1 + scale)
-    too_fast = speed > (specs["propagation_speed"].at_most or math.inf)
-    values = {
-        "propagation_speed": settings.propagation_speed if sent or too_fast else speed,
-        "delay_sigma": sizes.noise / recording.to_range,
-        "range_sigma": sizes.noise if settings.range_sigma else 0.0,
-        "lasting_sigma": sizes.lasting,
-    }
-    limited = {name: min(max(x, specs[name].at_least or 0), specs[name].at_most or x) for name, x in values.items()}
-    return settings.changed(**limited)
+        state = State(values, self._covariance(), *self.sizes(), self._trajectory.track(values), residual, trust)
+        return sum_up(state, self.site, self._recording, self._settings)

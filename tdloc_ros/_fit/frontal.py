@@ -9,13 +9,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
 
+from tdloc_ros._fit.dense import inverse_root
 from tdloc_ros._fit.term import Rows
 from tdloc_ros.model.arrays import Floats, Indices
 
 _PIVOTS = 64  # unknowns in a block: smaller ones spend their time in Python, larger ones on zeros
-_DAMPING = 1e-13  # of the diagonal: keeps the factor real where nothing was measured
 _UNCOUPLED = 1e-8  # a correlation; dropping such ones changes the site's variances by about a millionth
 
 
@@ -86,7 +85,7 @@ class Elimination:
             front = _spread(jacobian.T @ jacobian, block.columns, columns) + _spread(update, carried, columns)
 
             count = min(_PIVOTS, local - number * _PIVOTS)
-            root = _inverse_root(front[:count, :count])
+            root = inverse_root(front[:count, :count])
             coupling, rest = root @ front[:count, count:], columns[count:]
             self._factors.append(_Factor(root, coupling, rest))
             update = front[count:, count:] - coupling.T @ coupling
@@ -133,11 +132,11 @@ class Elimination:
             jacobian = block.jacobian(self._values)[:, :-1]
             covariance = _square(front, np.searchsorted(columns, block.columns[:-1]))
             leverage[block.rows] = np.einsum("ij,ij->i", jacobian @ covariance, jacobian)
-            after, among, with_site = (
-                columns[:end],
-                front[:end, :end],
-                np.vstack([-gain @ with_site, with_site[:later]]),
-            )
+
+            needed = np.flatnonzero(np.isin(columns[:end], self._factors[number - 1].rest))  # by the front before
+            pivots, others = needed[needed < count], needed[needed >= count] - count
+            after, among = columns[needed], _square(front, needed)
+            with_site = np.vstack([-gain[pivots] @ with_site, with_site[others]])
         return np.split(np.clip(leverage, 0.0, 1.0), np.cumsum(pattern.counts)[:-1])
 
 
@@ -151,12 +150,3 @@ def _spread(matrix: Floats, own: Indices, columns: Indices) -> Floats:
     padded, places = np.zeros((len(own) + 1, len(own) + 1)), np.full(len(columns), len(own))
     padded[:-1, :-1], places[np.searchsorted(columns, own)] = matrix, np.arange(len(own))
     return _square(padded, places)
-
-
-def _inverse_root(matrix: Floats) -> Floats:
-    """L⁻¹ for the Cholesky factor L, with as little damping as rounding allows."""
-    for damping in _DAMPING * 1e3 ** np.arange(5):
-        factor, failed = lapack.dpotrf(matrix + np.diag(damping * matrix.diagonal()), lower=True)
-        if not failed:
-            return lapack.dtrtri(factor, lower=True)[0]
-    raise np.linalg.LinAlgError("the normal equations are not positive definite")

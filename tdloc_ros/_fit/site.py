@@ -67,10 +67,9 @@ class Site:
         """
         free, widest = sigma > 0, np.full(self.size, _FREE * self.width)
         widest[[self.scale, self.wheel_scale]] = 1.0
-        precision = np.diag(np.minimum(sigma, widest)[free] ** -2.0)
-        if loosest := sigma[self.position].max():
-            pinned = self.rigid_motions(sigma < loosest)[free] / (_PINNED * self.width)
-            precision += pinned @ pinned.T
+        pinned = self.rigid_motions(sigma < sigma[self.position].max())[free] / (_PINNED * self.width)
+        precision = pinned @ pinned.T
+        precision.flat[:: len(precision) + 1] += np.minimum(sigma, widest)[free] ** -2.0
         return precision
 
     def rigid_motions(self, held: Mask) -> Floats:

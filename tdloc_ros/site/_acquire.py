@@ -26,7 +26,7 @@ _LOOSEST = 0.15  # of the site's width, as a range's deviation; looser still wou
 _FURTHEST = 3.0  # site widths away; from further off the beacons line up, and a loose track there fits any latency
 _MARGIN = 2.0  # on the noise that just works, for the parts of the drive that were not tried
 _SAMPLES = 3  # a trial runs on this many pieces of the recording
-_SAMPLE_PINGS, _SAMPLE_ECHOES = 20, 100  # in each, at least: enough to start a track and to keep it
+_SAMPLE_PINGS, _SAMPLE_ECHOES = 16, 100  # in each, at least: enough to start a track and to keep it
 _ENOUGH, _TOO_LITTLE = 0.6, 0.3  # shares of the echoes accepted
 
 
@@ -93,7 +93,9 @@ def _workable(recording: Recording, beacons: Beacons, settings: Settings) -> tup
     best = 0.0, beacons, settings
     for table, loose in _trials(recording, beacons, settings):
         tried = samples if loose is settings else [list(map(_plain, sample)) for sample in samples]
-        best = max(best, (_confirmed(_replay(tried, table, loose))[1], table, loose), key=lambda trial: trial[0])
+        runs = (_while_hopeful(_replay([sample], table, loose), count // 2) for sample in tried)
+        share = float(np.mean([_confirmed(run)[1] for run in runs]))
+        best = max(best, (share, table, loose), key=lambda trial: trial[0])
         if best[0] >= _ENOUGH:
             break
     share, table, loose = best
@@ -137,6 +139,16 @@ def _plain(item: Input) -> Input:
 
 def _replay(sessions: Iterable[Iterable[Input]], beacons: Beacons, settings: Settings) -> Iterator[Update]:
     return chain.from_iterable(replay(Localizer(beacons, settings), session) for session in sessions)
+
+
+def _while_hopeful(updates: Iterable[Update], patience: int) -> Iterator[Update]:
+    """Stop if so many pings give no estimate at all. Pings that fit nothing are the slowest to solve."""
+    hopeful = False
+    for number, update in enumerate(updates, 1):
+        yield update
+        hopeful |= update.estimate is not None
+        if number >= patience and not hopeful:
+            return
 
 
 def _confirmed(updates: Iterable[Update]) -> tuple[list[Estimate | None], float]:

@@ -9,9 +9,8 @@ from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
-from tdloc_ros._fit import Bundle, Priors
+from tdloc_ros._fit import Bundle, Priors, inverse_root
 from tdloc_ros.model.arrays import Floats, Indices
 
 _PRICE = 4.0  # log odds against any part, which chance seldom pays; naming one of M beacons costs log M more
@@ -79,13 +78,12 @@ class Evidence:
     def posterior(self, model: Model) -> Posterior:
         sigma = self._sigmas(model)
         free = np.flatnonzero(sigma)
-        scaled = self._information[np.ix_(free, free)] * sigma[free] * sigma[free, None]
-        scaled[np.diag_indices(len(free))] += 1 + 1e-12 * scaled.diagonal().max()
-        factor = linalg.cholesky(scaled, lower=True, overwrite_a=True)
-        root = linalg.lapack.dtrtri(factor, lower=True)[0] * sigma[free]
+        information = self._information[np.ix_(free, free)]
+        information[np.diag_indices(len(free))] += sigma[free] ** -2.0
+        root = inverse_root(information)
         whitened, mean = root @ self._vector[free], np.zeros(len(sigma))
         mean[free] = whitened @ root
-        return Posterior(free, mean, root, float(whitened @ whitened / 2 - np.log(factor.diagonal()).sum()))
+        return Posterior(free, mean, root, float(whitened @ whitened / 2 + np.log(root.diagonal() / sigma[free]).sum()))
 
     def doubtful(self, model: Model) -> Model:
         """The model with what it left out allowed for. Uncertainties are taken from this, as nothing is known zero."""

@@ -17,6 +17,7 @@ from tdloc_ros.site.calibration_result import Calibration, Residuals
 
 _ROUGH_LENGTH, _ROUGH_SHARE = 0.2, 0.03  # the σ of a rough site: metres, or this share of a range if that is more
 _GROSS = 1.5, 2.0  # times smaller residuals, of all beacons or of one, show a fault and not just more freedom
+_SPARE_BEACONS = 3  # beyond those that a position needs; with fewer, much of a lasting error leaves no residual
 _MOST_ROUNDS = 4  # of choosing a model and fitting it
 _ANSWERED = {"offset", "scale", "noise", "no position", "silent"}  # causes of findings that the result speaks of itself
 
@@ -38,6 +39,8 @@ def calibrate(
     heard = well_heard(recording, settings)
     start = acquire(recording, beacons, settings, watch)
     usual_range = check_drive(recording, start.track, start.table)
+    if len(heard) >= settings.dimensions + _SPARE_BEACONS:  # enough to measure it, so an earlier figure is dropped
+        settings = settings.changed(lasting_sigma=0.0)
     before = adjust(recording, start.track, beacons, settings, Priors(), quick=True).residual
 
     bundle = _first_fit(recording, start, settings, heard, usual_range)
@@ -100,7 +103,9 @@ def _first_fit(recording: Recording, start: Start, settings: Settings, heard: In
     return bundle
 
 
-def _fit_best_model(bundle: Bundle, eligible: Indices, speed: float, barred: Collection[str] = ()) -> tuple[Model, Evidence]:
+def _fit_best_model(
+    bundle: Bundle, eligible: Indices, speed: float, barred: Collection[str] = ()
+) -> tuple[Model, Evidence]:
     """Choose a model and fit it, until the fit, which also learns the errors' sizes anew, bears the choice out."""
     model = None
     for _ in range(_MOST_ROUNDS):
@@ -109,7 +114,9 @@ def _fit_best_model(bundle: Bundle, eligible: Indices, speed: float, barred: Col
         if model is not None and chosen.keys() == model.keys():
             return model, evidence
         model = chosen
-        bundle.settle(evidence.priors(model))
+        priors = evidence.priors(model)
+        del evidence  # a large site's is large
+        bundle.settle(priors)
     return chosen, Evidence(bundle, eligible, speed)
 
 

@@ -32,7 +32,8 @@ def rms(errors):
 
 def test_the_sizes_of_lasting_errors_are_learnt_and_the_uncertainties_count_them():
     fits = [
-        adjust(*simulate(lasting_sigma=0.05, seed=seed)[:2], HALL, Settings(), Priors(constant=1.0)) for seed in range(4)
+        adjust(*simulate(lasting_sigma=0.05, seed=seed)[:2], HALL, Settings(), Priors(constant=1.0))
+        for seed in range(4)
     ]
     assert np.mean([fit.sizes.lasting for fit in fits]) == pytest.approx(0.05, rel=0.15)
     assert np.mean([fit.sizes.noise for fit in fits]) == pytest.approx(0.0136, rel=0.25)
