@@ -10,7 +10,6 @@ from tdloc_ros.model.arrays import Floats, Indices, Mask
 from tdloc_ros.model.beacons import Beacons
 
 PATTERN_TERMS = 4
-_PATTERN_SHARE = 0.5  # of the lasting error, for each: a part of it repeats wherever distance and elevation do
 _FREE = 3.0  # site widths: the σ that stands for no prior, and keeps what the echoes leave open finite
 _PINNED = 1e-5  # site widths: the σ of a shift or turn that is not to happen
 _TRANSDUCER_SIGMA = 0.2  # m, between the offsets of a vehicle's transducers, as for uncalibrated radios
@@ -24,6 +23,7 @@ class Priors(NamedTuple):
     offset: float = 0.0  # m of range
     scale: float = 0.0  # share
     wheel_scale: float = 0.02  # share; tyres wear and flatten by about this much
+    pattern: float = 0.5  # of the lasting error, for each shape in which it repeats with distance and elevation
 
 
 class Likelihood(NamedTuple):
@@ -55,7 +55,7 @@ class Site:
         """The prior standard deviation of each unknown, on a site with `lasting` errors of that size (m)."""
         sigma, count = np.zeros(self.size), len(self.beacons)
         sigma[[self.scale, self.offset, self.wheel_scale]] = priors.scale, priors.offset, priors.wheel_scale
-        sigma[self.contrasts], sigma[self.pattern] = _TRANSDUCER_SIGMA, _PATTERN_SHARE * lasting
+        sigma[self.contrasts], sigma[self.pattern] = _TRANSDUCER_SIGMA, priors.pattern * lasting
         sigma[self.constant] = np.broadcast_to(priors.constant, count)[self.heard]
         sigma[self.position] = np.broadcast_to(priors.position, (count, 3))[self.heard, : self.position.shape[1]]
         return sigma

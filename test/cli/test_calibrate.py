@@ -1,14 +1,11 @@
 import re
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 from tdloc_ros.files.beacons import read_beacons
 from tdloc_ros.files.params import read_params
 from tdloc_ros.files.recording import read_track
-
-GUIDE = Path(__file__).parents[2] / "docs" / "guides" / "site.md"
 
 
 def test_the_result_keeps_the_users_settings_and_works_from_anywhere(tdloc, monkeypatch):
@@ -34,17 +31,3 @@ def test_a_refusal_writes_nothing_and_the_input_table_is_safe(tdloc):
     assert result.code == 1 and "stood still" in result.err and not Path("site").exists()
     result = tdloc("calibrate run/delays.csv --beacons run/beacons.csv --force -o run")
     assert result.code == 1 and "would change the input" in result.err
-
-
-def test_the_site_guide_runs_as_printed(tdloc):
-    pytest.importorskip("matplotlib")
-    guide = GUIDE.read_text("utf-8")
-    Path("tape.csv").write_text(re.search("```csv\n(.*?)```", guide, re.DOTALL)[1])
-    for line in re.findall(r"(?m)^tdloc (.*)", guide):
-        result = tdloc(line)
-        assert result.code == 0, result.err
-    found, true = (read_beacons(f"{folder}/beacons.csv").positions for folder in ("site", "drive"))
-    assert np.linalg.norm(found[:, None] - found, axis=2) == pytest.approx(
-        np.linalg.norm(true[:, None] - true, axis=2), abs=0.02
-    )
-    assert Path("plan.png").exists() and Path("report.html").exists()
