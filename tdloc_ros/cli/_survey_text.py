@@ -10,6 +10,12 @@ from tdloc_ros.site._survey.unplaced import listed
 from tdloc_ros.site.survey import Survey
 
 _MOST_ROWS = 20
+_VERTICAL = {
+    "heights": "settled by the given heights.",
+    "IMU": "settled by the IMU, and by any given heights.",
+    "side": "settled but for up and down. The drive is taken to be {side} the beacons; if not, add --side {other}.",
+    "open": "open. z is across the site's flattest plane; give the z of four beacons to level it.",
+}
 
 
 def describe(result: Survey, flipped: bool) -> str:
@@ -64,15 +70,7 @@ def _frame(result: Survey, flipped: bool) -> list[str]:
     if result.settings.dimensions == 3:
         side = "below" if np.nanmean(result.track[:, 2]) < positions[:, 2].mean() else "above"
         other = "above" if side == "below" else "below"
-        lines.append(
-            {
-                "heights": "Vertical: settled by the given heights.",
-                "IMU": "Vertical: settled by the IMU to a few degrees, and by any given heights.",
-                "side": f"Vertical: by the given heights, with the drive {side} the beacons. If not, add --side {other}.",
-            }.get(
-                frame.vertical, "Vertical: open. z is across the site's flattest plane; give four beacons' z to fix it."
-            )
-        )
+        lines.append("Vertical: " + _VERTICAL[frame.vertical].format(side=side, other=other))
 
     if frame.scale == "open":
         stretch = length(float(np.linalg.norm(np.ptp(positions, axis=0))) / 100)

@@ -51,11 +51,13 @@ def survey(
         layout, frame, warnings = set_frame(part.without(weak), table, stations, recording, settings, flip)
         checks.check_frame(frame, table, layout)
         layout, stretch = pin(layout, others, table, stations.sightings, found.model, weak)
-        fit, scale = fit_all(layout, found.model, table, stations, recording, settings)
-        if not (more := checks.weak_beacons(fit, stations, settings.dimensions)).any():
-            left_out = unplaced.explain(layout, others, table, stations.sightings.stretched(stretch), found.model)
+        fits = fit_all(layout, found.model, table, stations, recording, settings)
+        if not (more := checks.weak_beacons(fits.looser, stations, settings.dimensions)).any():
+            left_out = unplaced.explain(
+                layout, others, table, stations._replace(sightings=stations.sightings.stretched(stretch)), found.model
+            )
             warnings += checks.doubts(found.model, layout, table, settings)
-            return conclude(fit, layout, table, recording, frame._replace(scale=scale), left_out, warnings)
+            return conclude(fits, layout, table, recording, frame, left_out, warnings)
         weak |= more
         if (part.placed & ~weak).sum() <= max(settings.dimensions, part.placed.sum() / 2):
             break

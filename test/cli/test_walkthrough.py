@@ -1,4 +1,4 @@
-"""The examples of docs/command.md and docs/files.md, run as they are printed."""
+"""The examples of docs/command.md, docs/files.md and the site guide, run as they are printed."""
 
 import os
 import re
@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+from tdloc_ros.files.beacons import read_beacons
 from tdloc_ros.files.params import read_params
 from tdloc_ros.files.recording import read_recording, read_track
 from tdloc_ros.model.settings import Settings
@@ -51,3 +52,15 @@ def test_the_examples_of_the_file_formats(simulated, caplog):
     exec(example("files.md", "python"), {})
     assert len(list(read_track("track.csv"))) >= 28
     assert not caplog.records
+
+
+def test_the_site_guide_goes_from_a_drive_to_a_running_site(tdloc):
+    pytest.importorskip("matplotlib")
+    Path("tape.csv").write_text(example("guides/site.md", "csv"))
+    for line in re.findall(r"(?m)^tdloc (.*)", (DOCS / "guides/site.md").read_text("utf-8")):
+        result = tdloc(line)
+        assert result.code == 0, result.err
+        assert not result.err or line.startswith("calibrate")  # which names the slow beacon
+    found, true = read_beacons("site/beacons.csv"), read_beacons("drive/beacons.csv")
+    assert found.positions == pytest.approx(true.positions, abs=0.03)
+    assert found.latencies[3] * 343 / 2 == pytest.approx(0.2, abs=0.03)

@@ -26,7 +26,7 @@ def assume(table: Table, stations: Stations, recording: Recording, settings: Set
     beacons, sigma = np.zeros((2, len(table.ids), 4))
     beacons[:, 2] = np.where(no_height, settings.height, table.positions[:, 2])
     sigma[:, : 2 if flat or not no_height[stations.sightings.beacon].any() else 3] = np.inf
-    points = np.zeros((len(stations.time), 4))
-    points[:, 2] = settings.height + (recording.arms[:, 2] - recording.arms[0, 2])[stations.transducer]
+    points, first = np.zeros((len(stations.time), 4)), recording.transducer[0]  # `height` is that of the first to ping
+    points[:, 2] = settings.height + (recording.arms[:, 2] - recording.arms[first, 2])[stations.transducer]
     model = Model(settings.dimensions, beacons, sigma, points, stations.noise / 2)
     return model, Blanks(no_height & flat, no_latency, -1.0 if settings.side == "above" else 1.0)

@@ -15,12 +15,12 @@ from tdloc_ros.site._survey.unplaced import listed
 _MISFIT = 5.0  # times the configured noise, which real errors that last reach a half of
 _ROUGH = 0.02  # of the usual range; a smaller misfit is a noisy device, and a larger one may be a wrong layout
 _TOO_FAST = 5.0  # times max_speed
-_WEAK = 0.04  # of the usual range; beyond this σ the ranges are no longer linear in a beacon's error, and σ misleads
+_WEAK = 0.12  # of the usual range; beyond this σ the ranges are no longer linear in a beacon's error, and σ misleads
 
 
 def check_fit(layout: Layout, stations: Stations, stated_noise: float, settings: Settings) -> None:
     """Refuse a layout that the ranges do not fit, or a drive that no such vehicle could make."""
-    if layout.noise > max(_MISFIT * stated_noise, _ROUGH * np.median(stations.sightings.range)):
+    if layout.noise > max(_MISFIT * stated_noise, _ROUGH * float(np.median(stations.sightings.range))):
         raise InputError(
             f"no layout fits: the ranges miss the best by {layout.noise:.2g} m, and their noise is set to "
             f"{stated_noise:.2g} m; check dimensions, the heights and latencies that are given, and range_sigma"

@@ -1,5 +1,7 @@
 """The last fit: every echo, a smooth track and errors that last, from a layout that is right to a few σ."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from tdloc_ros._fit import Adjustment, Bundle, Priors, Recording, Track
@@ -13,18 +15,27 @@ from tdloc_ros.site._survey.stations import MAD_TO_SIGMA, Stations
 from tdloc_ros.site._survey.table import Table
 
 _OFFSET = 5.0  # times the misfit: the prior σ of an offset common to all ranges, which is wide, as devices have one
-_CONSTANTS = 0.5 * 2.0 ** np.arange(7)  # times the misfit: the prior σ that are tried for the beacons' own offsets
-_PLAUSIBLE = 2.0  # log-likelihood; of the σ that the echoes allow within this, the widest is taken
+_CONSTANT = 0.25  # and that of each beacon's own, which beacons of one make keep small
+_LARGE = 50.0  # and that of each beacon's own, where the search found them large or some are given
 _SCALE = 0.1  # prior σ of the scale, where something measures it
 _FLAT = 0.05  # of their length; beacons that spread less across it count as a line or a plane
 _LONGEST_STEP = 5.0  # usual steps between stations; over a longer one the vehicle could have gone anywhere
 
 
+class Fits(NamedTuple):
+    """The fit to go by, and one under looser priors, which gives the uncertainty."""
+
+    best: Adjustment
+    looser: Adjustment
+    scale: Source  # what set it
+
+
 def fit_all(
     layout: Layout, model: Model, table: Table, stations: Stations, recording: Recording, settings: Settings
-) -> tuple[Adjustment, Source]:
-    """The fit, and what set its scale."""
+) -> Fits:
+    """Free what the table leaves blank, and the scale if anything measures it."""
     recording = _of_placed(recording, layout)
+    recording = recording._replace(sigma=recording.sigma * min(layout.noise / recording.range_sigma, 1))
     start = np.where(layout.placed[:, None], layout.beacons, np.nan_to_num(np.c_[table.positions, 0 * table.latencies]))
     beacons = Beacons(table.ids, start[:, :3], np.nan_to_num(table.latencies) + start[:, 3] / recording.to_range)
     position = np.where(np.isfinite(table.positions) | (model.sigma[:, :3] == 0), 0, np.inf)
@@ -34,27 +45,36 @@ def fit_all(
     common = blank[layout.placed].all()
 
     by_known = (layout.placed & table.known).sum() >= 2
-    priors = Priors(position, blank * layout.noise, common * _OFFSET * layout.noise, by_known * _SCALE)
+    constant = blank * layout.noise * (_CONSTANT if common and not model.sigma[:, 3].any() else _LARGE)
+    priors = Priors(position, constant, common * _OFFSET * layout.noise, by_known * _SCALE, pattern=0.0)
     heights = settings.dimensions == 2 and bool(position[:, 2].any())
     bundle = Bundle(recording, _start_track(layout, stations, recording), beacons, settings, heights=heights)
     bundle.approach(priors)
+
+    scale: Source = "known beacons" if by_known else "open"
     wheels = bundle.site.wheel_scale
-    by_wheels = (
-        not by_known and settings.propagation_speed_spread > 0 and bundle.likelihood().information[wheels, wheels] > 0
-    )
-    if by_wheels:
-        priors = priors._replace(scale=_SCALE, wheel_scale=0.0)
-    if model.sigma[:, 3].any() or not common:  # the search found large latencies, or nothing says that they are alike
-        priors = priors._replace(constant=blank * 10 * _OFFSET * layout.noise)
-    elif blank.any():
-        bundle.settle(priors, 2)
-        priors = _likeliest(bundle, [priors._replace(constant=blank * size) for size in _CONSTANTS * layout.noise])
+    if not by_known and settings.propagation_speed_spread and bundle.likelihood().information[wheels, wheels] > 0:
+        scale, priors = "wheels", priors._replace(scale=_SCALE, wheel_scale=0.0)
     bundle.settle(priors)
-    return bundle.result(), "known beacons" if by_known else "wheels" if by_wheels else "open"
+    fit = bundle.result()
+    bundle.settle(priors._replace(constant=np.maximum(constant, blank * layout.noise), pattern=Priors().pattern))
+    return Fits(fit, bundle.result(), scale)
+
+
+def _allowing_for(looser: Adjustment, fit: Adjustment) -> Adjustment:
+    """The fit, with the uncertainty of a looser one, widened to reach that at 2 σ.
+
+    Errors that last may repeat with distance and elevation on every pass. A fit that models this can bend a free layout
+    far, and one that does not is too sure of itself.
+    """
+    half = (looser.beacons.positions - fit.beacons.positions) / 2
+    latency_sigma = np.hypot(looser.latency_sigma, (looser.beacons.latencies - fit.beacons.latencies) / 2)
+    covariance = looser.position_covariance + half[:, :, None] * half[:, None]
+    return fit._replace(position_covariance=covariance, latency_sigma=latency_sigma)
 
 
 def conclude(
-    fit: Adjustment,
+    fits: Fits,
     layout: Layout,
     table: Table,
     recording: Recording,
@@ -63,6 +83,7 @@ def conclude(
     warnings: list[str],
 ) -> Survey:
     """The result, with the beacons that name the frame put back exactly on its origin and axis."""
+    fit = _allowing_for(fits.looser, fits.best)
     positions, track = fit.beacons.positions.copy(), fit.track.position.copy()
     if frame.toward:
         first, second = table.ids.index(frame.origin or frame.known[0]), table.ids.index(frame.toward)
@@ -72,9 +93,9 @@ def conclude(
             points[:, :2] = (points[:, :2] - origin) @ turn + np.nan_to_num(table.positions[first, :2])
         positions[second, 1] = positions[first, 1]
     positions = np.where(np.isfinite(table.positions), table.positions, positions)
-    listed = layout.placed | table.known
-    positions[table.known & ~layout.placed & np.isnan(table.positions[:, 2]), 2] = fit.settings.height
-    heard = np.bincount(_of_placed(recording, layout).beacon, fit.trust > 0.5, len(listed))
+    listed = layout.placed | table.whole(fit.settings.dimensions)
+    heard = np.bincount(_of_placed(recording, layout).beacon[fit.trust > 0.5], minlength=len(listed))
+    positions[(heard == 0) & np.isnan(table.positions[:, 2]), 2] = fit.settings.height
     latencies = np.where(np.isnan(table.latencies), fit.beacons.latencies, table.latencies)
     beacons = Beacons(table.names(listed), positions[listed], latencies[listed])
     return Survey(
@@ -84,7 +105,7 @@ def conclude(
         fit.latency_sigma[listed],
         heard[listed],
         track,
-        frame,
+        frame._replace(scale=fits.scale),
         1 / (1 + fit.scale),
         MAD_TO_SIGMA * float(np.nanmedian(np.abs(fit.residual))),
         unplaced,
@@ -107,20 +128,6 @@ def _of_placed(recording: Recording, layout: Layout) -> Recording:
     used = layout.placed[recording.beacon]
     ping, beacon, delay, sigma = recording.ping, recording.beacon, recording.delay, recording.sigma
     return recording._replace(ping=ping[used], beacon=beacon[used], delay=delay[used], sigma=sigma[used])
-
-
-def _likeliest(bundle: Bundle, candidates: list[Priors]) -> Priors:
-    """The last of the priors whose marginal likelihood is plausible."""
-    information, vector = bundle.likelihood()
-    evidence = []
-    for priors in candidates:
-        sigma = bundle.sigmas(priors)
-        free = np.flatnonzero(sigma)
-        posterior = information[np.ix_(free, free)] + bundle.site.precision(sigma)
-        fit = vector[free] @ np.linalg.solve(posterior, vector[free]) - np.linalg.slogdet(posterior)[1]
-        constants = sigma[bundle.site.constant]
-        evidence.append(fit / 2 - np.log(constants[constants > 0]).sum())
-    return candidates[np.flatnonzero(evidence >= np.max(evidence) - _PLAUSIBLE)[-1]]
 
 
 def _start_track(layout: Layout, stations: Stations, recording: Recording) -> Track:

@@ -8,14 +8,15 @@ from tdloc_ros._fit import Recording
 from tdloc_ros.model.arrays import Floats, Mask
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.settings import Settings
-from tdloc_ros.site._survey.handedness import attitude, inertial_readings, mirrored_by_turns, yaw_rates
+from tdloc_ros.site._survey import handedness
+from tdloc_ros.site._survey.inertial import Window, find_up, read_imu, windows
 from tdloc_ros.site._survey.layout import Layout, align, off_line, principal_axes
 from tdloc_ros.site._survey.result import Frame, Source
 from tdloc_ros.site._survey.stations import Stations
 from tdloc_ros.site._survey.table import Table
 
 _FAR = 0.3  # of the furthest beacon's distance from the origin; a nearer one would make a shaky x axis
-_SNUG = 1.1  # times the least area of a box round the beacons, within which an x axis counts as along the site
+_SNUG = 1.03  # times the least area of a box round the beacons, within which an x axis counts as along the site
 
 
 class Framed(NamedTuple):
@@ -30,21 +31,22 @@ def set_frame(
     layout: Layout, table: Table, stations: Stations, recording: Recording, settings: Settings, flip: bool
 ) -> Framed:
     """Level the layout, settle its mirror image, and then turn and shift it."""
-    imu = inertial_readings(recording, settings.stamp_delay)
-    main = layout.visited & (stations.transducer == np.bincount(stations.transducer[layout.visited]).argmax())
+    imu = read_imu(recording, settings.stamp_delay)
+    transducer = np.bincount(stations.transducer[layout.visited]).argmax()
+    main = layout.visited & (stations.transducer == transducer)
     time = stations.time[main]
-    felt = attitude(time, layout.stations[main, :3], imu)
     vertical: Source = "heights"
     if settings.dimensions == 3:
-        layout, vertical = _levelled(layout, table, felt[1] if felt else None, settings)
-        felt = felt and attitude(time, layout.stations[main, :3], imu)
+        layout, vertical = _levelled(layout, table, windows(time, layout.stations[main, :3], imu), settings)
 
-    track = layout.stations[main, :2]
-    by_wheels = mirrored_by_turns(time, track, layout.noise, recording.wheels[:, 0], recording.wheels[:, 3])
-    by_imu = felt[0] if felt else None
-    if by_imu is None and settings.dimensions == 2:  # what flies need not point along its way
-        by_imu = mirrored_by_turns(time, track, layout.noise, imu.time, yaw_rates(imu))
-    verdicts: dict[Source, bool | None] = {"known beacons": None, "wheels": by_wheels, "IMU": by_imu}
+    track = layout.stations[main, :3]
+    verdicts: dict[Source, bool | None] = {
+        "known beacons": None,
+        "wheels": handedness.by_wheels(time, track[:, :2], recording.wheels, recording.arms[transducer, :2]),
+        "IMU": handedness.by_force(windows(time, track, imu)),
+    }
+    if verdicts["IMU"] is None and settings.dimensions == 2:  # what flies need not point along its way
+        verdicts["IMU"] = handedness.by_turns(time, track[:, :2], layout.noise, imu.time, imu.yaw_rate)
 
     known = layout.placed & table.known
     ours, theirs = layout.beacons[known, :2], table.positions[known, :2]
@@ -99,21 +101,18 @@ def _along_the_site(layout: Layout, origin: int) -> int:
     far = np.abs(spots) >= _FAR * np.abs(spots).max()
     turned = spots / np.exp(1j * np.angle(spots[far]))[:, None]
     length, width = np.ptp(turned.real, axis=1), np.ptp(turned.imag, axis=1)
-    area = length * width * np.where(width > _SNUG * length, 1.2, 1)  # lengthwise suits a screen
+    area = length * width * np.where(width > 1.1 * length, 1.2, 1)  # lengthwise suits a screen
     return int(rows[far][np.argmax(area <= _SNUG * area.min())])
 
 
-def _levelled(layout: Layout, table: Table, felt_up: Floats | None, settings: Settings) -> tuple[Layout, Source]:
+def _levelled(layout: Layout, table: Table, felt: list[Window], settings: Settings) -> tuple[Layout, Source]:
     """Up is what the given heights make it, and in what they leave open, what the IMU felt or else a guess."""
     beacons, stations = layout.beacons[layout.placed, :3], layout.stations[layout.visited, :3]
-    guess = felt_up
-    if guess is None:  # sites are wider than high, and beacons hang above the drive
-        guess = principal_axes(np.vstack([beacons - beacons.mean(0), _few(stations - stations.mean(0), len(beacons))]))[
-            1
-        ][:, 0]
-        guess = (
-            guess * np.copysign(1, (beacons.mean(0) - stations.mean(0)) @ guess) * (-1) ** (settings.side == "above")
-        )
+    guess = np.linalg.eigh(np.cov(beacons.T) + np.cov(stations.T))[1][:, 0]  # sites are wider than they are high
+    if ((beacons.mean(0) - stations.mean(0)) @ guess > 0) == (settings.side == "above"):  # and beacons hang overhead
+        guess = -guess
+    felt_up, upright = find_up(felt, guess)
+    guess = guess if felt_up is None else felt_up
 
     given: Mask = layout.placed & np.isfinite(table.positions[:, 2])
     points, heights = layout.beacons[given, :3], table.positions[given, 2]
@@ -130,9 +129,7 @@ def _levelled(layout: Layout, table: Table, felt_up: Floats | None, settings: Se
     turn = np.linalg.svd(up[None])[2][::-1].T
     turn[:, 2] = up
     lift = (heights - points @ up).mean() if given.any() else settings.height - np.percentile(stations @ up, 1)
-    source: Source = "heights" if rank == 3 else "IMU" if felt_up is not None else "side" if rank == 2 else "open"
+    source: Source = (
+        "heights" if rank == 3 else "IMU" if upright else "side" if rank == 2 or felt_up is not None else "open"
+    )
     return moved(layout, turn, np.array([0, 0, lift])), source
-
-
-def _few(points: Floats, count: int) -> Floats:
-    return points[np.linspace(0, len(points) - 1, 2 * count).astype(int)]

@@ -61,16 +61,16 @@ def _extend(layout: Layout, sightings: Sightings, model: Model) -> Layout:
         if chosen is None:
             return layout
         layout = layout._replace(beacons=layout.beacons.copy())
-        layout.beacons[found.index[chosen]] = found.point[chosen]
-        new = np.isin(np.arange(len(new)), found.index[chosen])
+        layout.beacons[found.rows[chosen]] = found.point[chosen]
+        new = np.isin(np.arange(len(new)), found.rows[chosen])
 
 
 def _review(layout: Layout, sightings: Sightings, model: Model, given: Mask) -> tuple[Layout, bool]:
     """Take out the beacons that all their stations, now that they are known, do not bear out."""
     kept = given.copy()
     if found := fit_beacons(layout, sightings, model, layout.placed & ~given):
-        there = layout.beacons[found.index]
+        there = layout.beacons[found.rows]
         nearer = np.linalg.norm(found.point - there, axis=1) <= np.linalg.norm(found.mirror - there, axis=1)
         sound = agreed(found) & one_sided(found, repeats(layout, sightings)) & (nearer | np.isinf(found.lead))
-        kept[found.index[sound]] = True
+        kept[found.rows[sound]] = True
     return layout.without(~kept), not kept[layout.placed].all()

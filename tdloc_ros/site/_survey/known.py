@@ -45,7 +45,7 @@ def main_part(found: Search, table: Table, sightings: Sightings) -> tuple[Layout
 def _from_known(table: Table, sightings: Sightings, model: Model) -> Layout:
     """Grow from the known beacons alone, for a drive that is too short to make a layout of its own."""
     model, layout = _holding(model, table), model.blank()
-    whole = table.known & ((model.sigma[:, 2] == 0) | (model.dimensions == 2))
+    whole = table.whole(model.dimensions)
     layout.beacons[whole] = model.beacons[whole]
     layout = layout._replace(noise=float(np.median(sightings.range)) / 30)
     layout = relax(place_stations(layout, sightings, model, ~layout.visited, strict=False), sightings, model)
@@ -73,7 +73,7 @@ def pin(
     free = relax(layout, sightings, model, 3)
 
     model = _holding(model, table)
-    added = table.known & ~used & ((model.sigma[:, 2] == 0) | (size == 2))
+    added = table.whole(size) & ~used
     beacons = np.where((model.sigma == 0) & layout.placed[:, None], model.beacons, layout.beacons)
     pinned = relax(layout._replace(beacons=beacons), sightings, model)
     _check(free, pinned, table, sightings)

@@ -7,23 +7,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tdloc_ros.model.arrays import Floats, Indices
+from tdloc_ros.model.arrays import Floats, Indices, Mask
 from tdloc_ros.site._survey.layout import GATE, loss, misfit, weight
 
 _STEPS = 12  # of Gauss-Newton, while the robust scale comes down to the noise
 _FIRST_SCALE = 0.1  # of the range: wide enough that the linear start, pulled by outliers, gates nothing
+_SETTLED = 0.1  # in cost
+_HELD = 1e-9  # m, the σ of a number that is not to change
 _SAME = 3.0  # σ of a range; two solutions closer than this are one
 
 
 class Placement(NamedTuple):
     """One row for each of P points."""
 
-    index: Indices  # (P,) which points
+    rows: Indices  # (P,) which points
     point: Floats  # (P, 4)
     mirror: Floats  # (P, 4), the best fit on the other side of its anchors' line or plane
     lead: Floats  # the cost by which `point` beats `mirror`; infinite if they are the same
     cost: Floats
-    count: Floats  # of its ranges
+    heard: Floats  # how many ranges it has
     inliers: Floats
     dilution: Floats  # its σ in the worst direction, over that of a range
 
@@ -37,6 +39,10 @@ class _Problem(NamedTuple):
     mean: Floats  # (P, 4)
     precision: Floats  # (P, 4)
 
+    @property
+    def held(self) -> Mask:
+        return self.precision > 0.5 / _HELD**2
+
     def total(self, values: Floats) -> Floats:
         return np.add.reduceat(values, self.starts, axis=0)
 
@@ -47,7 +53,7 @@ def multilaterate(
     """Place each point named in `owner` (N,). `prior` is the means and σ, (..., 4) each, of all that could be named."""
     order = np.argsort(owner, kind="stable")
     index, starts, owner, count = np.unique(owner[order], True, True, True)
-    precision = 1 / np.maximum(prior[1][index], 1e-9) ** 2
+    precision = 1 / np.maximum(prior[1][index], _HELD) ** 2
     problem = _Problem(owner, starts, anchors[order], ranges[order], sigma[order], prior[0][index], precision)
 
     centre, axes = _anchor_axes(problem, np.ones(len(owner)), dimensions)
@@ -93,14 +99,14 @@ def _linear_start(problem: _Problem, centre: Floats, axes: Floats, count: Indice
     along[:, 0] = np.sqrt(np.abs(-mean_excess - (along[:, 1:] ** 2).sum(1)))
     start = problem.mean.copy()
     start[:, :size] = centre + np.einsum("pij,pj->pi", axes, along)
-    return np.where(problem.precision > 1e17, problem.mean, start)
+    return np.where(problem.held, problem.mean, start)
 
 
 def _reflect(points: Floats, centre: Floats, axes: Floats, problem: _Problem) -> Floats:
     size, normal = centre.shape[1], axes[:, :, 0]
     image = points.copy()
     image[:, :size] -= 2 * normal * ((points[:, :size] - centre) * normal).sum(1, keepdims=True)
-    return np.where(problem.precision > 1e17, problem.mean, image)
+    return np.where(problem.held, problem.mean, image)
 
 
 def _descend(problem: _Problem, points: Floats, first_scale: float) -> Floats:
@@ -113,8 +119,10 @@ def _descend(problem: _Problem, points: Floats, first_scale: float) -> Floats:
         pull = problem.total(slope * (weights * residual)[:, None]) + problem.precision * (problem.mean - points)
         information = _information(problem, slope, weights, damping * problem.total(weights))
         trial = points + np.linalg.solve(information, pull[..., None])[..., 0]
-        better = _cost(wide, trial) < _cost(wide, points)
-        points, damping = np.where(better[:, None], trial, points), np.where(better, damping / 5, damping * 20)
+        gain = _cost(wide, points, residual) - _cost(wide, trial)
+        points, damping = np.where(gain[:, None] > 0, trial, points), np.where(gain > 0, damping / 5, damping * 20)
+        if np.abs(gain).max() < _SETTLED and (wide.sigma == problem.sigma).all():
+            break
     return points
 
 
@@ -127,6 +135,7 @@ def _squared(problem: _Problem, points: Floats) -> Floats:
     return (misfit(points[problem.owner], problem.anchors, problem.ranges)[0] / problem.sigma) ** 2
 
 
-def _cost(problem: _Problem, points: Floats) -> Floats:
-    soft = np.where(problem.precision > 1e17, 0, problem.precision)
-    return problem.total(loss(_squared(problem, points))) + (soft * (points - problem.mean) ** 2).sum(1)
+def _cost(problem: _Problem, points: Floats, residual: Floats | None = None) -> Floats:
+    squared = _squared(problem, points) if residual is None else (residual / problem.sigma) ** 2
+    soft = np.where(problem.held, 0, problem.precision)
+    return problem.total(loss(squared)) + (soft * (points - problem.mean) ** 2).sum(1)

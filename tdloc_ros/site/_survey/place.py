@@ -10,7 +10,7 @@ from tdloc_ros.site._survey.stations import Sightings
 FEWEST_STATIONS = 8  # to place a beacon from: its four unknowns, and as many again to expose outliers
 _STATION_LEAD = 12.0  # in cost; a station that is mirrored once in a few hundred is one more outlier to its beacons
 _STATION_DILUTION = 5.0
-_AGREEING = 0.6  # the share of a point's ranges that must fit it; nearer a half, the outliers could be the fit
+AGREEING = 0.6  # the share of a point's ranges that must fit it; nearer a half, the outliers could be the fit
 
 
 def fit_stations(layout: Layout, sightings: Sightings, model: Model, wanted: Mask) -> Placement | None:
@@ -33,9 +33,9 @@ def place_stations(layout: Layout, sightings: Sightings, model: Model, wanted: M
         if (inward := _only_side(layout, model, strict)) is not None:
             other = ~clear & ((found.mirror - point)[:, : model.dimensions] @ inward > 0)
             clear, point = np.ones_like(clear), np.where(other[:, None], found.mirror, point)
-        agreed = found.inliers >= np.maximum(_AGREEING * found.count, model.dimensions + 1)
+        agreed = found.inliers >= np.maximum(AGREEING * found.heard, model.dimensions + 1)
         sound = (clear & agreed & (found.dilution <= _STATION_DILUTION)) | (not strict)
-        stations[found.index[sound]] = point[sound]
+        stations[found.rows[sound]] = point[sound]
     return layout._replace(stations=stations)
 
 
@@ -69,9 +69,9 @@ def fit_beacons(layout: Layout, sightings: Sightings, model: Model, wanted: Mask
 
 def agreed(found: Placement) -> Mask:
     """Which beacons most of their ranges fit."""
-    return found.inliers >= np.maximum(_AGREEING * found.count, FEWEST_STATIONS)
+    return found.inliers >= np.maximum(AGREEING * found.heard, FEWEST_STATIONS)
 
 
 def one_sided(found: Placement, repeats: float) -> Mask:
     """Which beacons fit decisively better than their mirror images."""
-    return found.lead >= margin(found.count, repeats)
+    return found.lead >= margin(found.heard, repeats)

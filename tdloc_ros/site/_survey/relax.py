@@ -101,4 +101,4 @@ class _NormalEquations:
 
     def _by_beacon(self, values: Floats) -> Floats:
         sums = [np.bincount(self._beacon, column) for column in values.reshape(len(values), -1).T]
-        return np.column_stack(sums).reshape(-1, *values.shape[1:])
+        return np.column_stack(sums).astype(float).reshape(-1, *values.shape[1:])

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
-from tdloc_ros.model.arrays import Floats
+from tdloc_ros.model.arrays import Floats, Indices
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.settings import Settings
 
@@ -42,7 +42,7 @@ class Survey(NamedTuple):
     settings: Settings  # as given, with the measured noise and propagation speed
     position_covariance: Floats  # (M, 3, 3) m²
     latency_sigma: Floats  # (M,) s
-    echoes: Floats  # (M,) how many of each beacon's were used
+    echoes: Indices  # (M,) how many of each beacon's were used
     track: Floats  # (P, 3) m, the transducer at each ping; NaN where it was not located
     frame: Frame
     speed_factor: float  # the true propagation speed over that given

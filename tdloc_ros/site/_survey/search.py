@@ -83,7 +83,9 @@ def _misfits(layout: Layout, sightings: Sightings, model: Model) -> Floats:
     """Each placed beacon's median absolute residual, so that one beacon's fault shows among many."""
     joined = layout.joining(sightings)
     sizes = np.abs(layout.residuals(joined))
-    return np.maximum([np.median(sizes[joined.beacon == row]) for row in np.unique(joined.beacon)], model.least_noise)
+    return np.maximum(
+        [np.median(sizes[joined.beacon == row]) for row in np.unique(joined.beacon)], model.least_noise / 4
+    )
 
 
 def _undisputed(found: list[Layout], block: Sightings, model: Model) -> tuple[Layout | None, Mask]:

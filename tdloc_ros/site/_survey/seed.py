@@ -21,7 +21,7 @@ _DISTINCT = 5.0  # σ of a range, by which a beacon must differ for two layouts 
 def blocks(sightings: Sightings, wanted: Mask, dimensions: int) -> list[Sightings]:
     """Blocks in which every station hears every beacon, best first. Most of each one's are `wanted`."""
     rows, station = np.unique(sightings.station, return_inverse=True)
-    table = np.full((len(rows), len(wanted)), -1, dtype=np.int32)
+    table = np.full((len(rows), len(wanted)), -1, dtype=np.intp)
     table[station, sightings.beacon] = np.arange(len(station))
     probes = np.unique(station[wanted[sightings.beacon]])
     groups = set()
@@ -57,8 +57,8 @@ def mirrored(layout: Layout, block: Sightings, model: Model) -> Mask:
     doubtful = np.zeros(len(layout.beacons), dtype=bool)
     if not (found := fit_beacons(layout, block, model, layout.placed)):
         return layout.placed
-    needed = margin(found.count, repeats(layout, block)) * np.ones(len(found.index))
-    for row, image, lead, least in zip(found.index, found.mirror, found.lead, needed, strict=True):
+    needed = margin(found.heard, repeats(layout, block)) * np.ones(len(found.rows))
+    for row, image, lead, least in zip(found.rows, found.mirror, found.lead, needed, strict=True):
         if lead < 10 * least:  # the stations cannot make up for more than that
             rival = layout._replace(beacons=layout.beacons.copy())
             rival.beacons[row] = image
@@ -97,7 +97,7 @@ def _polish(layout: Layout, block: Sightings, model: Model) -> Layout:
     for _ in range(3):
         trial = layout._replace(beacons=layout.beacons.copy())
         if found := fit_beacons(layout, block, model, layout.placed):
-            trial.beacons[found.index] = found.point
+            trial.beacons[found.rows] = found.point
         trial = relax(place_stations(trial, block, model, layout.visited, strict=False), block, model, 60)
         gain = layout.cost(block, layout.noise) - trial.cost(block, layout.noise)
         layout = trial if gain > 0 else layout

@@ -3,7 +3,7 @@
 Polled and whole pings look alike afterwards, and a long wait weighs no more than a short one.
 """
 
-from itertools import combinations
+from itertools import combinations, compress
 from typing import NamedTuple
 
 import numpy as np
@@ -12,15 +12,16 @@ from tdloc_ros.model.arrays import Floats, Indices, Mask
 
 MAD_TO_SIGMA = 1.4826  # the σ of normal errors over their median size
 _SPIKE = 5.0  # σ; normal noise never gets this far
+_ERRATIC = 0.15  # of its range: a scatter that no motion or noise explains, if the other links have far less
 _LONGEST_GAP = 3.5  # of a link's usual intervals, so two lost echoes in a row are bridged
 _SPACING = 0.05  # of the usual range: closer stations see the beacons from the same angles, and add nothing
-_MOST_STATIONS = 500  # for each beacon; the final fit takes every echo anyway
 
 
 class Ranges(NamedTuple):
     """E echoes in order of time, as if the vehicle had stood still for each."""
 
     time: Floats  # (E,) s, the middle of the round trip
+    ping: Indices
     transducer: Indices
     beacon: Indices
     range: Floats  # m
@@ -50,6 +51,7 @@ class Stations(NamedTuple):
     transducer: Indices  # (S,)
     sightings: Sightings
     noise: float  # m, by which a range differs from those around it, which no fit can undercut
+    erratic: list[int]  # the beacons whose ranges follow no path at all; they have no sightings
 
 
 def choose_stations(ranges: Ranges, stated_noise: float) -> Stations:
@@ -65,8 +67,12 @@ def choose_stations(ranges: Ranges, stated_noise: float) -> Stations:
             links.append(rows[np.abs(surprise) <= _SPIKE * max(scatters[-1], stated_noise)])
     if not links:
         nothing = np.zeros(0, dtype=np.intp)
-        return Stations(np.zeros(0), nothing, Sightings(nothing, nothing, np.zeros(0), np.zeros(0)), stated_noise)
+        return Stations(np.zeros(0), nothing, Sightings(nothing, nothing, np.zeros(0), np.zeros(0)), stated_noise, [])
 
+    limits = [max(_ERRATIC * np.median(ranges.range[rows]), 2 * _SPIKE * np.median(scatters)) for rows in links]
+    wild = np.greater(scatters, limits)
+    erratic = [int(ranges.beacon[rows[0]]) for rows in compress(links, wild)]
+    links = list(compress(links, ~wild))
     noise = float(np.clip(np.median(scatters), stated_noise / 100, stated_noise))
     spacing = max(_SPACING * float(np.median(ranges.range)), _SPIKE * noise)
     times: list[float] = []
@@ -83,7 +89,7 @@ def choose_stations(ranges: Ranges, stated_noise: float) -> Stations:
         transducers += [transducer] * len(moments)
     sightings = Sightings._make(map(np.concatenate, zip(*parts, strict=True)))
     in_order = sightings.take(np.argsort(sightings.station, kind="stable"))
-    return Stations(np.array(times), np.array(transducers, dtype=np.intp), in_order, noise)
+    return Stations(np.array(times), np.array(transducers, dtype=np.intp), in_order, noise, erratic)
 
 
 def _surprise(time: Floats, values: Floats) -> Floats:
@@ -99,22 +105,19 @@ def _surprise(time: Floats, values: Floats) -> Floats:
 
 
 def _moments(ranges: Ranges, rows: Indices, spacing: float) -> Floats:
-    """The times by which two beacons' ranges have changed by `spacing` since the last such time."""
+    """The times, one in a ping at most, by which two beacons' ranges have changed by `spacing` since the last."""
     latest: dict[int, float] = {}
     reference: dict[int, float] = {}
     changed: set[int] = set()
-    moments = [-np.inf]
-    for time, beacon, value in zip(
-        *(c[rows].tolist() for c in (ranges.time, ranges.beacon, ranges.range)), strict=True
-    ):
-        if abs(value - reference.setdefault(beacon, latest.get(beacon, value))) > spacing:
+    moments, last_ping = [], -1
+    for time, ping, _, beacon, value in zip(*(column[rows].tolist() for column in ranges), strict=True):
+        if ping > last_ping and abs(value - reference.setdefault(beacon, latest.get(beacon, value))) > spacing:
             changed.add(beacon)
         latest[beacon] = value
-        if len(changed) >= 2 and time > moments[-1]:
+        if len(changed) >= 2:
             moments.append(time)
-            reference, changed = {}, set()
-    heard_from = len(moments) * np.median(np.unique(ranges.beacon[rows], return_counts=True)[1]) / len(rows)
-    return np.array(moments[1 :: 1 + int(heard_from * min(len(latest), 10) / _MOST_STATIONS)])
+            last_ping, reference, changed = ping, {}, set()
+    return np.unique(moments)
 
 
 def _interpolate(time: Floats, values: Floats, moments: Floats) -> tuple[Indices, Floats, Floats]:

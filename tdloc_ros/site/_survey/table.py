@@ -19,6 +19,7 @@ from tdloc_ros.model.settings import Settings
 from tdloc_ros.site._survey.stations import Ranges
 
 _log = logging.getLogger(__name__)
+_FEW = 0.01  # the share of unusable echoes that is not worth a warning
 _FEWEST_ECHOES = 5  # an id that is heard less often is most likely a garbled one
 
 
@@ -32,7 +33,11 @@ class Table(NamedTuple):
     @property
     def known(self) -> Mask:
         """(M,) which have x and y."""
-        return np.isfinite(self.positions[:, :2]).all(1)
+        return self.whole(2)
+
+    def whole(self, dimensions: int) -> Mask:
+        """(M,) which need no survey: in 2-D, a blank z has a default."""
+        return np.asarray(np.isfinite(self.positions[:, :dimensions]).all(1))
 
     def names(self, chosen: Mask) -> list[str]:
         """The ids of the `chosen` (M,)."""
@@ -67,7 +72,7 @@ def read(inputs: Sequence[Input], table: Table, settings: Settings) -> tuple[Rec
     recording = gather(inputs, beacons, settings)
 
     heard = sum(len(ping.echoes) for ping in pings)
-    if len(recording.delay) < heard:
+    if len(recording.delay) < (1 - _FEW) * heard:
         problem = next((each.message for ping in pings for each in screen(ping, beacons, settings)[1]), "repeats")
         if not len(recording.delay):
             raise InputError(f"the recording has no usable echo; the first problem: {problem}")
@@ -76,7 +81,7 @@ def read(inputs: Sequence[Input], table: Table, settings: Settings) -> tuple[Rec
     time = recording.times[recording.ping] + (0 if settings.one_way else recording.delay / 2)
     metres = (recording.delay - beacons.latencies[recording.beacon]) * recording.speed[recording.ping] / 2
     order = np.argsort(time, kind="stable")
-    columns = time, recording.transducer[recording.ping], recording.beacon, metres
+    columns = time, recording.ping, recording.transducer[recording.ping], recording.beacon, metres
     return recording, Ranges._make(column[order] for column in columns)
 
 

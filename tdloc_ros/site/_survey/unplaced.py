@@ -6,15 +6,26 @@ import numpy as np
 
 from tdloc_ros.model.arrays import Floats, Mask
 from tdloc_ros.site._survey.layout import Layout, Model, principal_axes, repeats
-from tdloc_ros.site._survey.place import FEWEST_STATIONS, agreed, fit_beacons, one_sided
+from tdloc_ros.site._survey.place import AGREEING, FEWEST_STATIONS, fit_beacons, one_sided
 from tdloc_ros.site._survey.result import Cause, Unplaced
 from tdloc_ros.site._survey.search import Search
-from tdloc_ros.site._survey.stations import Sightings
+from tdloc_ros.site._survey.stations import Sightings, Stations
 from tdloc_ros.site._survey.table import Table
 
 _MOST_NAMED = 8
 _THIN = 0.15  # of a drive's length; one that is narrower counts as straight, or as level
 _SMALL = 0.3  # of the usual range; a drive that spans less sees every beacon from one direction
+_FLAT = {2: "straight", 3: "level"}
+_ADVICE: dict[Cause, str] = {
+    "separate": "a part of the site that shares {hinge}; drive loops across the join near {near}, "
+    "or hang more beacons there, out of line",
+    "inconsistent": "no one position fits the ranges; check for a fault, a blocked view, a shared id or a move",
+    "seldom heard": "heard too seldom to be placed; check the id, and drive closer",
+    "mirror image": "the mirror image fits too, as the drive is nearly {flat} there; drive a loop near {near}",
+    "weak": "heard from too narrow an angle; go closer from {near}, and pass on two sides",
+    "out of reach": "heard only where too few placed beacons are; drive loops outward from {near}, "
+    "or hang more beacons there",
+}
 
 
 def listed(names: Sequence[str]) -> str:
@@ -70,50 +81,45 @@ def _flatness(layout: Layout, model: Model) -> str:
     return ""
 
 
-def explain(layout: Layout, others: list[Layout], table: Table, sightings: Sightings, model: Model) -> list[Unplaced]:
-    """Every beacon that is neither placed nor known, by cause."""
-    left = ~layout.placed & ~table.known
+def explain(layout: Layout, others: list[Layout], table: Table, stations: Stations, model: Model) -> list[Unplaced]:
+    """Every beacon that is neither placed nor known, under the first cause that applies to it."""
+    sightings, left = stations.sightings, ~layout.placed & ~table.whole(model.dimensions)
     groups: list[Unplaced] = []
 
-    def name(chosen: Mask, cause: Cause, advice: str, *guesses: Floats) -> None:
+    def name(chosen: Mask, cause: Cause, *guesses: Floats, hinge: str = "") -> None:
         if (chosen := chosen & left).any():
-            ids, spots = table.names(chosen), [each[chosen, :3] for each in guesses]
-            groups.append(Unplaced(ids, cause, f"{listed(ids)}: {advice}", np.vstack([np.zeros((0, 3)), *spots])))
+            words = {"near": _where(layout, sightings, chosen), "hinge": hinge, "flat": _FLAT[model.dimensions]}
+            ids, spots = table.names(chosen), np.reshape([each[chosen, :3] for each in guesses], (-1, 3))
+            groups.append(Unplaced(ids, cause, f"{listed(ids)}: {_ADVICE[cause].format(**words)}", spots))
             left[chosen] = False
 
-    heard = np.bincount(sightings.beacon, minlength=len(left))
-    name(heard < FEWEST_STATIONS, "seldom heard", "heard too seldom to be placed; check the id, and drive closer")
-    for part in others:
-        if (own := part.placed & left).sum() > model.dimensions:
-            shared = table.names(part.placed & layout.placed)
-            hinge = f"only {listed(shared)} to the rest, and the mirror image fits too" if shared else "nothing else"
-            where = _where(layout, sightings, own)
-            advice = f"drive loops between the two parts{where}, or hang more beacons there, out of line"
-            name(own, "separate", f"a part of the site that is joined by {hinge}; {advice}")
-
     point, image = layout.beacons.copy(), layout.beacons.copy()
-    tied, wild = np.zeros((2, len(left)), dtype=bool)
+    heard = np.bincount(sightings.beacon, minlength=len(left))
+    tied, wild = np.zeros_like(left), np.isin(np.arange(len(left)), stations.erratic) & (heard == 0)
     if found := fit_beacons(layout, sightings, model, left):
-        point[found.index], image[found.index] = found.point, found.mirror
-        wild[found.index] = found.inliers < 0.6 * found.count
-        tied[found.index] = agreed(found) & ~one_sided(found, repeats(layout, sightings))
-    name(
-        wild, "inconsistent", "no one position fits most of the ranges; check for a blocked view, a shared id or a move"
-    )
-    where = _where(layout, sightings, tied & left)
-    words = f"the mirror image across the drive fits too, since that is nearly {'level' if model.dimensions == 3 else 'straight'}"
-    name(tied, "mirror image", f"{words}{where}; drive a loop there", point, image)
-    faint = np.isfinite(point[:, 0]) & left
-    where = _where(layout, sightings, faint)
-    name(faint, "weak", f"heard from too narrow an angle{where}; drive closer, and past on two sides", point)
-    where = _where(layout, sightings, left)
-    advice = f"drive loops from the surveyed floor{where} toward them, or hang more beacons between"
-    name(left.copy(), "out of reach", f"heard where too few placed beacons are; {advice}")
+        point[found.rows], image[found.rows] = found.point, found.mirror
+        wild[found.rows] = found.inliers < AGREEING * found.heard
+        tied[found.rows] = ~one_sided(found, repeats(layout, sightings))
+
+    for part in others:
+        if (part.placed & left).sum() > model.dimensions:
+            shared = table.names(part.placed & layout.placed)
+            hinge = (
+                f"only {listed(shared)} with the rest, so its mirror image fits too"
+                if shared
+                else "no beacon with the rest"
+            )
+            name(part.placed, "separate", hinge=hinge)
+    name(wild, "inconsistent")
+    name(heard < FEWEST_STATIONS, "seldom heard")
+    name(tied, "mirror image", point, image)
+    name(np.isfinite(point[:, 0]), "weak", point)
+    name(left, "out of reach")
     return groups
 
 
 def _where(layout: Layout, sightings: Sightings, chosen: Mask) -> str:
-    """` near (x, y)`: the placed station that is closest to one of those beacons, or in order to one that hears them."""
+    """`(x, y)` of the placed station that is closest to one of those beacons, or else closest in time."""
     rows = np.flatnonzero(chosen[sightings.beacon])
     if not len(rows):
         return ""
@@ -123,4 +129,4 @@ def _where(layout: Layout, sightings: Sightings, chosen: Mask) -> str:
     else:
         station = visited[np.abs(visited - sightings.station[rows[0]]).argmin()]
     x, y = np.round(layout.stations[station, :2], 1) + 0.0
-    return f" near ({x:g}, {y:g})"
+    return f"({x:g}, {y:g})"

@@ -1,0 +1,138 @@
+"""Survey a warehouse against the clock, and many small sites against the uncertainty that is stated for them."""
+
+import argparse
+import math
+import multiprocessing
+import resource
+import time
+from collections import defaultdict
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from benchmarks.table import print_table
+from tdloc_ros.model.arrays import Floats
+from tdloc_ros.model.beacons import Beacons
+from tdloc_ros.model.errors import InputError
+from tdloc_ros.model.inputs import Input, Ping
+from tdloc_ros.model.settings import Settings
+from tdloc_ros.sim.settings import SimSettings
+from tdloc_ros.sim.simulator import Simulator
+from tdloc_ros.site.survey import Survey, survey
+
+_RADIO = {"propagation_speed": 299_792_458.0, "range_sigma": 0.05, "lasting_sigma": 0.05, "constant_sigma": 0.05}
+_HALL_SECONDS = 430  # one lap
+_SMALL_SECONDS = 30
+
+
+class Scene(NamedTuple):
+    """A drive, the truth, and what the survey is told."""
+
+    inputs: list[Input]
+    beacons: Beacons
+    settings: Settings
+    known: dict[str, tuple[float, ...]]
+
+
+def scene(positions: Floats, seconds: float, heights: bool, **simulated: Any) -> Scene:
+    """A drive with no wheels among beacons at those positions, of which at most the heights are known."""
+    beacons = Beacons([f"b{row + 1}" for row in range(len(positions))], positions)
+    simulator = Simulator(beacons, SimSettings(odometry_rate=0, **simulated))
+    pings: list[Input] = [item for item in simulator.run(seconds) if isinstance(item, Ping)]
+    known = {name: (math.nan, math.nan, z) for name, z in zip(beacons.ids, positions[:, 2], strict=True) if heights}
+    return Scene(pings, beacons, Settings(**simulator.localizer_parameters()), known)
+
+
+def hall(seed: int = 0, **simulated: Any) -> Scene:
+    """104 beacons, 3 to 5 m up, each within 2 m of a grid over 100 × 60 m. They are heard to 15 m."""
+    rng = np.random.default_rng(seed)
+    grid = np.stack(np.meshgrid(np.linspace(0, 100, 13), np.linspace(0, 60, 8), 4.0), axis=-1).reshape(-1, 3)
+    positions = np.clip(grid + rng.uniform(-1, 1, grid.shape) * [2, 2, 1], 0, [100, 60, 5])
+    faults = {"trajectory": "lawnmower", "max_range": 15, "multipath": 0.05, "seed": seed}
+    return scene(positions, _HALL_SECONDS, True, **faults, **simulated)
+
+
+def small_site(seed: int) -> tuple[str, Scene]:
+    """A kind of drive, and such a drive among 3 to 10 beacons anywhere in a room of 6 to 25 m, with random faults."""
+    rng = np.random.default_rng(seed)
+    drive = str(rng.choice(["eight", "lawnmower", "circle", "flight", "shuttle"], p=[0.3, 0.3, 0.15, 0.2, 0.05]))
+    size = np.r_[rng.uniform(6, 25, 2), 5 if drive == "flight" else rng.choice([0, 4])]
+    positions = rng.uniform(0, size, (rng.integers(5 if drive == "flight" else 3, 11), 3))
+    radio = rng.random() < 0.35
+    faults = {
+        "trajectory": drive,
+        "seed": seed,
+        "polled": bool(rng.random() < 0.25),
+        "dropout": float(rng.choice([0, 0.2])),
+        "multipath": float(rng.choice([0, 0.05, 0.15])),
+        "max_range": float(rng.choice([0, 0, 0.7]) * size.max()),
+        "range_offset": float(rng.choice([0, 0.2 if radio else 0.03])),
+        **(_RADIO if radio else {"constant_sigma": float(rng.choice([0, 0.02]))}),
+    }
+    return drive, scene(positions, _SMALL_SECONDS, drive != "flight", **faults)
+
+
+def errors(result: Survey, truth: Beacons) -> tuple[Floats, Floats]:
+    """Each beacon's error after the best shift, turn and mirroring: in metres, and in its σ (Mahalanobis)."""
+    size = result.settings.dimensions
+    found, true = result.beacons.positions, truth.positions[[truth.index[name] for name in result.beacons.ids]]
+    found, true = (points[:, :size] - points[:, :size].mean(0) for points in (found, true))
+    left, _, right = np.linalg.svd(true.T @ found)
+    error = found - true @ left @ right
+    information = np.linalg.pinv(result.position_covariance[:, :size, :size], 1e-4)
+    return np.linalg.norm(error, axis=1), np.sqrt(np.einsum("mi,mij,mj->m", error, information, error))
+
+
+def _measure_hall(simulated: dict[str, Any]) -> list[object]:
+    site = hall(**simulated)
+    began = time.process_time()
+    result = survey(site.inputs, site.settings, site.known)
+    spent = time.process_time() - began
+    metres, sigmas = errors(result, site.beacons)
+    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    placed = f"{len(result.beacons)} of {len(site.beacons)}"
+    return [placed, 100 * math.sqrt(np.mean(metres**2)), float(sigmas.max()), spent, _HALL_SECONDS / spent, megabytes]
+
+
+def _measure_small(count: int) -> list[list[object]]:
+    outcomes: dict[str, list[tuple[bool, Floats, Floats] | None]] = defaultdict(list)
+    for seed in range(count):
+        drive, site = small_site(seed)
+        try:
+            result = survey(site.inputs, site.settings, site.known)
+            outcomes[drive].append((len(result.beacons) == len(site.beacons), *errors(result, site.beacons)))
+        except InputError:
+            outcomes[drive].append(None)
+    rows: list[list[object]] = []
+    for drive, all_of in [*sorted(outcomes.items()), ("all", [each for some in outcomes.values() for each in some])]:
+        accepted = [each for each in all_of if each]
+        whole = sum(each[0] for each in accepted)
+        rows.append([drive, len(all_of), whole, len(accepted) - whole, len(all_of) - len(accepted), "", ""])
+        if accepted:
+            metres, sigmas = (np.concatenate([each[column] for each in accepted]) for column in (1, 2))
+            rows[-1][-2:] = 100 * float(np.median(metres)), float(sigmas.max())
+    return rows
+
+
+def main() -> None:
+    """Print the tables. Each hall is surveyed in a process of its own, so that its peak memory is its own."""
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.survey", description=__doc__)
+    parser.add_argument("--sites", type=int, default=100, help="how many small ones (default: %(default)s)")
+    count = parser.parse_args().sites
+    halls = {"Ultrasound": {}, "Radio, with lasting errors": _RADIO}
+    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
+        rows = [[name, *pool.apply(_measure_hall, (simulated,))] for name, simulated in halls.items()]
+    print_table(
+        f"A 100 × 60 m hall, driven once in {_HALL_SECONDS} s; beacons heard to 15 m, 5% multipath",
+        ["Signal", "Placed", "RMS error (cm)", "Worst (σ)", "CPU (s)", "× real time", "Peak (MB)"],
+        rows,
+    )
+    print_table(
+        f"Random small sites, driven for {_SMALL_SECONDS} s",
+        ["Drive", "Sites", "Whole", "In part", "Refused", "Median error (cm)", "Worst (σ)"],
+        _measure_small(count),
+    )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,106 @@
+"""What the user and the vehicle's other sensors know settles the frame, and the rest is said to be open."""
+
+import numpy as np
+import pytest
+
+from tdloc_ros.model.errors import InputError
+from tdloc_ros.model.inputs import WheelOdometry
+from tdloc_ros.site.survey import survey
+
+
+@pytest.fixture(scope="module")
+def warm(Drive):
+    """Sound is 2% faster than the settings say."""
+    drive = Drive.simulated(propagation_speed=350, odometry_rate=20, offset_x=0.3)
+    drive.settings = drive.settings.changed(propagation_speed=343)
+    drive.pings = [item for item in drive.inputs if not isinstance(item, WheelOdometry)]
+    return drive
+
+
+def test_the_plain_frame_and_its_mirror_image(warm):
+    plain, flipped = (survey(warm.pings, warm.settings, warm.known(), flip=flip) for flip in (False, True))
+    assert (plain.frame.origin, plain.frame.mirror, plain.frame.scale) == ("b1", "open", "open")
+    x, y, z = plain.beacons.positions.T
+    toward = plain.beacons.index[plain.frame.toward]
+    assert x[0] == y[0] == y[toward] == 0 < x[toward]
+    assert y.mean() > 0
+    assert z.tolist() == warm.truth.positions[:, 2].tolist()
+    assert flipped.beacons.positions == pytest.approx(plain.beacons.positions * [1, -1, 1], abs=1e-3)
+
+
+def test_wheels_settle_the_mirror_image_and_the_scale(warm):
+    result = survey(warm.inputs, warm.settings, warm.known())
+    assert (result.frame.mirror, result.frame.scale) == ("wheels", "wheels")
+    assert not warm.is_mirrored(result)
+    assert result.settings.propagation_speed == pytest.approx(350, abs=2)
+
+    # The same echoes would come from the site's mirror image, where the car turns the other way.
+    others = [
+        each._replace(yaw_rate=-each.yaw_rate) if isinstance(each, WheelOdometry) else each for each in warm.inputs
+    ]
+    result = survey(others, warm.settings.changed(propagation_speed_spread=0), warm.known())
+    assert warm.is_mirrored(result)
+    assert (result.frame.scale, result.settings.propagation_speed) == ("open", 343)
+
+
+@pytest.mark.parametrize("hand", [1, -1])
+def test_an_imu_settles_the_mirror_image_however_it_is_mounted(Drive, hand):
+    positions = np.multiply([(0, 0, 3), (9, 0.5, 2.5), (8.5, 7, 3.5), (-0.5, 6, 2)], [1, hand, 1])
+    drive = Drive.simulated(positions, 20, imu_rate=40, imu_mount="0,0,0,3.14,0,1")
+    inputs = [item for item in drive.inputs if not hasattr(item, "orientation")]
+    result = survey(inputs, drive.settings, drive.known())
+    assert result.frame.mirror == "IMU"
+    assert not drive.is_mirrored(result)
+
+
+def test_an_imu_levels_a_flight(Drive):
+    tilted = [(0, 0, 0), (9, 0.5, 5), (8.5, 7, 7), (-0.5, 6, 4), (4, 3, 7), (5, -1, 1), (0, 0, 6)]
+    drive = Drive.simulated(tilted, 24, trajectory="drone", imu_rate=50)
+    result = survey(drive.inputs, drive.settings)
+    drive.check(result, 0.15)
+    assert result.frame.mirror == "IMU"
+    assert not drive.is_mirrored(result)
+    assert drive.compare(result)[1][2, 2] > np.cos(np.radians(3))
+
+
+def test_known_beacons_set_the_frame_and_the_scale_and_stay_as_given(warm):
+    known = {**warm.known("b1", "b2", "b3"), "unheard": (40, 40, 3, 0.002)}
+    result = survey(warm.pings, warm.settings, known)
+    assert (result.frame.known, result.frame.mirror) == (["b1", "b2", "b3"], "known beacons")
+    assert result.beacons.positions[:3].tolist() == warm.truth.positions[:3].tolist()
+    assert result.beacons.positions[3:6] == pytest.approx(warm.truth.positions[3:], abs=0.04)
+    assert (*result.beacons.positions[6], result.beacons.latencies[6]) == known["unheard"]
+    assert result.settings.propagation_speed == pytest.approx(350, abs=1.5)
+
+
+def test_two_known_beacons_need_the_wheels_for_the_mirror_image(warm):
+    result = survey(warm.inputs, warm.settings, warm.known("b2", "b4"))
+    assert (result.frame.mirror, result.frame.scale) == ("wheels", "known beacons")
+    assert result.beacons.positions == pytest.approx(warm.truth.positions, abs=0.05)
+
+
+def test_a_new_beacon_joins_a_working_site_after_a_short_drive(Drive):
+    site = [(0, 0), (12, 0), (12, 9), (0, 9), (5, 6)]
+    drive = Drive.through(site, [(4, 3), (5.5, 3.2), (6.5, 4.2), (6.7, 5.7), (6.3, 7)])
+    known = {name: (*drive.truth.positions[row], 0) for row, name in enumerate(drive.truth.ids[:4])}
+    result = survey(drive.inputs, drive.settings, known)
+    assert result.beacons.positions == pytest.approx(drive.truth.positions, abs=0.08)
+    assert result.beacons.latencies[:4].tolist() == [0] * 4
+
+
+@pytest.mark.parametrize(
+    ("change", "options", "words"),
+    [
+        ({"b4": (0.5, 6, 2)}, {}, r"b4 is (1|0.9\d) m from where the table has it"),
+        ({"b2": (9000, 500, 2.5), "b3": (), "b4": ()}, {}, "times as far apart"),
+        ({"b2": (), "b3": (), "b4": (), "far": (50, 50, 3)}, {}, "too few of the known beacons.* near far"),
+        ({"b2": (1, np.nan)}, {}, "give x and y or neither"),
+        ({}, {"flip": True}, "cannot be flipped"),
+    ],
+    ids=["moved", "millimetres", "unheard", "half a position", "flip"],
+)
+def test_what_is_known_is_checked(warm, change, options, words):
+    known = {**warm.known("b1", "b2", "b3", "b4"), **change}
+    known = {name: row or warm.known()[name] for name, row in known.items()}
+    with pytest.raises(InputError, match=words):
+        survey(warm.pings, warm.settings, known, **options)
