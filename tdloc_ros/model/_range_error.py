@@ -13,8 +13,9 @@ import numpy as np
 
 from tdloc_ros.model.arrays import Floats
 
-LASTING_LENGTH = 3.0  # m of travel, over which a lasting error decays to 1/e, as measured on ultra-wideband radios
-_LASTING_ANGLE = 0.3  # rad; far from a beacon it lasts longer, until the line of sight has turned by this much
+LASTING_LENGTH = 0.7  # m of travel, over which a lasting error decays to 1/e, as measured on ultra-wideband radios
+_LASTING_ANGLE = 0.15  # rad; far from a beacon it lasts longer, until the line of sight has turned by this much
+_TAIL_START, _TAIL_GAIN = 1.5**2, 4.0
 _LASTING_TIME = 100.0  # s, over which it decays at rest
 
 
@@ -42,3 +43,11 @@ class LearntErrors(NamedTuple):
 def persistence(travel: float | Floats, seconds: float | Floats, distance: float | Floats) -> Floats:
     """The correlation of a lasting error with itself, after that travel and time, at that distance from its beacon."""
     return np.exp(-travel / np.maximum(LASTING_LENGTH, _LASTING_ANGLE * distance) - seconds / _LASTING_TIME)
+
+
+def lasting_tail(errors: Floats, variance: float) -> Floats:
+    """The variance that lasting errors have besides their usual one, given their present values.
+
+    A path that is obstructed reads long, and changes faster the longer it reads.
+    """
+    return _TAIL_GAIN * np.maximum(errors * np.abs(errors) - _TAIL_START * variance, 0.0)

@@ -2,34 +2,38 @@
 
 from collections.abc import Iterable, Iterator
 
-from tdloc_ros.model.inputs import Ping, WheelOdometry
+from tdloc_ros.model.inputs import Imu, Input, Ping, WheelOdometry
 from tdloc_ros.model.screening import Problem
 from tdloc_ros.model.update import Update
 from tdloc_ros.track.localizer import Localizer
 
 
-def replay(localizer: Localizer, inputs: Iterable[Ping | WheelOdometry]) -> Iterator[Update]:
-    """One update per ping, lazily. Problems with odometry are reported in the next update.
+def replay(localizer: Localizer, inputs: Iterable[Input]) -> Iterator[Update]:
+    """One update per ping, lazily. Problems with the other inputs are reported in the next update.
 
-    A ping waits for any odometry that shares its stamp, as it does on a vehicle, where its echoes take time.
+    A ping waits for any readings that share its stamp, as it does on a vehicle, where its echoes take time.
     """
     problems: dict[str, Problem] = {}
-    waiting: Ping | None = None
+    waiting: list[Ping] = []  # of one stamp, from different transducers
+
+    def answered() -> Iterator[Update]:
+        for ping in waiting:
+            update = localizer.add_ping(ping)
+            yield update._replace(problems=[*problems.values(), *update.problems]) if problems else update
+            problems.clear()
+        waiting.clear()
+
     for item in inputs:
-        if waiting is not None and (isinstance(item, Ping) or item.stamp_ns != waiting.stamp_ns):
-            yield _with_problems(localizer.add_ping(waiting), problems)
-            waiting = None
+        if waiting and not _may_overtake(item, waiting):
+            yield from answered()
         if isinstance(item, Ping):
-            waiting = item
+            waiting.append(item)
         else:
-            problems.update((problem.cause, problem) for problem in localizer.add_odometry(item))
-    if waiting is not None:
-        yield _with_problems(localizer.add_ping(waiting), problems)
+            problems.update((problem.cause, problem) for problem in localizer.add(item))
+    yield from answered()
 
 
-def _with_problems(update: Update, problems: dict[str, Problem]) -> Update:
-    """Move `problems` into the update."""
-    if problems:
-        update = update._replace(problems=[*problems.values(), *update.problems])
-        problems.clear()
-    return update
+def _may_overtake(item: Input, waiting: list[Ping]) -> bool:
+    if isinstance(item, Ping):
+        return item.stamp_ns == waiting[0].stamp_ns and all(item.transducer != ping.transducer for ping in waiting)
+    return item.stamp_ns == waiting[0].stamp_ns and isinstance(item, WheelOdometry | Imu)

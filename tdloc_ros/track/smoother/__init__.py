@@ -1,4 +1,4 @@
-"""The best track for a whole recording. Only `smooth` is public; the modules also serve the calibration."""
+"""The best track for a whole recording, from the tracker's own models."""
 
 from tdloc_ros.track.smoother._smoothing import smooth
 

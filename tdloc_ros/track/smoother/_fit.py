@@ -1,107 +1,89 @@
-"""Fit one track, and the corrections it shares, to all the evidence of a recording."""
+"""Fit one track to a chain of steps, learning on the way how hard the vehicle manoeuvred when, and how its ranges err."""
+
+import math
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
 from tdloc_ros.model.arrays import Floats
-from tdloc_ros.model.beacons import Beacons
-from tdloc_ros.model.settings import Settings
-from tdloc_ros.track.smoother._banded import Rows, Solution
-from tdloc_ros.track.smoother._corrections import Corrections
-from tdloc_ros.track.smoother._echoes import EchoTerm
-from tdloc_ros.track.smoother._motion import JerkTerm, SpeedTerm
-from tdloc_ros.track.smoother._recording import Recording
-from tdloc_ros.track.smoother._spline import ORDER
-from tdloc_ros.track.smoother._start import Start
-from tdloc_ros.track.smoother._terms import Term
+from tdloc_ros.model.inputs import NANOSECONDS
+from tdloc_ros.track._filter.gating import GATE
+from tdloc_ros.track._sensors.motion import LEVELS, Models, time_unit
+from tdloc_ros.track._sensors.range_errors import CONSTANT_KIND, LASTING_KIND, LEAST_LEVEL, Noise, RangeErrors
+from tdloc_ros.track._sensors.wheels import ROLLING
+from tdloc_ros.track._stepper import Stepper
+from tdloc_ros.track._track import Step
+from tdloc_ros.track.smoother._passes import Node, Smoothed, backward, forward
 
-_MOST_STEPS = 25
-_HALVINGS = 8
-_NEAR, _SETTLED = 0.2, 0.01  # standard deviations: the RMS change of the residuals in a last step
+_PASSES = 3
+_FASTEST = 5.0  # the factor by which one pass may change a variance
+_INERTIA = 1.0  # degrees of freedom that a variance's last value counts for
 
 
-class TrackFit:
-    """Iteratively reweighted Gauss-Newton. `allow` some corrections, `approach` the optimum, then `settle` on it."""
+def fit(steps: list[Step], stepper: Stepper, errors: RangeErrors) -> list[Node]:
+    """The smoothed nodes. `errors` are the sizes that the tracker ended with."""
+    nodes, errors = _first_nodes(steps, stepper), RangeErrors(errors.variances, errors.noise)
+    for number in range(_PASSES):
+        evidence = list(backward(nodes, forward(nodes, stepper, errors), stepper))[::-1]
+        if number < _PASSES - 1:
+            _regate(nodes, evidence)
+            _retune_motion(nodes, evidence, stepper)
+            errors = _resized(errors, evidence, stepper)
+    return nodes
 
-    solution: Solution  # of the latest step
 
-    def __init__(
-        self, recording: Recording, start: Start, beacons: Beacons, settings: Settings, corrections: Corrections
-    ) -> None:
-        self.start, self.spline, self.knots, self.corrections = start, start.spline, start.knots, corrections
-        self.freedom: Floats = np.zeros((corrections.size, 0))
-        self._free: Floats = np.zeros(0)
-        self.echoes = EchoTerm(recording, start, beacons, settings, corrections)
-        axes, manoeuvre = np.arange(settings.dimensions), settings.max_speed / settings.max_acceleration
-        self.terms: list[Term] = [
-            self.echoes,
-            JerkTerm(self.spline, axes, settings.max_acceleration, manoeuvre, recording.range_sigma, corrections),
-            SpeedTerm(self.spline, axes, settings.max_speed, manoeuvre, corrections),
-        ]
+def _first_nodes(steps: list[Step], stepper: Stepper) -> list[Node]:
+    """Each with one model that stands for the filter's mixture. The filter saw each change late, so it is spread back."""
+    logs, slip = np.zeros((len(steps), 4)), np.zeros(len(steps))
+    for row, step in enumerate(steps):
+        weights, (motion, turning, path, memory) = step.weights, step.models
+        logs[row] = weights.dot(np.log(motion)), weights.dot(np.log(turning)), 0.0, weights.dot(np.log(memory))
+        if len(weights) == ROLLING.stop:
+            slip[row] = weights[:LEVELS].sum()
+            logs[row, 2] = weights[ROLLING].dot(np.log(path[ROLLING])) / weights[ROLLING].sum()
+    times = np.array([step.stamp_ns - steps[0].stamp_ns for step in steps]) / NANOSECONDS
+    slips = np.r_[0, np.cumsum(slip > 0.7)]
+    slipping = slips[np.searchsorted(times, times + time_unit(stepper.settings) / 2, "right")] > slips[:-1]
+    levels = np.exp(logs)
+    levels[slipping | (logs[:, 2] == 0), 2] = math.inf
+    return [Node(step, Models(*row[:, None]), step.mean, step.used) for step, row in zip(steps, levels, strict=True)]
 
-    @property
-    def shared(self) -> Floats:
-        """The corrections' values."""
-        return self.freedom @ self._free
 
-    def rows(self) -> list[Rows]:
-        """Every term, linearized at the present track. The echoes come first."""
-        return [term.rows(self.knots, self.shared) for term in self.terms]
+def _regate(nodes: list[Node], evidence: list[Smoothed]) -> None:
+    """Hindsight drops echoes that do not fit, and admits those of a ping that the tracker could not judge."""
+    for node, each in zip(nodes, evidence, strict=True):
+        if node.used is not None and len(node.used):
+            worst = float((each.surprises * node.used).max())
+            candidates = node.used if node.step.used is not None and node.step.used.any() else True
+            node.used = candidates & (each.surprises < max(GATE, 0.7 * worst))
 
-    def solve(self, rows: list[Rows]) -> Solution:
-        """The Gauss-Newton step for these rows, under the present weights."""
-        weights, width = [term.weight for term in self.terms], ORDER * self.knots.shape[1]
-        return Solution(rows, weights, self.knots.size, width, self.freedom, self._free)
 
-    def allow(self, freedom: Floats) -> None:
-        """Let the corrections move in these ways only, starting as near as they can to where they are."""
-        self._free = np.linalg.lstsq(freedom, self.shared, rcond=None)[0] if freedom.size else np.zeros(0)
-        self.freedom = freedom
+def _retune_motion(nodes: list[Node], evidence: list[Smoothed], stepper: Stepper) -> None:
+    """MacKay's update of each step's process noise, from the disturbances of the steps around it."""
+    seconds = (nodes[-1].step.stamp_ns - nodes[0].step.stamp_ns) / NANOSECONDS
+    width = min(max(_WINDOW * time_unit(stepper.settings) * len(nodes) / max(seconds, 1e-9), 3.0), 1000.0)  # steps
+    sums = gaussian_filter1d(np.array([(*each.motion, *each.turning) for each in evidence]), width, axis=0) * (2.5 * width)
+    for node, (motion, turning) in zip(nodes, _ratio(sums[:, ::2], sums[:, 1::2]), strict=True):
+        bank, (own_motion, own_turning, path, memory) = node.step.models, node.models
+        node.models = Models(
+            np.clip(own_motion * motion, bank.motion[0] / 10, bank.motion.max() * 10),
+            np.clip(own_turning * turning, bank.turning[0] / 10, bank.turning.max() * 10),
+            path,
+            memory,
+        )
 
-    def approach(self) -> None:
-        """Come near the optimum from afar, with weights that forgive a rough start."""
-        rows = self.rows()
-        for _ in range(_MOST_STEPS):
-            for term, part in zip(self.terms, rows, strict=True):
-                term.soften(part)
-            rows, moved = self._step(rows)
-            if moved < _NEAR:
-                break
 
-    def settle(self, most_steps: int = _MOST_STEPS) -> None:
-        """Converge, while learning the noise of every term and which measurements are wrong."""
-        rows = self._descend(self.rows())
-        for _ in range(most_steps):
-            scale = self.echoes.noise.scale
-            for term, part in zip(self.terms, rows, strict=True):
-                term.learn(part, self.solution)
-            rows, moved = self._step(rows)
-            if max(moved, abs(self.echoes.noise.scale / scale - 1)) < _SETTLED:
-                break
+_WINDOW = 0.7
 
-    def _descend(self, rows: list[Rows]) -> list[Rows]:
-        """Catch up with a change of freedoms, under the present weights."""
-        for _ in range(_MOST_STEPS):
-            rows, moved = self._step(rows)
-            if moved < 1:
-                break
-        return rows
 
-    def _step(self, rows: list[Rows]) -> tuple[list[Rows], float]:
-        """Go downhill once. Gives the new rows, and the RMS change of the echoes' residuals in deviations."""
-        weights = [term.weight for term in self.terms]
-        knots, free = self.knots, self._free
-        self.solution = self.solve(rows)
-        cost = self._cost(rows, weights)
-        for share in 0.5 ** np.arange(_HALVINGS):
-            self.knots = knots + share * self.solution.track_step.reshape(knots.shape)
-            self._free = free + share * self.solution.free_step
-            with np.errstate(all="ignore"):  # a step too far may overflow; it is then not taken
-                moved = self.rows()
-                if self._cost(moved, weights) <= cost + 1e-3:
-                    return moved, float(np.sqrt(np.mean(weights[0] * (moved[0].residual - rows[0].residual) ** 2)))
-        self.knots, self._free = knots, free
-        return rows, 0.0
+def _resized(errors: RangeErrors, evidence: list[Smoothed], stepper: Stepper) -> RangeErrors:
+    """The same for the noise, the constants and the lasting errors, over the whole chain."""
+    variances = errors.variances.copy()
+    variances[CONSTANT_KIND:] *= _ratio(*sum(each.errors for each in evidence))[CONSTANT_KIND:]
+    variances[LASTING_KIND] = max(variances[LASTING_KIND], stepper.settings.lasting_sigma**2)
+    level = errors.noise.level * float(_ratio(*np.sum([each.noise for each in evidence], axis=0)))
+    return RangeErrors(variances, Noise(max(level, LEAST_LEVEL)))
 
-    def _cost(self, rows: list[Rows], weights: list[Floats]) -> float:
-        misfit = sum(weight @ part.residual**2 for part, weight in zip(rows, weights, strict=True))
-        return float(misfit + self._free @ self._free)
+
+def _ratio(squares: Floats, resolved: Floats) -> Floats:
+    return np.clip((squares + _INERTIA) / (np.maximum(resolved, 0.0) + _INERTIA), 1 / _FASTEST, _FASTEST)

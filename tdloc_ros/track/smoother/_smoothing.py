@@ -1,80 +1,97 @@
 """Smooth a recording: run the localizer, then fit one track to everything it saw."""
 
-from collections.abc import Iterable
-from itertools import chain
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.estimate import Estimate
-from tdloc_ros.model.inputs import Ping, WheelOdometry
+from tdloc_ros.model.inputs import Input
 from tdloc_ros.model.settings import Settings
-from tdloc_ros.track._medium import medium_drift, medium_prior
+from tdloc_ros.model.update import Update
+from tdloc_ros.track._estimate import to_estimate
+from tdloc_ros.track._search.mirror import is_ambiguous
+from tdloc_ros.track._sensors.range_errors import RangeErrors
+from tdloc_ros.track._stepper import Stepper
 from tdloc_ros.track.localizer import Localizer
 from tdloc_ros.track.replay import replay
-from tdloc_ros.track.smoother._corrections import Corrections
-from tdloc_ros.track.smoother._estimates import read_estimates
-from tdloc_ros.track.smoother._fit import TrackFit
-from tdloc_ros.track.smoother._jumps import fit_across_jumps
-from tdloc_ros.track.smoother._recording import Recording, gather
-from tdloc_ros.track.smoother._start import Watch, confirmed, make_start
-from tdloc_ros.track.smoother._wheels import add_wheels
+from tdloc_ros.track.smoother._chain import Trails
+from tdloc_ros.track.smoother._fit import fit
+from tdloc_ros.track.smoother._passes import Node
+from tdloc_ros.track.smoother._sessions import sessions_of
 
-_SPEED_PIECE, _MOST_SPEED_PIECES = 60.0, 24  # s; the speed may drift along this many straight pieces
+Watch = Callable[[Iterable[Update]], Iterable[Update]]
+
+
+@dataclass
+class _Session:
+    """What the localizer made of a stretch in which time only runs forward."""
+
+    stepper: Stepper
+    trails: Trails = field(default_factory=Trails)
+    errors: RangeErrors | None = None  # the last leader's
+    live: list[tuple[int, Estimate | None]] = field(default_factory=list)  # for each ping
+    unsettled: int = 0  # of the last pings, for which a mirror image still fits as well
 
 
 def smooth(
-    inputs: Iterable[Ping | WheelOdometry], beacons: Beacons, settings: Settings, *, watch: Watch = iter
+    inputs: Iterable[Input],
+    beacons: Beacons,
+    settings: Settings,
+    *,
+    watch: Watch = iter,
+    localizer: Localizer | None = None,
 ) -> list[Estimate]:
     """An estimate for each ping where the position is known, using later pings as well as earlier ones.
 
-    The localizer runs first. Its updates pass through `watch`, which may count problems or show progress.
+    A localizer runs first: give your own to read its findings afterwards. Its updates pass through `watch`, which may
+    count problems or show progress.
     """
-    recording = gather(inputs, beacons, settings)
-    causal, seeds = [], []
-    runs = (replay(Localizer(beacons, settings.changed(tracking=True)), session) for session in recording.sessions)
-    for update in watch(chain.from_iterable(runs)):
-        causal.append(update.estimate)
-        seeds.append(confirmed(update))
-    if not any(seeds):
-        return [estimate for estimate in causal if estimate]
+    tracker, sessions = localizer or Localizer(beacons, settings), list[_Session]()
+    tracker.configure(settings.changed(tracking=True))
 
-    corrections, freedom = _medium(recording, beacons, settings)
+    def updates() -> Iterator[Update]:
+        for items in sessions_of(list(inputs), settings):
+            history = tracker._begin_trails()
+            sessions.append(session := _Session(history.tracker.stepper))
+            for update in replay(tracker, items):
+                newest, session.stepper = history.timeline.entries[-1], history.tracker.stepper
+                session.trails.add(newest.tracks, newest.ping and newest.ping.heard)
+                if not tracker._diagnosis.discredited:
+                    session.live.append((update.stamp_ns, update.estimate))
+                if leader := newest.tracks.leader:
+                    session.errors = leader.track.errors
+                    unsettled = not update.estimate and is_ambiguous(newest.tracks.hypotheses)
+                    session.unsettled = session.unsettled + 1 if unsettled else 0
+                yield update
 
-    def fit_bridging(jumps: Floats) -> TrackFit:
-        fit = TrackFit(
-            recording, make_start(recording, seeds, beacons, settings, jumps), beacons, settings, corrections
-        )
-        fit.allow(freedom)
-        fit.approach()
-        return fit
-
-    fit = fit_across_jumps(fit_bridging)
-    fit.settle()
-    if add_wheels(fit, recording.wheels, settings):
-        fit.approach()
-        fit.settle()
-
-    # Where the localizer had no answer, only pings with echoes that fit the track get one.
-    stretch = fit.start.stretch
-    trust = np.bincount(fit.echoes.ping, fit.echoes.noise.trust - 0.5, len(causal))
-    pings = np.flatnonzero((stretch >= 0) & ((trust > 0) | [estimate is not None for estimate in causal]))
-    stamps_ns = [ping.stamp_ns for ping in recording.pings]
-    smoothed = read_estimates(fit, [stamps_ns[i] for i in pings], recording.times[pings], stretch[pings], settings)
-    for ping, estimate in zip(pings, smoothed, strict=True):
-        causal[ping] = estimate
-    return [estimate for estimate in causal if estimate]
+    for _ in watch(updates()):
+        pass
+    return [estimate for session in sessions for estimate in _smoothed(session)]
 
 
-def _medium(recording: Recording, beacons: Beacons, settings: Settings) -> tuple[Corrections, Floats]:
-    """What the tracker also learns, with the same priors: sound's drifting speed, or radio's common range offset."""
-    times, speed = recording.times, float(np.median(recording.speed))
-    (speed_variance, offset_variance), (drift, _) = medium_prior(speed, settings), medium_drift(speed, settings)
-    pieces = min(int((times[-1] - times[0]) / _SPEED_PIECE), _MOST_SPEED_PIECES) if drift else 0
-    corners = np.quantile(times, np.linspace(0, 1, pieces + 1))
-    corrections = Corrections(len(beacons), corners)
-    steps = np.sqrt(np.r_[speed_variance, np.minimum(drift * np.diff(corners), speed_variance)])
-    walk = corrections.freedom(corrections.speed, np.tri(len(corners)) * steps)
-    offset = corrections.freedom(corrections.latency, np.full((len(beacons), 1), np.sqrt(offset_variance)))
-    return corrections, np.hstack([walk, offset])
+def _smoothed(session: _Session) -> Iterator[Estimate]:
+    """Where the localizer had no answer, a ping gets one only if its echoes fit the smoothed track."""
+    steps = session.trails.chain()
+    nodes = fit(steps, session.stepper, session.errors) if steps and session.errors else []
+    by_stamp = {node.step.stamp_ns: node for node in nodes}
+    for stamp_ns, live in session.live[: len(session.live) - session.unsettled]:
+        node = by_stamp.get(stamp_ns)
+        if node and _is_sound(node) and (live or (node.used is not None and 2 * node.used.sum() > len(node.used))):
+            yield _estimate(node, session.stepper)
+        elif live:
+            yield live
+
+
+def _is_sound(node: Node) -> bool:
+    """Whether the arithmetic has held."""
+    assert node.covariance is not None
+    (xx, xy), (_, yy) = node.covariance[:2, :2].tolist()
+    return bool(np.isfinite(node.about).all()) and xx > 0 and xx * yy > xy * xy
+
+
+def _estimate(node: Node, stepper: Stepper) -> Estimate:
+    assert node.covariance is not None
+    step, origin = node.step, stepper.vehicle.mounts.origin
+    return to_estimate(step.stamp_ns, step.layout, node.about, node.covariance, step.body, origin, stepper.settings, "smoothed")

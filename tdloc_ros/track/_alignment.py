@@ -1,0 +1,72 @@
+"""Finding the yaw with no first guess, taking it from a hint, and giving it up when it is lost."""
+
+import math
+
+import numpy as np
+
+from tdloc_ros.track._filter.belief import Belief
+from tdloc_ros.track._filter.state import Block, layout_of
+from tdloc_ros.track._sensors import wheels
+from tdloc_ros.track._sensors.body import ALIGNED, ATTITUDE, HEADING, UNALIGNED, Body, yaw_of
+from tdloc_ros.track._sensors.imu import BIASES, YAWS
+from tdloc_ros.track._sensors.motion import LEVELS, MOTION
+from tdloc_ros.track._track import Track
+
+_YAW_MEMORY = 30.0  # s, over which the odds between yaws fade, so that chance alone never settles them
+
+
+def realigned(track: Track, seconds: float) -> Track:
+    """Before a step of that length: the track with its yaw counted as known, or as unknown, if that has changed."""
+    belief, body = track.belief, track.body
+    if body.frame is not None:
+        return track if body.aligned else _of_several_yaws(track, seconds)
+    if HEADING not in belief.layout:
+        return track
+    likely = belief if body.aligned else wheels.gripping(belief)
+    best = likely.weights.argmax()
+    variance = yaw_of(belief.layout, belief.means[best], belief.covariances[best])[1]
+    if body.aligned and variance > UNALIGNED:
+        for block in belief.layout.blocks:
+            if block in (HEADING, wheels.WHEELS, wheels.YAW_RATE):
+                belief = belief.forgetting(block)
+        return track._replace(belief=belief, body=body._replace(aligned=False))
+    if not body.aligned and variance < ALIGNED:
+        return track._replace(belief=likely, body=body._replace(aligned=True))
+    return track
+
+
+def headed(track: Track, yaw: float, variance: float) -> Track:
+    """A level track with that heading in place of its own."""
+    blocks = track.belief.layout.blocks
+    layout = layout_of(blocks if HEADING in blocks else (MOTION, HEADING, *blocks[1:]))
+    belief = track.belief.arranged(layout, track.errors.prior)
+    belief = belief.forgetting(HEADING, (math.cos(yaw), math.sin(yaw)), 0.0)
+    across = np.array([-math.sin(yaw), math.cos(yaw)])
+    belief.covariances[:, layout[HEADING], layout[HEADING]] = variance * np.outer(across, across)
+    return track._replace(belief=belief, body=track.body._replace(aligned=True))
+
+
+def inertial(track: Track, body: Body) -> Track:
+    """A track that goes on from a level one with an IMU, from its heading or else from every yaw at once."""
+    belief = track.belief.spread_over(1)
+    yaw, variance = yaw_of(belief.layout, belief.means[0], belief.covariances[0])
+    blocks: tuple[Block, ...] = (MOTION, ATTITUDE, BIASES, *track.errors.blocks)
+    belief = belief.arranged(layout_of(blocks), track.errors.prior).spread_over(LEVELS if track.body.aligned else YAWS)
+    row = belief.layout[ATTITUDE].stop - 1
+    if track.body.aligned:
+        belief.means[:, row], belief.covariances[:, row, row] = yaw, min(variance, ALIGNED)
+    else:
+        belief.means[:, row] = np.arange(YAWS) * (math.tau / YAWS)
+    return track._replace(belief=belief, body=body._replace(aligned=track.body.aligned))
+
+
+def _of_several_yaws(track: Track, seconds: float) -> Track:
+    """A Gaussian sum, each of whose yaws is near enough to linearise at. It becomes one when they agree."""
+    layout, weights, means, covariances = track.belief
+    row, means = layout[ATTITUDE].stop - 1, means.copy()
+    means[:, row] -= np.round((means[:, row] - means[weights.argmax(), row]) / math.tau) * math.tau
+    weights = weights ** math.exp(-seconds / _YAW_MEMORY)
+    belief = Belief(layout, weights / weights.sum(), means, covariances)
+    if yaw_of(layout, *belief.merged())[1] > ALIGNED:
+        return track._replace(belief=belief)
+    return track._replace(belief=belief.spread_over(LEVELS), body=track.body._replace(aligned=True))

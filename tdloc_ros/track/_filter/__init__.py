@@ -1,0 +1,1 @@
+"""The algebra: one mixture of Gaussians over a state of named blocks. It knows no sensor."""

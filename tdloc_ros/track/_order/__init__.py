@@ -1,0 +1,1 @@
+"""Time-keeping: stamped data in, steps in order out."""

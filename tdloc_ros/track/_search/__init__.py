@@ -1,0 +1,1 @@
+"""Which track is right: starts, rival hypotheses, mirror images and integrity."""
