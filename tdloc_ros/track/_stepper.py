@@ -119,8 +119,10 @@ class Stepper:
         return Track(track.stamp_ns, heard_ns, belief, errors, track.given_speed, track.body, track.slip, trail)
 
     def _transported(self, belief: Belief, about: Floats, errors: RangeErrors) -> Belief:
-        """It makes no difference where the position is known better than one range is."""
-        if belief.weights.dot(position_variances(belief)) < errors.noise.level * self.error_model.stated**2:
+        """It makes no difference where the position, and the scale over the site, are well within the noise."""
+        row = belief.layout[SCALE].start
+        unsure = belief.weights.dot(position_variances(belief)) + belief.covariances[0, row, row] * self.beacons.width**2
+        if unsure < 0.5 * errors.noise.level * self.error_model.stated**2:
             return belief
         return transported(belief, about, error_rows(belief.layout, self.beacons), self._axes)
 

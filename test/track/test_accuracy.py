@@ -9,7 +9,7 @@ from tdloc_ros.model.inputs import Ping
 from tdloc_ros.model.screening import screen
 from tdloc_ros.sim.channel import Channel
 from tdloc_ros.sim.hall import paper_hall
-from tdloc_ros.track._ranging import Ranging
+
 
 HALL = paper_hall()
 CEILING = Beacons(HALL.ids, HALL.positions + np.array([0, 0, 3]))
