@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tdloc_ros.model.arrays import Floats, Mask
+from tdloc_ros.model.fix_settings import RADIO_SPEED
 from tdloc_ros.report._groups import Groups, groups_against_track, groups_against_truth
 from tdloc_ros.report._run import Run
-from tdloc_ros.track._medium import RADIO_SPEED
 
 _SURE = 4.0  # standard deviations
 _OUTLYING = 3.5  # standard deviations, where an echo has half its weight

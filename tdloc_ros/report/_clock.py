@@ -8,7 +8,7 @@ import numpy as np
 
 from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.inputs import NANOSECONDS
-from tdloc_ros.track._timeline import is_out_of_line
+from tdloc_ros.track._order.timeline import is_out_of_line
 
 JUMP_NS = NANOSECONDS  # a longer step back is a clock that restarted
 _REMOTE_NS = 86_400 * NANOSECONDS  # sorting puts a wild stamp at one end, at least this far from the rest

@@ -15,7 +15,14 @@ _TYPICAL_TURN = 0.5  # rad/s, for the swing of a lever where nothing measures th
 
 
 def to_estimate(
-    stamp_ns: int, layout: Layout, mean: Floats, covariance: Floats, body: Body, origin: Floats, settings: Settings, status: str
+    stamp_ns: int,
+    layout: Layout,
+    mean: Floats,
+    covariance: Floats,
+    body: Body,
+    origin: Floats,
+    settings: Settings,
+    status: str,
 ) -> Estimate:
     """The state follows a transducer at `origin`. Until the yaw is known, the covariance covers that lever arm."""
     yaw, yaw_variance = yaw_of(layout, mean, covariance)
@@ -38,7 +45,9 @@ def to_estimate(
         return Estimate(stamp_ns, state[:3], state[3:], spread, *direction_of_travel(state[3:], spread), status)
     estimate = Estimate(stamp_ns, state[:3], state[3:], spread, yaw, yaw_variance, status, known, attitude=attitude)
     if attitude:
-        return estimate._replace(yaw_rate=float(attitude.rates[2]), yaw_rate_variance=float(attitude.rate_covariance[2, 2]))
+        return estimate._replace(
+            yaw_rate=float(attitude.rates[2]), yaw_rate_variance=float(attitude.rate_covariance[2, 2])
+        )
     if math.isnan(body.rate_variance):
         return estimate
     return estimate._replace(yaw_rate=body.rates[2], yaw_rate_variance=body.rate_variance)
@@ -74,5 +83,7 @@ def _attitude(layout: Layout, mean: Floats, covariance: Floats, body: Body, know
         spread[2], spread[:, 2], spread[2, 2] = 0.0, 0.0, UNKNOWN_YAW_VARIANCE
     (xx, _, _), (yx, _, _), (zx, zy, zz) = rotation.tolist()
     rate_covariance = covariance[gyro, gyro] + body.rate_variance * np.eye(3)
-    attitude = Attitude(math.atan2(zy, zz), math.atan2(-zx, math.hypot(zy, zz)), spread, np.array(body.rates), rate_covariance)
+    attitude = Attitude(
+        math.atan2(zy, zz), math.atan2(-zx, math.hypot(zy, zz)), spread, np.array(body.rates), rate_covariance
+    )
     return attitude, math.atan2(yx, xx)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tdloc_ros.model.arrays import Floats, Mask
+from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.inputs import NANOSECONDS
 from tdloc_ros.model.settings import Settings
@@ -65,7 +65,11 @@ class Stepper:
     def vague_motion(self, position: Floats, layout: Layout) -> Floats:
         """(9,), the variances of a motion of which only the place is known, roughly."""
         settings, spokes = self.settings, error_rows(layout, self.beacons).anchors - position
-        spreads = [0.2**2 * np.vdot(spokes, spokes) / len(spokes), settings.max_speed**2 / 2, settings.max_acceleration**2 / 4]
+        spreads = [
+            0.2**2 * np.vdot(spokes, spokes) / len(spokes),
+            settings.max_speed**2 / 2,
+            settings.max_acceleration**2 / 4,
+        ]
         return np.outer(spreads, self._axes).ravel()
 
     def blank(self, heard: Heard, position: Floats, earlier: Track | None) -> Track:
@@ -80,7 +84,9 @@ class Stepper:
         blocks = (MOTION,) if heard.transducer.lever is None else (MOTION, HEADING)
         belief = belief.arranged(layout_of(errors.blocks), errors.prior)
         belief = belief.arranged(layout_of(blocks + errors.blocks), errors.prior)
-        belief = belief.forgetting(MOTION, np.concatenate([position, np.zeros(6)]), self.vague_motion(position, belief.layout))
+        belief = belief.forgetting(
+            MOTION, np.concatenate([position, np.zeros(6)]), self.vague_motion(position, belief.layout)
+        )
         track = Track(stamp_ns, stamp_ns, belief, errors, speed, slip=earlier.slip if earlier else wheels.Slip())
         return self._trailed(track, (), self._banks[False, LEVELS], starts=True)
 
@@ -101,7 +107,9 @@ class Stepper:
     def ranging(self, track: Track, heard: Heard) -> Ranging:
         """The echoes, as an advanced track sees them."""
         layout = track.belief.layout
-        return Ranging(heard, layout, error_rows(layout, self.beacons), track.errors, track.body, self.settings.dimensions)
+        return Ranging(
+            heard, layout, error_rows(layout, self.beacons), track.errors, track.body, self.settings.dimensions
+        )
 
     def corrected(self, track: Track, heard: Heard, result: Correction) -> Track:
         """An advanced track after a correction, with what that has taught it about the errors."""
@@ -121,7 +129,9 @@ class Stepper:
     def _transported(self, belief: Belief, about: Floats, errors: RangeErrors) -> Belief:
         """It makes no difference where the position, and the scale over the site, are well within the noise."""
         row = belief.layout[SCALE].start
-        unsure = belief.weights.dot(position_variances(belief)) + belief.covariances[0, row, row] * self.beacons.width**2
+        unsure = (
+            belief.weights.dot(position_variances(belief)) + belief.covariances[0, row, row] * self.beacons.width**2
+        )
         if unsure < 0.5 * errors.noise.level * self.error_model.stated**2:
             return belief
         return transported(belief, about, error_rows(belief.layout, self.beacons), self._axes)
@@ -183,7 +193,9 @@ class Stepper:
             travel = odometer.travel(track.stamp_ns, stamp_ns, *corrections.tolist()).settled(bias_variance)
             body = Body(body.aligned, None, (0.0, 0.0, travel.yaw_rate), travel.rate_noise + bias_variance)
             track, slipped = self._slipped(track, seconds)
-            turn = wheels.WheelTurn(travel, corrections, body.aligned, mounts.several, UNGUIDED * slipped * body.aligned)
+            turn = wheels.WheelTurn(
+                travel, corrections, body.aligned, mounts.several, UNGUIDED * slipped * body.aligned
+            )
             rolling = wheels.Rolling.of(travel, body, None, mounts.origin, self.settings)
             return track._replace(body=body), (self.free, turn, rolling)
         if mounts.several:
@@ -207,7 +219,9 @@ class Stepper:
         if not self._trails:
             return track
         layout, weights, means, _ = track.belief
-        step = Step(track.trail, track.stamp_ns, processes, bank.models, track.body, layout, weights, weights.dot(means))
+        step = Step(
+            track.trail, track.stamp_ns, processes, bank.models, track.body, layout, weights, weights.dot(means)
+        )
         return track._replace(trail=step._replace(starts=starts))
 
 

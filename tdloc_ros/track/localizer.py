@@ -77,7 +77,9 @@ class Localizer:
         if self.settings.stamp_delay:
             ping = ping._replace(stamp_ns=ping.stamp_ns - round(self.settings.stamp_delay * NANOSECONDS))
         update = self._answer(ping)
-        self._diagnosis.observe(update._replace(problems=[*self._relayed.values(), *update.problems]) if self._relayed else update)
+        self._diagnosis.observe(
+            update._replace(problems=[*self._relayed.values(), *update.problems]) if self._relayed else update
+        )
         self._relayed.clear()
         return update._replace(state=TrackState.LOST, estimate=None) if self._diagnosis.discredited else update
 
@@ -174,7 +176,10 @@ class Localizer:
             timeline.drop_newest()
             self._repeats.forget()
         elif arrival is Arrival.TOO_LATE:
-            self._from_the_past = [*(each for each in self._from_the_past if each.echoes.stamp_ns < ping.stamp_ns), heard]
+            self._from_the_past = [
+                *(each for each in self._from_the_past if each.echoes.stamp_ns < ping.stamp_ns),
+                heard,
+            ]
             if len(self._from_the_past) < _JUMP:
                 return self._too_late(echoes, behind, problems)
             problems.append(Problem("time jump", f"time jumped back by {behind:.3g} s; starting over"))

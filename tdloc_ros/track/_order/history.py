@@ -53,7 +53,9 @@ class History:
         self.tracker = Tracker(Stepper(old.beacons, settings, self._speed, self.vehicle, self._trails))
 
         def retuned(each: Hypothesis) -> Hypothesis:
-            belief, errors = self.tracker.stepper.error_model.retuned(each.track.belief, each.track.errors, old.error_model)
+            belief, errors = self.tracker.stepper.error_model.retuned(
+                each.track.belief, each.track.errors, old.error_model
+            )
             return each.following(each.track._replace(belief=belief, errors=errors))
 
         for entry in self.timeline.entries:

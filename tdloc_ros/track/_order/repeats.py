@@ -58,7 +58,9 @@ class Repeats:
         if self._fresh:
             unsure = 2 * math.sqrt(abs(estimate.covariance[3, 3] + estimate.covariance[4, 4]))
             stoppable = math.sqrt(2 * settings.max_acceleration * self._resolution(speed))
-            self._resting = math.hypot(*estimate.velocity.tolist()) < unsure + stoppable + _CREEPING * settings.max_speed
+            self._resting = (
+                math.hypot(*estimate.velocity.tolist()) < unsure + stoppable + _CREEPING * settings.max_speed
+            )
 
     def note_wheels(self, speed: float, settings: Settings) -> None:
         """Wheels that turn end a rest."""

@@ -63,7 +63,9 @@ class Aided(NamedTuple):
         deficit, aligned = self.deficit, after.track.body.aligned
         diverged = after.integrity.divergence > DOUBTFUL
         if plain and compared and plain.integrity.divergence < SUSPECT:
-            deficit = max(deficit + min(plain.integrity.record[-1] - after.weight, _MOST_EVIDENCE) - _ALLOWANCE * seconds, 0.0)
+            deficit = max(
+                deficit + min(plain.integrity.record[-1] - after.weight, _MOST_EVIDENCE) - _ALLOWANCE * seconds, 0.0
+            )
             if deficit > _THRESHOLD or diverged:
                 return Aided(failures=self.failures + 1)
         yawless = aligned and not yaw_of(after.track.belief.layout, after.mean, after.covariance)[1] < UNALIGNED

@@ -57,7 +57,9 @@ def _tentative(stepper: Stepper, leader: Hypothesis, heard: Heard, fix: Fix) -> 
     for each in (best, *others[:1], *(other for other in others[1:] if other.mirrors(best))):
         odds = PRIOR_DIVERGENCE + each.integrity.record[-1] - sum(integrity.record[-pings:])
         track = each.track.succeeding(leader.track.trail and leader.track.trail.before)
-        fresh.append(each._replace(track=track, weight=leader.weight + min(max(odds, _LEAST_ODDS), most), tentative=pings))
+        fresh.append(
+            each._replace(track=track, weight=leader.weight + min(max(odds, _LEAST_ODDS), most), tentative=pings)
+        )
     return fresh
 
 

@@ -18,12 +18,16 @@ def hinted(hypotheses: list[Hypothesis], hint: PoseHint, reach: float) -> list[H
     variance = max(hint.position_sigma**2, _STEADIEST) + reach * reach
 
     def distance(each: Hypothesis) -> float:
-        return ((each.mean[0] - hint.x) ** 2 + (each.mean[1] - hint.y) ** 2) / (variance + each.covariance[:2, :2].trace())
+        return ((each.mean[0] - hint.x) ** 2 + (each.mean[1] - hint.y) ** 2) / (
+            variance + each.covariance[:2, :2].trace()
+        )
 
     nearest = min(hypotheses, key=distance)
     if not distance(nearest) < _CONTRADICTED:
         return None
-    kept = [each for each in hypotheses if not (each.mirrors(nearest) and distance(each) > distance(nearest) + _DECISIVE)]
+    kept = [
+        each for each in hypotheses if not (each.mirrors(nearest) and distance(each) > distance(nearest) + _DECISIVE)
+    ]
     return ranked([_turned(each, hint) for each in kept])
 
 

@@ -59,7 +59,11 @@ def ranked(hypotheses: Sequence[Hypothesis]) -> list[Hypothesis]:
     count = min(sum(each.weight > top + _PRUNED for each in others), _MOST - 1)
 
     # The leader's near relatives must not crowd out a track that fits the echoes in a way of its own.
-    viable = [row for row, each in enumerate(others) if each.integrity.divergence < 0 and each.weight > top + _PRUNED_ELSEWHERE]
+    viable = [
+        row
+        for row, each in enumerate(others)
+        if each.integrity.divergence < 0 and each.weight > top + _PRUNED_ELSEWHERE
+    ]
     outsiders = [row for row in viable if _is_outsider(others[row], leader)][:1]
     images = [row for row in viable if others[row].mirrors(leader)][:1]
     kept = [leader, *(others[row] for row in sorted({*range(count), *outsiders, *images}))]
@@ -81,7 +85,9 @@ def covering(hypotheses: Sequence[Hypothesis]) -> Floats:
 def are_apart(position: Floats, covariance: Floats, other: Hypothesis) -> bool:
     """Whether a position with that covariance is, on some axis, somewhere else than the hypothesis."""
     gap = position[POSITION] - other.mean[POSITION]
-    return bool((gap * gap > _APART * (covariance.diagonal()[POSITION] + other.covariance.diagonal()[POSITION]) + 1e-12).any())
+    return bool(
+        (gap * gap > _APART * (covariance.diagonal()[POSITION] + other.covariance.diagonal()[POSITION]) + 1e-12).any()
+    )
 
 
 def _distinct(hypotheses: Sequence[Hypothesis]) -> list[Hypothesis]:
@@ -108,7 +114,10 @@ def _is_outsider(each: Hypothesis, leader: Hypothesis) -> bool:
 
 
 def _is_like(each: Hypothesis, kept: Hypothesis) -> bool:
-    gap, variances = each.mean[:6] - kept.mean[:6], np.minimum(each.covariance.diagonal()[:6], kept.covariance.diagonal()[:6])
+    gap, variances = (
+        each.mean[:6] - kept.mean[:6],
+        np.minimum(each.covariance.diagonal()[:6], kept.covariance.diagonal()[:6]),
+    )
     if not (gap * gap <= _ALIKE * variances + 1e-18).all():
         return False
     (scale, variance), (other, other_variance) = _scale(each), _scale(kept)
@@ -118,4 +127,6 @@ def _is_like(each: Hypothesis, kept: Hypothesis) -> bool:
 def _merged(kept: Hypothesis, other: Hypothesis) -> Hypothesis:
     """The two may differ on whether a beacon is faulty, and without the other's view it could never be cleared."""
     weight = kept.weight + math.log1p(math.exp(min(other.weight - kept.weight, 500.0)))
-    return kept._replace(integrity=kept.integrity.blended(other.integrity, math.exp(min(other.weight - weight, 0.0))), weight=weight)
+    return kept._replace(
+        integrity=kept.integrity.blended(other.integrity, math.exp(min(other.weight - weight, 0.0))), weight=weight
+    )

@@ -79,7 +79,9 @@ class Integrity(NamedTuple):
     def blended(self, other: "Integrity", share: float) -> "Integrity":
         """With that share of another track's view of the beacons."""
         theirs = other.faulty
-        return self._replace(faulty={row: own + share * (theirs.get(row, own) - own) for row, own in self.faulty.items()})
+        return self._replace(
+            faulty={row: own + share * (theirs.get(row, own) - own) for row, own in self.faulty.items()}
+        )
 
     def _judged(self, likelihood: float, support: float) -> "Integrity":
         """With a ping on record. `support` is its log-likelihood ratio, against the track having diverged."""

@@ -24,7 +24,11 @@ _STRADDLING = 4.0  # standard deviations from a track to its own image, within w
 
 def mirror_among(anchors: Floats, position: Floats, settings: Settings) -> Mirror | None:
     """The mirror that those beacons make, if they are flat enough to make one."""
-    return find_mirror(anchors, settings.dimensions, position, settings.side) if _are_flat(anchors, settings.dimensions) else None
+    return (
+        find_mirror(anchors, settings.dimensions, position, settings.side)
+        if _are_flat(anchors, settings.dimensions)
+        else None
+    )
 
 
 def image_label(stamp_ns: int) -> int:
@@ -57,7 +61,9 @@ def mirrored(stepper: Stepper, hypotheses: list[Hypothesis], straddled: bool) ->
     straddles = all(4 * gap * gap < _STRADDLING**2 * variance for gap, variance in zip(gaps, variances, strict=True))
     if (straddles or straddled) and not any(each.mirrors(leader) for each in hypotheses):
         label = image_label(leader.track.stamp_ns)
-        hypotheses = ranked([*(each._replace(image=label) for each in hypotheses), _image(leader, mirror)._replace(image=-label)])
+        hypotheses = ranked(
+            [*(each._replace(image=label) for each in hypotheses), _image(leader, mirror)._replace(image=-label)]
+        )
     return hypotheses, straddles
 
 

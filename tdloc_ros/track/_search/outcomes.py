@@ -30,7 +30,9 @@ def branched(stepper: Stepper, advanced: Sequence[Hypothesis], heard: Heard) -> 
         if len(advanced) == 1 and _has_leapt(advanced[0].track, outcome, stepper.settings.max_acceleration):
             families[0].append(_without_ping(advanced[0], outcome)._replace(weight=outcome.weight + 0.5))
     return [
-        Hypothesis(*outcome[:5], each.weight + max(outcome.weight, least), each.tentative + bool(each.tentative), each.image)
+        Hypothesis(
+            *outcome[:5], each.weight + max(outcome.weight, least), each.tentative + bool(each.tentative), each.image
+        )
         for each, family in zip(advanced, families, strict=True)
         for outcome in family
     ]

@@ -40,8 +40,13 @@ def start_tracks(stepper: Stepper, heard: Heard, fix: Fix, earlier: Track | None
         return []
     best, seed, teacher = max(starts, key=lambda start: (start[0].result.used_count, start[0].weight))
     ways = [best]
-    if needed and (span or best.result.used_count < dimensions + 3):  # motion and the unknown scale can make a wrong echo fit
-        ways += [_start(stepper, heard, seed, teacher, used) for used in _other_choices(echoes.beacon, best.result.used, seed, dimensions)]
+    if needed and (
+        span or best.result.used_count < dimensions + 3
+    ):  # motion and the unknown scale can make a wrong echo fit
+        ways += [
+            _start(stepper, heard, seed, teacher, used)
+            for used in _other_choices(echoes.beacon, best.result.used, seed, dimensions)
+        ]
         likeliest = max(ways, key=lambda way: way.weight)
         if not span and likeliest.result.used_count <= dimensions + 1 < echoes.size:
             return []  # there is no telling which echo is wrong
@@ -55,7 +60,9 @@ def start_tracks(stepper: Stepper, heard: Heard, fix: Fix, earlier: Track | None
     return [*(way._replace(image=label) for way in ways), other_side]
 
 
-def _seeded(stepper: Stepper, heard: Heard, fix: Fix, earlier: Track | None) -> list[tuple[Hypothesis, Seed, Track | None]]:
+def _seeded(
+    stepper: Stepper, heard: Heard, fix: Fix, earlier: Track | None
+) -> list[tuple[Hypothesis, Seed, Track | None]]:
     """Tracks, each with its seed and teacher. If the plain fix cannot explain all the echoes, the settings may be wrong."""
     settings, starts = stepper.settings, []
     if seed := plain_seed(fix, settings):
@@ -78,13 +85,23 @@ def _start(stepper: Stepper, heard: Heard, seed: Seed, earlier: Track | None, us
     # A window's older echoes were made under an acceleration that may have changed since.
     ranging, guess = stepper.ranging(track, heard), seed.guess(track.belief)
     ranging.variances += (settings.max_acceleration / time_unit(settings) * np.abs(heard.echoes.offset) ** 3 / 12) ** 2
-    result = correct(track.belief, ranging, None, guess) if used is None else correct_with(track.belief, ranging, used, guess)
-    result = result._replace(belief=result.belief.spread_over(LEVELS), innovations=result.residuals, misfit=0.0, freedom=0.0)
+    result = (
+        correct(track.belief, ranging, None, guess)
+        if used is None
+        else correct_with(track.belief, ranging, used, guess)
+    )
+    result = result._replace(
+        belief=result.belief.spread_over(LEVELS), innovations=result.residuals, misfit=0.0, freedom=0.0
+    )
     return judged(stepper, track, Integrity(), heard, result)
 
 
 def _other_choices(beacon: Indices, used: Mask, seed: Seed, dimensions: int) -> list[Mask]:
     """Sets of echoes to use, without each beacon in turn, that leave enough beacons."""
     choices = [base & (beacon != row) for base in (used, np.ones_like(used)) for row in np.unique(beacon)]
-    enough = (each for each in (*choices, seed.trusted) if len(set(beacon[each].tolist())) > dimensions and (each != used).any())
+    enough = (
+        each
+        for each in (*choices, seed.trusted)
+        if len(set(beacon[each].tolist())) > dimensions and (each != used).any()
+    )
     return list({each.tobytes(): each for each in enough}.values())

@@ -76,7 +76,9 @@ class Tracker:
         stepper, heard = self.stepper, ping.heard
         if not heard.echoes.size:
             return Answer(self.coast(tracks, heard.echoes.stamp_ns))
-        advanced = [each._replace(track=stepper.advance(each.track, heard.echoes.stamp_ns, heard)) for each in tracks.hypotheses]
+        advanced = [
+            each._replace(track=stepper.advance(each.track, heard.echoes.stamp_ns, heard)) for each in tracks.hypotheses
+        ]
         lost = advanced[0] if advanced and self.is_lost(advanced[0]) else None
         live = [each for each in advanced if each.tentative and not self.is_lost(each)] if lost else advanced
 
@@ -97,7 +99,9 @@ class Tracker:
 
         hypotheses, straddles = mirrored(stepper, hypotheses, tracks.straddles)
         helped = ping.hint and hinted(hypotheses, ping.hint, math.hypot(*stepper.vehicle.mounts.origin[:2]))
-        aided = tracks.aided._replace(hypothesis=None) if helped and _lacks_yaw(tracks.aided, helped[0]) else tracks.aided
+        aided = (
+            tracks.aided._replace(hypothesis=None) if helped and _lacks_yaw(tracks.aided, helped[0]) else tracks.aided
+        )
         tracks = Tracks(helped or hypotheses, unchecked, straddles)
         if aided.hypothesis or stepper.vehicle.imu.stamps:
             plain = None if tracks.withheld else tracks.hypotheses[0]
@@ -137,7 +141,9 @@ class Tracker:
 
     def _resume(self, lost: Hypothesis | None, heard: Heard, fix: Fix) -> list[Hypothesis]:
         """Where pings are far apart the track is lost before each, yet what it knows of the motion still helps."""
-        if not (lost and fix.estimate and fix.echoes.size == heard.echoes.size and lost.integrity.divergence < DOUBTFUL):
+        if not (
+            lost and fix.estimate and fix.echoes.size == heard.echoes.size and lost.integrity.divergence < DOUBTFUL
+        ):
             return []
         seed = plain_seed(fix, self._settings)
         if seed is None or heard.echoes.stamp_ns - lost.track.heard_ns >= 3 * time_unit(self._settings) * NANOSECONDS:

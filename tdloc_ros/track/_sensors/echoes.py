@@ -14,8 +14,8 @@ from tdloc_ros.track._filter.belief import Belief
 from tdloc_ros.track._filter.gating import Linearised
 from tdloc_ros.track._filter.state import Layout
 from tdloc_ros.track._sensors.body import Body
-from tdloc_ros.track._sensors.mounts import Transducer
 from tdloc_ros.track._sensors.motion import position_variances
+from tdloc_ros.track._sensors.mounts import Transducer
 from tdloc_ros.track._sensors.range_errors import CONSTANT_KIND, ErrorRows, Link, RangeErrors
 
 _TINY = 1e-18  # m², keeps a direction finite when the vehicle is on a beacon
@@ -42,7 +42,9 @@ class Heard(NamedTuple):
 class Ranging:
     """One set of echoes, ready to be linearised at any states of one layout."""
 
-    def __init__(self, heard: Heard, layout: Layout, rows: ErrorRows, errors: RangeErrors, body: Body, dimensions: int) -> None:
+    def __init__(
+        self, heard: Heard, layout: Layout, rows: ErrorRows, errors: RangeErrors, body: Body, dimensions: int
+    ) -> None:
         echoes, self._layout, self._scale, self._body = heard.echoes, layout, rows.first, body
         returns = echoes.offset if echoes.one_way else echoes.offset + echoes.delay
         times = np.concatenate([echoes.offset, returns])

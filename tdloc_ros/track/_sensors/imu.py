@@ -28,7 +28,8 @@ _GYRO_SCALE = 0.003**2  # s, the share of a rate that counts as noise, squared
 _DOWN = np.array([0.0, 0.0, -GRAVITY])
 
 INERTIAL_BANK = Bank(
-    Models(_ACCELERATION_LEVELS, _RATE_LEVELS, np.full(LEVELS, math.inf), np.ones(LEVELS)), level_switching(np.arange(float(LEVELS)), np.full(LEVELS, 20.0))
+    Models(_ACCELERATION_LEVELS, _RATE_LEVELS, np.full(LEVELS, math.inf), np.ones(LEVELS)),
+    level_switching(np.arange(float(LEVELS)), np.full(LEVELS, 20.0)),
 )
 YAW_BANK = Bank(Models(*(np.full(YAWS, each[2]) for each in INERTIAL_BANK.models)), None)
 
@@ -101,7 +102,9 @@ class ImuLog(Log[tuple[float, ...]]):
         p, q, r = self.readings[last][3:]
         return Body(False, rotation_by(0.0, pitch, 0.0).dot(rotation_by(roll, 0.0, 0.0)), (p, q, r), 0.0)
 
-    def increment(self, start_ns: int, end_ns: int, belief: Belief, body: Body, origin: Floats, axes: Floats) -> Increment:
+    def increment(
+        self, start_ns: int, end_ns: int, belief: Belief, body: Body, origin: Floats, axes: Floats
+    ) -> Increment:
         """Integrate over a covered interval, by the trapezoid rule."""
         assert body.frame is not None
         mean = belief.weights.dot(belief.means)
@@ -109,7 +112,9 @@ class ImuLog(Log[tuple[float, ...]]):
         first, last = self.row_at(start_ns), self.row_at(end_ns)
         oldest = max(min(first, last + 1 - _RECENT), 0)
         known = np.array(self.readings[oldest : last + 1])
-        times = np.array([stamp - start_ns for stamp in self.stamps[first : last + 1]] + [end_ns - start_ns]) / NANOSECONDS
+        times = (
+            np.array([stamp - start_ns for stamp in self.stamps[first : last + 1]] + [end_ns - start_ns]) / NANOSECONDS
+        )
         readings = np.concatenate([known[first - oldest :], known[-1:]])
         if first < last:
             readings[0] += (readings[1] - readings[0]) * (times[0] / (times[0] - times[1]))

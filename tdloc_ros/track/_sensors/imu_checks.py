@@ -33,7 +33,9 @@ class ImuChecks:
         """Specific force then rates, or None; and what is wrong."""
         raw = (*imu.acceleration, *imu.angular_velocity)
         if len(raw) != len(_AXES) or not math.hypot(*raw) < _LARGEST:
-            return None, [Problem("bad imu", "dropped an IMU reading that is not six finite numbers of a possible size")]
+            return None, [
+                Problem("bad imu", "dropped an IMU reading that is not six finite numbers of a possible size")
+            ]
         rotation, reading = mounts.imu(imu.frame)[1], raw
         if rotation is not None:
             reading = (*rotation.dot(raw[:3]).tolist(), *rotation.dot(raw[3:]).tolist())
@@ -47,8 +49,12 @@ class ImuChecks:
     def contradicted(self) -> Problem:
         """The likeliest fault of an IMU that passes these checks, and yet predicts the echoes worse than none."""
         if self._briskest > _BRISK_TURN:
-            return Problem("imu", "the IMU contradicts the echoes, with rates that look like degrees a second; it is not used")
-        return Problem("imu", "the IMU contradicts the echoes, as when its axes are swapped or reversed; it is not used")
+            return Problem(
+                "imu", "the IMU contradicts the echoes, with rates that look like degrees a second; it is not used"
+            )
+        return Problem(
+            "imu", "the IMU contradicts the echoes, as when its axes are swapped or reversed; it is not used"
+        )
 
     def _unphysical(self, reading: tuple[float, ...], seconds: float) -> str:
         gain = max(seconds / _MEMORY, 1 / self._count)
@@ -77,10 +83,17 @@ class ImuChecks:
         for axis, (value, last) in enumerate(zip(raw, self._last, strict=True)):
             if value != last:
                 self._held[axis] = 0, 0.0
-                self._peaks[axis], self._steps[axis] = max(self._peaks[axis], abs(value)), min(self._steps[axis], abs(value - last))
+                self._peaks[axis], self._steps[axis] = (
+                    max(self._peaks[axis], abs(value)),
+                    min(self._steps[axis], abs(value - last)),
+                )
                 continue
             self._held[axis] = count, held = self._held[axis][0] + 1, self._held[axis][1] + seconds
-            if count >= _CLIPPED[0] and held >= _CLIPPED[1] and abs(value) >= self._peaks[axis] > _FINE * self._steps[axis]:
+            if (
+                count >= _CLIPPED[0]
+                and held >= _CLIPPED[1]
+                and abs(value) >= self._peaks[axis] > _FINE * self._steps[axis]
+            ):
                 clipped = f"saturates: {_AXES[axis]} is clipped at {value:.3g}"
         changing, self._last = raw != self._last, raw
         if changing:

@@ -25,8 +25,13 @@ _DWELL_TIMES = np.array([20.0, 10.0, 10.0, 20.0, 2.0])  # how long each level te
 _ONES = np.ones(3)
 
 # Quadrature on (0, 1), and a last node of no weight at the end.
-_NODES, _WEIGHTS = (np.append(each / 2 + middle, end) for each, middle, end in zip(np.polynomial.legendre.leggauss(6), (0.5, 0.0), (1.0, 0.0), strict=True))
-_EACH_AXIS = {size: np.kron(np.eye(9).reshape(9, 3, 3), np.diag([1.0, 1.0, size == 3])).reshape(9, 81) for size in (2, 3)}
+_NODES, _WEIGHTS = (
+    np.append(each / 2 + middle, end)
+    for each, middle, end in zip(np.polynomial.legendre.leggauss(6), (0.5, 0.0), (1.0, 0.0), strict=True)
+)
+_EACH_AXIS = {
+    size: np.kron(np.eye(9).reshape(9, 3, 3), np.diag([1.0, 1.0, size == 3])).reshape(9, 81) for size in (2, 3)
+}
 _FIXED_HEIGHT = {size: np.diag(np.eye(9)[2] * (size == 2)) for size in (2, 3)}
 
 
@@ -81,7 +86,12 @@ def level_switching(order: Floats, dwell_times: Floats) -> Switching:
 def free_bank(settings: Settings, turning: Floats) -> Bank:
     """The models for a vehicle of which nothing is known but its limits."""
     unit = time_unit(settings)
-    models = Models(_JERK_LEVELS * settings.max_acceleration**2 / unit, turning / unit**3, np.full(LEVELS, math.inf), _MEMORIES * unit)
+    models = Models(
+        _JERK_LEVELS * settings.max_acceleration**2 / unit,
+        turning / unit**3,
+        np.full(LEVELS, math.inf),
+        _MEMORIES * unit,
+    )
     return Bank(models, level_switching(_ORDER, _DWELL_TIMES * unit))
 
 
@@ -108,7 +118,9 @@ def _singer(seconds: float, memories: tuple[float, ...], dimensions: int) -> tup
     rates, times = 1 / np.array(memories)[:, None], _NODES * seconds
     x = rates * times
     gone = -np.expm1(-x)
-    responses = np.stack([np.where(x < 1e-3, times * times / 2, (x - gone) / (rates * rates)), gone / rates, 1 - gone], axis=1)
+    responses = np.stack(
+        [np.where(x < 1e-3, times * times / 2, (x - gone) / (rates * rates)), gone / rates, 1 - gone], axis=1
+    )
     both = np.empty((2, len(memories), 3, 3))
     both[0] = (1.0, seconds, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 0.0)
     both[0, :, :, 2] = responses[:, :, -1]

@@ -41,7 +41,9 @@ class Mounts:
     def add(self, mount: Mount) -> list[Problem]:
         """Keep a mount, or say why not."""
         if not (math.hypot(*mount.position) < _FURTHEST and 0.9 < math.hypot(*mount.orientation) < 1.1):
-            return [Problem("bad mount", f"ignored the mount of {mount.frame[:40]!r}, which is not a pose on a vehicle")]
+            return [
+                Problem("bad mount", f"ignored the mount of {mount.frame[:40]!r}, which is not a pose on a vehicle")
+            ]
         if mount.frame in self._mounts or len(self._mounts) < _MOST_MOUNTS:
             rotation = Rotation.from_quat(mount.orientation).as_matrix()
             self._mounts[mount.frame] = np.array(mount.position, dtype=float), rotation

@@ -61,7 +61,10 @@ class Travel(NamedTuple):
         if abs(self.velocity) ** 2 > noise or abs(self.chord) ** 2 > noise * self.exposure:
             return self
         parked = self._replace(chord=0j, velocity=0j)
-        if self.turn**2 > min(_STILL * self.rate_noise, _CREEP**2) * self.exposure + _STILL * bias_variance * self.seconds**2:
+        if (
+            self.turn**2
+            > min(_STILL * self.rate_noise, _CREEP**2) * self.exposure + _STILL * bias_variance * self.seconds**2
+        ):
             return parked
         return parked._replace(turn=0.0, yaw_rate=0.0)
 

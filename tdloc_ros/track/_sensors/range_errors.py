@@ -157,7 +157,9 @@ class ErrorModel:
         if old.stated != self.stated:
             errors = errors._replace(noise=Noise())
         if old.guesses[SCALE_KIND] != self.guesses[SCALE_KIND]:
-            errors = errors._replace(variances=np.concatenate([self.guesses[:CONSTANT_KIND], errors.variances[CONSTANT_KIND:]]))
+            errors = errors._replace(
+                variances=np.concatenate([self.guesses[:CONSTANT_KIND], errors.variances[CONSTANT_KIND:]])
+            )
             for block in errors.blocks:
                 if block.name in _NAMES[:CONSTANT_KIND]:
                     belief = belief.forgetting(block, *errors.prior(block))
@@ -166,8 +168,12 @@ class ErrorModel:
     def learnt(self, layout: Layout, mean: Floats, covariance: Floats, errors: RangeErrors) -> LearntErrors:
         """For people. The offset is the first transducer's."""
         rows, ids = error_rows(layout, self._beacons), self._beacons.ids
-        constants = {ids[block.owner[0]]: float(mean[layout[block].start]) for block in rows.blocks if block.name == "constant"}
-        offset, scale = ((float(mean[row]), math.sqrt(abs(covariance[row, row]))) for row in (rows.offsets[0], rows.first))
+        constants = {
+            ids[block.owner[0]]: float(mean[layout[block].start]) for block in rows.blocks if block.name == "constant"
+        }
+        offset, scale = (
+            (float(mean[row]), math.sqrt(abs(covariance[row, row]))) for row in (rows.offsets[0], rows.first)
+        )
         return LearntErrors(self.sizes(errors), *offset, *scale, constants)
 
     def predict(self, step: Transition, variances: Floats) -> float:
@@ -216,8 +222,16 @@ class ErrorModel:
                 wanted[kind] = max(guesses[kind], square - _SIGNIFICANT * variance)
         past_squares, past_count = past_squares + fresh * squares[-1], past_count + fresh * counts[-1]
         fading = min(_MEMORY / max(past_count, 1e-9), 1.0)
-        errors = errors._replace(due=errors.count + _PERIOD, decay=0.0, sums=(past_squares * fading, past_count * fading))
-        belief, errors = self._resized(belief, errors, rows, wanted, (resolved > 0) & (lasting_tail(estimates, errors.variances[LASTING_KIND]) == 0))
+        errors = errors._replace(
+            due=errors.count + _PERIOD, decay=0.0, sums=(past_squares * fading, past_count * fading)
+        )
+        belief, errors = self._resized(
+            belief,
+            errors,
+            rows,
+            wanted,
+            (resolved > 0) & (lasting_tail(estimates, errors.variances[LASTING_KIND]) == 0),
+        )
         return self._retire(belief, errors)
 
     def _resized(

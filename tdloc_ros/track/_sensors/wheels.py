@@ -137,7 +137,13 @@ class Rolling(NamedTuple):
         if imu is None or travel.turn or travel.chord:
             return cls(vectors, swings, variances, exposures)
         variance = (imu.noise[1] + _SHAKE) / travel.seconds  # nothing else shows the gyro's bias about the vertical
-        return cls(vectors, swings, np.append(variances, variance), np.append(exposures, 0.0), angle / travel.seconds + imu.bias[2])
+        return cls(
+            vectors,
+            swings,
+            np.append(variances, variance),
+            np.append(exposures, 0.0),
+            angle / travel.seconds + imu.bias[2],
+        )
 
     @property
     def blocks(self) -> tuple[Block, ...]:

@@ -36,7 +36,9 @@ class Trails:
         self._failures = tracks.aided.failures
         if tracks.aided.trusted:
             step, last, new = tracks.aided.trusted.track.trail, self._aided[-1] if self._aided else None, []
-            while step and step is not last and ATTITUDE in step.layout and not (last and step.stamp_ns < last.stamp_ns):
+            while (
+                step and step is not last and ATTITUDE in step.layout and not (last and step.stamp_ns < last.stamp_ns)
+            ):
                 new.append(step)
                 step = step.before
             self._aided += new[::-1]
@@ -98,7 +100,11 @@ def _with_starts_moved_back(steps: list[Step], early: list[Heard]) -> list[Step]
         pings = [(each.stamp_ns, each.heard) for each in earlier[::-1]]
         if not chain and not earlier:
             pings = [(each.echoes.stamp_ns, each) for each in early if each.echoes.stamp_ns >= first_ns]
-        own = window.take(np.flatnonzero(window.offset == 0)[sum(each.echoes.size for at, each in pings if each and at == step.stamp_ns) :])
+        own = window.take(
+            np.flatnonzero(window.offset == 0)[
+                sum(each.echoes.size for at, each in pings if each and at == step.stamp_ns) :
+            ]
+        )
         for number, (stamp_ns, heard) in enumerate([*pings, (step.stamp_ns, step.heard._replace(echoes=own))]):
             mean = step.mean.copy()
             mean[:3] += mean[3:6] * ((stamp_ns - step.stamp_ns) / NANOSECONDS)

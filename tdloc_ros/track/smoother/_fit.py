@@ -62,7 +62,9 @@ def _retune_motion(nodes: list[Node], evidence: list[Smoothed], stepper: Stepper
     """MacKay's update of each step's process noise, from the disturbances of the steps around it."""
     seconds = (nodes[-1].step.stamp_ns - nodes[0].step.stamp_ns) / NANOSECONDS
     width = min(max(_WINDOW * time_unit(stepper.settings) * len(nodes) / max(seconds, 1e-9), 3.0), 1000.0)  # steps
-    sums = gaussian_filter1d(np.array([(*each.motion, *each.turning) for each in evidence]), width, axis=0) * (2.5 * width)
+    sums = gaussian_filter1d(np.array([(*each.motion, *each.turning) for each in evidence]), width, axis=0) * (
+        2.5 * width
+    )
     for node, (motion, turning) in zip(nodes, _ratio(sums[:, ::2], sums[:, 1::2]), strict=True):
         bank, (own_motion, own_turning, path, memory) = node.step.models, node.models
         node.models = Models(

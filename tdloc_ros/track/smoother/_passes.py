@@ -74,7 +74,11 @@ def forward(nodes: list[Node], stepper: Stepper, errors: RangeErrors) -> list[Fi
         jacobian, values, variances, echoes = _measure(node, stepper, errors)
         values += jacobian.dot(node.about - belief.means[0])
         predicted = belief.means[0, :core], belief.covariances[0, :core].copy()
-        transition = step.matrix[0, :core, :core].copy(), step.matrix[0].diagonal()[core:].copy(), step.noise[0, :core, :core].copy()
+        transition = (
+            step.matrix[0, :core, :core].copy(),
+            step.matrix[0].diagonal()[core:].copy(),
+            step.noise[0, :core, :core].copy(),
+        )
         update = np.zeros((0, layout.size)), np.zeros((0, 0)), np.zeros(0)
         if len(values):
             innovation = Innovation.of(belief.covariances, jacobian[None], values[None], variances[None])
@@ -111,7 +115,9 @@ def backward(nodes: list[Node], records: list[Filtered], stepper: Stepper) -> It
         adjoint, information = adjoint.dot(matrix), matrix.T.dot(information).dot(matrix)
 
 
-def _predict(belief: Belief, before: Node | None, node: Node, stepper: Stepper, errors: RangeErrors) -> tuple[Belief, Transition, Floats]:
+def _predict(
+    belief: Belief, before: Node | None, node: Node, stepper: Stepper, errors: RangeErrors
+) -> tuple[Belief, Transition, Floats]:
     """The belief at the node, the transition that took it there, and the variance that each state gained."""
     layout, old, about = node.step.layout, belief.layout, node.about.copy()
     belief = belief.arranged(layout, errors.prior)
@@ -137,7 +143,10 @@ def _predict(belief: Belief, before: Node | None, node: Node, stepper: Stepper, 
     moved, vague = belief.moved(step), stepper.vague_motion(node.about[POSITION], layout)
 
     gap, variances = moved.means[0, POSITION] - node.about[POSITION], moved.covariances[0].diagonal()[POSITION]
-    jumps = node.step.starts and (gap * gap > _ELSEWHERE * (variances + errors.variances[1:].sum() + stepper.error_model.stated**2)).any()
+    jumps = (
+        node.step.starts
+        and (gap * gap > _ELSEWHERE * (variances + errors.variances[1:].sum() + stepper.error_model.stated**2)).any()
+    )
     if not before or jumps or variances[0] > _VAGUEST * vague[0]:
         for block in (MOTION, HEADING) if HEADING in layout else (MOTION,):
             rows = layout[block]
@@ -157,7 +166,14 @@ def _measure(node: Node, stepper: Stepper, errors: RangeErrors) -> tuple[Floats,
         values, jacobian = rolling.at(step.layout, means, step.body)
         parts.append((jacobian[0], values[0], rolling.variances + node.models.path * rolling.exposures))
     if step.heard and node.used is not None and len(node.used):
-        ranging = Ranging(step.heard, step.layout, error_rows(step.layout, stepper.beacons), errors, step.body, stepper.settings.dimensions)
+        ranging = Ranging(
+            step.heard,
+            step.layout,
+            error_rows(step.layout, stepper.beacons),
+            errors,
+            step.body,
+            stepper.settings.dimensions,
+        )
         (values, jacobian, _), echoes = ranging.at(means), ranging.variances
         parts.append((jacobian[0], values[0], np.where(node.used, echoes, _LEFT_OUT * echoes)))
     jacobian, values, variances = map(np.concatenate, zip(*parts, strict=True))
@@ -165,7 +181,13 @@ def _measure(node: Node, stepper: Stepper, errors: RangeErrors) -> tuple[Floats,
 
 
 def _evidence(
-    node: Node, record: Filtered, adjoint: Floats, information: Floats, pulls: Floats, precisions: Floats, stepper: Stepper
+    node: Node,
+    record: Filtered,
+    adjoint: Floats,
+    information: Floats,
+    pulls: Floats,
+    precisions: Floats,
+    stepper: Stepper,
 ) -> Smoothed:
     def disturbance(rows: slice) -> tuple[float, float]:
         noise = record.noise[rows, rows]

@@ -18,7 +18,10 @@ def sessions_of(inputs: list[Input], settings: Settings) -> list[list[Input]]:
         return []
     delays = [echo.delay for ping in pings for echo in ping.echoes if 0 < echo.delay < math.inf]
     lag = (settings.max_lag + (float(np.quantile(delays, 0.9)) if delays else 0.0)) * NANOSECONDS
-    following, early_ns = iter([*(ping.stamp_ns for ping in pings[1:]), None]), round(settings.stamp_delay * NANOSECONDS)
+    following, early_ns = (
+        iter([*(ping.stamp_ns for ping in pings[1:]), None]),
+        round(settings.stamp_delay * NANOSECONDS),
+    )
 
     sessions: list[dict[tuple[int, int, str], Input]] = [{}]
     last = pings[0].stamp_ns

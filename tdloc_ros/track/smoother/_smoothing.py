@@ -94,4 +94,6 @@ def _is_sound(node: Node) -> bool:
 def _estimate(node: Node, stepper: Stepper) -> Estimate:
     assert node.covariance is not None
     step, origin = node.step, stepper.vehicle.mounts.origin
-    return to_estimate(step.stamp_ns, step.layout, node.about, node.covariance, step.body, origin, stepper.settings, "smoothed")
+    return to_estimate(
+        step.stamp_ns, step.layout, node.about, node.covariance, step.body, origin, stepper.settings, "smoothed"
+    )
