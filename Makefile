@@ -9,7 +9,7 @@
 #
 # TDLOC_ROS=kilted picks the Kilted wheels.
 
-BENCHMARKS ?= fix track smooth node calibrate command
+BENCHMARKS ?= fix track pose sound_sites smooth node calibrate survey command
 python := scripts/in-ros python
 
 .PHONY: setup demo test lint bench paper
