@@ -7,9 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from benchmarks.table import print_table
-from tdloc_ros._diagnose import Diagnosis
 from tdloc_ros.model.beacons import Beacons
-from tdloc_ros.model.inputs import Input
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.model.truth import TrueState
 from tdloc_ros.sim.settings import SimSettings
@@ -110,23 +108,17 @@ def _hang_beacons(random: np.random.Generator, size: float, flying: bool) -> Bea
 
 def _drive(seed: int) -> _Result:
     kinds, simulator, settings = make_site(seed)
-    diagnosis, p = Diagnosis(simulator.beacons, settings), settings.dimensions
-
-    def watched(item: Input) -> Input:
-        diagnosis.add(item)
-        return item
-
+    localizer, p = Localizer(simulator.beacons, settings), settings.dimensions
     records = list(simulator.run((_PINGS - 0.5) / simulator.settings.ping_rate))
     truth = {record.stamp_ns: record.position for record in records if isinstance(record, TrueState)}
-    inputs = (watched(record) for record in records if not isinstance(record, TrueState))
+    inputs = (record for record in records if not isinstance(record, TrueState))
     findings, squared = [], []
-    for update in replay(Localizer(simulator.beacons, settings), inputs):
-        diagnosis.observe(update)
-        findings += diagnosis.findings
+    for update in replay(localizer, inputs):
+        findings += localizer.findings
         if estimate := update.estimate:
             error = (estimate.position - truth[estimate.stamp_ns])[:p]
             squared.append(float(error @ np.linalg.solve(estimate.covariance[:p, :p], error)))
-    alarms = {each.cause: each.message for each in [*findings, *diagnosis.conclude()] if each.warning}
+    alarms = {each.cause: each.message for each in [*findings, *localizer.conclude()] if each.warning}
     wrong = sum(not value <= _WRONG**2 for value in squared)
     return _Result(seed, kinds, list(alarms.values()), len(squared), wrong, sum(squared) / p)
 

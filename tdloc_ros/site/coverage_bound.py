@@ -140,7 +140,7 @@ def _echoes(
 
 def _delay_sigma(settings: FixSettings) -> float:
     """Within one ping, a lasting error is as good as noise."""
-    return math.hypot(settings.delay_noise(), 2 * getattr(settings, "lasting_sigma", 0.0) / settings.propagation_speed)
+    return math.hypot(settings.delay_noise(), 2 * settings.lasting_sigma / settings.propagation_speed)
 
 
 def _information(jacobian: Floats, heard: Mask, settings: FixSettings) -> Floats:

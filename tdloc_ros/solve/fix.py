@@ -97,7 +97,7 @@ def _allow_for_nearness(echoes: Echoes) -> Echoes:
 
 def _allow_for_lasting_errors(echoes: Echoes, settings: FixSettings) -> Echoes:
     """A beacon's lasting error does not average out: each of its n echoes in a window bears n times the variance."""
-    lasting = 2 * getattr(settings, "lasting_sigma", 0.0) / echoes.speed
+    lasting = 2 * settings.lasting_sigma / echoes.speed
     if not lasting:
         return echoes
     repeats = (echoes.beacon[:, None] == echoes.beacon).sum(axis=1)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
+from tdloc_ros.model._range_error import persistence
 from tdloc_ros.model.delay import predict
 from tdloc_ros.model.errors import SettingError
 from tdloc_ros.model.inputs import Ping, WheelOdometry
@@ -114,11 +115,12 @@ def test_noise_may_be_stated_in_metres_and_suits_radio_if_it_is_not():
     assert simulator(propagation_speed=3e8).localizer_parameters()["delay_sigma"] == pytest.approx(0.2 / 3e8)
 
 
-def test_lasting_errors_have_their_size_and_decay_over_three_metres():
+def test_lasting_errors_have_their_size_and_decay_as_the_model_says():
     drive = {"trajectory": "circle", "one_way": True}  # 0.2 m a ping
-    error = ranges(2000, lasting_sigma=0.1, **drive) - ranges(2000, **drive)
+    error = ranges(1000, lasting_sigma=0.1, **drive) - ranges(1000, **drive)
     assert error.std() == pytest.approx(0.1, rel=0.1)
-    assert np.mean(error[15:] * error[:-15]) / error.var() == pytest.approx(1 / np.e, abs=0.07)
+    expected = persistence(1.0, 0.5, distances(125, **drive)).mean()
+    assert np.mean(error[5:] * error[:-5]) / error.var() == pytest.approx(expected, abs=0.05)
 
 
 def test_a_beacons_constant_is_shared_by_the_transducers_and_a_lasting_error_is_not():
