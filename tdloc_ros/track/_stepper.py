@@ -56,7 +56,7 @@ class Stepper:
         self.free, free = FreeMotion(settings), free_bank(settings, TURNING_LEVELS)
         self._banks = {  # by whether there is an IMU, and the number of models
             (False, LEVELS): free,
-            (False, LEVELS + 2): wheels.wheeled_bank(free, [2, 4]),
+            (False, LEVELS + 2): wheels.wheeled_bank(free, [1, 3]),
             (True, LEVELS): imu.INERTIAL_BANK,
             (True, LEVELS + 2): wheels.wheeled_bank(imu.INERTIAL_BANK, [1, 2]),
             (True, imu.YAWS): imu.YAW_BANK,
@@ -172,8 +172,8 @@ class Stepper:
             process.predict(step, bank.models)
         errors = errors._replace(decay=errors.decay + self.error_model.predict(step, errors.variances))
         belief = (belief.mixed(bank.switching.within(seconds)) if bank.switching else belief).moved(step)
-        if isinstance(rolling, wheels.Rolling):
-            belief = rolling.correct(belief, body)
+        if isinstance(rolling, wheels.Rolling) and rolling.measures:
+            belief = rolling.correct(belief)
         track = Track(stamp_ns, track.heard_ns, belief, errors, track.given_speed, body, track.slip, track.trail)
         return self._trailed(track, processes, bank)
 

@@ -19,13 +19,13 @@ class Transition(NamedTuple):
     seconds: float
     about: Floats  # (L, n), the states to linearise at: one for each model, or one for all
     matrix: Floats  # (K, n, n)
-    shift: Floats  # (L, n)
+    shift: Floats  # (K, n)
     noise: Floats  # (K, n, n)
 
     @classmethod
     def blank(cls, layout: Layout, seconds: float, about: Floats, models: int) -> "Transition":
         matrix, noise = layout.identity[None].repeat(models, 0), np.zeros((models, layout.size, layout.size))
-        return cls(layout, seconds, about, matrix, np.zeros(about.shape), noise)
+        return cls(layout, seconds, about, matrix, np.zeros((models, layout.size)), noise)
 
     @property
     def gains(self) -> Floats:

@@ -82,7 +82,7 @@ def _image(hypothesis: Hypothesis, mirror: Mirror) -> Hypothesis:
     belief, reflection = hypothesis.track.belief, mirror.turn(np.eye(3))
     layout = belief.layout
     step = Transition.blank(layout, 0.0, hypothesis.mean[None], len(belief.weights))
-    step.matrix[:, :9, :9], step.shift[0, POSITION] = np.kron(np.eye(3), reflection), mirror.image(np.zeros(3))
+    step.matrix[:, :9, :9], step.shift[:, POSITION] = np.kron(np.eye(3), reflection), mirror.image(np.zeros(3))
     if HEADING in layout and abs(mirror.normal[2]) < 0.5:  # the mirror is a wall, not a ceiling
         step.matrix[:, layout[HEADING], layout[HEADING]] = reflection[:2, :2]
         if TURN_RATE in layout:

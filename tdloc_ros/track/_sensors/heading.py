@@ -30,7 +30,7 @@ def turn(step: Transition, aligned: bool, angle: float, variances: Floats, slope
         after = rotation * before / length
         across = np.array([-after.imag, after.real])
         matrix[:, rows, rows] = across[:, None] * np.array([-before.imag / length**2, before.real / length**2])
-        step.shift[0, rows] = after.real, after.imag
+        step.shift[:, rows] = after.real, after.imag
         step.noise[:, rows, rows] = variances[:, None, None] * (across[:, None] * across)
     else:
         kept = math.exp(-max(variances.tolist()) / 2)
@@ -40,7 +40,7 @@ def turn(step: Transition, aligned: bool, angle: float, variances: Floats, slope
         step.gains[:, rows] = (1 - kept * kept) / 2
     for column, slope in slopes.items():
         matrix[:, rows, column] = across * slope
-        step.shift[0, rows] -= across * (slope * about[column])
+        step.shift[:, rows] -= across * (slope * about[column])
     return across
 
 

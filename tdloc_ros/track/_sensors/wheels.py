@@ -1,4 +1,4 @@
-"""Wheels: they measure each step's displacement and its final velocity, and with no IMU they turn the heading.
+"""Wheels give each step's displacement and its final velocity, and with no IMU they turn the heading.
 
 Two more models in the bank believe them, one closely and one loosely. The others win while the wheels slip.
 """
@@ -32,6 +32,7 @@ _YAW_RATE_DRIFT = np.array(YAW_RATE.prior) / 3600  # per s
 _SLIP_RATE, _GRIP_RATE, _CHANGE_RATE = 0.02, 0.2, 0.1  # per s: into slip, out of it, and between the two models
 _IMPOSSIBLE = 6.0**2  # squared standard deviations, beyond which a reading itself counts against the wheels
 _SLIP_MEMORY, _HABITUAL = 10.0, 0.5  # time units that slip is averaged over, and the share that is too much
+_DRIVEN = np.array([0, 1, 3, 4])  # the rows of x, y and their velocities
 _SHAKE = 1e-3**2  # (rad/s)² s, of a vehicle that stands
 _BARRED_NS = 20 * NANOSECONDS
 
@@ -112,6 +113,7 @@ class Slip(NamedTuple):
 class Rolling(NamedTuple):
     """What the wheels say about the point that the state follows."""
 
+    body: Body  # at the end
     vectors: Floats  # (2, 3), base_link's displacement and velocity, in the body's axes at the end
     swings: Floats  # (2, 3), what turning adds to those at that point
     variances: Floats  # (4,), of their x and y, from the readings' noise
@@ -135,15 +137,15 @@ class Rolling(NamedTuple):
         exposures = np.array([abs(chord)] * 2 + [abs(velocity) ** 2] * 2)
         swings = np.array([swing, body.sweep(origin)])
         if imu is None or travel.turn or travel.chord:
-            return cls(vectors, swings, variances, exposures)
+            return cls(body, vectors, swings, variances, exposures)
         variance = (imu.noise[1] + _SHAKE) / travel.seconds  # nothing else shows the gyro's bias about the vertical
-        return cls(
-            vectors,
-            swings,
-            np.append(variances, variance),
-            np.append(exposures, 0.0),
-            angle / travel.seconds + imu.bias[2],
-        )
+        bias = angle / travel.seconds + imu.bias[2]
+        return cls(body, vectors, swings, np.append(variances, variance), np.append(exposures, 0.0), bias)
+
+    @property
+    def measures(self) -> bool:
+        """Whether an IMU moves the state, and the wheels correct it. Otherwise they move it themselves."""
+        return self.body.frame is not None
 
     @property
     def blocks(self) -> tuple[Block, ...]:
@@ -153,39 +155,47 @@ class Rolling(NamedTuple):
         start = step.layout[WHEELS].start
         step.matrix[:, start : start + 2] = step.layout.identity[:2]
         step.noise[:, start + 2, start + 2] = _SCALE_DRIFT * self.exposures[0]
+        believers = int(np.isfinite(models.path).sum())
+        if self.measures or not believers:
+            return
 
-    def at(self, layout: Layout, means: Floats, body: Body) -> tuple[Floats, Floats]:
+        # Solve the measurement for x, y and their velocities, in place of the free motion's rows.
+        matrix, shift, noise = step.matrix[-believers:], step.shift[-believers:], step.noise[-believers:]
+        about = matrix[:1].dot(step.about[0]) + shift[:1]
+        (residuals,), (jacobian,) = self.at(step.layout, about)
+        slopes = step.layout.identity[_DRIVEN] - jacobian
+        matrix[:, _DRIVEN] = slopes @ matrix
+        shift[:, _DRIVEN] = shift.dot(slopes.T) + (residuals + jacobian.dot(about[0]))
+        noise[:, _DRIVEN] = slopes @ noise
+        noise[:, :, _DRIVEN] = noise @ slopes.T
+        noise[:, _DRIVEN, _DRIVEN] += self.variances + models.path[-believers:, None] * self.exposures
+
+    def at(self, layout: Layout, means: Floats) -> tuple[Floats, Floats]:
         """The residuals (K, 4) of displacement and velocity, and their Jacobian (K, 4, n)."""
         start, count = layout[WHEELS].start, len(means)
-        turned, by_state = body.rotate(layout, means, np.concatenate([self.vectors, self.swings]))
+        turned, by_state = self.body.rotate(layout, means, np.concatenate([self.vectors, self.swings]))
         turned, by_state = turned[:, :, :2].reshape(count, 8), by_state[:, :, :2].reshape(count, 8, -1)
-        scale, by_motion = 1 + means[:, start + 2, None], layout.identity[[0, 1, 3, 4]]
+        scale, by_motion = 1 + means[:, start + 2, None], layout.identity[_DRIVEN]
         by_motion[0, start] = by_motion[1, start + 1] = -1.0
-        predicted = means.dot(by_motion.T) - turned[:, 4:]
         jacobian = by_motion - scale[:, :, None] * by_state[:, :4] - by_state[:, 4:]
-        jacobian[:, :, start + 2] = -predicted / scale  # not the readings, whose noise would bias the scale
-        residuals = scale * turned[:, :4] - predicted
+        jacobian[:, :, start + 2] = -turned[:, :4]
+        residuals = scale * turned[:, :4] + turned[:, 4:] - means.dot(by_motion.T)
         if self.gyro_bias is None:
             return residuals, jacobian
         row = layout[BIASES].stop - 1
         by_bias = layout.identity[None, row : row + 1].repeat(count, 0)
         return np.column_stack([residuals, self.gyro_bias - means[:, row]]), np.concatenate([jacobian, by_bias], 1)
 
-    def correct(self, belief: Belief, body: Body) -> Belief:
+    def correct(self, belief: Belief) -> Belief:
         """The readings choose between the two models. Only the echoes can choose between those and the rest."""
         layout, weights, means, covariances = belief
         rolling = Belief(layout, weights[ROLLING], means[ROLLING], covariances[ROLLING])
-        values, jacobian = self.at(layout, rolling.means, body)
+        values, jacobian = self.at(layout, rolling.means)
         variances = self.variances + _PATH_ERRORS[:, None] * self.exposures
         innovation = Innovation.of(rolling.covariances, jacobian, values, variances)
         solution, total = solve(innovation, variances > 0), sum(rolling.weights.tolist())
         costs = (solution.costs(innovation) + np.log(variances)).sum(axis=1)
         rolling = apply(rolling, innovation, solution, reweighted(rolling.weights / total, costs)[0] * total)
-
-        # The Jacobian had the wheels' scale act on the predicted motion. It acts on what they have added, too.
-        row, added = layout[WHEELS].start + 2, rolling.means[:, :9] - means[ROLLING, :9]
-        rolling.covariances[:, :9] += added[:, :, None] * rolling.covariances[:, None, row]
-        rolling.covariances[:, :, :9] += rolling.covariances[:, :, row, None] * added[:, None]
 
         weights, means, covariances = weights.copy(), means.copy(), covariances.copy()
         weights[ROLLING], means[ROLLING], covariances[ROLLING] = rolling[1:]

@@ -162,8 +162,8 @@ def _measure(node: Node, stepper: Stepper, errors: RangeErrors) -> tuple[Floats,
     step, means = node.step, node.about[None]
     parts, echoes = [(np.zeros((0, step.layout.size)), np.zeros(0), np.zeros(0))], np.zeros(0)
     rolling = step.processes[-1] if step.processes else None
-    if isinstance(rolling, Rolling) and node.models.path[0] < np.inf:
-        values, jacobian = rolling.at(step.layout, means, step.body)
+    if isinstance(rolling, Rolling) and rolling.measures and node.models.path[0] < np.inf:
+        values, jacobian = rolling.at(step.layout, means)
         parts.append((jacobian[0], values[0], rolling.variances + node.models.path * rolling.exposures))
     if step.heard and node.used is not None and len(node.used):
         ranging = Ranging(
@@ -209,4 +209,5 @@ def _evidence(
             noise = float((pulls * pulls * variances).dot(node.used)), float((precisions * variances).dot(node.used))
         spreads = np.maximum(1 / precisions - ~node.used * ((_LEFT_OUT - 1) * variances), variances)
         surprises = (pulls / precisions) ** 2 / spreads
-    return Smoothed(disturbance(slice(0, 9)), turning, errors, noise, surprises)
+    driven = node.models.path[0] < np.inf and ATTITUDE not in layout  # by the wheels, in x and y
+    return Smoothed(disturbance(slice(2, 9, 3) if driven else slice(0, 9)), turning, errors, noise, surprises)
