@@ -59,6 +59,6 @@ def survey(
             warnings += checks.doubts(found.model, layout, table, settings)
             return conclude(fits, layout, table, recording, frame, left_out, warnings)
         weak |= more
-        if (part.placed & ~weak).sum() <= max(settings.dimensions, part.placed.sum() / 2):
+        if (part.placed & ~weak).sum() <= max(settings.dimensions + 1, part.placed.sum() / 2):
             break
     raise InputError(unplaced.too_uncertain(table.names(weak), layout, found.model))

@@ -15,7 +15,7 @@ from tdloc_ros.site._survey.unplaced import listed
 _MISFIT = 5.0  # times the configured noise, which real errors that last reach a half of
 _ROUGH = 0.02  # of the usual range; a smaller misfit is a noisy device, and a larger one may be a wrong layout
 _TOO_FAST = 5.0  # times max_speed
-_WEAK = 0.12  # of the usual range; beyond this σ the ranges are no longer linear in a beacon's error, and σ misleads
+_WEAK = 0.1  # of the usual range; beyond this σ the ranges are no longer linear in a beacon's error, and σ misleads
 
 
 def check_fit(layout: Layout, stations: Stations, stated_noise: float, settings: Settings) -> None:

@@ -16,6 +16,7 @@ from tdloc_ros.site._survey.table import Table
 
 _OFFSET = 5.0  # times the misfit: the prior σ of an offset common to all ranges, which is wide, as devices have one
 _CONSTANT = 0.25  # and that of each beacon's own, which beacons of one make keep small
+_LOOSE = 1.5  # and that which the uncertainty allows for
 _LARGE = 50.0  # and that of each beacon's own, where the search found them large or some are given
 _SCALE = 0.1  # prior σ of the scale, where something measures it
 _FLAT = 0.05  # of their length; beacons that spread less across it count as a line or a plane
@@ -57,7 +58,9 @@ def fit_all(
         scale, priors = "wheels", priors._replace(scale=_SCALE, wheel_scale=0.0)
     bundle.settle(priors)
     fit = bundle.result()
-    bundle.settle(priors._replace(constant=np.maximum(constant, blank * layout.noise), pattern=Priors().pattern))
+    bundle.settle(
+        priors._replace(constant=np.maximum(constant, blank * _LOOSE * layout.noise), pattern=Priors().pattern)
+    )
     return Fits(fit, bundle.result(), scale)
 
 

@@ -15,7 +15,7 @@ RADIO = {"propagation_speed": 299_792_458, "range_sigma": 0.04, "lasting_sigma":
         ({"multipath": 0.15, "dropout": 0.2, "blackout_period": 9, "blackout_duration": 2}, 0.06),
         ({"polled": True, "stale": True, "ping_rate": 12, "parked": 3, "seconds": 20}, 0.08),
         ({"transducers": "a=0.3,0,0;b=-0.2,0.1,0.2", "in_turn": True, "ping_rate": 10}, 0.05),
-        ({**RADIO, "trajectory": "circle"}, 0.4),
+        ({**RADIO, "trajectory": "lawnmower", "seconds": 24}, 0.4),
     ],
     ids=["outliers and gaps", "polled and stale", "two transducers", "lasting errors"],
 )
