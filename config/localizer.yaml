@@ -9,5 +9,5 @@
     height: 0.0                 # m, the transducer's z in the beacons' frame
     max_speed: 3.0              # m/s, roughly
     max_acceleration: 3.0       # m/s², roughly
-    offset_x: 0.0               # m from base_link to the transducer; needs wheel odometry
+    offset_x: 0.0               # m from base_link to the transducer; leave at 0 to use TF
     offset_y: 0.0

@@ -17,6 +17,8 @@ from tdloc_ros.model.errors import InputError, SettingError
 Core = TypeVar("Core", bound=Declared)
 Own = TypeVar("Own", bound=Declared)
 
+_OF_THE_BRIDGE = ("range_speed",)  # `tdloc calibrate` writes it in the same section as the localizer's
+
 
 class Parameters(Generic[Core, Own]):
     """The library's settings (`core`) and the node's (`own`), kept in step with the node's parameters.
@@ -34,7 +36,7 @@ class Parameters(Generic[Core, Own]):
         if not isinstance(given["use_sim_time"], bool):
             raise SettingError(f"use_sim_time must be true or false, not {given['use_sim_time']!r}")
         given = {name: value for name, value in given.items() if not OF_EVERY_NODE.fullmatch(name)}
-        self._report_unknown([name for name in given if name not in self._specs])
+        self._report_unknown([name for name in given if name not in self._specs and name not in _OF_THE_BRIDGE])
         self.core, self.own = self._changed(given)
 
         for name in given:

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from tdloc_ros.files.beacons import write_beacons
-from tdloc_ros.model.inputs import Ping, WheelOdometry
+from tdloc_ros.model.inputs import Imu, Ping, WheelOdometry
 from tdloc_ros.model.truth import TrueState
 from tdloc_ros.nodes._process import NodeProcess, ros_arguments
 from tdloc_ros.sim.hall import paper_hall
@@ -22,15 +22,18 @@ except ImportError:
     rclpy = None
 else:
     from diagnostic_msgs.msg import DiagnosticArray
+    from geometry_msgs.msg import PoseWithCovarianceStamped
     from nav_msgs.msg import Odometry
     from rcl_interfaces.srv import ListParameters
     from rclpy.executors import SingleThreadedExecutor
     from rclpy.qos import QoSProfile
     from rclpy.signals import SignalHandlerOptions
+    from sensor_msgs.msg import Imu as ImuMessage
     from tf2_msgs.msg import TFMessage
 
     from tdloc_ros.msg import TimeDelayArray
-    from tdloc_ros.nodes._messages import from_ping, from_wheel_odometry, nanoseconds
+    from tdloc_ros.nodes._messages import from_imu, from_ping, from_wheel_odometry, nanoseconds
+    from tdloc_ros.nodes._topics import STATIC
 
 SCRIPTS = Path(__file__).parents[2] / "scripts"
 PATIENCE = 90.0  # s; only a failing test waits this long
@@ -123,15 +126,19 @@ class Car:
         self._ros = ros
         self.pings = ros.publisher("time_delays", TimeDelayArray)
         self.wheels = ros.publisher("wheel_odom", Odometry) if wheels else None
+        self.imu, self.hints = ros.publisher("imu", ImuMessage), ros.publisher("initialpose", PoseWithCovarianceStamped)
+        self.static = ros.publisher("tf_static", TFMessage, STATIC)
         self.odometry, self.fixes = ros.listen("odometry", Odometry), ros.listen("odometry/fix", Odometry)
         self.tf, self.diagnostics = ros.listen("tf", TFMessage), ros.listen("diagnostics", DiagnosticArray)
         self.process = ros.start("localizer", *arguments, **parameters)
         ros.connect()
 
     def send(self, item):
-        """Publish a `Ping` or `WheelOdometry`."""
+        """Publish a `Ping`, `Imu` or `WheelOdometry`."""
         if isinstance(item, Ping):
-            self.pings.publish(from_ping(item, "base_link"))
+            self.pings.publish(from_ping(item, item.transducer or "base_link"))
+        elif isinstance(item, Imu):
+            self.imu.publish(from_imu(item, item.frame or "base_link"))
         else:
             self.wheels.publish(from_wheel_odometry(item, (0, 0, 0), "odom", "base_link"))
 
@@ -194,7 +201,7 @@ class Drive:
         start_ns = time.time_ns() - round(duration * 1e9) if start_ns is None else start_ns
         self.simulator = Simulator(beacons or paper_hall(), SimSettings(**{"odometry_rate": 0, **settings}), start_ns)
         records = list(self.simulator.run(duration))
-        self.inputs = [each for each in records if isinstance(each, Ping | WheelOdometry)]
+        self.inputs = [each for each in records if isinstance(each, Ping | WheelOdometry | Imu)]
         self.pings = [each for each in records if isinstance(each, Ping)]
         self.truth = {each.stamp_ns: each for each in records if isinstance(each, TrueState)}
 

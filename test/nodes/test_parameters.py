@@ -49,13 +49,13 @@ def test_a_bad_start_ends_with_one_line_that_names_the_cause(ros, tmp_path, exec
 
 def test_a_parameter_file_works_from_any_directory(ros, hall_file, tmp_path):
     params = tmp_path / "site.yaml"
-    values = "beacons_file: hall.csv, propagation_speed: 340, delay_sigma: 1e-4, trajectory: line"
+    values = "beacons_file: hall.csv, propagation_speed: 340, delay_sigma: 1e-4, range_speed: 343, trajectory: line"
     params.write_text(f"/**:\n  ros__parameters: {{{values}}}\n", encoding="utf-8-sig")
     process = ros.start("localizer", "--params-file", params, cwd=tmp_path.parent)
     ros.connect()
     speed, sigma = get(ros, "propagation_speed", "delay_sigma")
     assert (speed, type(speed), sigma) == (340.0, float, 1e-4)
-    assert "no such parameter: trajectory" in process.output
+    assert "no such parameter: trajectory\n" in process.output
 
     specs = {**Settings.specs(), **NodeSettings.specs()}
     descriptors = ros.call("localizer/describe_parameters", DescribeParameters, names=list(specs)).descriptors

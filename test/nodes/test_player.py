@@ -15,13 +15,15 @@ from nav_msgs.msg import Odometry
 from tf2_msgs.msg import TFMessage
 
 from tdloc_ros.files.bag.decode import decode
-from tdloc_ros.files.recording import read_recording
+from tdloc_ros.files.recording import read_recording, write_recording
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.estimate import Estimate
 from tdloc_ros.model.inputs import WheelOdometry
 from tdloc_ros.nodes._launch import player_parameters
 from tdloc_ros.nodes._playlist import Playlist, in_launch_terms
 from tdloc_ros.sim.hall import paper_hall
+from tdloc_ros.sim.settings import SimSettings
+from tdloc_ros.sim.simulator import Simulator
 from tdloc_ros.track.localizer import Localizer
 from tdloc_ros.track.replay import replay
 
@@ -30,12 +32,13 @@ SAMPLE = Path(__file__).parents[2] / "resource" / "sample_bag" / "sample_bag_0.d
 
 @pytest.fixture
 def sample(ros, tmp_path):
-    """A copy of the sample bag's file, as if recorded in the test's namespace with the wheels on that topic."""
+    """A copy of a bag's file, as if recorded in the test's namespace with the wheels on that topic."""
 
-    def make(wheels="wheel_odom"):
-        path = Path(shutil.copy(SAMPLE, tmp_path / "run.db3"))
+    def make(wheels="wheel_odom", source=SAMPLE):
+        path = Path(shutil.copy(source, tmp_path / "run.db3"))
         with closing(sqlite3.connect(path)) as database, database:
-            database.execute("UPDATE topics SET name = ? || replace(name, 'wheel_odom', ?)", (ros.namespace, wheels))
+            renaming = "UPDATE topics SET name = ? || replace(name, 'wheel_odom', ?) WHERE name != '/tf_static'"
+            database.execute(renaming, (ros.namespace, wheels))
         return path
 
     return make
@@ -74,8 +77,10 @@ def test_a_late_localizer_gets_the_offline_track_with_tf_and_no_warning(ros, sam
     assert "WARN" not in localizer.output
 
 
-def test_a_localizer_that_stalls_loses_nothing_in_any_round_and_the_user_is_told(start_car, ros, sample):
-    bag, car = sample(), start_car(use_sim_time=True)
+def test_a_localizer_that_stalls_loses_nothing_of_any_sensor_in_any_round(start_car, ros, sample, tmp_path):
+    sensors = SimSettings(transducers="a=0.2,0,0;b=-0.2,0,0", in_turn=True, imu_rate=200, imu_mount="0,0,0,0,3,0")
+    write_recording(tmp_path / "all.db3", Simulator(paper_hall(), sensors, 10**12).run(3))
+    bag, car = sample(source=tmp_path / "all.db3"), start_car(use_sim_time=True)
     track, player = offline_track(bag), start_player(ros, bag, rate="1000", loop="true")
     ros.wait(lambda: car.odometry)
     car.process.send_signal(signal.SIGSTOP)
