@@ -20,9 +20,14 @@ from launch.events.process import ProcessExited
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch_ros.actions import Node
 
-from tdloc_ros.model.errors import InputError
 from tdloc_ros.nodes._bridge_launch import REPLAY
-from tdloc_ros.nodes._launch import full_name, localizer_parameters, player_parameters, remappings, switch
+from tdloc_ros.nodes._launch import (
+    full_name,
+    localizer_parameters,
+    player_parameters,
+    remappings,
+    replay_ends_the_launch,
+)
 
 SHARE = get_package_share_path("tdloc_ros")
 SAMPLE = SHARE / "resource" / "sample_bag"
@@ -67,11 +72,7 @@ def start_player(context: LaunchContext) -> list[Action]:
 
 
 def finish(event: ProcessExited, context: LaunchContext) -> list[Action]:
-    """rviz stays open on the finished run. Otherwise all ends, once a recorder has had time for the last answers."""
-    if context.is_shutdown:
-        return []
-    if event.returncode:
-        raise InputError("the replay failed; the player says why above")  # nothing else makes launch exit with 1
-    if switch(context.launch_configurations, "rviz"):
+    """The pause is for a recorder, to take the last answers."""
+    if context.is_shutdown or not replay_ends_the_launch(context.launch_configurations, event.returncode):
         return []
     return [TimerAction(period=1.0, actions=[Shutdown(reason="the bag ended")])]

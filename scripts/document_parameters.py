@@ -6,7 +6,7 @@ from pathlib import Path
 from tdloc_ros._devices.settings import BridgeSettings, DeviceSettings
 from tdloc_ros.model.declare import Declared, Spec
 from tdloc_ros.model.settings import Settings
-from tdloc_ros.nodes.settings import NodeSettings, SimNodeSettings
+from tdloc_ros.nodes.settings import NodeSettings, PlayerSettings, SimNodeSettings
 from tdloc_ros.sim.settings import SimSettings
 
 PAGE = Path(__file__).parents[1] / "docs" / "parameters.md"
@@ -31,6 +31,7 @@ SECTIONS: list[tuple[str, str, type[Declared]]] = [
     ("Bridge node", "For the node alone.", BridgeSettings),
     ("Simulator", "For the `simulator` node and `tdloc simulate`.", SimSettings),
     ("Simulator node", "For the node alone.", SimNodeSettings),
+    ("Player node", "`replay.launch.py` sets these from [its arguments](launch.md).", PlayerSettings),
 ]
 
 

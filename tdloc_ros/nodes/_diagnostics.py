@@ -3,11 +3,12 @@
 import math
 import time
 from collections import deque
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator
 from statistics import median
 
 from rclpy.node import Node
 
+from tdloc_ros._diagnose import Finding
 from tdloc_ros.model.inputs import NANOSECONDS
 from tdloc_ros.model.screening import Problem
 from tdloc_ros.model.update import TrackState, Update
@@ -50,34 +51,34 @@ class Diagnostics:
         self._last = None
 
     def publish(self, state: TrackState) -> None:
-        summary = self._health.summary()
         if state != self._logged_state:
             self._logged_state = state
             self._node.get_logger().info(state.value)
-        concerns = self._concerns(state, summary)
+        warnings = [finding for finding in self._localizer.findings if finding.warning]
+        for finding in self._localizer.findings:
+            if not finding.warning:
+                self._log.note(finding.problem)
+        concerns = [*self._stream_concerns(), *(finding.problem for finding in warnings)]
         for concern in concerns:
             self._log.remind(concern)
         if self._output.wanted:
-            beacons = [self._beacon_status(*item, summary.suspects) for item in summary.beacons.items()]
-            self._output.publish([self._track_status(state, summary, concerns), *beacons])
+            summary = self._health.summary()
+            blamed = {name: each for each in warnings for name in each.beacons}
+            beacons = [self._beacon_status(name, health, blamed.get(name)) for name, health in summary.beacons.items()]
+            self._output.publish([self._track_status(state, summary, concerns, blamed), *beacons])
 
-    def _concerns(self, state: TrackState, summary: Summary) -> list[Problem]:
-        """What is wrong now, the most basic first."""
-        concerns = []
+    def _stream_concerns(self) -> Iterator[Problem]:
+        """What only a live node can see. All other verdicts are the localizer's findings, as in `tdloc locate`."""
         if silence := self._silence.problem():
-            concerns.append(silence)
-        elif state != TrackState.TRACKING and self._last and (fix := self._last.fix) and not fix.estimate:
-            concerns.append(Problem("no fix", f"no fix: {fix.status.value}" + (f" ({fix.reason})" * bool(fix.reason))))
+            yield silence
         latency = _median(self._latencies)
         if latency > _OFF_CLOCK or latency < -1:
             gap = f"{abs(latency):.0f} s {'behind' if latency > 0 else 'ahead of'}"
-            concerns.append(Problem("off clock", f"stamps are {gap} the clock; check use_sim_time and the driver"))
-        if summary.suspects:
-            named = "; ".join(f"beacon {name} {reason}" for name, reason in list(summary.suspects.items())[:3])
-            concerns.append(Problem("suspect", named))
-        return concerns
+            yield Problem("off clock", f"stamps are {gap} the clock; check use_sim_time and the driver")
 
-    def _track_status(self, state: TrackState, summary: Summary, concerns: list[Problem]) -> Status:
+    def _track_status(
+        self, state: TrackState, summary: Summary, concerns: list[Problem], suspects: Iterable[str]
+    ) -> Status:
         notes = [problem.message for problem in concerns + self._log.recent()]
         notes += ["waiting for /clock"] * (not self._node.get_clock().now().nanoseconds)
         level = OK if state == TrackState.TRACKING and not notes else WARN
@@ -90,7 +91,7 @@ class Diagnostics:
             "longest solve time (s)": max(self._solve_times, default=math.nan),
             "share certified": summary.certified,
             "propagation speed (m/s)": (self._last or self._localizer.settings).propagation_speed,
-            "suspect beacons": ", ".join(summary.suspects),
+            "suspect beacons": ", ".join(suspects),
         }
         if errors := self._last and self._last.errors:
             figures |= {
@@ -104,7 +105,7 @@ class Diagnostics:
         figures |= {f"problems: {cause}": count for cause, count in self._log.totals.items()}
         return "track", ERROR if state == TrackState.LOST else level, "; ".join([state.value, *notes]), figures
 
-    def _beacon_status(self, name: str, beacon: BeaconHealth, suspects: Mapping[str, str]) -> Status:
+    def _beacon_status(self, name: str, beacon: BeaconHealth, finding: Finding | None) -> Status:
         figures = {
             "share heard": beacon.heard,
             "share rejected": beacon.rejected,
@@ -112,8 +113,8 @@ class Diagnostics:
         }
         if (errors := self._last and self._last.errors) and name in errors.constants:
             figures["range constant (m)"] = errors.constants[name]
-        if name in suspects:
-            return f"beacon {name}", WARN, f"{name} {suspects[name]}", figures
+        if finding:
+            return f"beacon {name}", WARN, finding.message, figures
         return f"beacon {name}", OK, "ok" if beacon.heard > 0 else "not heard", figures
 
 

@@ -100,6 +100,13 @@ def player_parameters(arguments: Arguments) -> dict[str, object]:
     }
 
 
+def replay_ends_the_launch(arguments: Arguments, player_status: int) -> bool:
+    """rviz stays open on the finished run. A failed one raises `InputError`: nothing else makes launch exit with 1."""
+    if player_status:
+        raise InputError("the replay failed; the player says why above")
+    return not switch(arguments, "rviz")
+
+
 def _records(arguments: Arguments) -> bool:
     return (arguments.get("record") or "false").lower() != "false"
 

@@ -23,6 +23,7 @@ class ThrottledLog:
         self._logger = node.get_logger()
         self._shown: dict[str, float] = {}  # when, by cause
         self._unshown: Counter[str] = Counter()
+        self._noted: set[str] = set()
         self._latest: dict[str, tuple[float, Problem]] = {}
         self.totals: Counter[str] = Counter()
 
@@ -40,6 +41,12 @@ class ThrottledLog:
         """Log a condition that lasts, now and then."""
         if self._due(problem.cause, _QUIET_REMINDER):
             self._logger.warning(problem.message)
+
+    def note(self, problem: Problem) -> None:
+        """Log what is only worth knowing, once."""
+        if problem.cause not in self._noted:
+            self._noted.add(problem.cause)
+            self._logger.info(problem.message)
 
     def failure(self, error: Exception) -> None:
         """Warn of an exception that nothing expected, on one line that says where it came from."""

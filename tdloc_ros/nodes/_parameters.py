@@ -1,7 +1,7 @@
 """Declared settings as ROS parameters."""
 
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, Generic, TypeVar
@@ -67,7 +67,7 @@ class Parameters(Generic[Core, Own]):
 
         self._node.add_on_set_parameters_callback(consider)
 
-    def _changed(self, values: dict[str, object]) -> tuple[Core, Own]:
+    def _changed(self, values: Mapping[str, object]) -> tuple[Core, Own]:
         def share(group: Declared) -> dict[str, object]:
             return {name: value for name, value in values.items() if name in group.specs()}
 

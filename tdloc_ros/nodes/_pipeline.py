@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 
+from tdloc_ros._diagnose.diagnosis import RELAYED
 from tdloc_ros.files.bag.decode import decode
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.estimate import Estimate
@@ -95,7 +96,6 @@ class Pipeline:
     def start_over(self, reason: str) -> None:
         self._node.get_logger().info(f"starting over: {reason}")
         self.localizer.reset()
-        self.add(*self._mounts.found.values())
         for history in (self._map_link, self._path, self._diagnostics):
             history.clear()
         self._echoes, self._published, self.predicting = (), None, False
@@ -103,6 +103,7 @@ class Pipeline:
     def use(self, beacons: Beacons) -> None:
         """Start over on another table."""
         self.localizer = Localizer(beacons, self._settings.core)
+        self.add(*self._mounts.found.values())
         self._diagnostics.follow(self.localizer)
         self._markers.show(beacons)
         self._path.fit(beacons)
@@ -116,7 +117,10 @@ class Pipeline:
 
     def _warn(self, problems: Iterable[Problem]) -> None:
         for problem in problems:
-            self._log.warn(problem)
+            if problem.cause in RELAYED:  # it comes back as a finding
+                self._log.totals[problem.cause] += 1
+            else:
+                self._log.warn(problem)
 
     def _scene(self) -> Scene:
         known = self._state() in (TrackState.TRACKING, TrackState.COASTING)

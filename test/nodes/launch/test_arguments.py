@@ -15,6 +15,7 @@ from tdloc_ros.nodes._launch import (
     localizer_parameters,
     player_parameters,
     record_command,
+    replay_ends_the_launch,
     simulator_parameters,
 )
 from tdloc_ros.nodes.settings import PlayerSettings
@@ -114,6 +115,12 @@ def test_the_player_waits_for_the_recorder_and_rviz_and_is_told_only_the_topics_
     arguments = {"bag": SAMPLE, "rate": "2", "loop": "true", "namespace": "car2", "wheel_odom": "odom"}
     full = player_parameters(arguments | {"record": "true", "rviz": "true"})
     assert PlayerSettings(**full) == PlayerSettings(SAMPLE, 2.0, True, wheel_topic="/car2/odom", audience=2)
+
+
+def test_the_end_of_a_bag_leaves_rviz_open_and_a_failed_player_fails_the_launch():
+    assert replay_ends_the_launch({"rviz": "false"}, 0) and not replay_ends_the_launch({"rviz": "true"}, 0)
+    with pytest.raises(InputError, match="the replay failed"):
+        replay_ends_the_launch({"rviz": "true"}, 1)
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,7 @@
 """The launch files under launch itself. test_processes.py makes the same checks where that is missing."""
 
+import subprocess
+
 import pytest
 
 launch_pytest = pytest.importorskip("launch_pytest")
@@ -34,3 +36,12 @@ def test_the_simulated_car_is_localized(check_sim):
 @pytest.mark.launch(fixture=car)
 def test_a_parameter_file_is_enough_in_any_namespace_and_folder(check_car):
     check_car()
+
+
+@pytest.mark.parametrize(
+    ("argument", "status", "words"), [("rate:=10", 0, "took every message"), ("namespace:=car2", 1, "Give namespace")]
+)
+def test_replay_ends_with_the_players_status(argument, status, words):
+    command = ["ros2", "launch", "tdloc_ros", "replay.launch.py", argument]
+    result = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, text=True, timeout=120)
+    assert result.returncode == status and words in result.stdout
