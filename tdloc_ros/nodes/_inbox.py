@@ -7,6 +7,7 @@ from typing import Any
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
+from rclpy.serialization import deserialize_message
 from rclpy.subscription import Subscription
 from std_srvs.srv import Trigger
 
@@ -39,7 +40,8 @@ class Inbox:
 
     def add(self, kind: Any, topic: str, handle: Callable[[Any], None], qos: QoSProfile = INPUT) -> None:
         """Queues are emptied in the order in which they were added."""
-        self._queues.append(self._node.create_subscription(kind, topic, handle, qos, callback_group=self._unwatched))
+        queue = self._node.create_subscription(kind, topic, handle, qos, callback_group=self._unwatched, raw=True)
+        self._queues.append(queue)
 
     def open(self) -> None:
         """Call it last: DDS announces endpoints in order, so whoever sees `time_delays` has seen all the rest."""
@@ -50,12 +52,12 @@ class Inbox:
     def take_sensors(self) -> None:
         """Handle every waiting message but the pings."""
         for queue in self._queues:
-            try:
-                for message in waiting(queue, queue.qos_profile.depth):
-                    self._taken += 1
-                    queue.callback(message)
-            except Exception as error:  # it must not cost the ping that is waiting
-                self._log.failure(error)
+            for serialized in waiting(queue, queue.qos_profile.depth):
+                self._taken += 1
+                try:
+                    queue.callback(deserialize_message(serialized, queue.msg_type))
+                except Exception as error:  # it must not cost the messages that are waiting
+                    self._log.failure(error)
 
     def _on_pings(self, *first: bytes) -> None:
         """Work off a backlog here, since the executor's round costs about as much as a ping."""

@@ -34,7 +34,7 @@ _TOPICS = {
     Imu: (ImuMessage, "imu"),
     PoseHint: (PoseWithCovarianceStamped, "initialpose"),
 }
-_TICK = 0.01  # s between two messages on /clock
+_TICK = 0.02  # s between two messages on /clock
 _WINDOW = INPUT.depth // 4  # messages sent before the localizer is asked; its queues cannot overflow
 _LEAD_IN = 2.0  # s for other listeners to be discovered
 _PATIENCE = 60.0  # s to wait for the localizer, a recorder or rviz
@@ -49,7 +49,7 @@ class PlayerNode(Node):
     """Raises `InputError` for a bag that cannot be played, and `SystemExit` from a callback when it is done."""
 
     def __init__(self) -> None:
-        super().__init__("player", automatically_declare_parameters_from_overrides=True)
+        super().__init__("player", automatically_declare_parameters_from_overrides=True, start_parameter_services=False)
         self.log = ThrottledLog(self)
         LogRelay(self, in_launch_terms)
         self._settings = own = Parameters(self, Declared(), PlayerSettings()).own
@@ -61,6 +61,7 @@ class PlayerNode(Node):
         self._clock_output, self._time = advertise(self, Clock, "/clock", NEWEST), Clock()
         self._localizer = self.create_client(Trigger, "localizer/sync")  # last, so its answer shows the rest is seen
         self._unconfirmed = self._taken = self._lost = 0  # messages
+        self._wheels: list[bytes] = []  # sent, but not yet on /tf
         self._steps = self._run()
         steady_timer(self, _TICK, self._step)
 
@@ -69,6 +70,7 @@ class PlayerNode(Node):
             next(self._steps)
         except StopIteration:  # also after an exception, which has been logged
             raise SystemExit("player: stopped before the end of the bag") from None
+        self._broadcast_wheels()
 
     def _run(self) -> Steps:
         yield from self._connect()
@@ -124,14 +126,16 @@ class PlayerNode(Node):
     def _send(self, message: Stored) -> None:
         if message.kind is Ping or not self._unconfirmed:
             self._set_clock(message.stamp_ns)
-        if message.kind is WheelOdometry:  # on the vehicle, the base's driver broadcasts this
-            try:
-                self._tf.publish(TFMessage(transforms=odometry_link(deserialize_message(message.data, Odometry))))
-            except (RuntimeError, ValueError):
-                self.log.warn(Problem("damaged", "skipped a damaged wheel odometry message"))
-                return
+        if message.kind is WheelOdometry:
+            self._wheels.append(message.data)
         self._inputs[message.kind].publish(message.data)
         self._unconfirmed += 1
+
+    def _broadcast_wheels(self) -> None:
+        """odom→base_link, which the base's driver sends on the vehicle. It is done while the localizer is busy."""
+        wheels, self._wheels = self._wheels, []
+        if links := [link for data in wheels for link in odometry_link(deserialize_message(data, Odometry))]:
+            self._tf.publish(TFMessage(transforms=links))
 
     def _sync(self) -> Steps:
         """Wait until the localizer has dealt with all that was sent, and check its count."""

@@ -68,6 +68,7 @@ def test_the_node_outlives_a_message_that_cannot_be_decoded(start_car, record):
     car, drive = start_car(), record(1)
     whole = serialize_message(from_ping(drive.pings[0], "base_link"))
     car.pings.publish(whole[:100])
+    car.imu.publish(whole[:40])
     assert drive.error(car.answer(drive.pings[1])) < 0.2
     assert "carrying on after" in car.process.output
     assert "Traceback" not in car.process.output
