@@ -26,6 +26,8 @@ from tdloc_ros.nodes._topics import steady_timer
 from tdloc_ros.nodes.settings import NodeSettings
 from tdloc_ros.track.localizer import Localizer
 
+_LEFT_TO_FINDINGS = {*RELAYED, "unknown beacon"}  # these problems are counted, and told only as findings
+
 
 class Pipeline:
     """Feeds one `Localizer`, as `tdloc locate` does, and publishes what it says."""
@@ -117,7 +119,7 @@ class Pipeline:
 
     def _warn(self, problems: Iterable[Problem]) -> None:
         for problem in problems:
-            if problem.cause in RELAYED:  # it comes back as a finding
+            if problem.cause in _LEFT_TO_FINDINGS:
                 self._log.totals[problem.cause] += 1
             else:
                 self._log.warn(problem)

@@ -5,11 +5,12 @@ the localizer's answer to `sync` before it starts and after each ping, so the tr
 """
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from pathlib import Path
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
+from rclpy.duration import Duration
 from rclpy.node import Node
 from rclpy.serialization import deserialize_message
 from rosgraph_msgs.msg import Clock
@@ -60,7 +61,8 @@ class PlayerNode(Node):
         self._tf, self._static = advertise(self, TFMessage, "/tf"), advertise(self, TFMessage, "/tf_static", STATIC)
         self._clock_output, self._time = advertise(self, Clock, "/clock", NEWEST), Clock()
         self._localizer = self.create_client(Trigger, "localizer/sync")  # last, so its answer shows the rest is seen
-        self._unconfirmed = self._taken = self._lost = 0  # messages
+        self._taken = self._lost = 0  # messages
+        self._unconfirmed: list[Stored] = []
         self._wheels: list[bytes] = []  # sent, but not yet on /tf
         self._steps = self._run()
         steady_timer(self, _TICK, self._step)
@@ -95,6 +97,7 @@ class PlayerNode(Node):
             links = [link for data in stored for link in deserialize_message(data, TFMessage).transforms]
             self._static.publish(TFMessage(transforms=links))
         yield from hold(_LEAD_IN)
+        yield from hold(_PATIENCE, lambda: self._static.wait_for_all_acked(Duration()))
         yield from self._sync()
 
     def _play(self) -> Steps:
@@ -116,7 +119,7 @@ class PlayerNode(Node):
 
             self._send(message)
             pings += message.kind is Ping
-            if message.kind is Ping or self._unconfirmed >= _WINDOW:
+            if message.kind is Ping or len(self._unconfirmed) >= _WINDOW:
                 yield from self._sync()
         yield from self._sync()
         achieved = played_ns / NANOSECONDS / (time.monotonic() - started)
@@ -129,7 +132,7 @@ class PlayerNode(Node):
         if message.kind is WheelOdometry:
             self._wheels.append(message.data)
         self._inputs[message.kind].publish(message.data)
-        self._unconfirmed += 1
+        self._unconfirmed.append(message)
 
     def _broadcast_wheels(self) -> None:
         """odom→base_link, which the base's driver sends on the vehicle. It is done while the localizer is busy."""
@@ -138,7 +141,17 @@ class PlayerNode(Node):
             self._tf.publish(TFMessage(transforms=links))
 
     def _sync(self) -> Steps:
-        """Wait until the localizer has dealt with all that was sent, and check its count."""
+        """Wait until the localizer has dealt with all that was sent. It ignores repeats, so a loss can be made good."""
+        sent, self._unconfirmed = self._unconfirmed, []
+        if (yield from self._ask()) >= len(sent):
+            return
+        self.log.warn(Problem("lost", "a message did not reach the localizer, and is sent again"))
+        for message in sent:
+            self._inputs[message.kind].publish(message.data)
+        self._lost += max(len(sent) - (yield from self._ask()), 0)
+
+    def _ask(self) -> Generator[None, None, int]:
+        """The number of messages that the localizer has taken since it was last asked."""
         answer = None
         while not (answer and answer.done()):
             if not self._localizer.service_is_ready():
@@ -147,11 +160,8 @@ class PlayerNode(Node):
             answer.add_done_callback(self._step)
             while not answer.done() and time.monotonic() < again:
                 yield
-        taken = int(answer.result().message)
-        if (missing := self._taken + self._unconfirmed - taken) > 0:
-            self._lost += missing
-            self.log.warn(Problem("lost", f"{missing} messages did not reach the localizer, so its track may differ"))
-        self._unconfirmed, self._taken = 0, taken
+        before, self._taken = self._taken, int(answer.result().message)
+        return self._taken - before
 
     def _set_clock(self, time_ns: int) -> None:
         set_stamp(self._time.clock, max(time_ns, 0))

@@ -22,10 +22,14 @@ def test_silence_is_warned_of_and_a_sound_run_is_ok_with_its_figures(start_car, 
     assert 0 < float(track["solve time (s)"]) <= float(track["longest solve time (s)"])
     assert float(track["share certified"]) > 0.7
     assert float(track["propagation speed (m/s)"]) == pytest.approx(346, abs=0.5)
+    assert abs(float(track["range offset (m)"])) < 4 * float(track["range offset σ (m)"]) < 1
+    assert 0 < float(track["range scale error σ"]) < 0.005
+    assert float(track["range noise σ (m)"]) == pytest.approx(0.0137, rel=0.3)
     assert list(report) == [f"beacon b{number}" for number in range(1, 10)]
     for beacon in report.values():
         assert (beacon["level"], float(beacon["share heard"])) == (OK, 1)
         assert float(beacon["share rejected"]) < 0.2 and abs(float(beacon["mean residual (m)"])) < 0.02
+        assert abs(float(beacon["range constant (m)"])) < 0.02
 
 
 def test_a_moved_beacon_is_named(start_car, record):
@@ -33,11 +37,11 @@ def test_a_moved_beacon_is_named(start_car, record):
     for ping in record(5, bias="b4=0.5").pings:
         car.send(ping)
     report = car.report(lambda track: track["pings"] == "50")
-    assert report["track"]["level"] == WARN and "beacon b4" in report["track"]["message"]
+    assert report["track"]["level"] == WARN and "b4 reads 0.50 m long" in report["track"]["message"]
     assert [name for name, status in report.items() if status["level"] != OK] == ["track", "beacon b4"]
     assert float(report["beacon b4"]["share rejected"]) > 0.9
     assert float(report["beacon b4"]["mean residual (m)"]) == pytest.approx(0.5, abs=0.03)
-    assert "beacon b4" in car.process.output
+    assert report["beacon b4"]["message"] in car.process.output
 
 
 def test_it_says_why_there_is_no_position_and_that_stamps_are_off_the_clock(start_car, record):

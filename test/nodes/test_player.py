@@ -1,7 +1,6 @@
 """Replay: the player and the localizer, with the parameters that replay.launch.py gives them."""
 
 import shutil
-import signal
 import sqlite3
 from contextlib import closing
 from pathlib import Path
@@ -77,20 +76,35 @@ def test_a_late_localizer_gets_the_offline_track_with_tf_and_no_warning(ros, sam
     assert "WARN" not in localizer.output
 
 
-def test_a_localizer_that_stalls_loses_nothing_of_any_sensor_in_any_round(start_car, ros, sample, tmp_path):
+STALLING_LOCALIZER = """
+import itertools, time
+from tdloc_ros.nodes.localizer import LocalizerNode
+from tdloc_ros.nodes.run import run_node
+
+take, numbers = LocalizerNode._on_ping, itertools.count()
+
+def lose_the_third(node, ping):
+    if next(numbers) != 2:
+        return take(node, ping)
+    node._inbox._taken -= 1
+    time.sleep(1.1)
+
+LocalizerNode._on_ping = lose_the_third
+run_node("localizer")
+"""
+
+
+def test_a_stall_and_a_lost_ping_cost_nothing_of_any_sensor_in_any_round(ros, sample, hall_file, tmp_path):
     sensors = SimSettings(transducers="a=0.2,0,0;b=-0.2,0,0", in_turn=True, imu_rate=200, imu_mount="0,0,0,0,3,0")
-    write_recording(tmp_path / "all.db3", Simulator(paper_hall(), sensors, 10**12).run(3))
-    bag, car = sample(source=tmp_path / "all.db3"), start_car(use_sim_time=True)
+    write_recording(tmp_path / "all.db3", Simulator(paper_hall(), sensors, 10**12).run(2))
+    (tmp_path / "stalling").write_text(STALLING_LOCALIZER)
+    bag, odometry = sample(source=tmp_path / "all.db3"), ros.listen("odometry", Odometry)
+    ros.start(tmp_path / "stalling", beacons_file=hall_file, use_sim_time=True)
     track, player = offline_track(bag), start_player(ros, bag, rate="1000", loop="true")
-    ros.wait(lambda: car.odometry)
-    car.process.send_signal(signal.SIGSTOP)
-    ticks = []
-    ros.node.create_timer(0.6, lambda: ticks.append(True))
-    ros.wait(lambda: len(ticks) > 1)
-    car.process.send_signal(signal.SIGCONT)
-    ros.wait(lambda: len(car.odometry) >= 2 * len(track))
-    assert_same(car.odometry[: 2 * len(track)], 2 * track)
-    assert "cannot keep up with rate 1000" in player.output and "missed" not in player.output
+    ros.wait(lambda: len(odometry) >= 2 * len(track))
+    assert_same(odometry[: 2 * len(track)], 2 * track)
+    assert "cannot keep up with rate 1000" in player.output and "sent again" in player.output
+    assert "took every message" in player.output
 
 
 def test_a_bag_that_cannot_be_played_ends_the_player_with_advice(ros):

@@ -158,7 +158,8 @@ def test_the_drone_example_flies_on_predictions_from_the_imu(ros):
     ros.start("simulator", "--params-file", CONFIG / "drone.yaml", beacons_file=CONFIG / "cage.csv")
     ros.wait(lambda: len(truth) > 10 and odometry and max(odometry[-1].pose.covariance[21:29:7]) < 0.05**2)
 
-    true = truth[-3]
+    true = truth[-1]
+    ros.wait(lambda: nanoseconds(odometry[-1].header.stamp) > nanoseconds(true.header.stamp))
     ours = min(odometry, key=lambda each: abs(nanoseconds(each.header.stamp) - nanoseconds(true.header.stamp)))
     up = [rotation(each.pose.pose.orientation).apply((0, 0, 1)) for each in (ours, true)]
     assert math.dist(*up) < 0.15
