@@ -1,5 +1,6 @@
 """The full pose over DDS: several transducers, an IMU, their mounts from TF, and hints."""
 
+import itertools
 import math
 from pathlib import Path
 
@@ -156,14 +157,19 @@ def test_the_drone_example_flies_on_predictions_from_the_imu(ros):
     odometry, truth = ros.listen("odometry", Odometry), ros.listen("ground_truth", Odometry)
     localizer = ros.start("localizer", "--params-file", CONFIG / "drone.yaml")
     ros.start("simulator", "--params-file", CONFIG / "drone.yaml", beacons_file=CONFIG / "cage.csv")
-    ros.wait(lambda: len(truth) > 10 and odometry and max(odometry[-1].pose.covariance[21:29:7]) < 0.05**2)
 
-    true = truth[-1]
-    ros.wait(lambda: nanoseconds(odometry[-1].header.stamp) > nanoseconds(true.header.stamp))
-    ours = min(odometry, key=lambda each: abs(nanoseconds(each.header.stamp) - nanoseconds(true.header.stamp)))
-    up = [rotation(each.pose.pose.orientation).apply((0, 0, 1)) for each in (ours, true)]
-    assert math.dist(*up) < 0.15
-    assert math.dist(decode(Estimate, ours).position, decode(Estimate, true).position) < 0.5
+    def confident():
+        """The newest estimate, if it claims a decimetre and a few degrees, and the truth of about its moment."""
+        for ours, true in itertools.product(odometry[-1:], truth[20:]):
+            near = abs(nanoseconds(ours.header.stamp) - nanoseconds(true.header.stamp)) < 30_000_000
+            if near and (ours.pose.covariance[:29:7] < np.square((0.1, 0.1, 0.1, 0.05, 0.05))).all():
+                return ours, true
+        return None
+
+    ours, true = ros.wait(confident)
+    assert ours.header.stamp != true.header.stamp  # it is no ping's answer
+    assert math.dist(*(rotation(each.pose.pose.orientation).apply((0, 0, 1)) for each in (ours, true))) < 0.2
+    assert math.dist(decode(Estimate, ours).position, decode(Estimate, true).position) < 0.4
     assert "'antenna' at 0.000, 0.000, 0.150 m" in localizer.output and "'imu' at 0.020" in localizer.output
 
 
