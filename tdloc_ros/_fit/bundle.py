@@ -58,11 +58,11 @@ class Bundle:
         self._trajectory = trajectory = Trajectory(recording, start, settings, site.size)
         self._echoes = EchoTerm(recording, start, trajectory, site, settings)
         lasting = self._echoes.lasting
-        self.samples = lasting.independent  # how many independent lasting errors the recording holds
+        self.samples = lasting.samples  # how many independent lasting errors the recording holds
         self._unknowns = np.r_[np.zeros(site.size), trajectory.values, np.zeros(len(lasting.times))]
         self._terms: list[Term] = [
             self._echoes,
-            lasting,
+            *lasting.terms,
             JerkTerm(trajectory, site, settings.max_acceleration, recording.range_sigma),
             SpeedTerm(trajectory, site, settings.max_speed),
             *wheel_terms(recording, trajectory, site, self._unknowns),
@@ -155,13 +155,13 @@ class Bundle:
     def sizes(self) -> tuple[float, float]:
         """Metres of white noise and of lasting error."""
         lasting, noise = self._echoes.lasting, self._echoes.noise.scale * self._recording.range_sigma
-        return math.sqrt(max(noise**2 - lasting.missed * lasting.size**2, noise**2 / 4)), lasting.size
+        return math.sqrt(max(noise**2 - lasting.missed, noise**2 / 4)), lasting.size
 
     def result(self) -> Adjustment:
         """The present state of the fit."""
         echoes, values = self._echoes, self._unknowns
         residual, trust = np.full(len(self._recording.delay), np.nan), np.zeros(len(self._recording.delay))
-        residual[echoes.used] = self._rows[0].residual + echoes.lasting_errors(values)
+        residual[echoes.used] = self._rows[0].residual + echoes.lasting.errors(values)
         trust[echoes.used] = echoes.noise.trust
         state = State(values, self._covariance(), *self.sizes(), self._trajectory.track(values), residual, trust)
         return sum_up(state, self.site, self._recording, self._settings)

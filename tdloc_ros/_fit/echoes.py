@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import helmert
 
-from tdloc_ros._fit.lasting import LastingTerm
+from tdloc_ros._fit.lasting import Lasting
 from tdloc_ros._fit.noise import Noise
 from tdloc_ros._fit.recording import Recording
 from tdloc_ros._fit.site import Site
@@ -44,9 +44,7 @@ class EchoTerm:
         self._linear_columns = np.r_[site.contrasts, site.pattern]
         self.noise = Noise(recording.sigma[self.used] * self._to_range, _LEAST_NOISE, beacon, ranges)
         first = site.size + trajectory.columns.size
-        self.lasting = LastingTerm(
-            link[self.used], times, trajectory.travel(ping), ranges, settings.lasting_sigma, first
-        )
+        self.lasting = Lasting(link[self.used], times, trajectory.travel(ping), ranges, settings.lasting_sigma, first)
         self.lasting.restart(self.range_noise)
         self._redundancy: Floats = np.ones(len(ping))
 
@@ -58,7 +56,7 @@ class EchoTerm:
         common = np.tile([site.scale, site.offset, *self._linear_columns], (len(ping), 1))
         own = site.constant[self._heard], site.position[self._heard]
         track = trajectory.columns[self._knots].reshape(len(ping), -1)
-        self.columns: Indices = np.column_stack([track, self.lasting.echo_columns, common, *own]).astype(np.int32)
+        self.columns: Indices = np.column_stack([track, self.lasting.columns, common, *own]).astype(np.int32)
 
     @property
     def weight(self) -> Floats:
@@ -68,10 +66,6 @@ class EchoTerm:
     def range_noise(self) -> float:
         """Metres of white noise in a typical echo, as learnt."""
         return float(np.sqrt(np.median(self.noise.variance)))
-
-    def lasting_errors(self, unknowns: Floats) -> Floats:
-        """(E,) m."""
-        return (self.lasting.echo_slopes * unknowns[self.lasting.echo_columns]).sum(1)
 
     def rows(self, unknowns: Floats) -> Rows:
         site, to_range = self._site, self._to_range
@@ -89,8 +83,8 @@ class EchoTerm:
         by_knot = self._position[:, :, None] * by_position[:, None] + self._velocity[:, :, None] * by_velocity[:, None]
         common = -expected.by_speed * speed * to_range, expected.by_latency, self._linear
         own = expected.by_latency, -expected.by_position[:, :site_axes] * to_range
-        slopes = by_knot.reshape(len(by_knot), -1), self.lasting.echo_slopes, *common, *own
-        errors = self.lasting_errors(unknowns) + self._linear @ unknowns[self._linear_columns]
+        slopes = by_knot.reshape(len(by_knot), -1), self.lasting.slopes, *common, *own
+        errors = self.lasting.errors(unknowns) + self._linear @ unknowns[self._linear_columns]
         return Rows((self._delay - expected.delay) * to_range - errors, np.column_stack(slopes))
 
     def soften(self, residual: Floats) -> None:

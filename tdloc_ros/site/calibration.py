@@ -10,7 +10,7 @@ from tdloc_ros.model.arrays import Floats, Indices
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.inputs import Input
 from tdloc_ros.model.settings import Settings
-from tdloc_ros.site._acquire import Start, Watch, acquire
+from tdloc_ros.site._acquire import Start, Watch, acquire, check_inputs
 from tdloc_ros.site._drive import check_drive, well_heard
 from tdloc_ros.site._evidence import LAYOUT, SCALE, Evidence, Model
 from tdloc_ros.site.calibration_result import Calibration, Residuals
@@ -35,7 +35,9 @@ def calibrate(
     Only what the drive determines is changed. Raises `InputError` for a drive that cannot tell anything.
     The localizer runs first. Its updates pass through `watch`, which may count problems or show progress.
     """
+    inputs = list(inputs)
     recording = gather(inputs, beacons, settings)
+    check_inputs(inputs, recording, beacons, settings)
     heard = well_heard(recording, settings)
     start = acquire(recording, beacons, settings, watch)
     usual_range = check_drive(recording, start.track, start.table)
