@@ -15,7 +15,7 @@ from tdloc_ros._diagnose.schedule import Schedule
 from tdloc_ros._diagnose.stamps import judge_clock, judge_resolution, judge_unit, needs_unit_check
 from tdloc_ros._diagnose.suspects import judge_beacons, judge_ids
 from tdloc_ros._diagnose.table import TableCheck
-from tdloc_ros._diagnose.tracker import RELAYED, is_content, judge_absence, judge_errors
+from tdloc_ros._diagnose.tracker import RELAYED, is_content, judge_absence, judge_errors, relay
 from tdloc_ros._diagnose.wheels import judge_wheels
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.inputs import Imu, Input, Ping, WheelOdometry
@@ -71,7 +71,7 @@ class Diagnosis:
             if cause in RELAYED:
                 if cause == "wheels" and (cause, ()) not in self._history:
                     self._schedule.restart()
-                self._relayed[cause] = self._pings, Finding(cause, message, "", RELAYED[cause])
+                self._relayed[cause] = self._pings, relay(cause, message)
         if self._schedule.is_due(update) or self._streak == _PATIENCE:
             self._check()
         elif regained or self._relayed:
@@ -138,7 +138,7 @@ class Diagnosis:
         return self._root is not None and self._root.cause in _MAY_END
 
     def _slipping(self) -> bool:
-        return "wheels" in self._relayed or self._wheels is not None
+        return bool(self._relayed.keys() & {"wheels", "imu"} or self._wheels or self._imu)
 
     def _compare_motion(self, rounds: Rounds) -> None:
         settings, recent = self._settings, self._recent
@@ -167,8 +167,10 @@ class Diagnosis:
         relayed = [finding for _, finding in self._relayed.values()]
         named = [finding for finding in (self._wheels, self._imu) if finding]
         others = [each for each in self._others if self._streak >= _PATIENCE or not _is_absence(each)]
-        if self._wheels:  # which says why they contradict the echoes
-            relayed = [finding for finding in relayed if finding.cause != "wheels"]
+        for sensor, why in (("wheels", self._wheels), ("imu", self._imu)):
+            if why:  # it contradicts the echoes
+                relayed = [finding for finding in relayed if finding.cause != sensor]
+                self._history.pop((sensor, ()), None)
         found = [*named, *relayed, *others]
         if self._root:
             found = [self._root, *(each for each in found if each.cause in _INDEPENDENT)]
@@ -180,10 +182,9 @@ class Diagnosis:
         self.findings = tuple(current.values())
         self.discredited = any(finding.discredits for finding in self.findings)
         for key, finding in current.items():
-            if finding.warning and not _is_absence(finding) and (key in self._history or len(self._history) < _HISTORY):
+            vague = finding in relayed and key in self._history  # it must not replace the cause that was named
+            if finding.warning and not (vague or _is_absence(finding)) and len(self._history) < _HISTORY:
                 self._history[key] = finding
-        if self._wheels and self._wheels.cause != "wheels":
-            self._history.pop(("wheels", ()), None)
 
 
 def _key(finding: Finding) -> tuple[str, tuple[str, ...]]:

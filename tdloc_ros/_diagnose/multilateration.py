@@ -10,6 +10,7 @@ from tdloc_ros.model.fix_settings import SIDES
 from tdloc_ros.model.settings import Settings
 
 _SUBSETS = 6  # minimal ones tried in a round; with two wrong echoes in nine, one is clean 96 times in 100
+_MOST_SCALE = 0.25  # of a free scale error; more than that is another unit
 _SCALES = 2.0 ** np.arange(12)  # of the stated noise, among which the size of a misfit is chosen
 
 
@@ -53,6 +54,7 @@ def solve(geometries: Sequence[Geometry], heard: Mask, settings: Settings, steps
         moves, left = eliminate(away[..., :dimensions], np.stack([residual, shared], axis=-1), weight)
         sums = np.einsum("hsk,hskc->hc", weight * shared, left)
         change = (sums[:, 0] / (sums[:, 1] + 1e-3))[:, None, None]
+        change = np.where(by_scale, (value + change).clip(-_MOST_SCALE, _MOST_SCALE) - value, change)
         position[..., :dimensions] += moves[..., 0] - moves[..., 1] * change
         position[..., 2:] += by_height * change
         value += change

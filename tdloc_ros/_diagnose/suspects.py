@@ -16,6 +16,7 @@ from tdloc_ros.model.update import EchoOutcome, Update
 _ENOUGH = 12  # echoes, before a beacon is judged
 _STANDS_OUT = 7.0  # times the spread of all residuals; a few beacons with lasting errors show that spread poorly
 _MORE_REJECTED = 0.25  # of its echoes, beyond the typical beacon's share
+_MANY_REJECTED = 0.05  # far more than the tail of the noise
 _STRETCHES = 8  # of the pings, in each of which a silent beacon is looked for
 _MAD_TO_SIGMA = 1.48
 
@@ -43,6 +44,9 @@ def judge_beacons(updates: Sequence[Update], beacons: Beacons, least: float) -> 
         often = rejected[name] > usual + max(_MORE_REJECTED, 4 * math.sqrt(max(usual, 0.1) / len(judged[name])))
         if sizes[name] > _STANDS_OUT * spread or often:
             findings.append(_describe(name, judged[name], rejected[name], usual, spread))
+    if usual > _MANY_REJECTED:
+        text, advice = f"{usual:.0%} of a typical beacon's echoes are rejected", "reflections are the usual cause"
+        findings.append(Finding("reflections", text, "", advice, warning=False))
     if median(map(len, judged.values())) >= 2 * _ENOUGH:
         findings += _silent(updates, beacons)
     return findings
@@ -84,7 +88,7 @@ def _describe(name: str, echoes: list[EchoOutcome], rejected: float, usual: floa
 
 def _silent(updates: Sequence[Update], beacons: Beacons) -> Iterator[Finding]:
     """Those never heard, although for most of the time they were nearer than some that were."""
-    heard = {echo.beacon for update in updates for echo in update.echoes}
+    heard = {echo.beacon for update in updates[len(updates) // 5 :] for echo in update.echoes}
     located = [(update.estimate.position, update.echoes) for update in updates if update.estimate]
     if len(heard) == len(beacons) or len(located) < _STRETCHES:
         return

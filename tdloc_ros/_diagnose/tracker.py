@@ -27,6 +27,14 @@ _SURE = 4.0  # standard deviations
 _FIXES = 3  # solved, at most, to learn why there is no position
 
 
+def relay(cause: str, message: str) -> Finding:
+    """One of the tracker's problems as a finding."""
+    if cause == "mirror":
+        return Finding(cause, FixStatus.AMBIGUOUS.value, message, RELAYED[cause])
+    text, _, evidence = message.partition("; ")
+    return Finding(cause, text + f", so {evidence}" * bool(evidence), "", RELAYED[cause])
+
+
 def is_content(updates: Sequence[Update], noise: float) -> bool:
     """Whether the ranges fit as they are, to within their noise. No check of the table could then find anything."""
     echoes = [echo for update in updates for echo in update.echoes]

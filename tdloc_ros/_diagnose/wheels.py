@@ -53,7 +53,7 @@ def judge_wheels(
     before, after = float(np.median(sound.miss)), float(np.median(best.miss))
     evidence = f"dead reckoning misses the echoes' path by {length(before)}, and by {length(after)} with that put right"
     sideways = drive.sideways()
-    if sideways is not None and sideways < after / 3:
+    if sideways is not None and sideways < min(after / 3, max(after / 10, 2 * drive.jitter)):
         evidence = f"the echoes' path leaves dead reckoning by {length(before)}, but by {length(sideways)} lengthwise"
         advice = "publish the speed to the left in twist.linear.y"
         return Finding("wheels", "the wheel odometry lacks the vehicle's sideways speed", evidence, advice)

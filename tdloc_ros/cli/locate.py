@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 import argparse
-import logging
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 from tdloc_ros.cli import options
-from tdloc_ros.model.errors import InputError
 
 if TYPE_CHECKING:
     from tdloc_ros.cli._tally import Tally
@@ -16,10 +14,6 @@ if TYPE_CHECKING:
     from tdloc_ros.model.inputs import Input
     from tdloc_ros.model.update import Update
     from tdloc_ros.track.localizer import Localizer
-
-_log = logging.getLogger(__name__)
-
-_WORRYING_SHARE = 0.1  # of the pings with no estimate; a few are usual while a track starts
 
 _EXAMPLES = """
     tdloc locate delays.csv --beacons beacons.csv -o track.csv
@@ -53,7 +47,7 @@ def run(arguments: argparse.Namespace) -> int:
     format = _format(arguments)
     options.check_output(arguments)
     beacons, settings = options.load_site(arguments)
-    localizer, tally = Localizer(beacons, settings), Tally(beacons)
+    localizer, tally = Localizer(beacons, settings), Tally()
     recording = options.open_recording(arguments)
     inputs = options.load_recording(arguments, recording)
     written = 0
@@ -63,16 +57,12 @@ def run(arguments: argparse.Namespace) -> int:
         for estimate in (_smoothed if arguments.smooth else _filtered)(localizer, inputs, tally):
             written += 1
             yield estimate
-        tally.warn_of_problems()
-        if not written:
-            raise InputError(f"none of the {tally.pings} pings gave a position: {tally.why_no_estimate()}")
+        tally.close(written)
 
     if format != "csv" and recording.has(TrueState):  # evo compares two topics of one bag
         write_recording(arguments.output, by_time(recording.read(TrueState), estimates()), format)
     else:
         write_track(arguments.output, estimates(), format)
-    if tally.pings - written > _WORRYING_SHARE * tally.pings:
-        _log.warning("%d pings have no estimate: %s", tally.pings - written, tally.why_no_estimate())
     wheels = f" and {tally.wheel_readings} wheel odometry readings" if tally.wheel_readings else ""
     options.sum_up(arguments.output, f"{written} estimates from {tally.pings} pings{wheels}")
     return 0
@@ -97,6 +87,7 @@ def _filtered(localizer: Localizer, inputs: Iterable[Input], tally: Tally) -> It
         localizer.reset()
         updates = tally.count_updates(replay(localizer, each))
         yield from (update.estimate for update in updates if update.estimate is not None)
+        tally.add_findings(localizer.conclude())
 
 
 def _smoothed(localizer: Localizer, inputs: Iterable[Input], tally: Tally) -> Iterator[Estimate]:
@@ -109,6 +100,8 @@ def _smoothed(localizer: Localizer, inputs: Iterable[Input], tally: Tally) -> It
 
     try:
         for each in rounds(tally.count_inputs(options.watch_reading(inputs))):
-            yield from smooth(each, localizer.beacons, localizer.settings, watch=watch)
+            localizer.reset()
+            yield from smooth(each, localizer.beacons, localizer.settings, watch=watch, localizer=localizer)
+            tally.add_findings(localizer.conclude())
     finally:
         options.show_status("")

@@ -8,6 +8,7 @@ from typing import Any
 from tdloc_ros.cli import options
 from tdloc_ros.model.errors import InputError
 
+_MOST_LINES = 20
 _EXAMPLES = """
     tdloc report run --params run/params.yaml
     tdloc report delays.csv --beacons beacons.csv --truth truth.csv -o report.html
@@ -25,7 +26,7 @@ def register(subparsers: Any) -> None:
         "--truth",
         type=Path,
         metavar="FILE|BAG",
-        help="ground truth, stamp,x,y[,z,vx,vy,vz,yaw] (default: the run's own)",
+        help="ground truth, stamp,x,y[,z,vx,vy,vz,yaw,roll,pitch] (default: the run's own)",
     )
     truth.add_argument("--no-truth", dest="truth", action="store_const", const=False, help="leave out the run's truth")
     parser.add_argument("--truth-topic", metavar="NAME", help="its topic (default: ground_truth beside the delays)")
@@ -48,7 +49,7 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError(f"{arguments.output} is a folder; name the page, such as {arguments.output / 'report.html'}")
     options.check_output(arguments)
     beacons, settings = options.load_site(arguments)
-    recording = open_run(arguments.recording, options.watch_reading)
+    recording = options.open_recording(arguments)
     inputs = options.progress(options.load_recording(arguments, recording), "replaying")
 
     def read(kind: type, path: Path | None, topic: str | None) -> Any:
@@ -65,6 +66,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     count = len(report.findings)
     lines = [f"{'!' if each.warning else '-'} {each.text}. {each.detail}".rstrip() for each in report.findings]
+    lines[_MOST_LINES:] = [f"and {count - _MOST_LINES} more on the page"] * (count > _MOST_LINES)
     if not math.isnan(report.position_rmse):
         lines.append(f"Position error: {report.position_rmse:.6f} m RMS")
     options.sum_up(arguments.output, "\n".join([f"a report with {count} finding{'' if count == 1 else 's'}", *lines]))

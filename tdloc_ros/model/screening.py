@@ -13,7 +13,6 @@ from tdloc_ros.model.inputs import Echo, Ping
 
 MAX_ECHOES = 256
 _SHORTEST_RANGE = 1e-4  # m; radio delays read as sound come out below this
-_WRONG_UNITS = {"milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
 
 
 class Problem(NamedTuple):
@@ -57,7 +56,7 @@ def screen(ping: Ping, beacons: Beacons, settings: FixSettings) -> tuple[Echoes,
             and echo.delay > 0
             and (echo.variance == 0 or 1e-30 <= echo.variance <= 100)
         ):
-            cause, reason = _diagnose(echo, latencies[row], speed, longest, beacons.width)
+            cause, reason = _explain(echo, latencies[row], speed, longest)
             problems.append(Problem(cause, f"dropped echo from {echo.beacon}: {reason}"))
         elif row in kept:
             repeats[echo.beacon] += 1
@@ -77,8 +76,8 @@ def screen(ping: Ping, beacons: Beacons, settings: FixSettings) -> tuple[Echoes,
     return Echoes(ping.stamp_ns, speed, rows, anchor, latency, delay, sigma, offset, settings.one_way), problems
 
 
-def _diagnose(echo: Echo, latency: float, speed: float, longest: float, width: float) -> tuple[str, str]:
-    """The cause and the explanation, for an echo that is known to be bad."""
+def _explain(echo: Echo, latency: float, speed: float, longest: float) -> tuple[str, str]:
+    """The cause and the explanation, for an echo that is known to be bad. One value says nothing about units."""
     delay, distance = echo.delay, (echo.delay - latency) * speed / 2
     if not math.isfinite(delay):
         return "not finite", f"its delay is {delay}"
@@ -87,11 +86,7 @@ def _diagnose(echo: Echo, latency: float, speed: float, longest: float, width: f
     if distance <= 0:
         return "under latency", f"its delay, {delay:g} s, is within the beacon's reply latency of {latency:g} s"
     if distance <= _SHORTEST_RANGE:
-        return "wrong unit", f"{delay:g} s is only {distance:.2g} m; check the unit (seconds) and propagation_speed"
+        return "too short", f"{delay:g} s is only {distance:.2g} m away"
     if distance <= longest:
         return "bad variance", f"its variance, {echo.variance:g} s², is impossible"
-    for unit, seconds in _WRONG_UNITS.items():
-        if width / 100 < (delay * seconds - latency) * speed / 2 < 3 * width:
-            return "wrong unit", f"{delay:g} looks like {unit}, and delays must be in seconds"
-    hint = "; is it a distance, not a delay in seconds?" if width / 100 < delay < 3 * width else ""
-    return "too long", f"{delay:g} s is {distance:.3g} m away, beyond max_range ({longest:.3g} m){hint}"
+    return "too long", f"{delay:g} s is {distance:.3g} m away, beyond max_range ({longest:.3g} m)"

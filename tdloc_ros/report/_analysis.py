@@ -1,19 +1,19 @@
 """Every figure that a report states."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
-from tdloc_ros.model.arrays import Floats, Mask
+from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.estimate import Estimate
 from tdloc_ros.model.truth import TrueState
-from tdloc_ros.report._bias import Biases, estimate_biases
-from tdloc_ros.report._run import Run, States, collect_states
-from tdloc_ros.report._score import Errors, interpolate, score, true_residuals
+from tdloc_ros.report._run import Run
+from tdloc_ros.report._score import Errors, FrameShift, find_shift, score, true_residuals
+from tdloc_ros.report._states import States, collect_states, interpolate, with_velocity
 
 _GAP = 3.5  # usual intervals between pings
+_MAD_TO_SIGMA = 1.48
 
 
 class Gap(NamedTuple):
@@ -25,12 +25,14 @@ class Gap(NamedTuple):
 
 
 class Tally(NamedTuple):
-    """Per beacon; NaN where there is nothing to count."""
+    """Per beacon; NaN where there is nothing to count. Lengths are positive where it reads long."""
 
     heard: Floats  # share of pings
     rejected: Floats  # share of the echoes that the localizer judged
     residual: Floats  # m, the median against the localizer's own position
-    silent: Mask  # never heard, although the track came as near as most echoes come from
+    constant: Floats  # m, as the tracker learnt it
+    true_bias: Floats  # m, the median against the truth
+    scatter: Floats  # m, the robust σ of `Analysis.residuals`
 
 
 class Analysis(NamedTuple):
@@ -40,9 +42,10 @@ class Analysis(NamedTuple):
     track: States  # the one that is drawn and scored
     truth: States  # may be empty
     errors: Errors | None  # None unless some estimate has truth
-    residuals: Floats  # m per echo; against the truth if `against_truth`, else the localizer's own
+    shift: FrameShift | None
+    aligned_errors: Errors | None  # with that shift taken out
+    residuals: Floats  # m per echo; against the aligned truth if `against_truth`, else the localizer's own
     against_truth: bool
-    biases: Biases
     tally: Tally
     answered: float  # share of pings that have an estimate
     gaps: list[Gap]  # the longest first
@@ -51,10 +54,12 @@ class Analysis(NamedTuple):
 def analyse(run: Run, truth: Iterable[TrueState], track: Iterable[Estimate] | None) -> Analysis:
     """Measure the run, with the replayed track unless another is given."""
     estimates = run.replayed if track is None else collect_states(track, run.starts_ns)
-    true = collect_states(truth, run.starts_ns)
-    errors = score(estimates, true)
-    residuals = true_residuals(run, true)
+    true = with_velocity(collect_states(truth, run.starts_ns))
+    errors, shift = score(estimates, true), find_shift(estimates, true, run.beacons.width)
+    aligned = shift.apply(true) if shift else true
+    residuals = true_residuals(run, aligned)
     against_truth = bool(np.isfinite(residuals).sum() > len(residuals) / 4)
+    residuals = residuals if against_truth else run.echoes.residual
     answered = np.isin(run.pings, estimates.time)
     if track is not None and not answered.any():  # its stamps are not the pings': a fixed output rate
         answered = np.isfinite(interpolate(estimates, run.pings).position[:, 0])
@@ -63,10 +68,11 @@ def analyse(run: Run, truth: Iterable[TrueState], track: Iterable[Estimate] | No
         estimates,
         true,
         errors if len(errors.time) else None,
-        residuals if against_truth else run.echoes.residual,
+        shift,
+        score(estimates, aligned) if len(errors.time) else None,
+        residuals,
         against_truth,
-        estimate_biases(run, residuals if against_truth else None),
-        _tally(run),
+        _tally(run, residuals, against_truth),
         float(answered.mean()),
         _gaps(run, run.pings[answered]),
     )
@@ -77,21 +83,28 @@ def position_sigma(track: States) -> Floats:
     return np.sqrt(np.abs(track.covariance[:, 0] + track.covariance[:, 1]))
 
 
-def _tally(run: Run) -> Tally:
-    echoes = run.echoes
-    rows = np.full((len(run.beacons), 3), np.nan)
-    for beacon, row in enumerate(rows):
-        own = echoes.beacon == beacon
-        judged = own & np.isfinite(echoes.residual)
-        row[0] = own.sum() / len(run.pings)
-        if judged.any():
-            row[1:] = echoes.rejected[judged].mean(), np.median(echoes.residual[judged])
-    heard, rejected, residual = rows.T
-    silent = (heard == 0) & heard.any()
-    if silent.any() and len(run.replayed.time):
-        nearest, _ = KDTree(run.replayed.position).query(run.beacons.positions)
-        silent &= nearest < np.percentile(run.ranges, 80)
-    return Tally(heard, rejected, residual, silent)
+def by_doubt(analysis: Analysis, suspects: Collection[str]) -> list[int]:
+    """The rows of the beacons that were heard or are suspected: suspects, then those that fit worst."""
+    ids, tally = analysis.run.beacons.ids, analysis.tally
+    misfit = np.nan_to_num(np.hypot(tally.residual, tally.scatter))
+    rows = [row for row, name in enumerate(ids) if tally.heard[row] or name in suspects]
+    return sorted(rows, key=lambda row: (ids[row] not in suspects, -misfit[row]))
+
+
+def _tally(run: Run, residuals: Floats, against_truth: bool) -> Tally:
+    echoes, counts = run.echoes, np.bincount(run.echoes.beacon, minlength=len(run.beacons))
+    rejected, residual, bias, scatter = np.full((4, len(counts)), np.nan)
+    for row, own in enumerate(np.split(np.argsort(echoes.beacon, kind="stable"), np.cumsum(counts)[:-1])):
+        if len(judged := own[np.isfinite(echoes.residual[own])]):
+            rejected[row], residual[row] = echoes.rejected[judged].mean(), np.median(echoes.residual[judged])
+        if len(known := residuals[own][np.isfinite(residuals[own])]):
+            bias[row] = np.median(known)
+            scatter[row] = _MAD_TO_SIGMA * np.median(np.abs(known - bias[row]))
+    constants = run.learnt.constants if run.learnt else {}
+    constant = np.array([constants.get(name, np.nan) for name in run.beacons.ids])
+    return Tally(
+        counts / len(run.pings), rejected, residual, constant, bias if against_truth else bias * np.nan, scatter
+    )
 
 
 def _gaps(run: Run, answered: Floats) -> list[Gap]:

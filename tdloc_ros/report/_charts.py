@@ -1,36 +1,45 @@
-"""The report's charts, as inline SVG. Dense layers become embedded images, which bounds the page's size."""
+"""The report's charts, as inline SVG. Each is narrow enough to be read on a phone; the page sets them in rows.
+
+Dense layers become embedded images, which bounds the page's size.
+"""
 
 import io
-import math
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from tdloc_ros.model.arrays import Floats
+from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.report._analysis import Analysis, position_sigma
 from tdloc_ros.report._score import Errors, magnitude
-from tdloc_ros.report._style import BLUE, GREY, INK, MUTED, ORANGE, draw_beacons, literal, new_figure
+from tdloc_ros.report._states import ANGLES
+from tdloc_ros.report._style import BLUE, GREEN, GREY, INK, MUTED, ORANGE, draw_beacons, literal, new_figure
 from tdloc_ros.report._words import share
 
-MOST_PANELS = 12
-_PAGE_WIDTH, _HALF_PAGE = 11.5, (5.5, 4.6)  # inches
+_HALF, _THIRD = 4.8, 3.6  # inches of width
 _DENSE = 2000  # points in a line
 _MOST_GAPS = 60
 
 
 def site_map(analysis: Analysis, suspects: Collection[str]) -> str:
-    """The track among the beacons."""
-    track, truth = analysis.track, analysis.truth
-    with new_figure(*_HALF_PAGE) as figure:
+    """The drive and the beacons that it heard or blames. Others show faintly, where they fall in that frame."""
+    track, truth, beacons = analysis.track, analysis.truth, analysis.run.beacons
+    matter = (analysis.tally.heard > 0) | np.isin(beacons.ids, list(suspects)) | ~analysis.tally.heard.any()
+    with new_figure(_HALF, 4.2) as figure:
         axes = figure.subplots()
         if analysis.errors:
             during = (truth.time >= track.time[0]) & (truth.time <= track.time[-1])
             _line(axes, truth.time[during], *truth.position[during, :2].T, color=GREY, linewidth=3.5, label="truth")
         _line(axes, track.time, *track.position[:, :2].T, color=BLUE, linewidth=1, label="estimate")
         axes.plot(*track.position[:1, :2].T, "o", color=BLUE, markerfacecolor="white", label="start")
-        draw_beacons(axes, analysis.run.beacons, suspects)
+        draw_beacons(
+            axes, Beacons([beacons.ids[at] for at in np.flatnonzero(matter)], beacons.positions[matter]), suspects
+        )
+        framed = axes.dataLim.frozen()
+        axes.plot(*beacons.positions[~matter, :2].T, "^", color=GREY, markersize=4, rasterized=len(beacons) > _DENSE)
+        axes.dataLim.set(framed)
         axes.margins(0.1)
         axes.set_aspect("equal", "datalim")
         _legend(axes)
@@ -43,85 +52,108 @@ def motion(analysis: Analysis) -> str:
     panels = [("Speed (m/s)", magnitude(track.velocity), magnitude(truth.velocity))]
     if analysis.run.settings.dimensions == 3:
         panels.append(("Height (m)", track.position[:, 2], truth.position[:, 2]))
-    with new_figure(*_HALF_PAGE) as figure:
+    with new_figure(_HALF, 4.2) as figure:
         *rows, last = _time_axes(figure, analysis, len(panels) + 1)
-        for axes, (title, estimated, true) in zip(rows, panels, strict=True):
-            if analysis.errors and np.isfinite(true).any():
-                _line(axes, truth.time, truth.time, true, color=GREY, linewidth=3.5, label="truth")
-            _line(axes, track.time, track.time, estimated, color=BLUE, label="estimate")
-            axes.set_title(title)
+        for axes, panel in zip(rows, panels, strict=True):
+            _beside_truth(axes, analysis, *panel)
         rows[0].set_ylim(bottom=0)
         _legend(rows[0])
         _sizes(last, track.time, position_sigma(track), "Position uncertainty (m, horizontal RMS)")
         return _svg(figure, "motion", "Speed and uncertainty over time")
 
 
-def residuals(analysis: Analysis, suspects: Collection[str]) -> str:
-    """A panel for each beacon that was heard; of too many, the suspects and then the most rejected."""
-    echoes, ids, tally, biases = analysis.run.echoes, analysis.run.beacons.ids, analysis.tally, analysis.biases
-    known = np.isfinite(analysis.residuals)
-    ranked = sorted(np.unique(echoes.beacon[known]), key=lambda row: (ids[row] not in suspects, -tally.rejected[row]))
-    shown = sorted(ranked[:MOST_PANELS])
-    if not shown:
-        return ""
-    typical = [np.median(np.abs(analysis.residuals[known & (echoes.beacon == row)])) for row in shown]
-    limit = max(1.5 * max(typical), 4 * np.nan_to_num(biases.noise).max(), 3 * np.median(typical), 1e-3)
-    columns = 3 if len(shown) in (5, 6, 9) else min(len(shown), 4)
-    rows = math.ceil(len(shown) / columns)
-    with new_figure(_PAGE_WIDTH, 0.5 + 1.55 * rows) as figure:
-        grid = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False)
-        for axes, row in zip(grid.flat, shown, strict=False):
-            for rejected, colour in ((False, BLUE), (True, ORANGE)):
-                own = known & (echoes.beacon == row) & (echoes.rejected == rejected)
-                values = np.clip(analysis.residuals[own], -limit, limit)
-                axes.plot(echoes.time[own], values, ".", color=colour, markersize=4, mew=0, alpha=0.75, rasterized=True)
+def attitude(analysis: Analysis) -> Iterator[str]:
+    """Each of yaw, roll and pitch that was estimated."""
+    for name, estimated, true in zip(ANGLES, analysis.track.attitude.T, analysis.truth.attitude.T, strict=True):
+        if np.isfinite(estimated).any():
+            with new_figure(_THIRD, 2.2) as figure:
+                [axes] = _time_axes(figure, analysis, 1)
+                _beside_truth(axes, analysis, f"{name} (rad)", _wrapped(estimated), _wrapped(true))
+                _legend(axes)
+                yield _svg(figure, name.lower(), f"{name} over time")
+
+
+def residuals(analysis: Analysis, rows: Sequence[int], suspects: Collection[str]) -> Iterator[str]:
+    """A chart for each of those beacons that has residuals, all to one scale."""
+    echoes, ids, tally = analysis.run.echoes, analysis.run.beacons.ids, analysis.tally
+    owns = {row: own for row in rows if (own := np.isfinite(analysis.residuals) & (echoes.beacon == row)).any()}
+    typical = [np.median(np.abs(analysis.residuals[own])) for own in owns.values()] or [0]
+    limit = max(1.5 * max(typical), 6 * np.median(typical), 1e-3)
+    for row, own in owns.items():
+        with new_figure(_THIRD, 1.75) as figure:
+            [axes] = _time_axes(figure, analysis, 1)
+            for shown, colour in ((own & ~echoes.rejected, BLUE), (own & echoes.rejected, ORANGE)):
+                dots = echoes.time[shown], np.clip(analysis.residuals[shown], -limit, limit)
+                axes.plot(*dots, ".", color=colour, markersize=4, mew=0, alpha=0.75, rasterized=True)
             axes.axhline(0, color=MUTED, linewidth=0.7)
-            if biases.clear[row]:
-                axes.axhline(biases.bias[row], color=INK, linestyle="--")
             axes.set_title(literal(ids[row]), color=ORANGE if ids[row] in suspects else INK)
             axes.set_title(f"{share(tally.rejected[row])} rejected", loc="right", color=MUTED, size=9, weight="normal")
-            axes.set_ylim(-1.06 * limit, 1.06 * limit)
-        for axes in grid.flat[len(shown) :]:
-            axes.remove()
-        figure.supxlabel("time (s)", color=MUTED, size=9.5)
-        figure.supylabel("residual (m)", color=MUTED, size=9.5)
-        return _svg(figure, "residuals", "Residuals of each beacon over time")
+            axes.set(ylim=(-1.06 * limit, 1.06 * limit), ylabel="residual (m)")
+            yield _svg(figure, f"residuals{row}", "Residuals of one beacon over time")
 
 
-def errors_over_time(analysis: Analysis, errors: Errors) -> str:
-    """Position error beside the claimed uncertainty, and velocity error where the truth has velocity."""
-    has_velocity = bool(np.isfinite(errors.velocity).any())
-    with new_figure(_PAGE_WIDTH, 2.1 + 1.7 * has_velocity) as figure:
-        rows, track = _time_axes(figure, analysis, 1 + has_velocity), analysis.track
-        _sizes(rows[0], errors.time, errors.position, "Position error (m)")
-        top = rows[0].get_ylim()
-        _line(rows[0], track.time, track.time, position_sigma(track), color=INK, label="claimed uncertainty")
-        rows[0].set_ylim(top)
-        _legend(rows[0])
-        if has_velocity:
-            _sizes(rows[1], errors.time, errors.velocity, "Velocity error (m/s)")
-        return _svg(figure, "errors", "Errors over time")
+def errors_over_time(analysis: Analysis, errors: Errors) -> Iterator[str]:
+    """The errors of position and velocity, beside the claimed uncertainty."""
+    track = analysis.track
+    panels = {
+        "Position error (m)": (errors.position, track.covariance),
+        "Velocity error (m/s)": (errors.velocity, track.velocity_covariance),
+    }
+    for title, (sizes, covariance) in panels.items():
+        if np.isfinite(sizes).any():
+            with new_figure(_HALF, 2.2) as figure:
+                [axes] = _time_axes(figure, analysis, 1)
+                _sizes(axes, errors.time, sizes, title)
+                axes.set_ylim(axes.get_ylim())
+                _line(
+                    axes,
+                    track.time,
+                    track.time,
+                    np.sqrt(np.abs(covariance[:, :2].sum(axis=1))),
+                    color=INK,
+                    label="claimed",
+                )
+                _legend(axes)
+                yield _svg(figure, title[:8].lower(), f"{title} over time")
 
 
-def distributions(errors: Errors) -> str:
+def distributions(errors: Errors, aligned: Errors) -> Iterator[str]:
     """How the errors are distributed, and how often the truth lies inside the ellipse of each confidence."""
-    panels = {"Position error (m)": errors.position, "Velocity error (m/s)": errors.velocity, "": errors.normalized}
-    known = {title: values[np.isfinite(values)] for title, values in panels.items() if np.isfinite(values).any()}
     percent = np.linspace(0, 99.5, 200)
-    with new_figure(_PAGE_WIDTH, 2.9) as figure:
-        for axes, (title, values) in zip(figure.subplots(1, len(known), squeeze=False)[0], known.items(), strict=True):
-            if title:
-                axes.plot(np.percentile(values, percent), percent, color=BLUE, linewidth=1.8)
+    for title, sizes in {"Position error (m)": errors.position, "Velocity error (m/s)": errors.velocity}.items():
+        if np.isfinite(sizes).any():
+            with new_figure(_THIRD, 2.7) as figure:
+                axes = figure.subplots()
+                axes.plot(np.nanpercentile(sizes, percent), percent, color=BLUE, linewidth=1.8)
                 axes.set(title=title, xlabel="error", ylabel="% of estimates within", xlim=0, ylim=(0, 100))
-                axes.locator_params(axis="x", nbins=6)
-                continue
-            inside = np.searchsorted(np.sort(values), -2 * np.log1p(-percent / 100)) / len(values)
+                axes.locator_params(axis="x", nbins=5)
+                yield _svg(figure, f"{title[:8].lower()}-spread", f"Distribution: {title}")
+    curves = ("position", aligned.normalized, BLUE), ("velocity", aligned.normalized_velocity, GREEN)
+    if np.isfinite(aligned.normalized).any():
+        with new_figure(_THIRD, 2.7) as figure:
+            axes = figure.subplots()
             axes.plot([0, 100], [0, 100], "--", color=MUTED, linewidth=1, label="honest")
-            axes.plot(percent, 100 * inside, color=BLUE, linewidth=1.8)
+            for label, normalized, colour in curves:
+                if len(known := np.sort(normalized[np.isfinite(normalized)])):
+                    inside = np.searchsorted(known, -2 * np.log1p(-percent / 100)) / len(known)
+                    axes.plot(percent, 100 * inside, color=colour, linewidth=1.8, label=label)
             axes.set(title="Covariance consistency", xlabel="confidence of the ellipse (%)", ylabel="% of truth inside")
             axes.set(xlim=(0, 100), ylim=(0, 100))
-            axes.legend(loc="upper left")
-        return _svg(figure, "distributions", "Distribution of errors, and covariance consistency")
+            axes.legend(loc="best")
+            yield _svg(figure, "consistency", "Covariance consistency")
+
+
+def _beside_truth(axes: Any, analysis: Analysis, title: str, estimated: Floats, true: Floats) -> None:
+    if analysis.errors and np.isfinite(true).any():
+        _line(axes, analysis.truth.time, analysis.truth.time, true, color=GREY, linewidth=3.5, label="truth")
+    _line(axes, analysis.track.time, analysis.track.time, estimated, color=BLUE, label="estimate")
+    axes.set_title(title)
+
+
+def _wrapped(angles: Floats) -> Floats:
+    """Within ±π, and with the pen lifted where it wraps."""
+    angles = np.angle(np.exp(1j * angles))
+    return np.where(np.abs(np.diff(angles, prepend=angles[:1])) > np.pi, np.nan, angles)
 
 
 def _time_axes(figure: Any, analysis: Analysis, count: int) -> list[Any]:

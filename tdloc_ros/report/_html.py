@@ -38,6 +38,20 @@ th, td { padding: 5px 10px; text-align: right; border-bottom: 1px solid var(--ru
 th { color: var(--muted); font-size: 13px; font-weight: 500 }
 tr > :first-child { text-align: left; padding-left: 0; white-space: pre-wrap }
 tr.marked { color: var(--orange); font-weight: 600 }
+.thirds { display: grid; gap: 4px 16px; grid-template-columns: repeat(auto-fill, minmax(min(300px, 100%), 1fr)) }
+section .pair { margin-bottom: 10px }
+details { margin-bottom: 14px; overflow-wrap: anywhere }
+summary { cursor: pointer; color: var(--blue); padding: 6px 0 }
+@media (max-width: 600px) {
+  main { padding: 16px 8px; gap: 10px; grid-template-columns: minmax(0, 1fr) }
+  h1 { font-size: 21px }
+  section, .tile { padding: 10px 12px }
+  .tiles, .pair { gap: 10px }
+  .tiles { grid-template-columns: 1fr 1fr }
+  th, td { padding: 5px; font-size: 13px }
+  th { white-space: normal }
+  tr > :first-child { position: sticky; left: 0; background: white }
+}
 """
 )
 
@@ -62,6 +76,16 @@ def section(heading: str, *markup: str) -> str:
 def side_by_side(*markup: str) -> str:
     """Cards in a row, where the window is wide enough."""
     return f'<div class="pair">{"".join(markup)}</div>\n'
+
+
+def thirds(markup: Iterable[str]) -> str:
+    """Small charts, as many to a row as fit."""
+    return f'<div class="thirds">{"".join(markup)}</div>\n'
+
+
+def folded(summary: str, *markup: str) -> str:
+    """What only some readers want."""
+    return f"<details><summary>{escape(summary)}</summary>{''.join(markup)}</details>"
 
 
 def paragraph(text: str) -> str:

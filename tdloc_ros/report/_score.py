@@ -3,14 +3,16 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.delay import predict
-from tdloc_ros.model.settings import Settings
-from tdloc_ros.report._run import Run, States
+from tdloc_ros.report._run import Run
+from tdloc_ros.report._states import States, interpolate
 
-_SAME_TIME = 1e-3  # s
-_LONGEST_STEP = 3.5  # usual intervals; nothing is interpolated across more
+_EXPLAINS = 0.75  # the error that is left after a shift of frame, over that before, for the shift to be believed
+_WIDE = 0.05  # of the site's width: the drive's radius, under which a lasting error would pass for a shift
+_FEWEST = 20  # estimates
 
 
 class Errors(NamedTuple):
@@ -19,64 +21,85 @@ class Errors(NamedTuple):
     time: Floats  # s
     position: Floats  # m, in 3-D as evo measures it; horizontal if either side has no z
     velocity: Floats  # m/s
-    heading: Floats  # rad
+    attitude: Floats  # (N, 3) rad
     normalized: Floats  # squared horizontal error over its covariance: chi-square with 2 degrees of freedom, if honest
+    normalized_velocity: Floats
+
+
+class FrameShift(NamedTuple):
+    """The rigid motion that takes the truth's frame onto the beacon table's."""
+
+    centre: Floats  # (3,) m, of the true drive
+    shift: Floats  # (3,) m, there
+    turn: float  # rad, about the vertical through it
+
+    def apply(self, truth: States) -> States:
+        """The truth in the table's frame."""
+        position = self._turned(truth.position - self.centre) + self.centre + self.shift
+        attitude = truth.attitude + np.array([self.turn, 0, 0])
+        return truth._replace(position=position, velocity=self._turned(truth.velocity), attitude=attitude)
+
+    def _turned(self, vectors: Floats) -> Floats:
+        flat = (vectors[:, 0] + 1j * vectors[:, 1]) * np.exp(1j * self.turn)
+        return np.column_stack([flat.real, flat.imag, vectors[:, 2]])
 
 
 def score(track: States, truth: States) -> Errors:
     """The errors of `track`, with the truth interpolated to its stamps."""
     true = interpolate(truth, track.time)
-    miss = track.position - true.position
-    (x, y, _), (xx, yy, xy) = miss.T, track.covariance.T
-    determinant = xx * yy - xy * xy
-    normalized = (yy * x * x - 2 * xy * x * y + xx * y * y) / np.where(determinant > 0, determinant, np.nan)
-    heading = np.abs(np.angle(np.exp(1j * (track.heading - true.heading))))
-    columns = track.time, magnitude(miss), magnitude(track.velocity - true.velocity), heading, normalized
-    return Errors(*(column[np.isfinite(x)] for column in columns))
+    miss, slip = track.position - true.position, track.velocity - true.velocity
+    turned = np.abs(np.angle(np.exp(1j * (track.attitude - true.attitude))))
+    normalized = _normalized(miss, track.covariance), _normalized(slip, track.velocity_covariance)
+    columns = track.time, magnitude(miss), magnitude(slip), turned, *normalized
+    return Errors(*(column[np.isfinite(miss[:, 0])] for column in columns))
 
 
-def interpolate(states: States, times: Floats) -> States:
-    """The states at other times, linearly; NaN beyond their ends and inside their gaps."""
-    if len(states.time) == 1:
-        states = States(states.time + np.array([0, _SAME_TIME]), *(np.repeat(each, 2, axis=0) for each in states[1:]))
-    known = states.time
-    if not len(known):
-        blank = np.full((len(times), 3), np.nan)
-        return States(times, blank, blank, blank[:, 0], blank)
-    after = np.clip(np.searchsorted(known, times), 1, len(known) - 1)
-    since, until = times - known[after - 1], known[after] - times
-    bridged = (since >= 0) & (until >= 0) & (since + until <= _LONGEST_STEP * np.median(np.diff(known)))
-    usable = bridged | (np.minimum(np.abs(since), np.abs(until)) <= _SAME_TIME)
-    share = np.where(usable, np.clip(since / (since + until), 0, 1), np.nan)
-
-    def blend(values: Floats) -> Floats:
-        return (values[after - 1].T * (1 - share) + values[after].T * share).T
-
-    heading = np.arctan2(blend(np.sin(states.heading)), blend(np.cos(states.heading)))
-    return States(times, blend(states.position), blend(states.velocity), heading, blend(states.covariance))
-
-
-def transducer_positions(states: States, settings: Settings) -> Floats:
-    """(N, 3). States with a heading are those of base_link; the rest are taken to be the transducer's own."""
-    arm = np.nan_to_num(complex(settings.offset_x, settings.offset_y) * np.exp(1j * states.heading))
-    positions = states.position + np.column_stack([arm.real, arm.imag, settings.offset_z * np.isfinite(states.heading)])
-    if settings.dimensions == 2:
-        positions[:, 2] = settings.height
-    return positions
+def find_shift(track: States, truth: States, site_width: float) -> FrameShift | None:
+    """The shift between the two frames, if that is most of the error. A survey or a calibration makes its own frame."""
+    true = interpolate(truth, track.time).position
+    known = np.isfinite(true[:, 0])
+    if known.sum() < _FEWEST:
+        return None
+    miss, true = np.nan_to_num(track.position - true)[known], np.nan_to_num(true[known])
+    usual = magnitude(miss) <= np.percentile(magnitude(miss), 90)  # a few wild estimates must not steer it
+    centre, shift = true[usual].mean(axis=0), miss[usual].mean(axis=0)
+    ours, theirs = ((points - centre)[usual, :2] @ [1, 1j] for points in (true + miss - shift, true))
+    frame = FrameShift(centre, shift, float(np.angle(np.vdot(theirs, ours))))
+    before, after = (np.median(score(track, each).position) for each in (truth, frame.apply(truth)))
+    return frame if after < _EXPLAINS * before and np.abs(theirs).mean() > _WIDE * site_width else None
 
 
 def true_residuals(run: Run, truth: States) -> Floats:
     """How many metres long each echo reads, against the true path at the configured speed; NaN without truth."""
     echoes = run.echoes
     sent, back = interpolate(truth, echoes.time), interpolate(truth, echoes.time + echoes.delay)
-    start, end = transducer_positions(sent, run.settings), transducer_positions(back, run.settings)
+    start, end = _transducers(run, sent), _transducers(run, back)
     # Between sparse samples, the truth's own velocity follows a bend better than their chord does.
     bend = np.nan_to_num(sent.velocity - (back.position - sent.position) / echoes.delay[:, None])
     velocity = (end - start) / echoes.delay[:, None] + bend
     anchor, latency = run.beacons.positions[echoes.beacon], run.beacons.latencies[echoes.beacon]
-    return (echoes.delay - predict(start, velocity, anchor, echoes.speed, latency).delay) * echoes.speed / 2
+    expected = predict(start, velocity, anchor, echoes.speed, latency, one_way=run.settings.one_way)
+    return (echoes.delay - expected.delay) * echoes.speed / 2
 
 
 def magnitude(vectors: Floats) -> Floats:
     """The length of each of (N, 3) vectors; horizontal where z is not known."""
     return np.hypot(np.hypot(vectors[:, 0], vectors[:, 1]), np.nan_to_num(vectors[:, 2]))
+
+
+def _transducers(run: Run, states: States) -> Floats:
+    """(E, 3), each echo's. States with a yaw are base_link's, and the rest those of a vehicle's only transducer."""
+    arms, has_yaw = run.arms[run.echoes.transducer], np.isfinite(states.attitude[:, :1])
+    turned = arms
+    if len(arms) and arms.any():
+        turned = Rotation.from_euler("ZYX", np.nan_to_num(states.attitude[:, [0, 2, 1]])).apply(arms)
+    positions = states.position + np.where(has_yaw, turned, 0 if len(run.arms) == 1 else np.nan)
+    if run.settings.dimensions == 2:
+        positions[:, 2] = run.settings.height + arms[:, 2] - run.arms[0, 2]
+    return positions
+
+
+def _normalized(miss: Floats, covariance: Floats) -> Floats:
+    (x, y, _), (xx, yy, xy) = miss.T, covariance.T
+    determinant = xx * yy - xy * xy
+    return (yy * x * x - 2 * xy * x * y + xx * y * y) / np.where(determinant > 0, determinant, np.nan)

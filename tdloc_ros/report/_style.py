@@ -64,7 +64,8 @@ def draw_beacons(axes: Any, beacons: Beacons, marked: Collection[str] = ()) -> N
     """Make `axes` a map of the site. Beacons at one spot share a label; in a crowd, only the `marked` get one."""
     x, y, _ = beacons.positions.T
     colours = [ORANGE if name in marked else INK for name in beacons.ids]
-    axes.scatter(x, y, s=55, marker="^", c=colours, edgecolors="white", linewidths=0.7, zorder=5, clip_on=False)
+    sizes = [55 if len(beacons) <= MOST_LABELS or name in marked else 16 for name in beacons.ids]
+    axes.scatter(x, y, s=sizes, marker="^", c=colours, edgecolors="white", linewidths=0.7, zorder=5, clip_on=False)
     spots: dict[tuple[float, float], list[str]] = {}
     for name, spot in zip(beacons.ids, zip(x, y, strict=True), strict=True):
         if len(beacons) <= MOST_LABELS or name in marked:

@@ -1,7 +1,7 @@
 """One self-contained HTML page on a run."""
 
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from datetime import datetime, timezone
 from pathlib import Path
 from typing import NamedTuple
@@ -12,19 +12,21 @@ from tdloc_ros.files.output import atomic_output
 from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.estimate import Estimate
-from tdloc_ros.model.inputs import NANOSECONDS, Ping, WheelOdometry
+from tdloc_ros.model.inputs import NANOSECONDS, Input
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.model.truth import TrueState
 from tdloc_ros.report import _charts as charts
 from tdloc_ros.report import _html as html
 from tdloc_ros.report._analysis import Analysis, analyse, position_sigma
-from tdloc_ros.report._findings import Finding, find
+from tdloc_ros.report._beacon_section import beacon_section
+from tdloc_ros.report._findings import ELLIPSE_95, Finding, find
 from tdloc_ros.report._run import replay_run
-from tdloc_ros.report._score import Errors
+from tdloc_ros.report._states import ANGLES
 from tdloc_ros.report._style import require_matplotlib
 from tdloc_ros.report._words import UNKNOWN, count, duration, length, number, share
 
 _MOST_GAPS = 10
+_MOST_LISTED = 9  # findings; the rest are folded
 _DATES = range(10**9, 10**10)  # s; stamps outside 2001 to 2286 are not dates
 
 
@@ -38,7 +40,7 @@ class Report(NamedTuple):
 def write_report(
     path: Path | str,
     beacons: Beacons,
-    inputs: Iterable[Ping | WheelOdometry],
+    inputs: Iterable[Input],
     settings: Settings | None = None,
     *,
     truth: Iterable[TrueState] = (),
@@ -52,17 +54,17 @@ def write_report(
     require_matplotlib()
     analysis = analyse(replay_run(beacons, inputs, settings or Settings()), truth, track)
     findings = find(analysis)
-    suspects = {finding.beacon for finding in findings if finding.beacon is not None}
-    listed = html.notices(finding[:3] for finding in findings) if findings else html.paragraph("Nothing stands out.")
+    suspects = {name for finding in analysis.run.findings for name in finding.beacons}
     body = [
         html.tiles(_headlines(analysis)),
-        html.section("Findings", listed),
+        _findings_section(findings),
         html.side_by_side(
             html.section("Track", charts.site_map(analysis, suspects)),
             html.section("Speed and uncertainty", charts.motion(analysis)),
         ),
-        _error_section(analysis, analysis.errors) if analysis.errors else "",
-        _beacon_section(analysis, suspects),
+        _attitude_section(analysis),
+        _error_section(analysis),
+        beacon_section(analysis, suspects),
         html.side_by_side(_gap_section(analysis), _settings_section(analysis.run.settings)),
     ]
     page = html.document(title, _subtitle(analysis, replayed=track is None), body)
@@ -98,58 +100,49 @@ def _headlines(analysis: Analysis) -> dict[str, str]:
     }
 
 
-def _error_section(analysis: Analysis, errors: Errors) -> str:
-    quantities = {"Position (m)": errors.position, "Velocity (m/s)": errors.velocity, "Heading (rad)": errors.heading}
+def _findings_section(findings: list[Finding]) -> str:
+    if not findings:
+        return html.section("Findings", html.paragraph("Nothing stands out."))
+    first, rest = ([each[:3] for each in part] for part in (findings[:_MOST_LISTED], findings[_MOST_LISTED:]))
+    return html.section(
+        "Findings", html.notices(first), html.folded(f"{len(rest)} more", html.notices(rest)) * bool(rest)
+    )
+
+
+def _attitude_section(analysis: Analysis) -> str:
+    drawn = list(charts.attitude(analysis))
+    return html.section("Attitude", html.thirds(drawn)) if drawn else ""
+
+
+def _error_section(analysis: Analysis) -> str:
+    errors, aligned = analysis.errors, analysis.aligned_errors
+    if not errors or not aligned:
+        return ""
+    quantities = {"Position (m)": errors.position, "Velocity (m/s)": errors.velocity}
+    if analysis.shift:
+        quantities["Position, aligned (m)"] = aligned.position
+    quantities |= {f"{name} (rad)": values for name, values in zip(ANGLES, errors.attitude.T, strict=True)}
     rows = [
         [name, *(f"{x:.6f}" for x in (_rms(known), known.mean(), *np.percentile(known, [50, 80, 95, 100])))]
         for name, values in quantities.items()
         if len(known := _known(values))
     ]
-    scored = f"{len(errors.time):,} of {count(len(analysis.track.time), 'estimate')} have truth. Nothing is aligned."
-    if len(normalized := _known(errors.normalized)):
-        scored += f" The horizontal NEES is {number(normalized.mean() / 2)} per degree of freedom; 1 is honest."
+    scored = f"{len(errors.time):,} of {count(len(analysis.track.time), 'estimate')} have truth. "
+    scored += "Consistency is judged with the two frames aligned." if analysis.shift else "Nothing is aligned."
+    consistency = [
+        [name, number(known.mean() / 2), share(float(np.mean(known <= ELLIPSE_95)))]
+        for name, normalized in (("Position", aligned.normalized), ("Velocity", aligned.normalized_velocity))
+        if len(known := _known(normalized))
+    ]
+    header = ["Horizontal consistency", "Squared error over variance (1 is honest)", "Inside the 95% ellipse"]
     return html.section(
         "Errors against the truth",
         html.paragraph(scored),
         html.table(["Error", "RMS", "Mean", "Median", "80%", "95%", "Largest"], rows),
-        charts.errors_over_time(analysis, errors),
-        charts.distributions(errors),
+        html.table(header, consistency) * bool(consistency),
+        html.side_by_side(*charts.errors_over_time(analysis, errors)),
+        html.thirds(charts.distributions(errors, aligned)),
     )
-
-
-def _beacon_section(analysis: Analysis, suspects: Collection[str]) -> str:
-    tally, biases = analysis.tally, analysis.biases
-    columns = (
-        analysis.run.beacons.ids,
-        tally.heard,
-        tally.rejected,
-        tally.residual,
-        biases.bias,
-        biases.sigma,
-        biases.noise,
-    )
-    rows = [
-        [name, share(heard), share(rejected), length(residual), length(bias), length(sigma), length(noise)]
-        for name, heard, rejected, residual, bias, sigma, noise in zip(*columns, strict=True)
-    ]
-    header = ["Beacon", "Pings answered", "Echoes rejected", "Median residual", "Bias", "± (1σ)", "Scatter"]
-    method = (
-        "measured against the truth" if analysis.against_truth else "fitted from the echoes, together with the track"
-    )
-    explanation = (
-        "Lengths are of range, positive where a beacon reads long. The median residual is the localizer's own, and "
-        f"can understate a bias, part of which moves the position instead. The bias is {method}"
-        f"{', after allowing for the speed of the signal' if biases.speed_error else ''}. tdloc calibrate removes it."
-    )
-    caption = (
-        f"Each echo against the {'truth' if analysis.against_truth else 'estimate'}: blue if accepted, orange if "
-        "rejected, and at the edge if beyond it. A dashed line is a clear bias."
-    )
-    if np.count_nonzero(tally.heard) > charts.MOST_PANELS:
-        caption += f" These are the {charts.MOST_PANELS} most doubtful beacons."
-    chart = charts.residuals(analysis, suspects)
-    parts = html.paragraph(explanation), html.table(header, rows, suspects), chart and html.paragraph(caption), chart
-    return html.section("Beacons", *parts)
 
 
 def _gap_section(analysis: Analysis) -> str:
@@ -165,7 +158,7 @@ def _settings_section(settings: Settings) -> str:
     rows = [
         [name, f"{getattr(settings, name)} {spec.unit}".strip()]
         for name, spec in settings.specs().items()
-        if name in ("propagation_speed", "delay_sigma") or getattr(settings, name) != spec.default
+        if name == "propagation_speed" or getattr(settings, name) != spec.default
     ]
     return html.section("Settings", html.paragraph("The rest are defaults."), html.table(["Setting", "Value"], rows))
 

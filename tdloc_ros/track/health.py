@@ -1,4 +1,4 @@
-"""Recent statistics of a localizer's updates, and the beacons that they put under suspicion."""
+"""Recent statistics of a localizer's updates, and the beacons that the diagnosis suspects by them."""
 
 import math
 from collections import deque
@@ -6,12 +6,14 @@ from itertools import pairwise
 from statistics import fmean, median
 from typing import NamedTuple
 
+from tdloc_ros._diagnose.recent import Recent
+from tdloc_ros._diagnose.suspects import judge_beacons
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.inputs import NANOSECONDS
 from tdloc_ros.model.update import EchoOutcome, Update
 
 _MEMORY = 100  # pings, and echoes of each beacon
-_ENOUGH = 10  # echoes, before a beacon is judged
+_LEAST_SPREAD = 1e-3  # m, where no track has learnt the noise
 
 
 class BeaconHealth(NamedTuple):
@@ -36,6 +38,7 @@ class Health:
     """Keeps the last 100 pings, and the last 100 echoes of each beacon. `add` is cheap; `summary` does the work."""
 
     def __init__(self, beacons: Beacons) -> None:
+        self._beacons, self._recent = beacons, Recent()
         self._pings: deque[Update] = deque(maxlen=max(_MEMORY, 4 * len(beacons)))  # room for polling rounds
         self._echoes: dict[str, deque[EchoOutcome]] = {name: deque(maxlen=_MEMORY) for name in beacons.ids}
 
@@ -44,6 +47,7 @@ class Health:
         if update.lazy_fix is None:
             return
         self._pings.append(update)
+        self._recent.observe(update)
         for echo in update.echoes:
             if not math.isnan(echo.residual):
                 self._echoes[echo.beacon].append(echo)
@@ -51,6 +55,7 @@ class Health:
     def reset(self) -> None:
         """Forget everything."""
         self._pings.clear()
+        self._recent = Recent()
         for echoes in self._echoes.values():
             echoes.clear()
 
@@ -70,7 +75,7 @@ class Health:
         }
         fixes = [update.lazy_fix.solved for update in self._pings if update.lazy_fix]
         certified = _mean([fix.evidence.certified for fix in fixes if fix and fix.evidence])
-        return Summary(len(self._pings), self._ping_rate(), certified, beacons, self._suspects(beacons))
+        return Summary(len(self._pings), self._ping_rate(), certified, beacons, self._suspects())
 
     def _ping_rate(self) -> float:
         """From the median interval, which neither a gap nor a wild stamp moves."""
@@ -78,27 +83,15 @@ class Health:
         intervals = [later - earlier for earlier, later in pairwise(stamps)]
         return NANOSECONDS / median(intervals) if intervals else math.nan
 
-    def _suspects(self, beacons: dict[str, BeaconHealth]) -> dict[str, str]:
-        """Beacons that stand out from the others: often rejected, biased, or silent."""
-        judged = {name: echoes for name, echoes in self._echoes.items() if len(echoes) >= _ENOUGH}
-        if not judged:
-            return {}
-        bias = {name: median(echo.residual for echo in echoes) for name, echoes in judged.items()}
-        scatter = 1.48 * median(abs(echo.residual - bias[name]) for name in judged for echo in judged[name])
-        usually_rejected = median(beacons[name].rejected for name in judged)
-
-        suspects = {}
-        for name in sorted(judged, key=lambda name: (-round(beacons[name].rejected, 1), -abs(bias[name]))):
-            reasons = []
-            if beacons[name].rejected > usually_rejected + 0.3:
-                reasons.append(f"has {beacons[name].rejected:.0%} of its echoes rejected")
-            if abs(bias[name]) > max(2 * scatter, 1e-3):
-                reasons.append(f"reads {abs(bias[name]):.2g} m {'long' if bias[name] > 0 else 'short'}")
-            if reasons and beacons[name].heard:
-                suspects[name] = " and ".join(reasons)
-        if len(self._pings) == self._pings.maxlen and any(beacon.heard for beacon in beacons.values()):
-            suspects.update({name: "is silent" for name, beacon in beacons.items() if not beacon.heard})
-        return suspects
+    def _suspects(self) -> dict[str, str]:
+        updates = list(self._recent.updates)
+        errors = updates[-1].errors if updates else None
+        findings = judge_beacons(updates, self._beacons, max(errors.sizes[:2]) if errors else _LEAST_SPREAD)
+        return {
+            name: each.text.removeprefix(f"{name} ") + f" ({each.evidence})" * (each.cause != "silent")
+            for each in findings
+            for name in each.beacons
+        }
 
 
 def _mean(values: list[float]) -> float:

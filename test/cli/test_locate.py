@@ -1,4 +1,6 @@
+import importlib.util
 import random
+import re
 from pathlib import Path
 
 import numpy as np
@@ -92,11 +94,12 @@ def test_bad_echoes_are_summed_up_by_cause(tdloc, flag):
     spoilt = {"b1": ["b1", "nan"], "b2": ["b02", "0.03"]}
     rewrite_delays(lambda rows: ([row[0], *spoilt.get(row[1], row[1:3]), *row[3:]] for row in rows))
     result = tdloc(f"{LOCATE} {flag} -o track.csv")
-    not_finite, unknown, ids = sorted(result.err.splitlines(), key=lambda line: ("ids" in line, line))
+    not_finite, unknown, ids, *silent = result.err.splitlines()
+    assert all("is silent" in line for line in silent)
     assert (result.code, len(positions("track.csv")) >= 27) == (0, True)
     assert not_finite.startswith("tdloc: warning: not finite, 30 times, first at 1000 s: dropped echo from b1")
     assert "unknown beacon, 30 times" in unknown
-    assert "unknown ids 'b02'; the beacon table has 'b1', 'b2'" in ids
+    assert "unknown ids 'b02': the beacon table has 'b1', 'b2'" in ids
 
 
 @pytest.mark.parametrize("flag", ["", "--no-tracking", "--smooth"])
@@ -105,8 +108,20 @@ def test_a_run_with_no_estimate_says_why_and_fails(tdloc, flag):
     Path("track.csv").write_text("old")
     result = tdloc(f"{LOCATE} {flag} -o track.csv --force")
     assert (result.code, Path("track.csv").read_text()) == (1, "old")
-    assert "looks like milliseconds" in result.err
+    assert "the delays are in milliseconds" in result.err
     assert "error: none of the 30 pings gave a position" in result.err
+
+
+@pytest.mark.parametrize("flag", ["", "--smooth"])
+def test_a_track_from_a_wrong_table_is_refused_whole_with_the_reports_verdict(tdloc, flag):
+    Path("room.csv").write_text("id,x,y,z\na,0,0,2.5\nb,9,0.5,2.5\nc,7,7.5,2.5\nd,0.5,5.5,2.5\n")
+    tdloc("simulate --beacons room.csv --height 0.6 --duration 12 --odometry-rate 0 -o room")
+    result = tdloc(f"locate room --beacons room.csv {flag} -o track.csv")
+    [line] = result.err.splitlines()
+    assert (result.code, Path("track.csv").exists()) == (1, False)
+    verdict = re.search(r"ransducer's height is 0\.\d+ m, not 0 m", line)[0]
+    if not flag and importlib.util.find_spec("matplotlib"):
+        assert verdict in tdloc("report room --beacons room.csv").out
 
 
 def test_wheel_odometry_on_another_clock_is_pointed_out(tdloc):

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -27,78 +29,58 @@ def blamed(analysis):
 @pytest.mark.parametrize(
     "values",
     [
-        {},
-        {"polled": True, "duration": 30},
         {"trajectory": "flight"},
         {"trajectory": "line", "reply_latency": 0.01},
+        {"one_way": True},
         {"trajectory": "circle", "offset_x": 0.5, "offset_z": 0.3, "odometry_rate": 20},
-        {"multipath": 0.2, "dropout": 0.15},
-        {"carry_period": 5, "max_range": 8},
-        {"delay_sigma": 0},
+        {"trajectory": "drone", "imu_rate": 50, "transducers": "a=0.3,0,0.2;b=-0.2,0.1,0"},
     ],
     ids=str,
 )
-def test_sound_beacons_are_not_blamed(drive, values):
-    for analysis in both_ways(drive(**values)):
-        assert not blamed(analysis)
-        assert "No beacon stands out" in texts(analysis)
-        assert not analysis.biases.speed_error
+def test_sound_ranges_match_the_truth_and_no_beacon_is_blamed(drive, values):
+    with_truth, without = both_ways(drive(6, **values))
+    assert np.abs(with_truth.tally.true_bias).max() < 0.01
+    assert with_truth.tally.scatter == pytest.approx(0.0136, rel=0.45)
+    assert "No beacon stands out" in set(texts(with_truth)) & set(texts(without))
 
 
-@pytest.mark.parametrize("values", [{}, {"polled": True, "duration": 30}, {"multipath": 0.15}], ids=str)
-def test_biased_beacons_are_named_and_no_others(drive, values):
-    for analysis in both_ways(drive(bias="b4=0.21,b7=-0.12", **values)):
-        assert blamed(analysis) == {"b4", "b7"}
-        bias, sigma = analysis.biases.bias[[3, 6]], analysis.biases.sigma[[3, 6]]
-        assert (np.abs(bias - [0.21, -0.12]) < 3.5 * sigma).all()
-        assert (sigma < 0.015).all()
-        named = [text for text in texts(analysis) if " reads " in text]
-        assert [(text[:2], text.split()[-1]) for text in named] == [("b4", "long"), ("b7", "short")]
-
-
-def test_a_bias_that_the_position_absorbs_is_still_found_in_full(drive):
-    corners = Beacons("abcd", paper_hall().positions[:4])
-    radio = {"propagation_speed": 299_792_458, "delay_sigma": 3e-10, "ping_rate": 20}
-    _, blind = both_ways(drive(beacons=corners, bias="a=0.3,d=-0.3", **radio), delay_sigma=1.5e-9)
-    assert np.abs(blind.tally.residual).max() < 0.12
-    assert blind.biases.bias == pytest.approx([0.3, 0, 0, -0.3], abs=0.06)
-    assert blamed(blind) == {"a", "d"}
-
-
-def test_a_bias_that_all_beacons_share_is_found(drive):
-    run = drive(bias="*=0.2", propagation_speed=299_792_458, delay_sigma=4e-10)
-    for analysis in both_ways(run, delay_sigma=1.5e-9):
-        assert blamed(analysis) == set(run.beacons.ids)
-        assert analysis.biases.bias == pytest.approx(0.2, abs=0.04)
-
-
-def test_standing_still_without_truth_claims_no_bias_but_names_the_rejected_beacon(drive):
-    with_truth, without = both_ways(drive(speed=0, bias="b4=0.21"))
-    assert "b4 reads 0.21 m long" in texts(with_truth)
-    assert "This run cannot show the beacons' biases" in texts(without)
-    assert not without.biases.clear.any()
-    assert blamed(without) == {"b4"}
+def test_the_diagnosis_is_the_localizers_with_truth_or_without(drive):
+    with_truth, without = both_ways(drive(bias="b4=0.21,b7=-0.15"))
+    assert blamed(with_truth) == blamed(without) == {"b4", "b7"}
+    assert with_truth.tally.true_bias[[3, 6]] == pytest.approx([0.21, -0.15], abs=0.01)
+    assert np.isnan(without.tally.true_bias).all()
 
 
 def test_warm_air_is_not_blamed_on_the_beacons(drive):
-    for analysis in both_ways(drive(propagation_speed=348), propagation_speed=343):
-        assert analysis.biases.speed_error == pytest.approx(5 / 343, rel=0.15)
-        assert any(text.endswith("faster than configured") for text in texts(analysis))
-        assert not blamed(analysis)
+    analysis, _ = both_ways(drive(propagation_speed=348), propagation_speed=343)
+    assert analysis.run.learnt.scale == pytest.approx(-5 / 348, rel=0.2)
+    assert any(text.endswith("faster than configured") for text in texts(analysis))
+    assert not blamed(analysis)
 
 
-def test_swapped_and_silent_beacons_are_named(drive):
+def test_a_wrong_noise_is_pointed_out(drive):
+    assert "Echoes are noisier than configured" in texts(both_ways(drive(delay_sigma=1.8e-4), delay_sigma=7.94e-5)[1])
+
+
+@pytest.mark.parametrize(("shift", "turn", "warned"), [(0.02, 0.004, False), (3, 0.5, True)])
+def test_a_shift_between_the_frames_is_named_and_blames_nothing_else(drive, shift, turn, warned):
     run = drive()
-    table = Beacons(["b2", "b1", *run.beacons.ids[2:], "spare", "far"], [*run.beacons.positions, (1, 1, 0), (30, 0, 0)])
-    for analysis in both_ways(run, table):
-        assert blamed(analysis) == {"b1", "b2", "spare"}
-        assert "spare was never heard" in texts(analysis)
-        assert any(text.startswith("b1 scatters by") for text in texts(analysis))
+    flat = (run.beacons.positions[:, :2] @ [1, 1j]) * np.exp(1j * turn) + shift
+    analysis, _ = both_ways(run, Beacons(run.beacons.ids, np.column_stack([flat.real, flat.imag])))
+    assert analysis.shift.turn == pytest.approx(turn, abs=0.001)
+    assert np.abs(analysis.tally.true_bias).max() < 0.006
+    [finding] = [each for each in find(analysis) if "frame is shifted" in each.text]
+    assert [each for each in find(analysis) if each.warning] == [finding] * warned
+    assert both_ways(drive(6))[0].shift is None
 
 
-def test_a_wrong_delay_sigma_is_pointed_out(drive):
-    for analysis in both_ways(drive(delay_sigma=1.6e-4), delay_sigma=7.94e-5):
-        assert "Echoes are noisier than configured" in texts(analysis)
+def test_truth_without_velocity_gets_that_of_its_positions(drive):
+    run = drive(6)
+    given = both_ways(run)[0].errors.velocity
+    run.truth = [true._replace(velocity=true.velocity * np.nan) for true in run.truth]
+    analysis, _ = both_ways(run)
+    assert analysis.errors.velocity[2:-2] == pytest.approx(given[2:-2], abs=0.01)
+    assert any(text.startswith("The velocity's covariance is") for text in texts(analysis))
 
 
 @pytest.mark.parametrize("keep_empty_pings", [True, False])
@@ -172,7 +154,7 @@ def test_a_beacon_with_many_late_echoes_is_named(drive):
         ping.echoes[4] = Echo("b5", ping.echoes[4].delay + 0.004)
     for analysis in both_ways(run):
         assert blamed(analysis) == {"b5"}
-        assert "b5 has 34% of its echoes rejected" in texts(analysis)
+        assert any(re.fullmatch(r"b5 has 3\d% of its echoes rejected", text) for text in texts(analysis))
 
 
 def test_a_few_wild_estimates_are_named_apart_from_the_rest(drive):

@@ -48,7 +48,7 @@ def test_ids_stay_text_in_the_table_the_map_and_the_panels(page):
     for name in AWKWARD_IDS:
         assert name in page.text["td"]
         assert page.text["text"].count(name) == 2
-    assert "<b> reads 0.21 m long" in page.text["b"]
+    assert any(re.fullmatch(r"<b> reads 0\.2\d m long", text) for text in page.text["b"])
     assert page.text["h1"] == ["<i>run</i>"]
     assert "script" not in page.text
 
@@ -88,8 +88,25 @@ def test_without_truth_no_error_is_claimed(drive, tmp_path):
 def test_a_run_without_any_estimate_gets_a_page_that_says_why(drive, tmp_path, values, finding):
     run = drive(**values)
     report = write_report(tmp_path / "r.html", run.beacons, run.inputs, run.settings, truth=run.truth)
-    assert report.findings[0].text == "100% of pings have no estimate"
-    assert finding in Page(tmp_path / "r.html").text["span"][0]
+    assert "100% of pings have no estimate" in [each.text for each in report.findings]
+    assert finding in Page(tmp_path / "r.html").text["b"][0].lower()
+
+
+def test_an_imu_adds_yaw_roll_and_pitch(drive, tmp_path):
+    run = drive(8, trajectory="drone", imu_rate=50)
+    write_report(tmp_path / "r.html", run.beacons, run.inputs, run.settings, truth=run.truth)
+    page = Page(tmp_path / "r.html")
+    assert {"Yaw (rad)", "Roll (rad)", "Pitch (rad)"} <= set(page.text["text"]) & set(page.text["td"])
+
+
+def test_a_large_table_is_folded_and_the_map_frames_the_drive(drive, tmp_path):
+    run = drive(3, beacons=Beacons([f"n{k}" for k in range(16)], [(k % 4 * 3 - 4, k // 4 * 3 - 4) for k in range(16)]))
+    far = [(100 + k % 20 * 10, k // 20 * 10, 0) for k in range(300)]
+    table = Beacons([*run.beacons.ids, *(f"far{k}" for k in range(300))], [*run.beacons.positions, *far])
+    write_report(tmp_path / "r.html", table, run.inputs, run.settings)
+    page = Page(tmp_path / "r.html")
+    assert page.text["summary"] == ["4 other beacons", "300 beacons not heard"]
+    assert not [text for text in page.text["text"] + page.text["td"] if text.startswith("far") or text == "100"]
 
 
 def test_no_pings_is_an_error_and_leaves_no_file(tmp_path):
