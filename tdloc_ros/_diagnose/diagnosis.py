@@ -120,7 +120,8 @@ class Diagnosis:
         doubtful = doubtful and (schedule.take_turn("table", 0, 1.3 if last else 1.9) or pressing)
         # A lag has no symptom, so wheels and IMU are held against the echoes now and then in any case.
         compare = settings.tracking and bool(recent.wheels or recent.imu)
-        compare = compare and (schedule.take_turn("motion", 0 if last else 250, 1.5 if last else 4) or self._slipping())
+        first, growth = (0, 1.5) if self._slipping() else (0, 2.0) if last else (250, 4.0)
+        compare = compare and schedule.take_turn("motion", first, growth)
 
         stamps = judge_resolution(pings)
         rounds = gather(pings, self._beacons, settings) if doubtful or compare or needs_unit_check(pings) else None
@@ -142,7 +143,7 @@ class Diagnosis:
 
     def _compare_motion(self, rounds: Rounds) -> None:
         settings, recent = self._settings, self._recent
-        path = trace(rounds, self._beacons, settings, recent.updates[-1].errors)
+        path = trace(rounds, self._beacons, settings)
         if recent.wheels:
             mount, lever = recent.mounts.get(rounds.transducer), complex(settings.offset_x, settings.offset_y)
             lever = complex(*mount.position[:2]) if mount and not (lever and len(recent.mounts) == 1) else lever

@@ -9,8 +9,7 @@ import numpy as np
 from tdloc_ros._diagnose.finding import Finding
 from tdloc_ros._diagnose.multilateration import Geometry, solve
 from tdloc_ros._diagnose.rounds import Rounds
-from tdloc_ros.model._range_error import LearntErrors
-from tdloc_ros.model.arrays import Floats
+from tdloc_ros.model.arrays import Floats, Mask
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.inputs import NANOSECONDS
 from tdloc_ros.model.settings import Settings
@@ -32,12 +31,11 @@ class Path(NamedTuple):
         return float(np.median(np.linalg.norm(np.diff(self.position, 3, axis=0), axis=1))) / math.sqrt(20) + 1e-4
 
 
-def trace(rounds: Rounds, beacons: Beacons, settings: Settings, errors: LearntErrors | None) -> Path:
+def trace(rounds: Rounds, beacons: Beacons, settings: Settings) -> Path:
     """From the rounds since the clock last jumped back, less those in which too few echoes agree."""
     rounds = rounds.take(np.flatnonzero(_since_jump(rounds.time))).sample(_MOST)
     ranges, time = rounds.ranges(beacons, settings)
-    ranges -= errors.offset if errors else 0  # the scale is fitted anew, since wheels had a say in the tracker's
-    geometry = Geometry(beacons.positions[rounds.beacon], ranges, rounds.noise, settings.height, "scale")
+    geometry = Geometry(beacons.positions[rounds.beacon], ranges, rounds.noise, settings.height, "offset")
     [solution] = solve([geometry], rounds.heard, settings, steps=3)
     agree = (rounds.heard & (np.abs(solution.residual) < 4 * solution.misfit)).sum(axis=1) > settings.dimensions
     time, rows = np.unique(time[agree], return_index=True)
@@ -52,7 +50,7 @@ def readings(stamps_ns: Sequence[int], values: Floats, origin_ns: int) -> tuple[
     return time, values[kept][rows]
 
 
-def covered(time: Floats, sensor: Floats, margin: float) -> Floats:
+def covered(time: Floats, sensor: Floats, margin: float) -> Mask:
     """Which times have readings for `margin` seconds either side, with no gap of a second."""
     gaps = np.append(0, np.cumsum(np.diff(sensor) > 1))
     within = (time > sensor[0] + margin) & (time < sensor[-1] - margin)
@@ -72,6 +70,6 @@ def lag_finding(lag: float, sensor: str, evidence: str, settings: Settings) -> F
     return Finding("lag", text, evidence, advice)
 
 
-def _since_jump(time: Floats) -> Floats:
+def _since_jump(time: Floats) -> Mask:
     jumps = np.flatnonzero(np.diff(time) < -1)
     return np.arange(len(time)) > (jumps[-1] if len(jumps) else -1)

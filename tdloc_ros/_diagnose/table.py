@@ -107,7 +107,9 @@ class TableCheck:
         if trials and trials[0].odds > needed:
             best, *rest = trials
             evidence = _evidence(as_given, best.solution, sample)
-            twins = [each for each in rest if len(each.moves) == len(best.moves) == 2 and each.odds > best.odds - _LIKELY]
+            twins = [
+                each for each in rest if len(each.moves) == len(best.moves) == 2 and each.odds > best.odds - _LIKELY
+            ]
             if twins:
                 evidence += f"; by symmetry, a swap of {listed(twins[0].finding.beacons)} fits as well"
             self._held = best._replace(finding=best.finding._replace(evidence=evidence))

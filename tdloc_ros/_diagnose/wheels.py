@@ -25,7 +25,7 @@ _USUAL = np.array([0.0, 0.05, 0.05, 0.03, 0, 0, 0])  # how far off sound wheels 
 _PIECES = 3  # at least, in which the vehicle moves
 _LEG = 4  # pieces that share a turn; on its own, a piece of an arc fits at any lag
 _SURE = 10.0  # times as much gained in some pieces as is lost in the others
-_LEAST_SCALE = 0.15  # the tracker learns less than this, and radio ranges are themselves up to 7% off
+_LEAST_SCALE = 0.2  # the tracker learns less than this, and radio ranges are themselves up to 7% off
 
 
 class _Fit(NamedTuple):

@@ -1,15 +1,18 @@
 """Sum up a run for the user: the diagnosis, and a line for each other cause of trouble."""
 
 import logging
+from collections import Counter
 from collections.abc import Iterable, Iterator
 
 from tdloc_ros._diagnose import Finding, ProblemCounts
+from tdloc_ros._diagnose.finding import listed
 from tdloc_ros.model.errors import InputError
-from tdloc_ros.model.inputs import Input, Ping, WheelOdometry
+from tdloc_ros.model.inputs import Imu, Input, Ping, WheelOdometry
 from tdloc_ros.model.update import Update
 
 _log = logging.getLogger(__name__)
 
+_NAMES = {Ping: "pings", WheelOdometry: "wheel odometry readings", Imu: "IMU readings"}
 _MOST_FINDINGS = 12  # in a terminal; the report has them all
 _WORRYING_SHARE = 0.1  # of the pings with no estimate; a few are usual while a track starts
 _WHOLLY = 0.5  # of the pings withheld, from which the estimates before a fault was found are not worth having
@@ -19,15 +22,24 @@ class Tally:
     """Counts what goes into the localizer and what comes out, in bounded memory."""
 
     def __init__(self) -> None:
-        self.pings = self.wheel_readings = 0
+        self._inputs: Counter[type] = Counter()
         self._problems = ProblemCounts()
         self._findings: dict[tuple[str, tuple[str, ...]], Finding] = {}
+
+    @property
+    def pings(self) -> int:
+        """How many there were."""
+        return self._inputs[Ping]
+
+    @property
+    def inputs(self) -> str:
+        """In words: `30 pings and 150 wheel odometry readings`."""
+        return listed([f"{self._inputs[kind]} {name}" for kind, name in _NAMES.items() if self._inputs[kind]])
 
     def count_inputs(self, inputs: Iterable[Input]) -> Iterator[Input]:
         """Pass the inputs through."""
         for item in inputs:
-            self.pings += isinstance(item, Ping)
-            self.wheel_readings += isinstance(item, WheelOdometry)
+            self._inputs[type(item)] += 1
             yield item
 
     def count_updates(self, updates: Iterable[Update]) -> Iterator[Update]:

@@ -63,8 +63,7 @@ def run(arguments: argparse.Namespace) -> int:
         write_recording(arguments.output, by_time(recording.read(TrueState), estimates()), format)
     else:
         write_track(arguments.output, estimates(), format)
-    wheels = f" and {tally.wheel_readings} wheel odometry readings" if tally.wheel_readings else ""
-    options.sum_up(arguments.output, f"{written} estimates from {tally.pings} pings{wheels}")
+    options.sum_up(arguments.output, f"{written} estimates from {tally.inputs}")
     return 0
 
 

@@ -21,6 +21,7 @@ from tdloc_ros.report._words import share
 _HALF, _THIRD = 4.8, 3.6  # inches of width
 _DENSE = 2000  # points in a line
 _MOST_GAPS = 60
+_CROWD = 20  # beacons, whose labels fit on a map of this size
 
 
 def site_map(analysis: Analysis, suspects: Collection[str]) -> str:
@@ -35,7 +36,10 @@ def site_map(analysis: Analysis, suspects: Collection[str]) -> str:
         _line(axes, track.time, *track.position[:, :2].T, color=BLUE, linewidth=1, label="estimate")
         axes.plot(*track.position[:1, :2].T, "o", color=BLUE, markerfacecolor="white", label="start")
         draw_beacons(
-            axes, Beacons([beacons.ids[at] for at in np.flatnonzero(matter)], beacons.positions[matter]), suspects
+            axes,
+            Beacons([beacons.ids[at] for at in np.flatnonzero(matter)], beacons.positions[matter]),
+            suspects,
+            _CROWD,
         )
         framed = axes.dataLim.frozen()
         axes.plot(*beacons.positions[~matter, :2].T, "^", color=GREY, markersize=4, rasterized=len(beacons) > _DENSE)

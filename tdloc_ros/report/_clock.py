@@ -8,6 +8,7 @@ import numpy as np
 
 from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.inputs import NANOSECONDS
+from tdloc_ros.track._order.timeline import is_out_of_line
 
 JUMP_NS = NANOSECONDS  # a longer step back is a clock that restarted
 _REMOTE_NS = 86_400 * NANOSECONDS  # sorting puts a wild stamp at one end, at least this far from the rest
@@ -34,4 +35,4 @@ def time_axis(stamps_ns: Sequence[int]) -> tuple[list[int], Floats]:
 def _is_stray(before_ns: int | None, stamp_ns: int, after_ns: int | None) -> bool:
     if before_ns is None or after_ns is None:
         return any(abs(stamp_ns - other_ns) > _REMOTE_NS for other_ns in (before_ns, after_ns) if other_ns is not None)
-    return before_ns - JUMP_NS <= after_ns and not before_ns - JUMP_NS <= stamp_ns <= after_ns + JUMP_NS
+    return is_out_of_line(before_ns, stamp_ns, after_ns, JUMP_NS)

@@ -60,15 +60,15 @@ def literal(name: str) -> str:
     return (printable if len(name) <= _LONGEST_LABEL else printable[: _LONGEST_LABEL - 1] + "…").replace("$", r"\$")
 
 
-def draw_beacons(axes: Any, beacons: Beacons, marked: Collection[str] = ()) -> None:
+def draw_beacons(axes: Any, beacons: Beacons, marked: Collection[str] = (), crowd: int = MOST_LABELS) -> None:
     """Make `axes` a map of the site. Beacons at one spot share a label; in a crowd, only the `marked` get one."""
     x, y, _ = beacons.positions.T
     colours = [ORANGE if name in marked else INK for name in beacons.ids]
-    sizes = [55 if len(beacons) <= MOST_LABELS or name in marked else 16 for name in beacons.ids]
+    sizes = [55 if len(beacons) <= crowd or name in marked else 16 for name in beacons.ids]
     axes.scatter(x, y, s=sizes, marker="^", c=colours, edgecolors="white", linewidths=0.7, zorder=5, clip_on=False)
     spots: dict[tuple[float, float], list[str]] = {}
     for name, spot in zip(beacons.ids, zip(x, y, strict=True), strict=True):
-        if len(beacons) <= MOST_LABELS or name in marked:
+        if len(beacons) <= crowd or name in marked:
             spots.setdefault(spot, []).append(name)
     backing = {"boxstyle": "round,pad=0.12", "facecolor": "white", "edgecolor": "none", "alpha": 0.75}
     for spot, names in spots.items():
