@@ -10,7 +10,7 @@ from tdloc_ros.model.update import Update
 
 _SYMPTOMS = {  # by a finding's cause, the problems that it accounts for
     **dict.fromkeys(["table unit", "delay unit", "medium"], ("too long", "too short", "under latency", "restart")),
-    **dict.fromkeys(["swap", "height", "offset", "lag", "wheels"], ("restart",)),
+    **dict.fromkeys(["swap", "height", "floor", "offset", "lag", "wheels"], ("restart",)),
     "stamps": ("repeat", "duplicate", "too many echoes", "restart"),
     "wheel odometry clock": ("odometry time",),
 }

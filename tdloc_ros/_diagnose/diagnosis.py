@@ -26,6 +26,7 @@ _ECHO = 50  # pings, for which one of the tracker's problems stays a finding
 _PATIENCE = 20  # pings with no estimate, which a start may take
 _MISSING = 0.1  # of a recording's pings with no estimate, before that needs a reason
 _MAY_END = {"stamps", "delay unit", "swap"}  # with a new driver, or out of those beacons' reach
+_PASSING = {"no position", "silent"}  # happen at a start or behind a wall, so they count only while they hold
 _HISTORY = 200  # findings
 _INDEPENDENT = {"unknown ids", "stale", "wheel odometry clock", "IMU clock"}  # no wrong table or stamp causes these
 
@@ -184,7 +185,7 @@ class Diagnosis:
         self.discredited = any(finding.discredits for finding in self.findings)
         for key, finding in current.items():
             vague = finding in relayed and key in self._history  # it must not replace the cause that was named
-            if finding.warning and not (vague or _is_absence(finding)) and len(self._history) < _HISTORY:
+            if finding.warning and not (vague or finding.cause in _PASSING) and len(self._history) < _HISTORY:
                 self._history[key] = finding
 
 

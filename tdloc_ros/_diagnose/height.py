@@ -99,7 +99,7 @@ def _describe(shape: str, position: Floats, beacon_z: Floats, stated: float) -> 
         if shape == "slope":
             plane = np.column_stack([position[:, :2] - position[0, :2], np.ones(len(z))])
             text += f" on a slope of {math.hypot(*np.linalg.lstsq(plane, z, rcond=None)[0][:2]):.1%}"
-        return Finding("height", text, "", "set dimensions to 3")
+        return Finding("floor", text, "", "set dimensions to 3")
     if np.abs(beacon_z - stated).max() < _LEAST:
         text = f"the transducer's height is {abs(z[0] - stated):.2f} m from the beacons', not level with them"
         return Finding("height", text, "", "give each beacon's z in the table, and set height")

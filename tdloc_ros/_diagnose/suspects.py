@@ -17,6 +17,7 @@ _ENOUGH = 12  # echoes, before a beacon is judged
 _STANDS_OUT = 7.0  # times the spread of all residuals; a few beacons with lasting errors show that spread poorly
 _MORE_REJECTED = 0.25  # of its echoes, beyond the typical beacon's share
 _MANY_REJECTED = 0.05  # far more than the tail of the noise
+_GROSS = 100.0  # times that spread: no latency or obstacle does this
 _STRETCHES = 8  # of the pings, in each of which a silent beacon is looked for
 _MAD_TO_SIGMA = 1.48
 
@@ -72,6 +73,7 @@ def _describe(name: str, echoes: list[EchoOutcome], rejected: float, usual: floa
     if abs(bias) > max(2 * scatter, 2 * spread):
         text, advice = f"reads {length(abs(bias))} {'long' if bias > 0 else 'short'}", "run tdloc calibrate"
         advice += ", unless something blocks its path" * (bias > 0)
+        advice = advice if abs(bias) < _GROSS * spread else "check its id, and its row in the beacon table"
     elif scatter > _STANDS_OUT * spread:
         jumps = median([abs(after.residual - before.residual) for before, after in pairwise(echoes)])
         text = f"scatters by {length(scatter)}"
@@ -89,7 +91,9 @@ def _describe(name: str, echoes: list[EchoOutcome], rejected: float, usual: floa
 def _silent(updates: Sequence[Update], beacons: Beacons) -> Iterator[Finding]:
     """Those never heard, although for most of the time they were nearer than some that were."""
     heard = {echo.beacon for update in updates[len(updates) // 5 :] for echo in update.echoes}
-    located = [(update.estimate.position, update.echoes) for update in updates if update.estimate]
+    located = [
+        (each.estimate.position, [echo for echo in each.echoes if echo.accepted]) for each in updates if each.estimate
+    ]
     if len(heard) == len(beacons) or len(located) < _STRETCHES:
         return
     in_reach = np.zeros(len(beacons))

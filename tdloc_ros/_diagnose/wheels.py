@@ -45,7 +45,7 @@ def judge_wheels(
     if drive.pieces < _PIECES:
         return held
     sound = drive.fit(_NOMINAL, [])
-    if np.median(sound.miss) < drive.jitter:
+    if np.percentile(sound.miss, 80) < 2 * drive.jitter:  # white noise alone makes it 1.5
         return None
 
     trials = [(drive.fit(start, free), free) for start, free in drive.faults()]

@@ -15,7 +15,8 @@ _log = logging.getLogger(__name__)
 _NAMES = {Ping: "pings", WheelOdometry: "wheel odometry readings", Imu: "IMU readings"}
 _MOST_FINDINGS = 12  # in a terminal; the report has them all
 _WORRYING_SHARE = 0.1  # of the pings with no estimate; a few are usual while a track starts
-_WHOLLY = 0.5  # of the pings withheld, from which the estimates before a fault was found are not worth having
+_LOCAL = "swap", "floor"  # may spoil only a corner of the site; every other fault was there before it was found
+_WHOLLY = 0.5  # of the pings withheld, from which even those spoil the whole track
 
 
 class Tally:
@@ -52,16 +53,18 @@ class Tally:
         """Keep a localizer's verdict on one round of the recording."""
         self._findings.update(((each.cause, each.beacons), each) for each in findings if each.warning)
 
+    def warn_of_problems(self) -> None:
+        """Log each cause that no finding accounts for, with its count and its first case."""
+        for cause, count, first in self._problems.unexplained(self._findings.values()):
+            _log.warning("%s, %s %s", cause, "once," if count == 1 else f"{count} times, first", first)
+
     def close(self, estimates: int) -> None:
         """Log the warnings, and raise `InputError` if a track of that many estimates is not to be trusted."""
         findings, missing = list(self._findings.values()), self.pings - estimates
-        # A swap may spoil only a corner of the site. Every other fault was there before it was found.
-        fatal = [
-            each for each in findings if each.discredits and (each.cause != "swap" or missing > _WHOLLY * self.pings)
-        ]
+        spared = _LOCAL if missing <= _WHOLLY * self.pings else ()
+        fatal = [finding for finding in findings if finding.discredits and finding.cause not in spared]
         reason = next(iter(fatal or (findings if not estimates else [])), None)
-        for cause, count, first in self._problems.unexplained(findings):
-            _log.warning("%s, %s %s", cause, "once," if count == 1 else f"{count} times, first", first)
+        self.warn_of_problems()
         others = [finding for finding in findings if finding is not reason]
         for finding in others[:_MOST_FINDINGS]:
             _log.warning("%s", finding.message)

@@ -38,7 +38,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     check_site_output(arguments)
     beacons, settings = options.load_site(arguments)
-    tally = Tally(beacons)
+    tally = Tally()
 
     def watch(updates: Iterable[Update]) -> Iterator[Update]:
         yield from tally.count_updates(options.progress(updates, "locating", tally.pings))

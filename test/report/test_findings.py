@@ -9,7 +9,6 @@ from tdloc_ros.model.inputs import Echo
 from tdloc_ros.report._analysis import analyse
 from tdloc_ros.report._findings import find
 from tdloc_ros.report._run import replay_run
-from tdloc_ros.sim.hall import paper_hall
 
 
 def both_ways(run, beacons=None, **changes):
