@@ -5,7 +5,7 @@ from typing import NamedTuple
 from tdloc_ros.model.inputs import NANOSECONDS
 from tdloc_ros.track._alignment import inertial
 from tdloc_ros.track._search.hypotheses import Hypothesis, are_apart
-from tdloc_ros.track._search.integrity import DOUBTFUL, SUSPECT
+from tdloc_ros.track._search.integrity import DIVERGED, DOUBTFUL, SUSPECT
 from tdloc_ros.track._search.outcomes import outcomes
 from tdloc_ros.track._sensors import imu
 from tdloc_ros.track._sensors.body import UNALIGNED, yaw_of
@@ -14,8 +14,10 @@ from tdloc_ros.track._stepper import Stepper
 
 # Page's cumulative sum test, on the log-likelihood ratio of the echoes without the IMU and with it.
 _ALLOWANCE = 2.0  # a second: at rest, a calm model does predict a little better than a noisy IMU
-_MOST_EVIDENCE = 5.0  # from one ping
-_THRESHOLD = 20.0
+_SELECTION = 0.15  # a ping: the track without is the best of several
+_MOST_EVIDENCE = 4.0  # from one ping
+_APART = 20.0  # a second, while the two are in different places, as on either side of a mirror
+_THRESHOLD, _CREDIT = 40.0, 80.0  # a good record is credited, since real ranges err in bursts
 _FAULTY = 2  # failures, after which the IMU is at fault; one may be a knock
 _PROBATION = 15.0  # s with a known yaw and no failure, after which the failures are forgotten
 
@@ -61,15 +63,14 @@ class Aided(NamedTuple):
 
     def _tested(self, after: Hypothesis, plain: Hypothesis | None, compared: bool, seconds: float) -> "Aided":
         deficit, aligned = self.deficit, after.track.body.aligned
-        diverged = after.integrity.divergence > DOUBTFUL
         if plain and compared and plain.integrity.divergence < SUSPECT:
-            deficit = max(
-                deficit + min(plain.integrity.record[-1] - after.weight, _MOST_EVIDENCE) - _ALLOWANCE * seconds, 0.0
-            )
-            if deficit > _THRESHOLD or diverged:
+            evidence = min(max(plain.integrity.record[-1] - after.weight, -_MOST_EVIDENCE), _MOST_EVIDENCE)
+            evidence += _APART * seconds * are_apart(after.mean, after.covariance, plain)
+            deficit = max(deficit + evidence - _SELECTION - _ALLOWANCE * seconds, -_CREDIT * aligned)
+            if deficit > _THRESHOLD or after.integrity.divergence > DIVERGED:
                 return Aided(failures=self.failures + 1)
         yawless = aligned and not yaw_of(after.track.belief.layout, after.mean, after.covariance)[1] < UNALIGNED
-        if diverged or yawless or (plain and are_apart(after.mean, after.covariance, plain)):
+        if yawless or after.integrity.divergence > DIVERGED:
             return self._replace(hypothesis=None)
         proven = self.proven + seconds * aligned
         return Aided(after._replace(weight=0.0), deficit, self.failures if proven < _PROBATION else 0, proven)

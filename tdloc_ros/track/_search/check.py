@@ -16,6 +16,7 @@ from tdloc_ros.track._stepper import Stepper
 
 _OFTEN = 3  # pings; with the three that confirm a track, that restarts a wrong one within five
 _SELDOM, _RARELY = 10, 30
+_PROVEN = 1000  # echoes, after which what a track has learnt about the ranges is not in question
 _LEAST_ODDS = -12.0  # of a tentative track, whose vague start must not cost it its chance
 _CREDIT = 3.0  # the most that a fix's own echoes add to its log odds; they may all be wrong together
 
@@ -48,7 +49,8 @@ def checked(stepper: Stepper, hypotheses: list[Hypothesis], heard: Heard, fix: F
 def _tentative(stepper: Stepper, leader: Hypothesis, heard: Heard, fix: Fix) -> list[Hypothesis]:
     """The best tracks that start from the fix, weighed against how the leader did on the same echoes."""
     integrity = leader.integrity
-    started = start_tracks(stepper, heard, fix, leader.track if integrity.divergence > SUSPECT else None)
+    proven = integrity.divergence > SUSPECT or leader.track.errors.count > _PROVEN  # else its scale may be the fault
+    started = start_tracks(stepper, heard, fix, leader.track if proven else None)
     if not started:
         return []
     pings, most = len(set(fix.echoes.offset.tolist())), max(integrity.divergence, PRIOR_DIVERGENCE) + _CREDIT

@@ -27,6 +27,7 @@ _FAILURE, _RECOVERY = 0.003, 0.03  # the chances that a beacon turns faulty, or 
 _UNTRIED = 10 * _FAILURE  # the chance that one is faulty when first heard
 _FIT = 10.0  # how much likelier an echo is to fit if its beacon is sound
 _BARRED = 0.8  # the chance of a fault at which a beacon is only watched
+_CLEARED = 2.5 / _WRONG_WIDTH  # how little a watched beacon must read long, for its echo to speak for it
 _LONGEST_RECORD = 16  # pings; enough for a window
 _RAREST, _COMMONEST, _MEMORY = 0.01, 0.5, 60.0  # the share of late echoes, and the echoes that it is averaged over
 
@@ -52,6 +53,7 @@ class Integrity(NamedTuple):
         columns = echoes.beacon, echoes.sigma, result.innovations, result.residuals, result.used, result.fits
         for row, sigma, innovation, residual, used, fits in zip(*[each.tolist() for each in columns], strict=True):
             faulty = everyone.get(row, _UNTRIED)
+            fits = fits and (used or residual < _CLEARED * sigma * width)
             sound, surprise = 1.0 - faulty, innovation / (sigma * width)
             if_diverged -= math.log1p(surprise * surprise)
             by_chance = sound * self.late * (2.0 if residual > 0.0 else 2.0 * _EARLY)
@@ -71,6 +73,10 @@ class Integrity(NamedTuple):
         share = min(max(late / evidence, _RAREST), _COMMONEST)
         learnt = Integrity(everyone, share, min(evidence, _MEMORY), self.divergence, self.record)
         return learnt._judged(likelihood, likelihood - if_diverged)
+
+    def barring(self, beacon: Indices) -> "Integrity":
+        """With those beacons taken for faulty."""
+        return self._replace(faulty={**self.faulty, **dict.fromkeys(beacon.tolist(), 1.0 - _RECOVERY)})
 
     def after_bad_ping(self, likelihood: float) -> "Integrity":
         """A ping that is wrong as a whole says nothing about its beacons."""

@@ -31,7 +31,10 @@ def branched(stepper: Stepper, advanced: Sequence[Hypothesis], heard: Heard) -> 
             families[0].append(_without_ping(advanced[0], outcome)._replace(weight=outcome.weight + 0.5))
     return [
         Hypothesis(
-            *outcome[:5], each.weight + max(outcome.weight, least), each.tentative + bool(each.tentative), each.image
+            *outcome[:5],
+            each.weight + max(outcome.weight, least),
+            each.tentative + bool(each.tentative and each.track.heard_ns < each.track.stamp_ns),
+            each.image,
         )
         for each, family in zip(advanced, families, strict=True)
         for outcome in family

@@ -15,7 +15,7 @@ from tdloc_ros.track._search.hypotheses import Hypothesis, covering, ranked
 from tdloc_ros.track._search.integrity import DIVERGED, DOUBTFUL
 from tdloc_ros.track._search.mirror import is_ambiguous, mirrored
 from tdloc_ros.track._search.outcomes import branched, outcomes
-from tdloc_ros.track._search.seeds import plain_seed
+from tdloc_ros.track._search import seeds
 from tdloc_ros.track._search.start import start_tracks
 from tdloc_ros.track._sensors.body import UNALIGNED, yaw_of
 from tdloc_ros.track._sensors.echoes import Heard
@@ -145,7 +145,7 @@ class Tracker:
             lost and fix.estimate and fix.echoes.size == heard.echoes.size and lost.integrity.divergence < DOUBTFUL
         ):
             return []
-        seed = plain_seed(fix, self._settings)
+        seed = seeds.plain(fix, self._settings)
         if seed is None or heard.echoes.stamp_ns - lost.track.heard_ns >= 3 * time_unit(self._settings) * NANOSECONDS:
             return []
         outcome = outcomes(self.stepper, lost, heard, seed.guess(lost.track.belief))[0]

@@ -21,15 +21,15 @@ BIASES = Block("IMU biases", (0.15**2,) * 3 + (0.02**2,) * 3)  # m/s² and rad/s
 STRIDE_NS = NANOSECONDS // 4  # the longest step over which the Jacobians hold
 YAWS = 8  # models, each with a yaw of its own, until one is known
 _RECENT = 40  # readings that the noise is measured from
-_ACCELERATION_LEVELS = np.array([0.002, 0.008, 0.03, 0.1, 0.3]) ** 2  # (m/s²)² s
-_RATE_LEVELS = np.array([1e-4, 4e-4, 1.5e-3, 5e-3, 0.015]) ** 2  # (rad/s)² s
+_ACCELERATION_LEVELS = np.array([0.002, 0.006, 0.02, 0.05, 0.15]) ** 2  # (m/s²)² s
+_RATE_LEVELS = np.array([1e-4, 3e-4, 1e-3, 2.5e-3, 7e-3]) ** 2  # (rad/s)² s
 _BIAS_DRIFT = np.array(BIASES.prior) / 36_000  # per s
 _GYRO_SCALE = 0.003**2  # s, the share of a rate that counts as noise, squared
 _DOWN = np.array([0.0, 0.0, -GRAVITY])
 
 INERTIAL_BANK = Bank(
     Models(_ACCELERATION_LEVELS, _RATE_LEVELS, np.full(LEVELS, math.inf), np.ones(LEVELS)),
-    level_switching(np.arange(float(LEVELS)), np.full(LEVELS, 20.0)),
+    level_switching(np.arange(float(LEVELS)), np.full(LEVELS, 200.0)),
 )
 YAW_BANK = Bank(Models(*(np.full(YAWS, each[2]) for each in INERTIAL_BANK.models)), None)
 

@@ -30,6 +30,7 @@ SCALE = Block("scale", (1.0,))
 _MOST_LINKS = 32  # that have states; the cost of a step grows with the cube of their number
 _ROUNDS = 10  # over all the links, after which one that stayed silent gives up its states
 _DRIFT_TIME = 72_000.0  # s, the correlation time of the scale, offsets and constants: they follow the day's warmth
+_CROSSINGS = 3.0
 _PERIOD = 40  # echoes between two updates of the sizes
 _FASTEST = 2.0  # the factor by which one update may change a variance; it keeps the posterior positive
 _GUESS_WEIGHT = 2.0  # the independent samples that the first guess of a size counts for
@@ -53,6 +54,7 @@ class ErrorRows:
         self.kinds = np.array([_NAMES.index(block.name) for block in self.blocks])
         self.by_kind = (self.kinds == np.array(KINDS)[:, None]).astype(float)  # (4, E)
         self.lasting = np.flatnonzero(self.kinds == LASTING_KIND)
+        self.constants = np.flatnonzero(self.kinds == CONSTANT_KIND)
         links = [(block.owner[0], block.owner[1]) for block in self.blocks if block.name == "lasting"]
         self.links = {link: number for number, link in enumerate(links)}
         self.anchors = beacons.positions[[beacon for _, beacon in links]]
@@ -134,8 +136,10 @@ class ErrorModel:
 
         # First guesses. Antennas and their cables add errors as large as a radio's noise; transducers add less.
         free, stated = float(settings.propagation_speed_spread > 0), self.stated**2
+        width = max(beacons.width, self.stated)
+        self._reach = _CROSSINGS * max(width, 10.0)
         lasting = max(stated * (0.6**2 if self._radio else 0.4**2), self._least_lasting)
-        scale = free * _RADIO_SCALE**2 if self._radio else settings.propagation_speed_spread**2
+        scale = free * min(_RADIO_SCALE**2, stated / width**2) if self._radio else settings.propagation_speed_spread**2
         self.guesses = np.array([scale, free * stated * (1.0 if self._radio else 0.3**2), lasting, lasting])
 
     def sizes(self, errors: RangeErrors) -> ErrorSizes:
@@ -143,13 +147,13 @@ class ErrorModel:
         scale, offset, constant, lasting = np.sqrt(errors.variances).tolist()
         return ErrorSizes(self.stated * math.sqrt(errors.noise.level), lasting, constant, offset, scale)
 
-    def allowing_offset(self, belief: Belief, errors: RangeErrors, offset: float) -> tuple[Belief, RangeErrors]:
-        """With a fresh prior for the offsets, wide enough for one of that size."""
+    def allowing(self, belief: Belief, errors: RangeErrors, kind: int, size: float) -> tuple[Belief, RangeErrors]:
+        """With a fresh prior for the scale or the offsets, wide enough for one of that size."""
         variances = errors.variances.copy()
-        variances[OFFSET_KIND] = max(offset * offset, variances[OFFSET_KIND])
+        variances[kind] = max(size * size, variances[kind])
         for block in errors.blocks:
-            if block.name == "offset":
-                belief = belief.forgetting(block, 0.0, variances[OFFSET_KIND])
+            if block.name == _NAMES[kind]:
+                belief = belief.forgetting(block, 0.0, variances[kind])
         return belief, errors._replace(variances=variances)
 
     def retuned(self, belief: Belief, errors: RangeErrors, old: "ErrorModel") -> tuple[Belief, RangeErrors]:
@@ -184,6 +188,7 @@ class ErrorModel:
         lasting = persistence(travel, step.seconds, np.sqrt((spokes * spokes).sum(axis=1)))
         kept = np.full(len(rows.kinds), math.exp(-step.seconds / _DRIFT_TIME))
         kept[rows.lasting] = lasting
+        kept[rows.constants] = math.exp(-step.seconds / _DRIFT_TIME - travel / self._reach)
         size = step.layout.size
         step.matrix.reshape(-1, size * size)[:, rows.first * (size + 1) :: size + 1] = kept
         priors = variances.take(rows.kinds)
@@ -200,7 +205,10 @@ class ErrorModel:
         estimates, priors = mean[rows.first :], errors.variances.take(rows.kinds)
         resolved = np.clip(1 - covariance.diagonal()[rows.first :] / np.maximum(priors, 1e-300), 0.0, 1.0)
         usual = (rows.kinds != LASTING_KIND) | (estimates < 0)  # a tail only lengthens
-        squares, counts = rows.by_kind.dot(estimates * estimates * usual), rows.by_kind.dot(resolved * usual)
+        clipped = np.where(
+            rows.kinds == CONSTANT_KIND, np.minimum(estimates, 1.5 * np.sqrt(priors * resolved)), estimates
+        )
+        squares, counts = rows.by_kind.dot(clipped * clipped * usual), rows.by_kind.dot(resolved * usual)
 
         fresh, (past_squares, past_count) = min(2 * errors.decay, 1.0), errors.sums
         guesses, wanted = self.guesses, self.guesses.copy()
