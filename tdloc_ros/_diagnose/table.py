@@ -91,7 +91,9 @@ class TableCheck:
             return sorted(trials, key=lambda trial: -round(trial.odds, 1))
 
         held, beacons = self._held, self._beacons
-        units = [(*each, ()) for each in other_units(sample, given, beacons, settings)]
+        units: list[tuple[Finding, Geometry, Moves]] = [
+            (*each, ()) for each in other_units(sample, given, beacons, settings)
+        ]
         if held:
             same = [each for each in units if each[0].text == held.finding.text]
             again = weigh([swapped(held.moves, sample, given, beacons)] if held.moves else same)

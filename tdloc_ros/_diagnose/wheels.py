@@ -1,36 +1,18 @@
-"""Why wheel odometry contradicts the echoes.
-
-Dead reckoning is laid on the echoes' path piece by piece, by a turn and a shift. Each likely fault frees one number in
-it, and is named if that brings the two together in piece after piece. Points in the plane are complex numbers.
-"""
+"""Why wheel odometry contradicts the echoes: the fault that, put right, brings the two together."""
 
 import math
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tdloc_ros._diagnose.finding import Finding, length
-from tdloc_ros._diagnose.path import LEAST_LAG, Path, covered, integral, lag_finding, readings
-from tdloc_ros.model.arrays import Floats, Indices
+from tdloc_ros._diagnose.path import LEAST_LAG, Path, lag_finding, readings
+from tdloc_ros._diagnose.reckoning import AHEAD, LAG, NOMINAL, PIECES, SIDEWAYS, SPEED, TURN, Drive
+from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.inputs import WheelOdometry
 from tdloc_ros.model.settings import Settings
 
-_Points = NDArray[Any]
-
-_LAG, _SPEED, _TURN, _BIAS, _AHEAD, _LEFT, _SIDEWAYS = range(7)
-_NOMINAL = np.array([0.0, 1, 1, 0, 0, 0, 1])
-_USUAL = np.array([0.0, 0.05, 0.05, 0.03, 0, 0, 0])  # how far off sound wheels and ranges have each number
-_PIECES = 3  # at least, in which the vehicle moves
-_LEG = 4  # pieces that share a turn; on its own, a piece of an arc fits at any lag
-_SURE = 10.0  # times as much gained in some pieces as is lost in the others
 _LEAST_SCALE = 0.2  # the tracker learns less than this, and radio ranges are themselves up to 7% off
-
-
-class _Fit(NamedTuple):
-    numbers: Floats
-    miss: Floats  # (N,) m
 
 
 def judge_wheels(
@@ -41,10 +23,10 @@ def judge_wheels(
     time, values = readings(stamps_ns, np.array(columns, dtype=float).T, path.origin_ns)
     if len(time) < 10 or len(path.time) < 20:
         return held
-    drive = _Drive(path, time, values, lever)
-    if drive.pieces < _PIECES:
+    drive = Drive(path, time, values, lever)
+    if drive.pieces < PIECES:
         return held
-    sound = drive.fit(_NOMINAL, [])
+    sound = drive.fit(NOMINAL, [])
     if np.percentile(sound.miss, 80) < 2 * drive.jitter:  # white noise alone makes it 1.5
         return None
 
@@ -63,136 +45,29 @@ def judge_wheels(
     return _describe(best.numbers, free, evidence, drive, after, settings) if drive.gains(sound, best) else None
 
 
-class _Drive:
-    """The echoes' path in pieces, and the wheel readings that cover it."""
-
-    def __init__(self, path: Path, time: Floats, values: Floats, lever: complex) -> None:
-        self.lever, self._clock, (self._vx, self._vy, self._rate) = lever, time, values.T
-        self.period = float(np.median(np.diff(time)))
-        points = path.position[:, 0] + 1j * path.position[:, 1]
-        self.jitter = path.jitter
-        later = np.searchsorted(path.time, path.time + 2).clip(max=len(points) - 1)
-        speeds = np.abs(points[later] - points) / np.maximum(path.time[later] - path.time, 2)
-        self.speed = float(np.percentile(speeds, 75))
-        # Long enough to bend by more than the noise, and too short for the gyro's drift to matter.
-        span = max(np.clip(50 * self.jitter / (self.speed + 1e-9), 3, 15), 8 * np.median(np.diff(path.time)))
-        piece = np.unique((path.time - path.time[0]) // span, return_inverse=True)[1]
-        usable = covered(path.time, time, self.period) & (speeds * span > 15 * self.jitter)
-        usable &= (np.bincount(piece, usable) >= np.maximum(6, np.bincount(piece).max() / 2))[piece]
-        names, self._piece = np.unique(piece[usable], return_inverse=True)
-        self._leg = np.unique(piece[usable] // _LEG, return_inverse=True)[1]
-        self.pieces, self._time, self._points = len(names), path.time[usable], points[usable]
-
-    def faults(self) -> Iterator[tuple[Floats, list[int]]]:
-        """For each fault, numbers to start from and those that it frees."""
-        ones = np.ones(len(self._time))
-        reckoned = self._centred(self._reckon(_NOMINAL)[0], ones)
-        ratio = np.abs(self._centred(self._points, ones)).sum() / (np.abs(reckoned).sum() + 1e-9)
-        starts = {_LAG: np.arange(-3, 3.1, 0.25), _SPEED: [ratio], _TURN: [-1, 0.5, 2, math.pi / 180, 2 * math.pi]}
-        for which, values in starts.items():
-            trials = (_with(_NOMINAL, which, value) for value in values)
-            yield min(trials, key=lambda each: self.cost(np.abs(self._misses(each, ones))).mean()), [which]
-        yield _NOMINAL, [_AHEAD, _LEFT]
-        if np.abs(self._vy).mean() > np.abs(self._vx).mean() / 10:
-            yield _with(_NOMINAL, _SIDEWAYS, -1), [_SIDEWAYS]
-        if self.lever:  # with none, reversed wheels are a vehicle that drives backward
-            yield _with(_NOMINAL, _SPEED, -1), [_SPEED]
-        yield _with(_with(_NOMINAL, _SPEED, ratio), _TURN, ratio), [_SPEED, _TURN]  # a wrong wheel radius
-
-    def fit(self, start: Floats, free: list[int]) -> _Fit:
-        """Robust Gauss-Newton on the `free` numbers, and on those that are always a little off."""
-        spread = _USUAL * np.where(start, np.abs(start), 1)
-        spread[free] = np.where(start[free], np.abs(start[free]), 1)
-        spread[_LAG] = _LAG in free
-        varied, numbers, weight = np.flatnonzero(spread), start.copy(), np.ones(len(self._time))
-        for _ in range(4 if free else 3):
-            miss = self._misses(numbers, weight)
-            nudged = (self._misses(_with(numbers, at, numbers[at] + 1e-4 * spread[at]), weight) for at in varied)
-            jacobian = (np.array(list(nudged)) - miss) * 1e4
-            size = np.median(np.abs(miss)) + self.jitter
-            weighted = jacobian.conj() * weight / size**2 * self.pieces / len(miss)  # a piece counts as one point
-            pull = (weighted @ miss).real + (numbers - start)[varied] / spread[varied]
-            numbers[varied] -= spread[varied] * np.linalg.solve(
-                (weighted @ jacobian.T).real + np.eye(len(varied)), pull
-            )
-            weight = 1 / (1 + (np.abs(miss) / (3 * size)) ** 2)
-        return _Fit(numbers, np.abs(self._misses(numbers, weight)))
-
-    def cost(self, miss: Floats) -> Floats:
-        """(pieces,) the mean Cauchy loss."""
-        return np.bincount(self._piece, np.log1p((miss / (2 * self.jitter)) ** 2)) / np.bincount(self._piece)
-
-    def gains(self, before: _Fit, after: _Fit) -> bool:
-        """Whether the second fit is much better, in several pieces, and hardly worse in any."""
-        old, gain = self.cost(before.miss), self.cost(before.miss) - self.cost(after.miss)
-        lopsided = gain.clip(0).sum() > _SURE * -gain.clip(max=0).sum()
-        return bool(lopsided and (gain > old / 3).sum() >= _PIECES and gain.sum() > old.sum() / 4)
-
-    def sideways(self) -> float | None:
-        """The typical miss along the body's x axis alone, in metres, if the wheels report no sideways speed."""
-        if np.abs(self._vy).mean() > np.abs(self._vx).mean() / 10:
-            return None
-        heading = self._reckon(_NOMINAL)[1]
-        forward = np.interp(self._time, self._clock, integral(self._clock, self._vx))
-        turn = np.exp(1j * heading)
-        moves = np.append(0, np.diff(self._points) * np.exp(-0.5j * (heading[1:] + heading[:-1])))
-        forward += (
-            self.lever * np.cumsum(np.append(0, np.diff(turn) / np.sqrt(turn[1:] / turn[:-1]) / turn[:-1]))
-        ).real
-        ones = np.ones(len(moves))
-        body, forward = self._centred(np.cumsum(moves), ones), self._centred(forward + 0j, ones).real
-        misses = np.abs((body * np.exp(1j * np.radians(np.arange(360)))[:, None]).real - forward)
-        best = [misses[:, self._piece == piece].mean(axis=1).min() for piece in range(self.pieces)]
-        return max(float(np.median(best)), self.jitter)
-
-    def _reckon(self, numbers: Floats) -> tuple[_Points, Floats]:
-        lag, speed, turn, bias, ahead, left, sideways = numbers
-        heading = integral(self._clock, turn * self._rate - bias)
-        place = integral(self._clock, speed * (self._vx + 1j * sideways * self._vy) * np.exp(1j * heading))
-        place, heading = (np.interp(self._time - lag, self._clock, each) for each in (place, heading))
-        return place + (self.lever + complex(ahead, left)) * np.exp(1j * heading), heading
-
-    def _misses(self, numbers: Floats, weight: Floats) -> _Points:
-        reckoned, points = self._centred(self._reckon(numbers)[0], weight), self._centred(self._points, weight)
-        return reckoned * np.exp(1j * np.angle(_sums(self._leg, points * reckoned.conj() * weight)))[self._leg] - points
-
-    def _centred(self, points: _Points, weight: Floats) -> _Points:
-        return points - (_sums(self._piece, points * weight) / np.bincount(self._piece, weight))[self._piece]
-
-
-def _sums(group: Indices, points: _Points) -> _Points:
-    return np.bincount(group, points.real) + 1j * np.bincount(group, points.imag)
-
-
-def _with(numbers: Floats, which: int, value: float) -> Floats:
-    changed = numbers.copy()
-    changed[which] = value
-    return changed
-
-
 def _describe(
-    numbers: Floats, free: list[int], evidence: str, drive: _Drive, left: float, settings: Settings
+    numbers: Floats, free: list[int], evidence: str, drive: Drive, left: float, settings: Settings
 ) -> Finding | None:
     """None for a fault that is too small to matter, or to be sure of."""
     lag, speed, turn, _, ahead, aside, sideways = numbers.tolist()
-    if free == [_LAG]:
+    if free == [LAG]:
         matters = abs(lag) > max(LEAST_LAG, drive.period, 2 * left / drive.speed)
         return lag_finding(lag, "wheel odometry", evidence, settings) if matters else None
-    if _AHEAD in free:
+    if AHEAD in free:
         place = drive.lever + complex(ahead, aside)
         text = f"the transducer is at x = {place.real:.2f}, y = {place.imag:.2f} m on the body, not where it is stated"
         matters = math.hypot(ahead, aside) > max(0.1, 6 * left)
         return Finding("mount", text, evidence, "set offset_x and offset_y, or its mount") if matters else None
-    if free == [_SIDEWAYS]:
+    if free == [SIDEWAYS]:
         text, advice = "sideways speed has the wrong sign", "count it positive to the left"
         return Finding("wheels", f"the wheel odometry's {text}", evidence, advice) if sideways < 0 else None
-    if _SPEED in free and speed < 0:
+    if SPEED in free and speed < 0:
         text, advice = "speed has the wrong sign", "count it positive forward"
-    elif _TURN in free and turn < 0:
+    elif TURN in free and turn < 0:
         text, advice = "yaw rate has the wrong sign", "count it positive to the left; the gyro may be upside down"
-    elif _SPEED in free and abs(math.log(speed)) > _LEAST_SCALE:
+    elif SPEED in free and abs(math.log(speed)) > _LEAST_SCALE:
         text, advice = f"speed reads {1 / speed:.3g} times the true one", "check the wheel radius, and send m/s"
-    elif _TURN in free and abs(math.log(turn)) > _LEAST_SCALE:
+    elif TURN in free and abs(math.log(turn)) > _LEAST_SCALE:
         degrees = abs(math.log(math.degrees(turn))) < _LEAST_SCALE
         text = "yaw rate is in degrees a second" if degrees else f"yaw rate reads {1 / turn:.3g} times the true one"
         advice = "send rad/s" if degrees else "check the distance between the wheels, and send rad/s"
