@@ -10,7 +10,6 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from tdloc_ros._diagnose.finding import Finding
 from tdloc_ros._diagnose.path import LEAST_LAG, Path, covered, integral, lag_finding, readings
@@ -86,7 +85,9 @@ def _fit(
 
 def _attitudes(rates: Floats) -> Floats:
     """(N, 3, 3), the running product of the gyro's turns, by doubling."""
-    product = Rotation.from_rotvec(np.vstack([np.zeros(3), (rates[1:] + rates[:-1]) * _STEP / 2])).as_matrix()
+    turns = np.vstack([np.zeros(3), (rates[1:] + rates[:-1]) * _STEP / 2])
+    angle, skew = np.linalg.norm(turns, axis=1)[:, None, None] / np.pi, np.cross(np.eye(3), turns[:, None])
+    product = np.eye(3) + np.sinc(angle) * skew + np.sinc(angle / 2) ** 2 / 2 * skew @ skew  # Rodrigues' formula
     for power in range(len(rates).bit_length()):
         product[1 << power :] = product[: -(1 << power)] @ product[1 << power :]
     return product

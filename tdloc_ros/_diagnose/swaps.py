@@ -3,7 +3,6 @@
 from itertools import combinations, permutations
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from tdloc_ros._diagnose.finding import Finding, listed
 from tdloc_ros._diagnose.multilateration import Geometry, Solution
@@ -46,6 +45,8 @@ def _describe(moves: Moves, beacons: Beacons) -> Finding:
 
 def _from_consensus(rounds: Rounds, given: Solution, beacons: Beacons, rows: list[int]) -> Moves:
     """Where most beacons are right they give the position, and that shows whose place each of the others has."""
+    from scipy.optimize import linear_sum_assignment  # 12 MB, which a sound node is spared
+
     misfit = np.empty((len(rows), len(beacons)))
     for own, row in zip(misfit, rows, strict=True):
         at, slot = np.nonzero(rounds.heard & (rounds.beacon == row))
