@@ -5,6 +5,7 @@ import pytest
 
 from tdloc_ros.files.beacons import read_beacons
 from tdloc_ros.files.recording import read_recording, read_track, read_truth
+from tdloc_ros.model.inputs import Imu, Mount, Ping
 
 
 def median_error(track, recording):
@@ -33,6 +34,17 @@ def test_a_bag_holds_what_the_csv_files_do(tdloc, simulated, flags, bag):
     assert read_beacons("bag.beacons.csv").ids == read_beacons(simulated / "beacons.csv").ids
     assert tdloc(f"locate {bag} --params bag.params.yaml -o track.csv").code == 0
     assert median_error("track.csv", bag) < 0.05
+
+
+@pytest.mark.parametrize(("output", "params"), [("run", "run/params.yaml"), ("run.mcap", "run.params.yaml")])
+def test_an_imu_and_two_transducers_reach_the_localizer(tdloc, output, params):
+    if output.endswith("mcap"):
+        pytest.importorskip("rosbags")
+    sensors = "--imu-rate 50 --imu-mount 0,0,0,3.14,0,1 --transducers 'a=0.3,0,0;b=-0.3,0,0' --odometry-rate 0"
+    assert tdloc(f"simulate --duration 3 --speed 0 {sensors} -o {output}").code == 0
+    assert {type(item) for item in read_recording(output)} == {Mount, Imu, Ping}
+    assert tdloc(f"locate {output} --params {params} -o track.csv").code == 0
+    assert list(read_track("track.csv"))[-1].yaw == pytest.approx(next(read_truth(output)).yaw, abs=0.05)
 
 
 def test_an_earlier_run_is_replaced_only_by_force(tdloc, simulated):
