@@ -64,6 +64,7 @@ CASES = [
 class Result(NamedTuple):
     latencies: list[float]  # s, of the pings that were answered
     sent: int  # pings
+    answers: int  # odometry messages
     lost: int  # messages of any kind that the node did not take
     processor: float  # share of one core
     peak: float  # MB
@@ -159,15 +160,16 @@ def measure(case: Case, rate: float, duration: float, folder: Path) -> Result:
         if not driver.answered:
             raise SystemExit(f"{case.name.strip()} does not answer:\n{process.output}")
         started, used = time.perf_counter(), _processor_time(process.pid)
+        earlier = len(driver.answered)
         stamps = driver.play(round(rate * duration / 2))
         halfway = _megabytes(process.pid, "VmRSS")
         stamps += driver.play(round(rate * duration / 2))
         processor = (_processor_time(process.pid) - used) / (time.perf_counter() - started)
         peak, growth = _megabytes(process.pid, "VmHWM"), _megabytes(process.pid, "VmRSS") - halfway
-        lost = driver.lost()
+        answers, lost = len(driver.answered) - earlier, driver.lost()
     driver.node.destroy_node()
     latencies = [driver.answered[stamp] - driver.sent[stamp] for stamp in stamps if stamp in driver.answered]
-    return Result(latencies, len(stamps), lost, processor, peak, growth)
+    return Result(latencies, len(stamps), answers, lost, processor, peak, growth)
 
 
 def _processor_time(pid: int) -> float:
@@ -197,13 +199,13 @@ def main() -> None:
     rclpy.shutdown()
 
     rows, relay = [], np.median(results[0].latencies)
-    for case, (latencies, sent, lost, processor, peak, growth) in zip(cases, results, strict=True):
-        answers: list[object] = ["-"] * 4
+    for case, (latencies, sent, answers, lost, processor, peak, growth) in zip(cases, results, strict=True):
+        timing: list[object] = ["-"] * 3
         if not case.output_rate:
             median, p99 = np.percentile(latencies, [50, 99])
-            answers = [f"{sent - len(latencies)} of {sent}", 1e3 * median, median / relay, 1e3 * p99]
-        rows.append([case.name, str(lost), *answers, f"{processor:.0%}", peak, f"{growth:.1f}"])
-    header = ["Node", "Lost", "Unanswered", "Median (ms)", "× relay", "p99 (ms)", "Of one core"]
+            timing = [1e3 * median, median / relay, 1e3 * p99]
+        rows.append([case.name, str(lost), f"{answers} for {sent}", *timing, f"{processor:.0%}", peak, f"{growth:.1f}"])
+    header = ["Node", "Lost", "Estimates for pings", "Median (ms)", "× relay", "p99 (ms)", "Of one core"]
     header += ["Peak (MB)", "Growth (MB)"]
     print_table(f"Ping to odometry, nine beacons, {arguments.rate:g} pings a second", header, rows)
 
