@@ -99,8 +99,12 @@ class Bundle:
         """Of all the site's unknowns, the held ones too, linearized here and with everything else integrated out."""
         self._eliminate()
         information = self._elimination.information
-        vector = self._elimination.gradient + information @ self._unknowns[: self.site.size]
+        vector = self._elimination.gradient + information @ self.corrections()
         return Likelihood(information, vector)
+
+    def corrections(self) -> Floats:
+        """The present values of the site's unknowns."""
+        return self._unknowns[: self.site.size].copy()
 
     def sigmas(self, priors: Priors) -> Floats:
         """The prior standard deviation of each of the site's unknowns."""
@@ -121,7 +125,7 @@ class Bundle:
         vars(self).pop("_root", None)
         self._eliminate()
         free, weights, site_step = self._free, [term.weight for term in self._terms], np.zeros(self.site.size)
-        precision = self.site.precision(self.sigmas(self._priors))
+        precision = self.site.precision(self.sigmas(self._priors), self._priors.held)
         information = self._elimination.information[np.ix_(free, free)]
         information += precision
         self._root = inverse_root(information)  # of the covariance of the site's free unknowns
@@ -161,7 +165,9 @@ class Bundle:
         """The present state of the fit."""
         echoes, values = self._echoes, self._unknowns
         residual, trust = np.full(len(self._recording.delay), np.nan), np.zeros(len(self._recording.delay))
-        residual[echoes.used] = self._rows[0].residual + echoes.lasting.errors(values)
+        pattern, (noise, lasting) = echoes.pattern(values), self.sizes()
+        lasting = math.sqrt(lasting**2 + np.mean(pattern**2))  # to a tracker, the pattern is a lasting error too
+        residual[echoes.used] = self._rows[0].residual + echoes.lasting.errors(values) + pattern
         trust[echoes.used] = echoes.noise.trust
-        state = State(values, self._covariance(), *self.sizes(), self._trajectory.track(values), residual, trust)
+        state = State(values, self._covariance(), noise, lasting, self._trajectory.track(values), residual, trust)
         return sum_up(state, self.site, self._recording, self._settings)

@@ -6,7 +6,7 @@ from scipy.linalg import helmert
 from tdloc_ros._fit.lasting import Lasting
 from tdloc_ros._fit.noise import Noise
 from tdloc_ros._fit.recording import Recording
-from tdloc_ros._fit.site import Site
+from tdloc_ros._fit.site import PATTERN_TERMS, Site
 from tdloc_ros._fit.spline import blend
 from tdloc_ros._fit.term import Rows
 from tdloc_ros._fit.trajectory import Track, Trajectory
@@ -66,6 +66,10 @@ class EchoTerm:
     def range_noise(self) -> float:
         """Metres of white noise in a typical echo, as learnt."""
         return float(np.sqrt(np.median(self.noise.variance)))
+
+    def pattern(self, unknowns: Floats) -> Floats:
+        """(E,) m of error that follows distance and elevation."""
+        return self._linear[:, -PATTERN_TERMS:] @ unknowns[self._site.pattern]
 
     def rows(self, unknowns: Floats) -> Rows:
         site, to_range = self._site, self._to_range

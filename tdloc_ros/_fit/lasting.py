@@ -19,7 +19,8 @@ class Lasting:
     """The lasting errors of E echoes, given in order of time. They are the unknowns from `first` on.
 
     Besides the model's process there is a slower one, whose size is learnt too. A tracker can do without it, but real
-    errors have one, and it is what limits how well a drive shows the site. Their total is at least `floor` (m).
+    errors have one, and it limits how well a drive shows the site. The site's unknowns soak up much of it, so it is
+    allowed for as if it were at least as large as the other. Their total is at least `floor` (m).
     """
 
     def __init__(self, link: Indices, times: Floats, travel: Floats, ranges: Floats, floor: float, first: int) -> None:
@@ -29,7 +30,7 @@ class Lasting:
         decay = np.r_[np.inf, np.where(np.diff(link), np.inf, -np.log(np.clip(kept, 1e-100, 1 - 1e-9)))]
         floor /= math.sqrt(2)
         brief = _Process(link, times, decay, _SPACING, floor, first)
-        slow = _Process(link, times, decay / _SLOWER, _SLOW_SPACING, floor, first + len(brief.times))
+        slow = _Process(link, times, decay / _SLOWER, _SLOW_SPACING, floor, first + len(brief.times), brief)
         self.terms, back = (brief, slow), np.argsort(order)
         self.times: Floats = np.r_[brief.times, slow.times]  # when each unknown is last needed
         self.columns: Indices = np.hstack([brief.echo_columns, slow.echo_columns])[back]  # (E, 4)
@@ -64,7 +65,17 @@ class _Process:
     cast doubt on the rest.
     """
 
-    def __init__(self, link: Indices, times: Floats, decay: Floats, spacing: float, floor: float, first: int) -> None:
+    def __init__(
+        self,
+        link: Indices,
+        times: Floats,
+        decay: Floats,
+        spacing: float,
+        floor: float,
+        first: int,
+        briefer: "_Process | None" = None,
+    ) -> None:
+        self._briefer = briefer
         fresh, self.place = decay >= _FORGOTTEN, np.cumsum(np.minimum(decay, _FORGOTTEN))
         place, before_gap = self.place, np.r_[decay[1:] > spacing, True]
         is_knot = before_gap | (np.diff(place // spacing, prepend=-1) != 0)
@@ -110,4 +121,5 @@ class _Process:
             own = (_KINSHIP * common + square) / (_KINSHIP + spent)
             common = max(common * float((square / own).sum() / spent.sum()), self._least**2)
         self.size = common**0.5
-        self._variance = np.maximum((_KINSHIP * common + square) / (_KINSHIP + spent), self._least**2)
+        least = max(self._least, self._briefer.size) if self._briefer else self._least
+        self._variance = np.maximum((_KINSHIP * common + square) / (_KINSHIP + spent), least**2)

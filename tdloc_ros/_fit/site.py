@@ -24,6 +24,7 @@ class Priors(NamedTuple):
     scale: float = 0.0  # share
     wheel_scale: float = 0.02  # share; tyres wear and flatten by about this much
     pattern: float = 0.5  # of the lasting error, for each shape in which it repeats with distance and elevation
+    held: Floats | None = None  # (site.size, n) orthonormal combinations of lengths, which stay at zero
 
 
 class Likelihood(NamedTuple):
@@ -60,14 +61,15 @@ class Site:
         sigma[self.position] = np.broadcast_to(priors.position, (count, 3))[self.heard, : self.position.shape[1]]
         return sigma
 
-    def precision(self, sigma: Floats) -> Floats:
+    def precision(self, sigma: Floats, held: Floats | None = None) -> Floats:
         """The prior's information on the unknowns that are not held.
 
         No echo shows a shift or turn of the whole site. Those that move only the least known coordinates are pinned.
         """
         free, widest = sigma > 0, np.full(self.size, _FREE * self.width)
         widest[[self.scale, self.wheel_scale]] = 1.0
-        pinned = self.rigid_motions(sigma < sigma[self.position].max())[free] / (_PINNED * self.width)
+        pinned = self.rigid_motions(sigma < sigma[self.position].max())
+        pinned = (pinned if held is None else np.hstack([pinned, held]))[free] / (_PINNED * self.width)
         precision = pinned @ pinned.T
         precision.flat[:: len(precision) + 1] += np.minimum(sigma, widest)[free] ** -2.0
         return precision

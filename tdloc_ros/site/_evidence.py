@@ -15,6 +15,7 @@ from tdloc_ros.model.arrays import Floats, Indices
 
 _PRICE = 4.0  # log odds against any part, which chance seldom pays; naming one of M beacons costs log M more
 _DECISIVE = 3.0  # log odds, to tell an offset from a scale
+_DETERMINED = 3.0  # the drive's information over the prior's, at which it halves the uncertainty
 _USUAL = {"offset": 0.2, "scale": 0.02, "constant": 0.2, "position": 0.5}  # m or share: such faults, where they occur
 _SIZES = np.geomspace(1, 1e3, 46)  # the prior σ that are tried, as multiples of a part's least
 # Real errors come back with each visit to a place, so they mimic a shift with odds that grow along the drive. For each
@@ -73,7 +74,25 @@ class Evidence:
         site, sigma = self._site, self._sigmas(model)
         position, constant = np.zeros((len(site.beacons), 3)), np.zeros(len(site.beacons))
         position[site.heard, : site.dimensions], constant[site.heard] = sigma[site.position], sigma[site.constant]
-        return Priors(position, constant, sigma[site.offset], sigma[site.scale])
+        return Priors(position, constant, sigma[site.offset], sigma[site.scale], held=self._undetermined(model))
+
+    def _undetermined(self, model: Model) -> Floats | None:
+        """The combinations of constants that look too much like a shift of the track to be changed."""
+        if CONSTANTS not in model or LAYOUT in model:
+            return None
+        singled = [self._site.constant[part.beacon] for part in model if part.kind == "constant" and part.beacon >= 0]
+        columns = np.setdiff1d(self._columns(CONSTANTS), singled).astype(np.intp)
+        others = self.posterior({part: sigma for part, sigma in model.items() if part != CONSTANTS})
+        sharpness, ways = self._sharpness(columns, others)
+        weak = sharpness * model[CONSTANTS] ** 2 < _DETERMINED
+        held = np.zeros((self._site.size, int(weak.sum())))
+        held[columns] = ways[:, weak]
+        return held
+
+    def _sharpness(self, columns: Indices, posterior: Posterior) -> tuple[Floats, Floats]:
+        """Eigenvalues and eigenvectors of the information on more unknowns, beyond what the free ones can mimic."""
+        shared = posterior.root @ self._information[np.ix_(posterior.free, columns)]
+        return np.linalg.eigh(self._information[np.ix_(columns, columns)] - shared.T @ shared)
 
     def posterior(self, model: Model) -> Posterior:
         sigma = self._sigmas(model)
@@ -138,8 +157,7 @@ class Evidence:
     def _gain(self, part: Part, posterior: Posterior) -> tuple[float, float]:
         """The log odds that adding a part gains at its best prior σ, and that σ (Tipping and Faul, 2003)."""
         columns = self._columns(part)
-        shared = posterior.root @ self._information[np.ix_(posterior.free, columns)]
-        sharpness, ways = np.linalg.eigh(self._information[np.ix_(columns, columns)] - shared.T @ shared)
+        sharpness, ways = self._sharpness(columns, posterior)
         pull = (self._vector[columns] - self._information[columns] @ posterior.mean) @ ways
         sigmas = self._least(part) * _SIZES
         ratios = sigmas[:, None] ** 2 * np.maximum(sharpness, 0.0)

@@ -130,7 +130,7 @@ def _uncertainties(bundle: Bundle, evidence: Evidence, model: Model, fit: Adjust
     site, count = bundle.site, len(fit.beacons)
     doubt = evidence.posterior(evidence.doubtful(model))
     errors = np.zeros((len(doubt.free) + 1, site.size))  # rows whose squares add up to the mean square error
-    errors[:-1, doubt.free], errors[-1] = doubt.root, doubt.mean - evidence.posterior(model).mean
+    errors[:-1, doubt.free], errors[-1] = doubt.root, doubt.mean - bundle.corrections()
     if LAYOUT in model:
         rigid = site.rigid_motions(np.zeros(site.size, dtype=bool))
         errors -= errors @ rigid @ rigid.T
