@@ -18,6 +18,7 @@ _SELECTION = 0.15  # a ping: the track without is the best of several
 _MOST_EVIDENCE = 4.0  # from one ping
 _APART = 20.0  # a second, while the two are in different places, as on either side of a mirror
 _THRESHOLD, _CREDIT = 40.0, 80.0  # a good record is credited, since real ranges err in bursts
+_CAUTION = 2.0  # log odds that a lone echo must have in its favour, since this track cannot take it back
 _FAULTY = 2  # failures, after which the IMU is at fault; one may be a knock
 _PROBATION = 15.0  # s with a known yaw and no failure, after which the failures are forgotten
 
@@ -52,7 +53,9 @@ class Aided(NamedTuple):
         if self.hypothesis and _is_covered(stepper, self.hypothesis, stamp_ns):
             before = self.hypothesis
             advanced = before._replace(track=stepper.advance(before.track, stamp_ns, heard))
-            after = max(outcomes(stepper, advanced, heard), key=lambda outcome: outcome.weight)
+            after = max(
+                outcomes(stepper, advanced, heard), key=lambda each: each.weight - _CAUTION * each.result.used_count
+            )
             aided = self._tested(after, plain, compared, (stamp_ns - before.track.stamp_ns) / NANOSECONDS)
         if plain is None or not stepper.vehicle.imu.covers(stamp_ns):
             return aided

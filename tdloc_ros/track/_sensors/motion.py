@@ -21,7 +21,7 @@ LEVELS = 5  # of process noise, from calm to violent
 _JERK_LEVELS = np.array([1e-4, 1e-2, 0.2, 0.3, 5.0])  # spectral densities, in max_acceleration² per unit of time
 _MEMORIES = np.array([100.0, 100.0, 100.0, 0.2, 0.4])  # how long an acceleration lasts
 _ORDER = np.array([0.0, 1.0, 2.0, 2.0, 3.0])  # from calm to violent
-_DWELL_TIMES = np.array([20.0, 10.0, 10.0, 20.0, 2.0])  # how long each level tends to last
+_DWELL_TIMES = np.array([40.0, 20.0, 20.0, 40.0, 2.0])  # how long each level tends to last
 _ONES = np.ones(3)
 
 # Quadrature on (0, 1), and a last node of no weight at the end.

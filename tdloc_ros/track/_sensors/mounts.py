@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
+from tdloc_ros.model._frames import rotate
 from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.inputs import Mount
 from tdloc_ros.model.screening import Problem
@@ -45,7 +45,8 @@ class Mounts:
                 Problem("bad mount", f"ignored the mount of {mount.frame[:40]!r}, which is not a pose on a vehicle")
             ]
         if mount.frame in self._mounts or len(self._mounts) < _MOST_MOUNTS:
-            rotation = Rotation.from_quat(mount.orientation).as_matrix()
+            x, y, z, w = (each / math.hypot(*mount.orientation) for each in mount.orientation)
+            rotation = np.array([rotate((x, y, z, w), axis) for axis in np.eye(3).tolist()]).T
             self._mounts[mount.frame] = np.array(mount.position, dtype=float), rotation
             self.given[mount.frame] = mount
             self._arrange()

@@ -30,13 +30,14 @@ SCALE = Block("scale", (1.0,))
 _MOST_LINKS = 32  # that have states; the cost of a step grows with the cube of their number
 _ROUNDS = 10  # over all the links, after which one that stayed silent gives up its states
 _DRIFT_TIME = 72_000.0  # s, the correlation time of the scale, offsets and constants: they follow the day's warmth
-_CROSSINGS = 3.0
+_CROSSINGS = 1.5
+_CLIP = 2.0
 _PERIOD = 40  # echoes between two updates of the sizes
 _FASTEST = 2.0  # the factor by which one update may change a variance; it keeps the posterior positive
 _GUESS_WEIGHT = 2.0  # the independent samples that the first guess of a size counts for
 _MEMORY = 60.0  # independent samples of lasting error that its size is averaged over
 _LARGEST = 2.0**2  # times the noise's variance; with larger errors, a wrong track could explain itself
-_RADIO_SCALE = 0.015
+_RADIO_SCALE = 0.025
 _SIGNIFICANT = 2.0**2  # squared standard errors, beyond which a scale or an offset widens its own prior
 
 
@@ -205,9 +206,9 @@ class ErrorModel:
         estimates, priors = mean[rows.first :], errors.variances.take(rows.kinds)
         resolved = np.clip(1 - covariance.diagonal()[rows.first :] / np.maximum(priors, 1e-300), 0.0, 1.0)
         usual = (rows.kinds != LASTING_KIND) | (estimates < 0)  # a tail only lengthens
-        clipped = np.where(
-            rows.kinds == CONSTANT_KIND, np.minimum(estimates, 1.5 * np.sqrt(priors * resolved)), estimates
-        )
+        reach = np.sqrt(priors * resolved)
+        clipped = np.where(rows.kinds == CONSTANT_KIND, np.minimum(estimates, 1.5 * reach), estimates)
+        clipped = np.where(rows.kinds == LASTING_KIND, np.maximum(estimates, -_CLIP * reach), clipped)
         squares, counts = rows.by_kind.dot(clipped * clipped * usual), rows.by_kind.dot(resolved * usual)
 
         fresh, (past_squares, past_count) = min(2 * errors.decay, 1.0), errors.sums
