@@ -29,7 +29,6 @@ class _SharedSettings(Declared):
 class NodeSettings(_SharedSettings):
     """The localizer's parameters, beside those of `Settings`."""
 
-    beacons_topic: str = setting("", "With no beacons_file, the topic on which a device's bridge sends the table")
     output_rate: float = setting(
         0.0, "Publish predictions at this rate; 0 = one estimate a ping", unit="Hz", at_least=0, at_most=1000, live=True
     )
@@ -41,6 +40,7 @@ class NodeSettings(_SharedSettings):
         at_most=60,
         live=True,
     )
+    beacons_topic: str = setting("", "With no beacons_file, the topic on which a device's bridge sends the table")
 
 
 @dataclass(frozen=True)
