@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks import pose_gtsam
+from benchmarks.score import Score
 from benchmarks.table import print_table
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.estimate import Estimate
@@ -44,24 +45,14 @@ _DRIVES: dict[str, dict[str, Any]] = {
 def _score(lazy: Iterable[Estimate], truth: dict[int, TrueState], p: int) -> list[object]:
     """Runs an estimator, and gives its cells of the table."""
     began = time.process_time()
-    estimates = [each for each in lazy if each.stamp_ns >= _SETTLE * NANOSECONDS]
+    estimates = list(lazy)
     pace = _SECONDS / (time.process_time() - began)
-    pairs = [(each, truth[each.stamp_ns]) for each in estimates]
-    position = np.array([each.position - true.position for each, true in pairs])[:, :p]
-    velocity = np.array([each.velocity - true.velocity for each, true in pairs])[:, :p]
-    yaw = np.array([[math.remainder(each.yaw - true.yaw, math.tau)] for each, true in pairs])
-    tilt = np.array(
-        [np.subtract(each.attitude[:2], true[-2:]) if each.attitude else [math.pi, 0] for each, true in pairs]
-    )
-    covariance = np.array([each.covariance for each in estimates])
-    spreads = covariance[:, :p, :p], covariance[:, 3 : 3 + p, 3 : 3 + p], [[[each.yaw_variance]] for each in estimates]
-    nees = [
-        np.einsum("ni,nij,nj", error, np.linalg.inv(spread), error) / error.size
-        for error, spread in zip((position, velocity, yaw), spreads, strict=True)
-    ]
-    sizes = [1000 * float(np.quantile(np.linalg.norm(error, axis=1), 0.8)) for error in (position, velocity, tilt, yaw)]
-    answered = len(estimates) / sum(stamp_ns >= _SETTLE * NANOSECONDS for stamp_ns in truth)
-    return [f"{answered:.0%}", *sizes, ", ".join(f"{value:.2f}" for value in nees), f"{pace:.0f}"]
+    score = Score.of(estimates, [true for true in truth.values() if true.stamp_ns >= _SETTLE * NANOSECONDS], p)
+    tilts = [math.dist(each.attitude[:2], true[-2:]) if each.attitude else math.pi for each, true in score.pairs]
+    position, velocity, yaw = score.position, score.velocity, score.yaw
+    sizes = [1000 * size for size in (position.p80, velocity.p80, float(np.quantile(tilts, 0.8)), yaw.p80)]
+    nees = ", ".join(f"{errors.nees:.2f}" for errors in (position, velocity, yaw))
+    return [f"{len(yaw.sizes) / len(tilts) * score.answered:.0%}", *sizes, nees, f"{pace:.0f}"]
 
 
 def _rows(name: str, gtsam: Any) -> list[list[object]]:
@@ -90,7 +81,7 @@ def main() -> None:
     errors = ["Position, mm", "Velocity, mm/s", "Tilt, mrad", "Yaw, mrad"]
     print_table(
         f"80th percentiles of the errors over {_SECONDS} s, less the first {_SETTLE}",
-        ["Drive", "Estimator", "Answered", *errors, "NEES: position, velocity, yaw", "Times real time"],
+        ["Drive", "Estimator", "With a full pose", *errors, "NEES: position, velocity, yaw", "Times real time"],
         [row for name in _DRIVES for row in _rows(name, gtsam)],
     )
 

@@ -1,12 +1,10 @@
-"""The smoothed track beside the causal one, on simulated drives."""
+"""The smoothed track beside the live one, on simulated drives."""
 
 import argparse
 import time
 
-import numpy as np
-
+from benchmarks.score import Score
 from benchmarks.table import print_table
-from tdloc_ros.model.estimate import Estimate
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.model.truth import TrueState
 from tdloc_ros.sim.hall import paper_hall
@@ -24,16 +22,11 @@ _DRIVES = {
     "Carried every 15 s": SimSettings(odometry_rate=0, carry_period=15),
     "Stop and reverse": SimSettings(odometry_rate=0, trajectory="shuttle"),
     "The same, with biased wheels": SimSettings(trajectory="shuttle", wheel_scale_error=0.02, gyro_bias=0.01),
+    "With a 200 Hz IMU": SimSettings(odometry_rate=0, imu_rate=200, imu_accel_bias=0.05, imu_gyro_bias=0.005),
+    "Radio, lasting errors": SimSettings(
+        odometry_rate=0, propagation_speed=299_792_458, range_sigma=0.06, lasting_sigma=0.08
+    ),
 }
-
-
-def _score(estimates: list[Estimate], truth: dict[int, TrueState]) -> tuple[float, float, float]:
-    """The 80th percentiles of the errors in mm and mm/s, and the mean NEES per degree of freedom."""
-    position = np.array([each.position - truth[each.stamp_ns].position for each in estimates])[:, :2]
-    velocity = np.array([each.velocity - truth[each.stamp_ns].velocity for each in estimates])
-    information = np.linalg.inv([each.covariance[:2, :2] for each in estimates])
-    millimetres, rate = (float(np.quantile(np.linalg.norm(x, axis=1), 0.8)) * 1000 for x in (position, velocity))
-    return millimetres, rate, float(np.einsum("ni,nij,nj", position, information, position)) / position.size
 
 
 def _row(faults: SimSettings) -> list[object]:
@@ -41,27 +34,25 @@ def _row(faults: SimSettings) -> list[object]:
     simulator = Simulator(beacons, faults)
     settings, items = Settings().changed(**simulator.localizer_parameters()), list(simulator.run(_SECONDS))
     inputs = [item for item in items if not isinstance(item, TrueState)]
-    truth = {item.stamp_ns: item for item in items if isinstance(item, TrueState)}
+    truth = [item for item in items if isinstance(item, TrueState)]
     began = time.process_time()
-    causal = [update.estimate for update in replay(Localizer(beacons, settings), inputs) if update.estimate]
+    live = [update.estimate for update in replay(Localizer(beacons, settings), inputs) if update.estimate]
     between = time.process_time()
     smoothed = smooth(inputs, beacons, settings)
     slower = (time.process_time() - between) / (between - began)
-    before, after = _score(causal, truth), _score(smoothed, truth)
-    return [
-        f"{before[0]:.1f} → {after[0]:.1f}",
-        f"{before[1]:.0f} → {after[1]:.0f}",
-        f"{after[2]:.2f}",
-        f"{slower:.1f}",
-    ]
+    before, after = Score.of(live, truth), Score.of(smoothed, truth)
+    cells: list[object] = []
+    for old, new in ((before.position, after.position), (before.velocity, after.velocity)):
+        cells += [f"{1000 * old.p80:.1f} → {1000 * new.p80:.1f}", f"{old.nees:.2f} → {new.nees:.2f}"]
+    return [*cells, f"{slower:.1f}"]
 
 
 def main() -> None:
     """Print the table."""
     argparse.ArgumentParser(prog="python -m benchmarks.smooth", description=__doc__).parse_args()
     print_table(
-        f"Causal → smoothed, {_SECONDS} s in the paper's hall",
-        ["Drive", "Position p80 (mm)", "Velocity p80 (mm/s)", "NEES", "Time over causal"],
+        f"Live → smoothed, {_SECONDS} s in the paper's hall",
+        ["Drive", "Position p80, mm", "Its NEES", "Velocity p80, mm/s", "Its NEES", "CPU time over live"],
         [[name, *_row(faults)] for name, faults in _DRIVES.items()],
     )
 

@@ -15,7 +15,7 @@ def main() -> None:
         type=Path,
         metavar="FOLDER",
         help="also compare on this recording, or on each in this folder: delays.csv, beacons.csv, truth.csv and "
-        "optionally params.yaml, without which the settings are measured from the truth",
+        "params.yaml, and optionally odometry.csv, imu.csv and transducers.csv",
     )
     parser.add_argument("--only", choices=("speed", "memory", "faults", "peers", "recordings"), help="run one part")
     arguments = parser.parse_args()
@@ -31,9 +31,9 @@ def main() -> None:
         if arguments.only in (None, "faults"):
             track_faults.print_faults()
         if arguments.only in (None, "peers"):
-            track_peers.print_comparison("Simulated drives", track_drives.simulated())
+            track_peers.print_simulated(track_drives.simulated())
         if arguments.only in (None, "recordings") and recordings:
-            track_peers.print_comparison("Recordings", recordings)
+            track_peers.print_recorded(recordings)
     except InputError as error:
         parser.exit(1, f"{parser.prog}: {error}\n")
 

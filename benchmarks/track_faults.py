@@ -5,9 +5,12 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
+from benchmarks.score import HEADER, Score
 from benchmarks.table import print_table
 from tdloc_ros.model.beacons import Beacons
+from tdloc_ros.model.estimate import Estimate
 from tdloc_ros.model.inputs import Ping
+from tdloc_ros.model.truth import TrueState
 from tdloc_ros.sim.hall import paper_hall
 from tdloc_ros.sim.settings import SimSettings
 from tdloc_ros.sim.simulator import Simulator
@@ -33,20 +36,15 @@ def print_faults() -> None:
     hall, rows = paper_hall(), []
     for name, (count, faults) in tqdm(_DRIVES.items(), leave=False, disable=None):
         beacons = Beacons(hall.ids[:count], hall.positions[:count])
-        errors = np.array([row for seed in _SEEDS for row in _errors(beacons, SimSettings(seed=seed, **faults))])
-        metres, sigmas = errors[np.isfinite(errors[:, 0])].T
-        figures = [1000 * np.percentile(metres, 80), f"{np.mean(sigmas > _WRONG):.2%}"] if len(metres) else ["", ""]
-        rows.append([name, f"{len(metres) / len(errors):.1%}", *figures])
-    print_table(f"Heavy faults, {len(_SEEDS)} drives of {_SECONDS} s", ["drive", "answered", "p80 mm", "wrong"], rows)
+        drives = (SimSettings(seed=seed, odometry_rate=0, **faults) for seed in _SEEDS)
+        score = Score(pair for drive in drives for pair in _pairs(beacons, drive))
+        figures = [*score.cells(), f"{np.mean(score.position.squared_sigmas > _WRONG**2):.2%}"] if score.pairs else []
+        rows.append([name, f"{score.answered:.1%}", *(figures or [""] * 4)])
+    print_table(f"Heavy faults, {len(_SEEDS)} drives of {_SECONDS} s", ["Drive", "Answered", *HEADER, "Wrong"], rows)
 
 
-def _errors(beacons: Beacons, settings: SimSettings) -> list[tuple[float, float]]:
-    """Each ping's error in metres and in standard deviations; NaN where it has no estimate."""
-    simulator, localizer, errors = Simulator(beacons, settings), Localizer(beacons), []
-    for ping in (record for record in simulator.run(_SECONDS) if isinstance(record, Ping)):
-        if estimate := localizer.add_ping(ping).estimate:
-            miss = (estimate.position - simulator.truth(ping.stamp_ns / 1e9).position)[:2]
-            errors.append((np.hypot(*miss), np.sqrt(miss @ np.linalg.solve(estimate.covariance[:2, :2], miss))))
-        else:
-            errors.append((np.nan, np.nan))
-    return errors
+def _pairs(beacons: Beacons, settings: SimSettings) -> list[tuple[Estimate | None, TrueState]]:
+    """Each ping's estimate and truth."""
+    simulator, localizer = Simulator(beacons, settings), Localizer(beacons)
+    pings = (record for record in simulator.run(_SECONDS) if isinstance(record, Ping))
+    return [(localizer.add_ping(ping).estimate, simulator.truth(ping.stamp_ns / 1e9)) for ping in pings]

@@ -18,7 +18,7 @@ class Tuning(NamedTuple):
 
     order: int  # 2 = constant velocity, 3 = constant acceleration
     process: float  # the noise density of the next derivative, relative to the vehicle's limits
-    noise: float  # the factor on `delay_sigma`
+    noise: float  # the factor on the stated σ of an echo
 
 
 @lru_cache(maxsize=16)
@@ -38,7 +38,7 @@ def _per_axis(matrix: Floats, axes: Floats) -> Floats:
 
 
 def _first_spreads(tuning: Tuning, settings: Settings) -> Floats:
-    range_sigma = settings.delay_sigma * settings.propagation_speed / 2
+    range_sigma = tuning.noise * settings.delay_noise() * settings.propagation_speed / 2
     return np.array([3 * range_sigma, settings.max_speed, settings.max_acceleration])[: tuning.order]
 
 
@@ -65,6 +65,10 @@ class FilterPyEkf:
             ekf.dim_z = int(kept.sum())
             ekf.update(innovations[kept], lambda _: jacobian[kept], lambda _: 0.0, R=np.eye(ekf.dim_z))
         return np.array(ekf.x[:6])
+
+    def covariance(self) -> Floats:
+        """(6, 6), of the last step's result."""
+        return np.array(self._ekf.P[:6, :6])
 
 
 class GtsamRanges:
@@ -100,6 +104,11 @@ class GtsamRanges:
         self._state = self._smoother.calculateEstimate().atVector(state)
         self._count += 1
         return np.array(self._state[:6])
+
+    def covariance(self) -> Floats:
+        """(6, 6), of the last step's result."""
+        marginals = self._gtsam.Marginals(self._smoother.getFactors(), self._smoother.calculateEstimate())
+        return np.array(marginals.marginalCovariance(self._gtsam.symbol("x", self._count - 1))[:6, :6])
 
     def _linear_factor(self, first: int, by_first: Floats, second: int, by_second: Floats) -> Any:
         """‖by_first · first + by_second · second‖², which needs no call back into Python."""

@@ -1,103 +1,150 @@
-"""Our tracker, untuned, against peers that are tuned on each drive's own ground truth.
+"""Our tracker, with one set of defaults, against peers that are tuned on each drive's own ground truth.
 
 The peers are also handed the true position at the start, after each break, and whenever they have lost the vehicle.
 """
 
+import importlib.util
+import math
 import time
-from functools import cache, partial
+from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 from tqdm import tqdm
 
+from benchmarks.score import HEADER, Errors, Score
 from benchmarks.table import print_table
 from benchmarks.track_drives import Drive
 from benchmarks.track_filters import FilterPyEkf, GtsamRanges, Tuning
-from tdloc_ros.model.arrays import Floats, Mask
-from tdloc_ros.model.inputs import NANOSECONDS
+from tdloc_ros.model.delay import predict_echoes
+from tdloc_ros.model.estimate import Estimate
+from tdloc_ros.model.inputs import Imu, WheelOdometry
 from tdloc_ros.model.screening import screen
 from tdloc_ros.track.localizer import Localizer
 from tdloc_ros.track.replay import replay
+from tdloc_ros.track.smoother import smooth
 
 Peer = type[FilterPyEkf] | type[GtsamRanges]
-_PEERS: dict[str, Peer] = {"FilterPy EKF": FilterPyEkf, "GTSAM": GtsamRanges}
-_TUNING = 400  # pings from the start, which is all of a simulated drive
-_SETTLING = 10  # pings after a start or a break, which are not scored
+_PEERS: dict[str, tuple[str, Peer]] = {"FilterPy EKF": ("filterpy", FilterPyEkf), "GTSAM": ("gtsam", GtsamRanges)}
+_STEPS = range(-16, 7)  # of the process noise, in half decades
 
 
-def print_comparison(title: str, drives: list[Drive]) -> None:
+def print_simulated(drives: list[Drive]) -> None:
     """A row for each drive and tracker."""
-    rows = []
-    for drive in tqdm(drives, desc=title, unit="drive", leave=False, disable=None):
-        runs = {"tdloc": partial(_run_ours, drive)}
-        runs.update({name: partial(_run_peer, peer, _tune(peer, drive), drive) for name, peer in _PEERS.items()})
-        for name, run in runs.items():
+    rows, peers = [], _installed()
+    for drive in tqdm(drives, unit="drive", leave=False, disable=None):
+        tracks = {"tdloc": _live(drive), **dict(_tuned(peers, drive))}
+        for name, track in tracks.items():
             began = time.process_time()
-            states = run()
-            rows.append([drive.name, name, *_figures(drive, states, time.process_time() - began)])
-    header = ["drive", "tracker", "position RMSE m", "position p80 m", "velocity p80 m/s", "answered", "ms/ping"]
-    print_table(f"{title}: tdloc untuned, the peers tuned on the truth", header, rows)
+            estimates = list(track)
+            milliseconds = 1e3 * (time.process_time() - began) / len(drive.truth)
+            score = Score.of(estimates, drive.scored(), drive.settings.dimensions)
+            rows.append([drive.name * (name == "tdloc"), name, f"{score.answered:.1%}", *score.cells(), milliseconds])
+    header = ["Drive", "Tracker", "Answered", *HEADER, "CPU ms a ping"]
+    print_table("Simulated drives: tdloc untuned, the peers tuned on the truth", header, rows)
 
 
-def _run_ours(drive: Drive) -> Floats:
-    estimates = (update.estimate for update in replay(Localizer(drive.beacons, drive.settings), drive.pings))
-    return np.array([[*item.position, *item.velocity] if item else [np.nan] * 6 for item in estimates])
+def print_recorded(drives: list[Drive]) -> None:
+    """A row for each recording's ranges alone, which is all that the peers take, and one with its other sensors."""
+    rows, peers = [], _installed()
+    for drive in tqdm(drives, unit="recording", leave=False, disable=None):
+        transducers = len({ping.transducer for ping in drive.pings})
+        sensors = [f"{transducers} transducers"] * (transducers > 1)
+        kinds = {type(item) for item in drive.inputs}
+        sensors += [name for name, kind in (("wheels", WheelOdometry), ("IMU", Imu)) if kind in kinds]
+        if transducers == 1:
+            bare = drive._replace(inputs=list(drive.pings))
+            theirs = [_summary(Score.of(track, drive.scored())) for _, track in _tuned(peers, bare)]
+            rows.append([drive.name, *_ours(bare, theirs)])
+        if sensors:
+            rows.append([f"{drive.name}, with {' and '.join(sensors)}", *_ours(drive, [""] * len(peers))])
+    title = "Recordings: horizontal position RMS in m, and velocity p80 in m/s (share inside the 95% ellipse)"
+    print_table(title, ["Recording", "Answered", "tdloc", *peers, "tdloc, smoothed", "tdloc's z and yaw"], rows)
 
 
-def _run_peer(peer: Peer, tuning: Tuning, drive: Drive) -> Floats:
-    states, tracker = np.full((len(drive.pings), 6), np.nan), None
-    intervals, breaks = _intervals(drive), _breaks(drive)
-    for row, ping in enumerate(drive.pings):
-        truth, echoes = drive.truth[row, :3], screen(ping, drive.beacons, drive.settings)[0]
-        astray = np.linalg.norm(states[row - 1, :3] - drive.truth[row - 1, :3]) > drive.beacons.width / 10
-        seconds = intervals[row]
-        if (tracker is None or breaks[row] or astray) and np.isfinite(truth).all():
-            position = truth if drive.settings.dimensions == 3 else np.array([*truth[:2], drive.settings.height])
-            tracker, seconds = peer(position, tuning, drive.settings), 0.0
-        if tracker and echoes.size:
-            try:
-                states[row] = tracker.step(seconds, echoes)
-            except (RuntimeError, np.linalg.LinAlgError):  # a tuning that is too stiff to factorise
-                tracker = None
-    return states
+def _installed() -> dict[str, Peer]:
+    peers = {name: peer for name, (module, peer) in _PEERS.items() if importlib.util.find_spec(module)}
+    for name in _PEERS.keys() - peers.keys():
+        print(f"{name} is left out, since it is not installed: pip install {_PEERS[name][0]}")
+    return peers
 
 
-def _tune(peer: Peer, drive: Drive) -> Tuning:
-    """A coordinate search for the least position RMSE."""
-    drive = drive._replace(pings=drive.pings[:_TUNING], truth=drive.truth[:_TUNING])
-
-    @cache
-    def cost(tuning: Tuning) -> float:
-        errors = _errors(drive, _run_peer(peer, tuning, drive))[0]
-        return float(np.nanmean(errors**2)) if np.isfinite(errors).mean() > 0.97 else np.inf
-
-    tuning = min((Tuning(order, 10.0**power, 1.0) for order in (2, 3) for power in (-6, -4, -2, 0)), key=cost)
-    tuning = min((tuning._replace(noise=factor) for factor in (0.4, 1.0, 3.0)), key=cost)
-    return min((tuning._replace(process=tuning.process * factor) for factor in (0.1, 0.3, 1.0, 3.0, 10.0)), key=cost)
-
-
-def _intervals(drive: Drive) -> Floats:
-    stamps = [ping.stamp_ns for ping in drive.pings]
-    return np.diff(stamps, prepend=stamps[0]) / NANOSECONDS
+def _ours(drive: Drive, theirs: list[str]) -> list[str]:
+    """A recording's cells, with the peers' beside the live track's."""
+    live = Score.of(_live(drive), drive.scored())
+    smoothed = Score.of(smooth(drive.inputs, drive.beacons, drive.settings), drive.scored())
+    extras = []
+    if drive.settings.dimensions == 3:
+        height = live.along(slice(2, 3))
+        extras.append(f"z {_figure(height.rms, height)}")
+    if len(live.yaw.sizes):
+        extras.append(f"yaw {_figure(live.yaw.p80, live.yaw)}")
+    return [f"{live.answered:.1%}", _summary(live), *theirs, _summary(smoothed), ", ".join(extras)]
 
 
-def _breaks(drive: Drive) -> Mask:
-    return _intervals(drive) > 2 * drive.settings.max_speed / drive.settings.max_acceleration
+def _summary(score: Score) -> str:
+    return f"{_figure(score.position.rms, score.position)}, {_figure(score.velocity.p80, score.velocity)}"
 
 
-def _errors(drive: Drive, states: Floats) -> tuple[Floats, Floats]:
-    """Of position and velocity, at the scored pings."""
-    rows, axes = np.arange(len(states)), drive.settings.dimensions
-    scored = (rows - np.maximum.accumulate(rows * _breaks(drive)) >= _SETTLING) & np.isfinite(drive.truth[:, 0])
-    errors = (states - drive.truth)[scored]
-    return np.linalg.norm(errors[:, :axes], axis=1), np.linalg.norm(errors[:, 3 : 3 + axes], axis=1)
+def _figure(size: float, errors: Errors) -> str:
+    return f"{size:#.2g} ({errors.inside:.0%})"
 
 
-def _figures(drive: Drive, states: Floats, seconds: float) -> list[object]:
-    position, velocity = _errors(drive, states)
-    answered, speed = np.isfinite(position), 1e3 * seconds / len(states)
-    if not answered.any():
-        return ["", "", "", "0%", speed]
-    position, velocity = position[answered], velocity[answered]
-    velocity_p80 = float(np.percentile(velocity, 80)) if np.isfinite(velocity).all() else ""
-    rmse = float(np.sqrt(np.mean(position**2)))
-    return [rmse, float(np.percentile(position, 80)), velocity_p80, f"{answered.mean():.1%}", speed]
+def _live(drive: Drive) -> Iterator[Estimate]:
+    updates = replay(Localizer(drive.beacons, drive.settings), drive.inputs)
+    return (update.estimate for update in updates if update.estimate)
+
+
+def _tuned(peers: dict[str, Peer], drive: Drive) -> Iterator[tuple[str, Iterator[Estimate]]]:
+    """Each peer's track, not yet run, with the true noise and the motion model that gives the least position error.
+
+    The first peer searches a grid. The peers share their motion model, so the next one only descends from there.
+    """
+    noise, scored = _true_noise(drive), drive.scored()
+    choices = [(order, step) for order in (2, 3) for step in (-12, -8, -4, 0)]
+    for name, peer in peers.items():
+
+        @cache
+        def cost(choice: tuple[int, int], peer: Peer = peer) -> float:
+            track = _run(peer, Tuning(choice[0], 10 ** (choice[1] / 2), noise), drive, covariances=False)
+            score = Score.of(track, scored, drive.settings.dimensions)
+            return score.position.rms if score.answered > 0.97 else math.inf
+
+        best = min(choices, key=cost)
+        while True:
+            order, step = best
+            choices = [best, *((order, near) for near in (step - 1, step + 1) if near in _STEPS)]
+            if (best := min(choices, key=cost)) == (order, step):
+                break
+        yield name, _run(peer, Tuning(order, 10 ** (step / 2), noise), drive)
+
+
+def _true_noise(drive: Drive) -> float:
+    """The echoes' errors against the truth, in their stated σ: a median, so that outliers do not count."""
+    errors = []
+    for ping, true in zip(drive.pings, drive.truth, strict=True):
+        echoes = screen(ping, drive.beacons, drive.settings)[0]
+        errors.append((echoes.delay - predict_echoes(true.position, true.velocity, echoes).delay) / echoes.sigma)
+    return 1.48 * float(np.nanmedian(np.abs(np.concatenate(errors))))
+
+
+def _run(peer: Peer, tuning: Tuning, drive: Drive, covariances: bool = True) -> Iterator[Estimate]:
+    """A peer has lost the vehicle when it is further off than the localizer's default `lost_sigma`."""
+    settings, tracker, centre = drive.settings, None, drive.beacons.positions.mean(axis=0)
+    least = max(drive.beacons.width / 10, 5 * settings.delay_noise() * settings.propagation_speed)
+    intervals = np.diff(drive.times, prepend=0.0)
+    for ping, true, seconds, starts in zip(drive.pings, drive.truth, intervals, drive.starts, strict=True):
+        place = true.position if settings.dimensions == 3 else np.array([*true.position[:2], settings.height])
+        if (tracker is None or starts) and np.isfinite(place).all():
+            tracker, seconds = peer(place, tuning, settings), 0.0
+        if tracker is None:
+            continue
+        try:
+            state = tracker.step(seconds, screen(ping, drive.beacons, settings)[0])
+            covariance = tracker.covariance() if covariances else np.eye(6)
+        except (RuntimeError, IndexError, np.linalg.LinAlgError):  # too stiff to factorise, or no usable echo
+            tracker = None
+            continue
+        yield Estimate(ping.stamp_ns, state[:3], state[3:], covariance, 0.0, math.inf, "tracking")
+        if math.dist(state[:3], place) > max(least, math.dist(place, centre) / 10):
+            tracker = None

@@ -1,18 +1,22 @@
 """Pings a second through the whole `Localizer`, and its memory over a long run."""
 
 import gc
+import importlib.util
 import resource
 import sys
 import time
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
 import numpy as np
 from tqdm import tqdm
 
 from benchmarks.table import print_table
+from benchmarks.track_filters import FilterPyEkf, Tuning
 from tdloc_ros.model.beacons import Beacons
-from tdloc_ros.model.inputs import Ping, WheelOdometry
+from tdloc_ros.model.inputs import Input, Ping
+from tdloc_ros.model.screening import screen
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.model.truth import TrueState
 from tdloc_ros.sim.hall import paper_hall
@@ -23,10 +27,11 @@ from tdloc_ros.track.localizer import Localizer
 from tdloc_ros.track.replay import replay
 
 _LONG_RUN = 100_000  # pings
+_TURN = 50  # pings, after which the peer takes the same ones, so that both meet the machine at the same speed
 
 
 def print_speed() -> None:
-    """Each figure includes screening, and the APF-SDP fixes that check the track."""
+    """CPU time, with screening, the diagnosis, and the APF-SDP fixes that check the track."""
     hall = paper_hall()
     rows = [
         _speed("nine beacons, tracking off", hall, Settings(tracking=False)),
@@ -40,7 +45,8 @@ def print_speed() -> None:
     for count in (30, 90, 256):
         places = np.random.default_rng(count).uniform([-6, -6, 2], [6, 6, 3], (count, 3))
         rows.append(_speed(f"{count} beacons", Beacons(map(str, range(count)), places)))
-    print_table("Tracking speed, one core", ["drive", "pings/s", "median ms", "p99 ms"], rows)
+    header = ["Drive", "Pings a second", "Median ms", "p99 ms", "CPU time over the EKF's"]
+    print_table("Tracking speed, one core", header, rows)
 
 
 def print_memory() -> None:
@@ -61,15 +67,33 @@ def _speed(
     name: str, beacons: Beacons, settings: Settings | None = None, read_fixes: bool = False, **sim: Any
 ) -> list[object]:
     inputs = list(_inputs(beacons, 100, **sim))
-    ticks = [time.process_time()]
-    for update in replay(Localizer(beacons, settings), inputs):
-        if read_fixes and update.lazy_fix:
-            update.lazy_fix()
-        ticks.append(time.process_time())
-    seconds = np.diff(ticks)
-    return [name, f"{1 / seconds.mean():.0f}", *(np.percentile(seconds, [50, 99]) * 1e3).tolist()]
+    updates, seconds, peer_seconds = replay(Localizer(beacons, settings), inputs), [], 0.0
+    pings = [item for item in inputs if isinstance(item, Ping)]
+    peer = _peer(beacons, pings)
+    for first in range(0, len(pings), _TURN):
+        for _ in pings[first : first + _TURN]:
+            began = time.process_time()
+            update = next(updates)
+            if read_fixes and update.lazy_fix:
+                update.lazy_fix()
+            seconds.append(time.process_time() - began)
+        peer_seconds += sum(islice(peer, _TURN))
+    ratio = f"{sum(seconds) / peer_seconds:.1f}" if peer_seconds else ""
+    return [name, f"{len(seconds) / sum(seconds):.0f}", *(np.percentile(seconds, [50, 99]) * 1e3).tolist(), ratio]
 
 
-def _inputs(beacons: Beacons, seconds: float, **sim: Any) -> Iterator[Ping | WheelOdometry]:
+def _peer(beacons: Beacons, pings: list[Ping]) -> Iterator[float]:
+    """The CPU time of FilterPy's EKF for each ping, if that is installed. It is told the true start, and no wheels."""
+    if not importlib.util.find_spec("filterpy"):
+        return
+    settings, sim = Settings(), Simulator(beacons, SimSettings())
+    ekf = FilterPyEkf(sim.truth(0.0).position, Tuning(3, 0.1, 1.0), settings)
+    for ping in pings:
+        began = time.process_time()
+        ekf.step(1 / sim.settings.ping_rate, screen(ping, beacons, settings)[0])
+        yield time.process_time() - began
+
+
+def _inputs(beacons: Beacons, seconds: float, **sim: Any) -> Iterator[Input]:
     records = Simulator(beacons, SimSettings(**{"odometry_rate": 0, **sim})).run(seconds)
     return (record for record in records if not isinstance(record, TrueState))
