@@ -85,4 +85,6 @@ def _estimate(stamp_ns: int, state: Any, of_pose: Any, of_velocity: Any) -> Esti
     covariance[:3, :3], covariance[3:, 3:] = turn @ of_pose[3:, 3:] @ turn.T, of_velocity
     of_turn, (roll, pitch, yaw) = turn @ of_pose[:3, :3] @ turn.T, state.attitude().rpy()
     attitude = Attitude(roll, pitch, of_turn, np.full(3, np.nan), np.full((3, 3), np.nan))
-    return Estimate(stamp_ns, state.position(), state.velocity(), covariance, yaw, of_turn[2, 2], "", attitude=attitude)
+    return Estimate(
+        stamp_ns, state.position(), state.velocity(), covariance, yaw, of_turn[2, 2], "", True, attitude=attitude
+    )
