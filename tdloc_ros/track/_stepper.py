@@ -117,7 +117,9 @@ class Stepper:
         if result.used_count:
             belief = self._transported(belief, result.about, errors)
         if result.used_count and not heard.repeated:
-            errors = RangeErrors(errors.variances, errors.noise.updated(result.misfit, result.freedom), *errors[2:])
+            noise = errors.noise.updated(result.misfit, result.freedom)
+            roughness = errors.roughness.updated(heard.links, result.surprises, result.used)
+            errors = RangeErrors(errors.variances, noise, roughness, *errors[3:])
         if errors.count >= errors.due and result.used_count:
             belief, errors = self.error_model.learn(belief, errors, heard.resolution)
         if trail:
@@ -170,7 +172,7 @@ class Stepper:
         step = Transition.blank(layout, seconds, about, len(belief.weights))
         for process in processes:
             process.predict(step, bank.models)
-        errors = errors._replace(decay=errors.decay + self.error_model.predict(step, errors.variances))
+        errors = errors._replace(decay=errors.decay + self.error_model.predict(step, errors))
         belief = (belief.mixed(bank.switching.within(seconds)) if bank.switching else belief).moved(step)
         if isinstance(rolling, wheels.Rolling) and rolling.measures:
             belief = rolling.correct(belief)

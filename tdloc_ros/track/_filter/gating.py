@@ -55,6 +55,7 @@ class Correction(NamedTuple):
     fits: Mask  # (M,), agrees with the prior and the other measurements
     used: Mask  # (M,)
     innovations: Floats  # (M,), before the correction
+    surprises: Floats  # (M,), squared standard deviations from what the prior and the others say
     used_count: int = 0
     log_likelihood: float = 0.0  # of those used, each in units of its own σ
     misfit: float = 0.0  # their squared residuals over variances
@@ -63,7 +64,7 @@ class Correction(NamedTuple):
     def undone(self, prior: Belief) -> "Correction":
         """As if none had been used."""
         nothing = np.zeros_like(self.used)
-        return Correction(prior, prior.means, self.innovations, nothing, nothing, self.innovations)
+        return Correction(prior, prior.means, self.innovations, nothing, nothing, self.innovations, self.surprises)
 
 
 def correct(prior: Belief, sensor: Sensor, allowed: Mask | None = None, guess: Guess | None = None) -> Correction:
@@ -101,11 +102,12 @@ def _iterate(prior: Belief, sensor: Sensor, guess: Guess | None, allowed: Mask |
     best = weights.argmax()
     used, pulls, variances = used[best], solution.pulls[best], innovation.variances[best]
     residuals, count = innovation.values[best] - innovation.predicted[best].dot(pulls), int(np.count_nonzero(used))
-    fits = used if surprises is None else surprises[best] < GATE
+    surprises = (_surprises(innovation, solution) if surprises is None else surprises)[best]
     log_likelihood -= count * (GATE + math.log(math.tau)) / 2  # it was relative to rejecting them
     misfit, freedom = float((pulls * pulls).dot(variances)), float(solution.precision[best].diagonal().dot(variances))
     innovations = prior.weights.dot(innovation.values)
-    return Correction(posterior, means, residuals, fits, used, innovations, count, log_likelihood, misfit, freedom)
+    verdicts = surprises < GATE, used, innovations, surprises
+    return Correction(posterior, means, residuals, *verdicts, count, log_likelihood, misfit, freedom)
 
 
 def _linearise(prior: Belief, sensor: Sensor, means: Floats, spreads: Floats) -> Innovation:

@@ -20,8 +20,7 @@ from tdloc_ros.model.settings import Settings
 from tdloc_ros.track._filter.belief import Belief, Transition
 from tdloc_ros.track._filter.state import Block, Layout, layout_of
 from tdloc_ros.track._sensors.motion import POSITION, VELOCITY
-
-Link = tuple[int, int]  # a transducer's number and a beacon's row
+from tdloc_ros.track._sensors.roughness import Link, Roughness
 
 KINDS = SCALE_KIND, OFFSET_KIND, CONSTANT_KIND, LASTING_KIND = range(4)
 _NAMES = "scale", "offset", "constant", "lasting"
@@ -94,6 +93,7 @@ class RangeErrors(NamedTuple):
 
     variances: Floats  # (4,), the prior of each kind
     noise: Noise = Noise()
+    roughness: Roughness = Roughness()
     blocks: tuple[Block, ...] = (SCALE,)
     heard: Mapping[Link, int] = {}  # the links that have states, and `count` at the last echo of each
     count: int = 0  # echoes so far
@@ -113,12 +113,18 @@ class RangeErrors(NamedTuple):
             return variance * information * mean, variance
         return 0.0, variance
 
+    def priors(self, rows: ErrorRows) -> Floats:
+        """(E,), the variance of each of those states, were nothing known of it."""
+        priors = self.variances.take(rows.kinds)
+        priors[rows.lasting] *= self.roughness.of(rows.links)
+        return priors
+
     def hearing(self, links: list[Link]) -> "RangeErrors":
         """With states for those links, as far as there is room."""
         count = self.count + len(links)
         heard = {**self.heard, **dict.fromkeys(links, count)}
         if len(heard) == len(self.heard):
-            return RangeErrors(self.variances, self.noise, self.blocks, heard, count, *self[5:])
+            return RangeErrors(self.variances, self.noise, self.roughness, self.blocks, heard, count, *self[6:])
         return self._keeping(dict(list(heard.items())[:_MOST_LINKS]))._replace(count=count)
 
     def _keeping(self, heard: Mapping[Link, int]) -> "RangeErrors":
@@ -181,7 +187,7 @@ class ErrorModel:
         )
         return LearntErrors(self.sizes(errors), *offset, *scale, constants)
 
-    def predict(self, step: Transition, variances: Floats) -> float:
+    def predict(self, step: Transition, errors: RangeErrors) -> float:
         """Write the rows of these states. Returns how many of the lasting errors' correlation times pass."""
         rows, about = error_rows(step.layout, self._beacons), step.about[0]
         spokes = rows.anchors - about[POSITION]
@@ -192,8 +198,8 @@ class ErrorModel:
         kept[rows.constants] = math.exp(-step.seconds / _DRIFT_TIME - travel / self._reach)
         size = step.layout.size
         step.matrix.reshape(-1, size * size)[:, rows.first * (size + 1) :: size + 1] = kept
-        priors = variances.take(rows.kinds)
-        priors[rows.lasting] += lasting_tail(about[rows.first :].take(rows.lasting), variances[LASTING_KIND])
+        priors = errors.priors(rows)
+        priors[rows.lasting] += lasting_tail(about[rows.first :].take(rows.lasting), errors.variances[LASTING_KIND])
         step.gains[:, rows.first :] = (1 - kept * kept) * priors
         return 1 - float(lasting[0]) if len(lasting) else 0.0
 
@@ -203,12 +209,13 @@ class ErrorModel:
         Ranges that come in steps of `resolution` m keep their rounding error for as long as the vehicle stands.
         """
         rows, (mean, covariance) = error_rows(belief.layout, self._beacons), belief.merged()
-        estimates, priors = mean[rows.first :], errors.variances.take(rows.kinds)
+        estimates, priors = mean[rows.first :], errors.priors(rows)
         resolved = np.clip(1 - covariance.diagonal()[rows.first :] / np.maximum(priors, 1e-300), 0.0, 1.0)
         usual = (rows.kinds != LASTING_KIND) | (estimates < 0)  # a tail only lengthens
         reach = np.sqrt(priors * resolved)
         clipped = np.where(rows.kinds == CONSTANT_KIND, np.minimum(estimates, 1.5 * reach), estimates)
         clipped = np.where(rows.kinds == LASTING_KIND, np.maximum(estimates, -_CLIP * reach), clipped)
+        clipped[rows.lasting] /= np.sqrt(errors.roughness.of(rows.links))
         squares, counts = rows.by_kind.dot(clipped * clipped * usual), rows.by_kind.dot(resolved * usual)
 
         fresh, (past_squares, past_count) = min(2 * errors.decay, 1.0), errors.sums
@@ -253,7 +260,7 @@ class ErrorModel:
         new = np.where(worthwhile, np.clip(wanted, old / _FASTEST, old * _FASTEST**0.75), old)
         changed = np.flatnonzero((new != old).take(rows.kinds) & (free | (rows.kinds != LASTING_KIND)))
         kinds = rows.kinds[changed]
-        resized = belief.with_information(rows.first + changed, 1 / new[kinds] - 1 / old[kinds])
+        resized = belief.with_information(rows.first + changed, (old[kinds] / new[kinds] - 1) / errors.priors(rows)[changed])
         return (resized, errors._replace(variances=new)) if resized else (belief, errors)
 
     def _retire(self, belief: Belief, errors: RangeErrors) -> tuple[Belief, RangeErrors]:

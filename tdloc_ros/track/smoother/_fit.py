@@ -22,7 +22,7 @@ _INERTIA = 1.0  # degrees of freedom that a variance's last value counts for
 
 def fit(steps: list[Step], stepper: Stepper, errors: RangeErrors) -> list[Node]:
     """The smoothed nodes. `errors` are the sizes that the tracker ended with."""
-    nodes, errors = _first_nodes(steps, stepper), RangeErrors(errors.variances, errors.noise)
+    nodes, errors = _first_nodes(steps, stepper), RangeErrors(errors.variances, errors.noise, errors.roughness)
     for number in range(_PASSES):
         evidence = list(backward(nodes, forward(nodes, stepper, errors), stepper))[::-1]
         if number < _PASSES - 1:
@@ -84,7 +84,7 @@ def _resized(errors: RangeErrors, evidence: list[Smoothed], stepper: Stepper) ->
     variances[CONSTANT_KIND:] *= _ratio(*sum(each.errors for each in evidence))[CONSTANT_KIND:]
     variances[LASTING_KIND] = max(variances[LASTING_KIND], stepper.settings.lasting_sigma**2)
     level = errors.noise.level * float(_ratio(*np.sum([each.noise for each in evidence], axis=0)))
-    return RangeErrors(variances, Noise(max(level, LEAST_LEVEL)))
+    return RangeErrors(variances, Noise(max(level, LEAST_LEVEL)), errors.roughness)
 
 
 def _ratio(squares: Floats, resolved: Floats) -> Floats:

@@ -133,7 +133,7 @@ def _predict(
     step = Transition.blank(layout, seconds, about[None], 1)
     for process in node.step.processes or (stepper.free,) * bool(seconds):
         process.predict(step, node.models)
-    stepper.error_model.predict(step, errors.variances)
+    stepper.error_model.predict(step, errors)
 
     # Ranges measure (1 + scale) times the motion, so a larger scale must not pass for a calmer drive.
     scale = layout[SCALE].start
