@@ -74,6 +74,9 @@ class Bundle:
     def approach(self, priors: Priors) -> None:
         """Come near the optimum from afar, with weights that forgive a rough start."""
         self._assume(priors)
+        if priors.offset:  # the track may be right while all ranges read far too long, and it must not give way
+            self._unknowns[self.site.offset] += np.median(self._rows[0].residual)
+            self._assume(priors)
         for _ in range(_MOST_STEPS):
             for term, part in zip(self._terms, self._rows, strict=True):
                 term.soften(part.residual)
@@ -88,7 +91,7 @@ class Bundle:
                 break
         for _ in range(most_steps):
             before = self.sizes()
-            leverages = self._elimination.leverages(self._covariance())
+            leverages = self._elimination.leverages(self.covariance())
             for term, part, leverage in zip(self._terms, self._rows, leverages, strict=True):
                 term.learn(part.residual, leverage)
             moved = self._step()
@@ -150,7 +153,7 @@ class Bundle:
                     return math.sqrt(moved.mean())
         return 0.0
 
-    def _covariance(self) -> Floats:
+    def covariance(self) -> Floats:
         """Of the site's unknowns."""
         covariance = np.zeros((self.site.size, self.site.size))
         covariance[np.ix_(self._free, self._free)] = self._root.T @ self._root
@@ -169,5 +172,5 @@ class Bundle:
         lasting = math.sqrt(lasting**2 + np.mean(pattern**2))  # to a tracker, the pattern is a lasting error too
         residual[echoes.used] = self._rows[0].residual + echoes.lasting.errors(values) + pattern
         trust[echoes.used] = echoes.noise.trust
-        state = State(values, self._covariance(), noise, lasting, self._trajectory.track(values), residual, trust)
+        state = State(values, self.covariance(), noise, lasting, self._trajectory.track(values), residual, trust)
         return sum_up(state, self.site, self._recording, self._settings)

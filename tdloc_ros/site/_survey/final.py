@@ -9,6 +9,7 @@ from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.fix_settings import SIDES
 from tdloc_ros.model.settings import Settings
+from tdloc_ros.site._survey.latencies import single_out
 from tdloc_ros.site._survey.layout import Layout, Model, principal_axes
 from tdloc_ros.site._survey.result import Frame, Source, Survey, Unplaced
 from tdloc_ros.site._survey.stations import MAD_TO_SIGMA, Stations
@@ -58,10 +59,13 @@ def fit_all(
         scale, priors = "wheels", priors._replace(scale=_SCALE, wheel_scale=0.0)
     bundle.settle(priors)
     fit = bundle.result()
-    bundle.settle(
-        priors._replace(constant=np.maximum(constant, blank * _LOOSE * layout.noise), pattern=Priors().pattern)
-    )
-    return Fits(fit, bundle.result(), scale)
+    loose = np.maximum(constant, blank * _LOOSE * layout.noise)
+    singled = single_out(bundle, priors._replace(pattern=Priors().pattern), loose)
+    looser = bundle.result()
+    if singled.any():
+        bundle.settle(priors._replace(constant=np.maximum(constant, singled)))
+        fit = bundle.result()
+    return Fits(fit, looser, scale)
 
 
 def _allowing_for(looser: Adjustment, fit: Adjustment) -> Adjustment:

@@ -43,6 +43,15 @@ def test_heights_and_latencies_that_were_left_blank_are_found(Drive):
     assert "blank heights were fitted" in result.warnings[0]
 
 
+@pytest.mark.parametrize(("bias", "shows"), [(0.3, True), (0.1, False)])
+def test_one_slow_beacon_is_found_or_else_allowed_for(Drive, bias, shows):
+    drive = Drive.simulated(bias=f"b3={bias}", ping_rate=10)
+    result = survey(drive.inputs, drive.settings, drive.known())
+    drive.check(result, 0.08 if shows else 0.15)
+    late = (result.beacons.latencies[2] - np.median(result.beacons.latencies)) * 343 / 2
+    assert not shows or late == pytest.approx(bias, abs=0.06)
+
+
 def test_a_flat_drive_in_three_dimensions_is_surveyed_once_the_heights_are_given(Drive):
     drive = Drive.simulated(trajectory="lawnmower")
     drive.check(survey(drive.inputs, drive.settings.changed(dimensions=3), drive.known()), 0.25)
