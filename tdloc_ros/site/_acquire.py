@@ -16,6 +16,7 @@ from tdloc_ros.model.inputs import Input, Ping
 from tdloc_ros.model.screening import screen
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.model.update import TrackState, Update
+from tdloc_ros.site._drive import refuse_unusable
 from tdloc_ros.site._trials import confirmed, plain, workable
 from tdloc_ros.track.localizer import Localizer
 from tdloc_ros.track.replay import replay
@@ -42,6 +43,8 @@ def check_inputs(inputs: Sequence[Input], recording: Recording, beacons: Beacons
         for finding in _diagnosed_untracked(inputs, beacons, settings):
             if finding.cause in _GROSS or (finding.cause == "unknown ids" and not len(recording.delay)):
                 raise InputError(finding.message)
+    if not len(recording.delay):
+        refuse_unusable(inputs, beacons, settings)
 
 
 def acquire(recording: Recording, beacons: Beacons, settings: Settings, watch: Watch) -> Start:

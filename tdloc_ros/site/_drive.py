@@ -1,16 +1,34 @@
 """Refuse a drive that cannot calibrate anything, and say what it lacks."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from tdloc_ros._fit import Recording, Track
 from tdloc_ros.model.arrays import Indices
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.errors import InputError
+from tdloc_ros.model.inputs import Input, Ping
+from tdloc_ros.model.screening import Problem, screen
 from tdloc_ros.model.settings import Settings
 
 _LEAST_ECHOES = 20  # of a beacon, to change anything about it
 _LEAST_SPREAD = 0.03  # of the usual range: the track's standard deviation in its narrower direction
 _ADVICE = "drive loops or a figure of eight over as much of the floor as you can, for a minute or more"
+_OUT_OF_RANGE = "; check propagation_speed, that delays are in seconds, and each beacon's rough latency"
+
+
+def first_problem(inputs: Iterable[Input], beacons: Beacons, settings: Settings) -> Problem | None:
+    """Why the first echo that cannot be used was dropped."""
+    pings = (item for item in inputs if isinstance(item, Ping))
+    return next((problem for ping in pings for problem in screen(ping, beacons, settings)[1]), None)
+
+
+def refuse_unusable(inputs: Iterable[Input], beacons: Beacons, settings: Settings) -> None:
+    """For a recording with no usable echo: raise `InputError` if they were dropped, and say why."""
+    if problem := first_problem(inputs, beacons, settings):
+        advice = _OUT_OF_RANGE * (problem.cause in ("too short", "too long"))
+        raise InputError(f"the recording has no usable echo; the first problem: {problem.message}{advice}")
 
 
 def well_heard(recording: Recording, settings: Settings) -> Indices:

@@ -1,4 +1,4 @@
-"""The examples of docs/command.md, docs/files.md and the site guide, run as they are printed."""
+"""The examples of docs/command.md, docs/files.md, docs/python.md and the site guide, run as they are printed."""
 
 import os
 import re
@@ -18,8 +18,9 @@ from tdloc_ros.nodes.settings import NodeSettings
 DOCS = Path(__file__).parents[2] / "docs"
 
 
-def example(page, language):
-    return re.search(f"```{language}\n(.*?)```", (DOCS / page).read_text("utf-8"), re.DOTALL)[1]
+def example(page, language, containing=""):
+    blocks = re.findall(f"```{language}\n(.*?)```", (DOCS / page).read_text("utf-8"), re.DOTALL)
+    return next(block for block in blocks if containing in block)
 
 
 def test_from_a_simulation_to_a_report_whose_error_evo_confirms(tdloc, tmp_path):
@@ -42,15 +43,25 @@ def test_from_a_simulation_to_a_report_whose_error_evo_confirms(tdloc, tmp_path)
     assert float(re.search(r"rmse\s+(\S+)", printed)[1]) == pytest.approx(reported, abs=1e-6)
 
 
-def test_the_examples_of_the_file_formats(simulated, caplog):
+def test_the_examples_of_the_file_formats(tdloc, caplog):
     Path("delays.csv").write_text(example("files.md", "csv"))
     assert [len(ping.echoes) for ping in read_recording("delays.csv")] == [2, 0]
 
-    Path("params.yaml").write_text(example("files.md", "yaml"))
-    assert read_params("params.yaml", {**Settings.specs(), **NodeSettings.specs()})["delay_sigma"] == 1e-4
+    Path("table.yaml").write_text(example("files.md", "yaml", "units:"))
+    assert read_beacons("table.yaml").positions.tolist() == [[5, 5, 3], [5, -5, 2.8]]
 
-    exec(example("files.md", "python"), {})
-    assert len(list(read_track("track.csv"))) >= 28
+    Path("params.yaml").write_text(example("files.md", "yaml", "ros__parameters"))
+    assert read_params("params.yaml", {**Settings.specs(), **NodeSettings.specs()})["delay_sigma"] == 1e-4
+    assert not caplog.records
+
+
+def test_the_python_examples(simulated, caplog, capsys):
+    live = example("python.md", "python", "add_ping")
+    exec(live, {})
+    assert capsys.readouterr().out.endswith(live.rpartition("# ")[2])
+
+    exec(example("python.md", "python", "read_recording"), {})
+    assert len(list(read_track("smoothed.csv"))) >= len(list(read_track("live.csv"))) >= 28
     assert not caplog.records
 
 

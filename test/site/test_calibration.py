@@ -99,16 +99,16 @@ def test_only_the_beacon_that_is_late_changes():
     assert result.settings.propagation_speed == 343 and not result.moved
 
 
-def test_a_reply_latency_that_dwarfs_the_room_is_found():
-    result = calibrate(drive(reply_latency=0.1), HALL, Settings())
-    assert result.beacons.latencies == pytest.approx(0.1, abs=2e-5)
+@pytest.mark.parametrize(("latency", "stated", "within"), [(0.1, 0, 2e-5), (1.0, 0, 3e-5), (1.0, 1.001, 3e-5)])
+def test_a_reply_latency_that_dwarfs_the_room_is_found_and_not_taken_for_a_distant_drive(latency, stated, within):
+    result = calibrate(drive(reply_latency=latency), Beacons(HALL.ids, HALL.positions, stated), Settings())
+    assert result.beacons.latencies == pytest.approx(latency, abs=within)
+    assert result.settings.propagation_speed == 343 and result.after.overall < 0.015
 
 
-def test_a_latency_too_long_to_find_is_refused_and_not_taken_for_a_distant_drive():
-    with pytest.raises(InputError, match="rough latency"):
-        calibrate(drive(reply_latency=1.0), HALL, Settings())
-    roughly = Beacons(HALL.ids, HALL.positions, 1.001)
-    assert calibrate(drive(reply_latency=1.0), roughly, Settings()).beacons.latencies == pytest.approx(1, abs=3e-5)
+def test_a_latency_that_puts_every_echo_out_of_range_is_refused_with_that_reason():
+    with pytest.raises(InputError, match="beyond max_range.*rough latency"):
+        calibrate(drive(reply_latency=5.0), HALL, Settings())
 
 
 def test_a_wrong_speed_in_the_pings_is_reported_and_not_blamed_on_the_beacons():

@@ -14,8 +14,8 @@ from tdloc_ros.model.arrays import Floats, Mask
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.inputs import Input, Mount, Ping
-from tdloc_ros.model.screening import screen
 from tdloc_ros.model.settings import Settings
+from tdloc_ros.site._drive import first_problem, refuse_unusable
 from tdloc_ros.site._survey.stations import Ranges
 
 _log = logging.getLogger(__name__)
@@ -73,10 +73,10 @@ def read(inputs: Sequence[Input], table: Table, settings: Settings) -> tuple[Rec
 
     heard = sum(len(ping.echoes) for ping in pings)
     if len(recording.delay) < (1 - _FEW) * heard:
-        problem = next((each.message for ping in pings for each in screen(ping, beacons, settings)[1]), "repeats")
         if not len(recording.delay):
-            raise InputError(f"the recording has no usable echo; the first problem: {problem}")
-        _log.warning(f"{heard - len(recording.delay):,} of {heard:,} echoes cannot be used; the first: {problem}")
+            refuse_unusable(pings, beacons, settings)
+        reason = problem.message if (problem := first_problem(pings, beacons, settings)) else "repeats"
+        _log.warning(f"{heard - len(recording.delay):,} of {heard:,} echoes cannot be used; the first: {reason}")
 
     time = recording.times[recording.ping] + (0 if settings.one_way else recording.delay / 2)
     metres = (recording.delay - beacons.latencies[recording.beacon]) * recording.speed[recording.ping] / 2
