@@ -13,6 +13,7 @@ from tdloc_ros.sim.settings import SimSettings
 from tdloc_ros.sim.simulator import Simulator
 from tdloc_ros.track.localizer import Localizer
 from tdloc_ros.track.replay import replay
+from tdloc_ros.track.smoother import smooth
 
 
 class Drive:
@@ -59,19 +60,51 @@ class Drive:
         return list(replay(self.localizer(**settings), self.inputs))
 
     def errors(self, updates, start=1.0, end=math.inf):
-        return Errors(self, [update for update in updates if start <= self.seconds(update) < end])
+        return Errors(self, [update.estimate for update in updates if start <= self.seconds(update) < end])
+
+    def smoothed_errors(self, start=0.0, end=math.inf, **settings):
+        found = {each.stamp_ns: each for each in smooth(self.inputs, self.beacons, self.localizer(**settings).settings)}
+        return Errors(self, [found.get(ping.stamp_ns) for ping in self.pings if start <= self.seconds(ping) < end])
 
 
 class Errors:
-    def __init__(self, drive, updates):
-        self.estimates = [update.estimate for update in updates if update.estimate]
-        self.coverage = len(self.estimates) / len(updates)
+    def __init__(self, drive, answers):
+        self.estimates = [estimate for estimate in answers if estimate]
+        self.coverage = len(self.estimates) / len(answers)
         pairs = [(estimate, drive.simulator.truth(drive.seconds(estimate))) for estimate in self.estimates]
-        self._position = np.array([estimate.position - truth.position for estimate, truth in pairs])
-        self._velocity = np.array([estimate.velocity - truth.velocity for estimate, truth in pairs])
+        self._position = np.array([estimate.position - truth.position for estimate, truth in pairs]).reshape(-1, 3)
+        self._velocity = np.array([estimate.velocity - truth.velocity for estimate, truth in pairs]).reshape(-1, 3)
         self.position = np.linalg.norm(self._position, axis=1)
         self.velocity = np.linalg.norm(self._velocity, axis=1)
         self.yaw = np.abs([math.remainder(estimate.yaw - truth.yaw, math.tau) for estimate, truth in pairs])
+        self.truths = [truth for _, truth in pairs]
+
+    @property
+    def position_rms(self):
+        return np.sqrt(np.mean(self.position**2))
+
+    @property
+    def velocity_rms(self):
+        return np.sqrt(np.mean(self.velocity**2))
+
+    @property
+    def headed(self):
+        """The share of estimates that claim a heading."""
+        return np.mean([estimate.has_heading for estimate in self.estimates])
+
+    @property
+    def yaw_sigmas(self):
+        """Each yaw's error, in its own σ."""
+        return self.yaw / np.sqrt([estimate.yaw_variance for estimate in self.estimates])
+
+    @property
+    def tilt(self):
+        pairs = zip((estimate.attitude for estimate in self.estimates), self.truths, strict=True)
+        return np.array([math.hypot(own.roll - truth.roll, own.pitch - truth.pitch) for own, truth in pairs])
+
+    @property
+    def inside95(self):
+        return np.mean(self._squared(self._position, slice(0, 2)) < 5.99)
 
     @property
     def position_nees(self):

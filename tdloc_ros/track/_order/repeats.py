@@ -10,8 +10,8 @@ import numpy as np
 from tdloc_ros.model.estimate import Estimate
 from tdloc_ros.model.screening import Problem
 from tdloc_ros.model.settings import Settings
+from tdloc_ros.track._order.holds import Holds
 from tdloc_ros.track._sensors.echoes import Heard
-from tdloc_ros.track._sensors.range_errors import Link
 
 _FINE = 1 / 50  # of the noise: ranges in smaller steps than this do not repeat by chance
 _CREEPING = 0.1  # of max_speed, from which a vehicle can stop between two pings
@@ -24,40 +24,35 @@ class Repeats:
     """Sifts pings in the order in which they arrive."""
 
     def __init__(self) -> None:
-        self._delays: dict[Link, float] = {}
-        self._step = math.inf  # s, the smallest change of any delay
+        self._holds = Holds()
         self._resting, self._fresh = True, False
         self._share, self._frozen = 0.0, 0
 
     def forget(self) -> None:
         """The last pings have been taken back."""
-        self._delays.clear()
+        self._holds.forget()
 
     def sift(self, heard: Heard, noise: float) -> tuple[Heard, list[Problem]]:
         """Without the repeats, unless they are honest. `noise` is that of a range in m, or 0 if none has shown."""
-        echoes, delays = heard.echoes, self._delays
-        changes = []
-        for link, delay in zip(heard.links, echoes.delay.tolist(), strict=True):
-            changes.append(abs(delay - delays.get(link, math.inf)))
-            delays[link] = delay
-        self._step, repeats = min(self._step, min(filter(None, changes), default=math.inf)), changes.count(0.0)
-        resolution = self._resolution(echoes.speed)
-        stale = 0 if self._resting and not 0 < resolution < _FINE * noise else repeats
-        self._fresh, self._frozen = repeats < echoes.size, self._frozen + 1 if stale == echoes.size else 0
-        self._share += (stale / echoes.size - self._share) * min(echoes.size / _MEMORY, 0.5)
-        if not repeats:
-            return heard._replace(resolution=resolution), self._problems(resolution < noise)
-        if stale:
-            echoes = echoes.take(np.flatnonzero(changes))
-        else:
-            echoes = echoes._replace(sigma=np.where(changes, echoes.sigma, _DISCOUNT * echoes.sigma))
-        return Heard(echoes, heard.transducer, not stale, resolution), self._problems(resolution < noise)
+        echoes, holds = heard.echoes, self._holds
+        ages = holds.ages(heard.links, echoes.delay.tolist())
+        repeats, step = echoes.size - ages.count(0), self._step(echoes.speed)
+        honest = repeats and self._resting and not 0 < step < _FINE * noise
+        stale = holds.explains(ages) if honest else list(map(bool, ages))
+        count = sum(stale)
+        self._fresh, self._frozen = repeats < echoes.size, self._frozen + 1 if count == echoes.size else 0
+        self._share += (count / echoes.size - self._share) * min(echoes.size / _MEMORY, 0.5)
+        if repeats:
+            echoes = echoes._replace(sigma=np.where(ages, _DISCOUNT * echoes.sigma, echoes.sigma))
+            echoes = echoes.take(np.flatnonzero(np.logical_not(stale)))
+        problems = self._problems(holds.is_holding or step < noise)
+        return Heard(echoes, heard.transducer, count < repeats, step * holds.is_coarse), problems
 
     def note_estimate(self, estimate: Estimate, speed: float, settings: Settings) -> None:
         """If the last ping had anything new, its estimate says whether the vehicle may stop before a range changes."""
         if self._fresh:
             unsure = 2 * math.sqrt(abs(estimate.covariance[3, 3] + estimate.covariance[4, 4]))
-            stoppable = math.sqrt(2 * settings.max_acceleration * self._resolution(speed))
+            stoppable = math.sqrt(2 * settings.max_acceleration * self._step(speed) * self._holds.is_coarse)
             self._resting = (
                 math.hypot(*estimate.velocity.tolist()) < unsure + stoppable + _CREEPING * settings.max_speed
             )
@@ -67,11 +62,12 @@ class Repeats:
         if speed > _CREEPING * settings.max_speed:
             self._resting = False
 
-    def _resolution(self, speed: float) -> float:
-        return self._step * speed / 2 if self._step < math.inf else 0.0
+    def _step(self, speed: float) -> float:
+        """The smallest change of any range in m, or 0 if none has changed."""
+        return self._holds.step * speed / 2 if self._holds.step < math.inf else 0.0
 
     def _problems(self, telling: bool) -> list[Problem]:
-        """Repeats are `telling` where the noise alone would change a range."""
+        """Repeats are `telling` where the device holds ranges, or the noise alone would change one."""
         if self._frozen >= _FROZEN:
             return [Problem("stale", "the ranges are frozen: the device repeats its last ones, which were left out")]
         if telling and self._share > _HABITUAL:

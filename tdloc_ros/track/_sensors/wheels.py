@@ -33,7 +33,9 @@ _SLIP_RATE, _GRIP_RATE, _CHANGE_RATE = 0.02, 0.2, 0.1  # per s: into slip, out o
 _IMPOSSIBLE = 6.0**2  # squared standard deviations, beyond which a reading itself counts against the wheels
 _SLIP_MEMORY, _HABITUAL = 10.0, 0.5  # time units that slip is averaged over, and the share that is too much
 _DRIVEN = np.array([0, 1, 3, 4])  # the rows of x, y and their velocities
+SLIPPING = 0.1  # the chance of grip below which the wheels no longer guide the heading
 _SHAKE = 1e-3**2  # (rad/s)² s, of a vehicle that stands
+_LEAST_VARIANCE = 0.02**2  # of a heading's length, which turning within a step shortens
 _BARRED_NS = 20 * NANOSECONDS
 
 
@@ -144,8 +146,8 @@ class Rolling(NamedTuple):
 
     @property
     def measures(self) -> bool:
-        """Whether an IMU moves the state, and the wheels correct it. Otherwise they move it themselves."""
-        return self.body.frame is not None
+        """Whether the wheels only correct the state. They move it themselves given a heading, unless an IMU does."""
+        return self.body.frame is not None or not self.body.aligned
 
     @property
     def blocks(self) -> tuple[Block, ...]:
@@ -200,9 +202,18 @@ class Rolling(NamedTuple):
         weights, means, covariances = weights.copy(), means.copy(), covariances.copy()
         weights[ROLLING], means[ROLLING], covariances[ROLLING] = rolling[1:]
         excess = min((values * solution.pulls).sum(axis=1).tolist()) - _IMPOSSIBLE
+        if HEADING in layout:
+            excess = max(excess, _stretch(rolling) - _IMPOSSIBLE)
         if excess > 0:
             weights[ROLLING] *= np.exp(-min(excess / 2, 30.0))
         return Belief(layout, weights / weights.sum(), means, covariances)
+
+
+def _stretch(belief: Belief) -> float:
+    """Squared standard deviations from unit length, of a heading that is free to take up a wrong speed."""
+    rows = belief.layout[HEADING]
+    length = math.hypot(*belief.means[-1, rows].tolist())
+    return (length - 1) ** 2 / float(belief.covariances[-1, rows, rows].trace() + _LEAST_VARIANCE)
 
 
 def yaw_rate_errors(belief: Belief) -> tuple[Floats, float]:

@@ -1,7 +1,7 @@
 """From the trails that the tracks left, one chain of steps through a whole session."""
 
+import math
 from collections.abc import Sequence
-from itertools import groupby
 
 import numpy as np
 
@@ -11,8 +11,10 @@ from tdloc_ros.track._search.tracker import Tracks
 from tdloc_ros.track._sensors.body import ATTITUDE
 from tdloc_ros.track._sensors.echoes import Heard
 from tdloc_ros.track._track import Step
+from tdloc_ros.track.smoother._hindsight import with_heading_from_start, with_yaw_from_hindsight, without_wrong_wheels
 
-_FAILING_NS = 5 * NANOSECONDS  # before an IMU's track failed, in which it was already going wrong
+_FAILING_NS = 5 * NANOSECONDS  # before a sensor's fault shows, in which it was already going wrong
+_CLEAN = 0.05  # the share of slip that sound wheels stay below
 
 
 class Trails:
@@ -23,11 +25,18 @@ class Trails:
         self._aided: list[Step] = []
         self._failures = 0
         self._early: list[Heard] = []  # pings from before the first track
+        self._gripped_ns = -math.inf  # when the wheels last had a clean record
+        self._barred: dict[float, float] = {}  # from then, until when they were found wrong
 
     def add(self, tracks: Tracks, heard: Heard | None) -> None:
         """The tracks after a ping."""
         if tracks.hypotheses:
-            self._plain = tracks.hypotheses[0].track.trail
+            track = tracks.hypotheses[0].track
+            self._plain = track.trail
+            if track.slip.barred_until_ns > track.stamp_ns:
+                self._barred[self._gripped_ns] = track.slip.barred_until_ns
+            elif track.slip.share < _CLEAN and track.body.aligned:
+                self._gripped_ns = track.stamp_ns - _FAILING_NS
         elif heard:
             self._early.append(heard)
         if tracks.aided.failures > self._failures and self._aided:
@@ -49,7 +58,7 @@ class Trails:
         while step:
             plain.append(step)
             step = step.before
-        plain = _with_starts_moved_back(plain[::-1], self._early)
+        plain = with_heading_from_start(_with_starts_moved_back(plain[::-1], self._early))
 
         # Each run of the IMU's track covers the time from the step that it went on from.
         steps: list[Step] = []
@@ -60,8 +69,8 @@ class Trails:
                 step = rest.pop()
                 if step.stamp_ns <= run[0].before.stamp_ns:
                     steps.append(step)
-            steps += _with_yaw_from_hindsight(run)
-        return steps + rest[::-1]
+            steps += with_yaw_from_hindsight(run)
+        return [without_wrong_wheels(step, self._barred.items()) for step in steps + rest[::-1]]
 
 
 def _runs(steps: Sequence[Step]) -> list[list[Step]]:
@@ -71,19 +80,6 @@ def _runs(steps: Sequence[Step]) -> list[list[Step]]:
             runs.append([])
         runs[-1].append(step)
     return runs
-
-
-def _with_yaw_from_hindsight(run: list[Step]) -> list[Step]:
-    """The yaw of the gyros' frame hardly changes, so its first known value serves to linearise at before then."""
-    known = next((step for step in run if step.body.aligned), run[-1])
-    yaw, steps = known.mean[known.layout[ATTITUDE].stop - 1], []
-    for aligned, group in groupby(run, lambda step: step.body.aligned):
-        for step in group:
-            mean = step.mean if aligned else step.mean.copy()
-            if not aligned:
-                mean[step.layout[ATTITUDE].stop - 1] = yaw
-            steps.append(step._replace(mean=mean))
-    return steps
 
 
 def _with_starts_moved_back(steps: list[Step], early: list[Heard]) -> list[Step]:

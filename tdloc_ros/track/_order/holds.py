@@ -1,0 +1,72 @@
+"""Tell a device that holds each range for some pings from one whose ranges come in coarse steps.
+
+Both draw a staircase. Coarse ranges change by the same step again and again, while held ones leap by any amount.
+"""
+
+import math
+from typing import NamedTuple
+
+from tdloc_ros.track._sensors.range_errors import Link
+
+_TALL = 2.5  # times the smallest change: a vehicle that is slow enough to repeat a coarse range skips no two steps
+_EQUAL = 1e-3  # share by which two changes may differ and be one step; it allows for single precision
+_VOTES = 8.0  # that the verdict is averaged over, which is about one from each beacon in reach
+_UNDECIDED = 0.5
+
+
+class _Stair(NamedTuple):
+    """One link's latest value."""
+
+    delay: float  # s
+    rise: float  # s, its distance from the value before; infinite for the first
+    age: int  # echoes that have repeated it
+    age_before: int  # and the value before
+
+
+class Holds:
+    """Follows each link's delays, in the order in which they arrive."""
+
+    def __init__(self) -> None:
+        self._stairs: dict[Link, _Stair] = {}
+        self.step = math.inf  # s, the smallest change of any delay
+        self._holding = _UNDECIDED  # the share of the recent votes that say so
+
+    @property
+    def is_holding(self) -> bool:
+        """Whether the device has been seen to hold its ranges."""
+        return self._holding > _UNDECIDED
+
+    @property
+    def is_coarse(self) -> bool:
+        """Whether its ranges have been seen to come in steps."""
+        return self._holding < _UNDECIDED
+
+    def forget(self) -> None:
+        """Take the next delays for the first."""
+        self._stairs.clear()
+
+    def ages(self, links: list[Link], delays: list[float]) -> list[int]:
+        """Take a ping in. Returns how often each delay has now been repeated."""
+        ages = []
+        for link, delay in zip(links, delays, strict=True):
+            last, rise, age, age_before = self._stairs.get(link) or (math.inf, math.inf, 0, 0)
+            if delay == last:
+                if age_before and not age and rise > _TALL * self.step:
+                    self._holding += (1 - self._holding) / _VOTES
+                stair = _Stair(delay, rise, age + 1, age_before)
+            else:
+                stair = _Stair(delay, abs(delay - last), 0, age)
+                self.step = min(self.step, stair.rise)
+                if abs(stair.rise - rise) < _EQUAL * stair.rise < _EQUAL * _TALL * self.step:
+                    self._holding -= self._holding / _VOTES
+            self._stairs[link] = stair
+            ages.append(stair.age)
+        return ages
+
+    def explains(self, ages: list[int]) -> list[bool]:
+        """Which of a ping's repeats the device is likely to have held. One that polls renews all in a round.
+
+        Until it is known which kind it is, repeats beside a new range are taken for held.
+        """
+        likely = self.is_holding or (not self.is_coarse and 0 in ages)
+        return [likely and 0 < age < len(self._stairs) for age in ages]
