@@ -1,5 +1,6 @@
 """Real node processes over real DDS. Everything here waits for a condition, never for a fixed time."""
 
+import os
 import time
 import uuid
 from contextlib import ExitStack
@@ -37,6 +38,8 @@ else:
 
 SCRIPTS = Path(__file__).parents[2] / "scripts"
 PATIENCE = 90.0  # s; only a failing test waits this long
+
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each of over a hundred nodes would compile the package anew
 
 
 class Ros:

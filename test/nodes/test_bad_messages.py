@@ -28,9 +28,10 @@ def test_bad_echoes_are_dropped_singly_with_a_throttled_warning_for_each_cause(s
         assert drive.error(car.answer(ping._replace(echoes=spoiled + rest + extra))) < 0.2
 
     track = car.report(lambda track: track["pings"] == "30")["track"]
-    causes = "not finite", "not positive", "wrong unit", "unknown beacon", "duplicate", "too long"
-    assert [track[f"problems: {cause}"] for cause in causes] == ["30"] * 6
-    for words in ("delay is nan", "negative", "looks like milliseconds", "'stranger'", "duplicate", "beyond max_range"):
+    causes = "not finite", "not positive", "unknown beacon", "duplicate", "too long"
+    assert [track[f"problems: {cause}"] for cause in causes] == ["30"] * 4 + ["60"]
+    assert "millisecond" not in car.process.output  # one wild value says nothing about units
+    for words in ("delay is nan", "negative", "'stranger'", "duplicate", "beyond max_range"):
         times = [float(time) for time in re.findall(rf"\[([\d.]+)\].*{words}", car.process.output)]
         assert 1 <= len(times) <= 1 + (times[-1] - times[0]) / 4
 
