@@ -68,6 +68,8 @@ class Aided(NamedTuple):
         deficit, aligned = self.deficit, after.track.body.aligned
         if plain and compared and plain.integrity.divergence < SUSPECT:
             evidence = min(max(plain.integrity.record[-1] - after.weight, -_MOST_EVIDENCE), _MOST_EVIDENCE)
+            if aligned and evidence > 0:
+                evidence *= after.track.belief.weights[imu.LEVELS - 1]
             evidence += _APART * seconds * are_apart(after.mean, after.covariance, plain)
             deficit = max(deficit + evidence - _SELECTION - _ALLOWANCE * seconds, -_CREDIT * aligned)
             if deficit > _THRESHOLD or after.integrity.divergence > DIVERGED:

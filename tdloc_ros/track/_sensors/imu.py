@@ -15,6 +15,7 @@ from tdloc_ros.track._filter.state import Block
 from tdloc_ros.track._order.log import Log
 from tdloc_ros.track._sensors.body import ATTITUDE, Body, about_z, cross_matrix
 from tdloc_ros.track._sensors.motion import LEVELS, MOTION, Bank, Models, level_switching
+from tdloc_ros.track._sensors.range_errors import SCALE
 
 BIASES = Block("IMU biases", (0.15**2,) * 3 + (0.02**2,) * 3)  # m/s² and rad/s, as on a cheap chip with no calibration
 
@@ -73,7 +74,12 @@ class Increment(NamedTuple):
         step.matrix[:, 6:9] = 0.0
         step.matrix[:, :3, 3:6] = t * np.eye(3)
         step.matrix[:, :9] += by_state * free[:, None]
-        step.shift[:, :9] = shift * free
+
+        # The ranges' scale is not learnt from the IMU, whose noise would pass for motion that they read short.
+        scale = layout[SCALE].start
+        by_scale = (changes + spans[:, None] * _DOWN).reshape(-1, 9) * free / (1 + step.about[:, scale, None])
+        step.matrix[:, :9, scale] = -by_scale
+        step.shift[:, :9] = shift * free + by_scale * step.about[:, scale, None]
 
         step.matrix[:, angles, gyro] = -t * self.middle
         step.shift[:, angles] = t * self.middle.dot(self.bias)

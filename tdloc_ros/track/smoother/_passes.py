@@ -138,7 +138,7 @@ def _predict(
     # Ranges measure (1 + scale) times the motion, so a larger scale must not pass for a calmer drive.
     scale = layout[SCALE].start
     by_scale = (step.matrix[0, :9].dot(about) + step.shift[0, :9] - node.about[:9]) / (1 + about[scale])
-    step.matrix[0, :9, scale] = by_scale
+    step.matrix[0, :9, scale] += by_scale
     step.shift[0, :9] -= by_scale * about[scale]
     moved, vague = belief.moved(step), stepper.vague_motion(node.about[POSITION], layout)
 
