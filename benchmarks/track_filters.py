@@ -78,7 +78,9 @@ class GtsamRanges:
         self._gtsam = import_extra("gtsam", "This benchmark")
         self._tuning, self._settings = tuning, settings
         self._state = np.concatenate([position, np.zeros(3 * tuning.order - 3)])
-        self._smoother = self._gtsam.BatchFixedLagSmoother(2.5)  # in pings
+        solver = self._gtsam.LevenbergMarquardtParams()
+        solver.setLinearSolverType("MULTIFRONTAL_QR")  # Cholesky fails where pings are a millisecond apart
+        self._smoother = self._gtsam.BatchFixedLagSmoother(2.5, solver)  # in pings
         self._count, self._known_beacons = 0, set[int]()
 
     def step(self, seconds: float, echoes: Echoes) -> Floats:
@@ -107,8 +109,13 @@ class GtsamRanges:
 
     def covariance(self) -> Floats:
         """(6, 6), of the last step's result."""
-        marginals = self._gtsam.Marginals(self._smoother.getFactors(), self._smoother.calculateEstimate())
-        return np.array(marginals.marginalCovariance(self._gtsam.symbol("x", self._count - 1))[:6, :6])
+        graph = self._smoother.getFactors().linearize(self._smoother.calculateEstimate())
+        newest, order = self._gtsam.symbol("x", self._count - 1), self._gtsam.Ordering()
+        for key in sorted(graph.keyVector(), key=newest.__eq__):
+            order.push_back(key)
+        size = len(self._state)  # `Marginals` offers only Cholesky
+        root = np.linalg.inv(np.linalg.qr(graph.jacobian(order)[0], "r")[-size:, -size:])
+        return (root @ root.T)[:6, :6]
 
     def _linear_factor(self, first: int, by_first: Floats, second: int, by_second: Floats) -> Any:
         """‖by_first · first + by_second · second‖², which needs no call back into Python."""

@@ -54,7 +54,7 @@ def print_recorded(drives: list[Drive]) -> None:
         sensors += [name for name, kind in (("wheels", WheelOdometry), ("IMU", Imu)) if kind in kinds]
         if transducers == 1:
             bare = drive._replace(inputs=list(drive.pings))
-            theirs = [_summary(Score.of(track, drive.scored())) for _, track in _tuned(peers, bare)]
+            theirs = [_theirs(bare, list(track)) for _, track in _tuned(peers, bare)]
             rows.append([drive.name, *_ours(bare, theirs)])
         if sensors:
             rows.append([f"{drive.name}, with {' and '.join(sensors)}", *_ours(drive, [""] * len(peers))])
@@ -82,6 +82,12 @@ def _ours(drive: Drive, theirs: list[str]) -> list[str]:
     return [f"{live.answered:.1%}", _summary(live), *theirs, _summary(smoothed), ", ".join(extras)]
 
 
+def _theirs(drive: Drive, track: list[Estimate]) -> str:
+    """A peer's cell. Each rescue hands it the truth, which flatters it."""
+    rescues = sum(estimate.status == "started" for estimate in track) - int(drive.starts.sum())
+    return _summary(Score.of(track, drive.scored())) + f"; {rescues} rescues" * (rescues > 0)
+
+
 def _summary(score: Score) -> str:
     return f"{_figure(score.position.rms, score.position)}, {_figure(score.velocity.p80, score.velocity)}"
 
@@ -96,9 +102,10 @@ def _live(drive: Drive) -> Iterator[Estimate]:
 
 
 def _tuned(peers: dict[str, Peer], drive: Drive) -> Iterator[tuple[str, Iterator[Estimate]]]:
-    """Each peer's track, not yet run, with the true noise and the motion model that gives the least position error.
+    """Each peer's track, not yet run, with the true noise and the motion model that serves it best.
 
-    The first peer searches a grid. The peers share their motion model, so the next one only descends from there.
+    The cost is the product of the horizontal errors in position and velocity. The first peer searches a grid.
+    The peers share their motion model, so the next one only descends from there.
     """
     noise, scored = _true_noise(drive), drive.scored()
     choices = [(order, step) for order in (2, 3) for step in (-12, -8, -4, 0)]
@@ -107,8 +114,8 @@ def _tuned(peers: dict[str, Peer], drive: Drive) -> Iterator[tuple[str, Iterator
         @cache
         def cost(choice: tuple[int, int], peer: Peer = peer) -> float:
             track = _run(peer, Tuning(choice[0], 10 ** (choice[1] / 2), noise), drive, covariances=False)
-            score = Score.of(track, scored, drive.settings.dimensions)
-            return score.position.rms if score.answered > 0.97 else math.inf
+            score = Score.of(track, scored)
+            return score.position.rms * score.velocity.p80 if score.answered > 0.97 else math.inf
 
         best = min(choices, key=cost)
         while True:
@@ -135,8 +142,9 @@ def _run(peer: Peer, tuning: Tuning, drive: Drive, covariances: bool = True) -> 
     intervals = np.diff(drive.times, prepend=0.0)
     for ping, true, seconds, starts in zip(drive.pings, drive.truth, intervals, drive.starts, strict=True):
         place = true.position if settings.dimensions == 3 else np.array([*true.position[:2], settings.height])
+        status = "tracking"
         if (tracker is None or starts) and np.isfinite(place).all():
-            tracker, seconds = peer(place, tuning, settings), 0.0
+            tracker, seconds, status = peer(place, tuning, settings), 0.0, "started"
         if tracker is None:
             continue
         try:
@@ -145,6 +153,6 @@ def _run(peer: Peer, tuning: Tuning, drive: Drive, covariances: bool = True) -> 
         except (RuntimeError, IndexError, np.linalg.LinAlgError):  # too stiff to factorise, or no usable echo
             tracker = None
             continue
-        yield Estimate(ping.stamp_ns, state[:3], state[3:], covariance, 0.0, math.inf, "tracking")
+        yield Estimate(ping.stamp_ns, state[:3], state[3:], covariance, 0.0, math.inf, status)
         if math.dist(state[:3], place) > max(least, math.dist(place, centre) / 10):
             tracker = None
