@@ -1,15 +1,18 @@
-"""Survey a warehouse against the clock, and many small sites against the uncertainty that is stated for them."""
+"""Survey a warehouse against the clock and small sites against their stated uncertainty, and time a large table."""
 
 import argparse
 import math
 import multiprocessing
 import resource
+import tempfile
 import time
 from collections import defaultdict
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from benchmarks.command import tdloc
 from benchmarks.table import print_table
 from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.beacons import Beacons
@@ -23,6 +26,9 @@ from tdloc_ros.site.survey import Survey, survey
 _RADIO = {"propagation_speed": 299_792_458.0, "range_sigma": 0.05, "lasting_sigma": 0.05, "constant_sigma": 0.05}
 _HALL_SECONDS = 430  # one lap
 _SMALL_SECONDS = 30
+_UNHEARD = 891  # beacons, beside the nine of the paper's hall
+_MOST_CM, _MOST_MB, _LEAST_PACE = 5.0, 1024, 10  # for the hall with ultrasound; the pace is times real time
+_MOST_SIGMAS, _MOST_SLOWING = 6.0, 2.0
 
 
 class Scene(NamedTuple):
@@ -83,7 +89,7 @@ def errors(result: Survey, truth: Beacons) -> tuple[Floats, Floats]:
     return np.linalg.norm(error, axis=1), np.sqrt(np.einsum("mi,mij,mj->m", error, information, error))
 
 
-def _measure_hall(simulated: dict[str, Any]) -> list[object]:
+def _measure_hall(simulated: dict[str, Any]) -> list[Any]:
     site = hall(**simulated)
     began = time.process_time()
     result = survey(site.inputs, site.settings, site.known)
@@ -94,7 +100,7 @@ def _measure_hall(simulated: dict[str, Any]) -> list[object]:
     return [placed, 100 * math.sqrt(np.mean(metres**2)), float(sigmas.max()), spent, _HALL_SECONDS / spent, megabytes]
 
 
-def _measure_small(count: int) -> list[list[object]]:
+def _measure_small(count: int) -> list[list[Any]]:
     outcomes: dict[str, list[tuple[bool, Floats, Floats] | None]] = defaultdict(list)
     for seed in range(count):
         drive, site = small_site(seed)
@@ -103,7 +109,7 @@ def _measure_small(count: int) -> list[list[object]]:
             outcomes[drive].append((len(result.beacons) == len(site.beacons), *errors(result, site.beacons)))
         except InputError:
             outcomes[drive].append(None)
-    rows: list[list[object]] = []
+    rows: list[list[Any]] = []
     for drive, all_of in [*sorted(outcomes.items()), ("all", [each for some in outcomes.values() for each in some])]:
         accepted = [each for each in all_of if each]
         whole = sum(each[0] for each in accepted)
@@ -114,24 +120,56 @@ def _measure_small(count: int) -> list[list[object]]:
     return rows
 
 
+def _measure_table() -> list[list[Any]]:
+    """Each command's CPU time on a minute in the paper's hall, with its own table and with many beacons more."""
+    with tempfile.TemporaryDirectory() as scratch:
+        run = Path(scratch)
+        tdloc("simulate", "--bias", "b4=0.2", "--multipath", 0.05, "-o", run)
+        (run / "few.csv").write_text(few := (run / "beacons.csv").read_text())
+        blanks = ",0" * (few.partition("\n")[0].count(",") - 2)
+        far = (f"far{row},{20 + 8 * (row % 33)},{8 * (row // 33)}{blanks}\n" for row in range(_UNHEARD))
+        (run / "many.csv").write_text(few + "".join(far))
+        rows = []
+        for command, output in (("locate", "live.csv"), ("locate --smooth", "smooth.csv"), ("calibrate", "site")):
+            words = *command.split(), run, "-o", run / output, "--force", "--beacons"
+            short, long = (tdloc(*words, run / table)[0] for table in ("few.csv", "many.csv"))
+            rows.append([command, short, long, long / short])
+        return rows
+
+
 def main() -> None:
-    """Print the tables. Each hall is surveyed in a process of its own, so that its peak memory is its own."""
+    """Print the tables, and exit with 1 if a limit is passed. Each hall has its own process and peak memory."""
     parser = argparse.ArgumentParser(prog="python -m benchmarks.survey", description=__doc__)
     parser.add_argument("--sites", type=int, default=100, help="how many small ones (default: %(default)s)")
     count = parser.parse_args().sites
-    halls = {"Ultrasound": {}, "Radio, with lasting errors": _RADIO}
+    signals = {"Ultrasound": {}, "Radio, with lasting errors": _RADIO}
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
-        rows = [[name, *pool.apply(_measure_hall, (simulated,))] for name, simulated in halls.items()]
+        halls = [[name, *pool.apply(_measure_hall, (simulated,))] for name, simulated in signals.items()]
     print_table(
         f"A 100 × 60 m hall, driven once in {_HALL_SECONDS} s; beacons heard to 15 m, 5% multipath",
         ["Signal", "Placed", "RMS error (cm)", "Worst (σ)", "CPU (s)", "× real time", "Peak (MB)"],
-        rows,
+        halls,
     )
     print_table(
         f"Random small sites, driven for {_SMALL_SECONDS} s",
         ["Drive", "Sites", "Whole", "In part", "Refused", "Median error (cm)", "Worst (σ)"],
-        _measure_small(count),
+        small := _measure_small(count),
     )
+    print_table(
+        "CPU seconds for a minute's drive that hears nine beacons, start-up included",
+        ["Command", "Table of 9", f"Table of {9 + _UNHEARD}", "Ratio"],
+        commands := _measure_table(),
+    )
+    _, _, centimetres, _, _, pace, megabytes = halls[0]
+    limits = {
+        f"the hall is within {_MOST_CM:g} cm": centimetres <= _MOST_CM,
+        f"the hall takes under {_MOST_MB} MB": megabytes < _MOST_MB,
+        f"the hall is surveyed {_LEAST_PACE} times faster than it was driven": pace >= _LEAST_PACE,
+        f"every small site is within {_MOST_SIGMAS:g} σ": (small[-1][-1] or 0) <= _MOST_SIGMAS,
+        "unheard beacons at most double a command's time": all(row[-1] <= _MOST_SLOWING for row in commands),
+    }
+    if failed := [limit for limit, holds in limits.items() if not holds]:
+        parser.exit(1, f"It does not hold that {', or that '.join(failed)}.\n")
 
 
 if __name__ == "__main__":

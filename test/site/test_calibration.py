@@ -107,7 +107,7 @@ def test_a_reply_latency_that_dwarfs_the_room_is_found_and_not_taken_for_a_dista
 
 
 def test_a_latency_that_puts_every_echo_out_of_range_is_refused_with_that_reason():
-    with pytest.raises(InputError, match="beyond max_range.*rough latency"):
+    with pytest.raises(InputError, match=r"beyond max_range.*rough latency"):
         calibrate(drive(reply_latency=5.0), HALL, Settings())
 
 
