@@ -10,6 +10,7 @@ from tdloc_ros._diagnose.multilateration import Geometry, Solution, solve
 from tdloc_ros._diagnose.rounds import Rounds
 from tdloc_ros._diagnose.swaps import Moves, likely_moves, swapped
 from tdloc_ros._diagnose.units import FURTHEST, other_units, remoteness
+from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.settings import Settings
 
@@ -85,7 +86,7 @@ class TableCheck:
             for (finding, geometry, moves), solution in zip(readings, solutions, strict=True):
                 prior = 2 * (len(moves) - 2) if moves else np.log(max(remoteness(geometry, sample) / 2, 1))
                 odds = float(to_beat - weights @ solution.cost - prior - _SCALE_COST * abs(solution.value))
-                if odds > 0 and not _explains(worst, solution, geometry, sample, moves):
+                if odds > 0 and not _explains(as_given, solution, geometry, sample, moves):
                     odds = 0
                 trials.append(_Trial(finding, solution, odds, moves))
             return sorted(trials, key=lambda trial: -round(trial.odds, 1))
@@ -144,23 +145,29 @@ def _innocent(given: Geometry, typical: float, sample: Rounds, settings: Setting
     return [as_given, min(near, far, key=lambda each: each.cost.sum()), scale, height]
 
 
-def _explains(worst: float, after: Solution, geometry: Geometry, sample: Rounds, moves: Moves) -> bool:
-    """Whether a cause leaves only errors of a believable size, where the `worst` beacon missed by that much."""
+def _explains(before: Solution, after: Solution, geometry: Geometry, sample: Rounds, moves: Moves) -> bool:
+    """Whether a cause leaves only errors of a believable size. A beacon that is wild either way proves no swap."""
     if abs(after.value) > 1.5 * _USUAL:
         return False
     if not moves:
         typical = float(np.median(geometry.ranges[sample.heard]))
         return after.misfit < max(_PLAIN[0] * geometry.noise, 2 * _PLAIN[1] * typical)
     moved = sample.heard & np.isin(sample.beacon, [row for row, _ in moves])
-    return bool(moved.any()) and max(np.median(np.abs(after.residual[moved])), after.misfit) < worst / _BETTER
+    was, left = _misfits(before, sample), _misfits(after, sample)
+    mended = was[left < was / _BETTER].max(initial=0.0)
+    return bool(moved.any() and max(np.median(np.abs(after.residual[moved])), after.misfit) < mended / _BETTER)
 
 
-def _worst(solution: Solution, sample: Rounds, share: float = 0.6) -> float:
-    """The misfit of the beacon that fits least, in metres. Stray reflections do not count."""
+def _worst(solution: Solution, sample: Rounds) -> float:
+    return float(_misfits(solution, sample).max())
+
+
+def _misfits(solution: Solution, sample: Rounds, share: float = 0.6) -> Floats:
+    """Each beacon's, in metres. Stray reflections do not count."""
     rows, counts = np.unique(sample.beacon[sample.heard], return_counts=True)
     sizes = np.abs(solution.residual)
     misfits = (np.sort(sizes[sample.heard & (sample.beacon == row)]) for row in rows[counts >= min(3, counts.max())])
-    return max(float(each[int(share * len(each))]) for each in misfits)
+    return np.array([each[int(share * len(each))] for each in misfits])
 
 
 def _evidence(before: Solution, after: Solution, sample: Rounds) -> str:

@@ -160,7 +160,7 @@ def _settings_section(settings: Settings) -> str:
         for name, spec in settings.specs().items()
         if name == "propagation_speed" or getattr(settings, name) != spec.default
     ]
-    return html.section("Settings", html.paragraph("The rest are defaults."), html.table(["Setting", "Value"], rows))
+    return html.section("Settings", html.table(["Setting", "Value"], rows), html.paragraph("The rest are defaults."))
 
 
 def _known(values: Floats) -> Floats:
