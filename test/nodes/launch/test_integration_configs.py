@@ -31,10 +31,15 @@ def start(ros, name):
 
 
 def test_nav2_can_look_up_the_robot_at_the_time_of_its_newest_odometry(ros):
-    links = start(ros, "nav2.yaml")
-    ros.wait(lambda: len(links("map", "odom")) > 10 and links("odom", "base_link"))
-    newest = [nanoseconds(links(*frames)[-1].header.stamp) for frames in (("map", "odom"), ("odom", "base_link"))]
-    assert newest[0] > newest[1]
+    odometry, links = ros.listen("odometry", Odometry), start(ros, "nav2.yaml")
+
+    def stamps(messages):
+        return [nanoseconds(each.header.stamp) for each in messages]
+
+    ros.wait(lambda: len({each + 300_000_000 for each in stamps(odometry)} & set(stamps(links("map", "odom")))) > 10)
+    ros.wait(lambda: links("odom", "base_link"))
+    ros.wait(lambda: stamps(links("map", "odom"))[-1] > stamps(links("odom", "base_link"))[-1])  # unless it is stalled
+    assert not links("map", "base_link")
 
 
 def test_every_value_that_the_ekf_fuses_comes_in_its_frames_with_a_variance(ros):
