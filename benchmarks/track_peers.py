@@ -85,7 +85,7 @@ def _ours(drive: Drive, theirs: list[str]) -> list[str]:
 def _theirs(drive: Drive, track: list[Estimate]) -> str:
     """A peer's cell. Each rescue hands it the truth, which flatters it."""
     rescues = sum(estimate.status == "started" for estimate in track) - int(drive.starts.sum())
-    return _summary(Score.of(track, drive.scored())) + f"; {rescues} rescues" * (rescues > 0)
+    return _summary(Score.of(track, drive.scored())) + f"; rescued {rescues}×" * (rescues > 0)
 
 
 def _summary(score: Score) -> str:
