@@ -15,7 +15,7 @@ from tdloc_ros.model.arrays import Floats
 
 LASTING_LENGTH = 0.7  # m of travel, over which a lasting error decays to 1/e, as measured on ultra-wideband radios
 _LASTING_ANGLE = 0.15  # rad; far from a beacon it lasts longer, until the line of sight has turned by this much
-_TAIL_START, _TAIL_GAIN = 1.0, 12.0
+_TAIL_GAIN = 12.0  # an obstructed path's error changes by several times its own size, within that length
 _LASTING_TIME = 100.0  # s, over which it decays at rest
 
 
@@ -50,4 +50,4 @@ def lasting_tail(errors: Floats, variance: float) -> Floats:
 
     A path that is obstructed reads long, and changes faster the longer it reads.
     """
-    return _TAIL_GAIN * np.maximum(errors * np.abs(errors) - _TAIL_START * variance, 0.0)
+    return _TAIL_GAIN * np.maximum(errors * np.abs(errors) - variance, 0.0)

@@ -16,6 +16,8 @@ from tdloc_ros.track._filter.state import Layout, layout_of
 from tdloc_ros.track._sensors import imu, wheels
 from tdloc_ros.track._sensors.body import HEADING, Body
 from tdloc_ros.track._sensors.echoes import Heard, Ranging
+from tdloc_ros.track._sensors.error_model import ErrorModel
+from tdloc_ros.track._sensors.error_sizes import relearnt
 from tdloc_ros.track._sensors.heading import TURNING_LEVELS, UNGUIDED, FreeTurn, HeldHeading
 from tdloc_ros.track._sensors.motion import (
     LEVELS,
@@ -31,7 +33,7 @@ from tdloc_ros.track._sensors.motion import (
 )
 from tdloc_ros.track._sensors.mounts import Mounts
 from tdloc_ros.track._sensors.odometer import Odometer
-from tdloc_ros.track._sensors.range_errors import SCALE, SCALE_KIND, ErrorModel, RangeErrors, error_rows
+from tdloc_ros.track._sensors.range_errors import SCALE, SCALE_KIND, RangeErrors, error_rows, retired
 from tdloc_ros.track._sensors.transport import transported
 from tdloc_ros.track._track import Step, Track
 
@@ -117,11 +119,13 @@ class Stepper:
         if result.used_count:
             belief = self._transported(belief, result.about, errors)
         if result.used_count and not heard.repeated:
-            noise = errors.noise.updated(result.misfit, result.freedom)
-            roughness = errors.roughness.updated(heard.links, result.surprises, result.used)
+            noise, roughness = errors.noise.updated(result.misfit, result.freedom), errors.roughness
+            if not self.error_model.is_clean(errors):
+                roughness = roughness.updated(heard.links, result.surprises, result.used)
             errors = RangeErrors(errors.variances, noise, roughness, *errors[3:])
         if errors.count >= errors.due and result.used_count:
-            belief, errors = self.error_model.learn(belief, errors, heard.resolution)
+            rows = error_rows(belief.layout, self.beacons)
+            belief, errors = retired(*relearnt(self.error_model, rows, belief, errors, heard.resolution))
         if trail:
             weights, means = result.belief.weights, result.belief.means
             trail = trail._replace(weights=weights, mean=weights.dot(means), heard=heard, used=result.used)

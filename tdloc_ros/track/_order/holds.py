@@ -6,7 +6,7 @@ Both draw a staircase. Coarse ranges change by the same step again and again, wh
 import math
 from typing import NamedTuple
 
-from tdloc_ros.track._sensors.range_errors import Link
+from tdloc_ros.track._sensors.roughness import Link
 
 _TALL = 2.5  # times the smallest change: a vehicle that is slow enough to repeat a coarse range skips no two steps
 _EQUAL = 1e-3  # share by which two changes may differ and be one step; it allows for single precision

@@ -4,6 +4,7 @@ With the delay t measured, both ends of an echo's flight are known times, so c (
 two distances. That is exact, as in `model.delay`, and it takes in the acceleration too.
 """
 
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,8 @@ from tdloc_ros.track._filter.state import Layout
 from tdloc_ros.track._sensors.body import Body
 from tdloc_ros.track._sensors.motion import position_variances
 from tdloc_ros.track._sensors.mounts import Transducer
-from tdloc_ros.track._sensors.range_errors import CONSTANT_KIND, ErrorRows, Link, RangeErrors
+from tdloc_ros.track._sensors.range_errors import CONSTANT_KIND, ErrorRows, RangeErrors
+from tdloc_ros.track._sensors.roughness import Link
 
 _TINY = 1e-18  # m², keeps a direction finite when the vehicle is on a beacon
 _FINEST = 1e-6  # of a range: with less noise than this, rounding would spoil the update
@@ -35,8 +37,7 @@ class Heard(NamedTuple):
     @property
     def links(self) -> list[Link]:
         """The link of each echo."""
-        number = self.transducer.number
-        return [(number, beacon) for beacon in self.echoes.beacon.tolist()]
+        return list(zip(repeat(self.transducer.number), self.echoes.beacon.tolist()))
 
 
 class Ranging:
