@@ -123,7 +123,7 @@ class Stepper:
             if not self.error_model.is_clean(errors):
                 roughness = roughness.updated(heard.links, result.surprises, result.used)
             errors = RangeErrors(errors.variances, noise, roughness, *errors[3:])
-        if errors.count >= errors.due and result.used_count:
+        if errors.echoes >= errors.due and result.used_count:
             rows = error_rows(belief.layout, self.beacons)
             belief, errors = retired(*relearnt(self.error_model, rows, belief, errors, heard.resolution))
         if trail:

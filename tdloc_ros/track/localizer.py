@@ -49,6 +49,7 @@ class Localizer:
         self.beacons, self.settings = beacons, settings or Settings()
         require(self.settings.backend)
         self._mounts, self._trails = Mounts(self.settings), False
+        self._hint: PoseHint | None = None
         self.reset()
 
     def reset(self) -> None:
@@ -152,7 +153,7 @@ class Localizer:
         self._repeats, self._imu = Repeats(), ImuChecks()
         self._from_the_past: list[Heard] = []  # the latest pings, if they all were
         self._fixed_ns: int | None = None  # with tracking off, the stamp of the last estimate
-        self._hint: PoseHint | None = None
+        self._hint = None
         self._learnt: tuple[object, LearntErrors | None] = None, None
 
     def _state_at(self, stamp_ns: int) -> TrackState:

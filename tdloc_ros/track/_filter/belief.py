@@ -90,7 +90,8 @@ class Belief(NamedTuple):
         means, covariances, rows = self.means.copy(), self.covariances.copy(), self.layout[block]
         means[:, rows] = mean
         covariances[:, rows] = covariances[:, :, rows] = 0.0
-        covariances[:, rows, rows] = np.eye(len(block.prior)) * (block.prior if variances is None else variances)
+        variances = np.asarray(block.prior if variances is None else variances)
+        covariances[:, rows, rows] = np.eye(len(block.prior)) * variances
         return Belief(self.layout, self.weights, means, covariances)
 
     def with_information(self, rows: Indices, information: Floats) -> "Belief | None":

@@ -100,7 +100,7 @@ def _iterate(prior: Belief, sensor: Sensor, guess: Guess | None, allowed: Mask |
         means, spreads = posterior.means, sensor.spreads(posterior)
 
     best = weights.argmax()
-    used, pulls, variances = used[best], solution.pulls[best], innovation.variances[best]
+    used, pulls, variances = solution.used[best], solution.pulls[best], innovation.variances[best]
     residuals, count = innovation.values[best] - innovation.predicted[best].dot(pulls), int(np.count_nonzero(used))
     surprises = (_surprises(innovation, solution) if surprises is None else surprises)[best]
     log_likelihood -= count * (GATE + math.log(math.tau)) / 2  # it was relative to rejecting them

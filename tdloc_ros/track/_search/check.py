@@ -49,7 +49,7 @@ def checked(stepper: Stepper, hypotheses: list[Hypothesis], heard: Heard, fix: F
 def _tentative(stepper: Stepper, leader: Hypothesis, heard: Heard, fix: Fix) -> list[Hypothesis]:
     """The best tracks that start from the fix, weighed against how the leader did on the same echoes."""
     integrity = leader.integrity
-    proven = integrity.divergence > SUSPECT or leader.track.errors.count > _PROVEN  # else its scale may be the fault
+    proven = integrity.divergence > SUSPECT or leader.track.errors.echoes > _PROVEN  # else its scale may be the fault
     started = start_tracks(stepper, heard, fix, leader.track if proven else None)
     if not started:
         return []

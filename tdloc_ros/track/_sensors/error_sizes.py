@@ -58,7 +58,7 @@ def relearnt(
     fresh = min(2 * errors.decay, 1.0)  # the share of these lasting errors that the sums do not hold yet
     past_squares, past_count = past_squares + fresh * squares[LASTING_KIND], past_count + fresh * counts[LASTING_KIND]
     fading, period = min(_MEMORY / max(past_count, 1e-9), 1.0), _CLEAN_PERIOD if model.is_clean(errors) else _PERIOD
-    errors = errors._replace(due=errors.count + period, decay=0.0, sums=(past_squares * fading, past_count * fading))
+    errors = errors._replace(due=errors.echoes + period, decay=0.0, sums=(past_squares * fading, past_count * fading))
     in_tail = (resolved == 0) | (estimates > np.sqrt(errors.variances[LASTING_KIND]))
     return _resized(rows, belief, errors, wanted, (rows.kinds == LASTING_KIND) & in_tail)
 

@@ -79,9 +79,9 @@ class RangeErrors(NamedTuple):
     noise: Noise = Noise()
     roughness: Roughness = Roughness()
     blocks: tuple[Block, ...] = (SCALE,)
-    heard: Mapping[Link, int] = {}  # the links that have states, and `count` at the last echo of each
-    count: int = 0  # echoes so far
-    due: int = 0  # the count at which the sizes are next updated
+    heard: Mapping[Link, int] = {}  # the links that have states, and `echoes` at the last echo of each
+    echoes: int = 0  # so far
+    due: int = 0  # the `echoes` at which the sizes are next updated
     decay: float = 0.0  # correlation times of the lasting errors that have passed since the last update
     sums: tuple[float, float] = (0.0, 0.0)  # over past lasting errors: their squared estimates, and their resolution
     remembered: Mapping[int, tuple[float, float]] = {}  # by beacon: what its echoes said, as information and its mean
@@ -106,11 +106,11 @@ class RangeErrors(NamedTuple):
 
     def hearing(self, links: list[Link]) -> "RangeErrors":
         """With states for those links, as far as there is room."""
-        count = self.count + len(links)
+        count = self.echoes + len(links)
         heard = {**self.heard, **dict.fromkeys(links, count)}
         if len(heard) == len(self.heard):
             return RangeErrors(self.variances, self.noise, self.roughness, self.blocks, heard, count, *self[6:])
-        return self._keeping(dict(list(heard.items())[:_MOST_LINKS]))._replace(count=count)
+        return self._keeping(dict(list(heard.items())[:_MOST_LINKS]))._replace(echoes=count)
 
     def _keeping(self, heard: Mapping[Link, int]) -> "RangeErrors":
         offsets = [block for block in self.blocks if block.name == "offset"]
@@ -120,8 +120,8 @@ class RangeErrors(NamedTuple):
 
 def retired(belief: Belief, errors: RangeErrors) -> tuple[Belief, RangeErrors]:
     """Without the states of links that have fallen silent. What was learnt of their beacons is remembered."""
-    oldest = errors.count - _ROUNDS * max(len(errors.heard), 4)
-    if min(errors.heard.values(), default=errors.count) >= oldest:
+    oldest = errors.echoes - _ROUNDS * max(len(errors.heard), 4)
+    if min(errors.heard.values(), default=errors.echoes) >= oldest:
         return belief, errors
     kept = errors._keeping({link: count for link, count in errors.heard.items() if count >= oldest})
     remembered, (mean, covariance) = dict(errors.remembered), belief.merged()
