@@ -25,7 +25,7 @@ from tdloc_ros.track._sensors.range_errors import (
 _DRIFT_TIME = 72_000.0  # s, the correlation time of the scale, offsets and constants: they follow the day's warmth
 _CROSSINGS = 1.5  # of the site, over which a constant changes too, since a misplaced beacon errs by direction
 _SMALLEST_SITE = 10.0  # m
-_RADIO_SCALE = 0.012  # its first guess; ultra-wideband ranges grow by about this share as the signal weakens
+_RADIO_SCALE = 0.025  # its first guess; ultra-wideband ranges grow by about this share as the signal weakens
 _SLIGHT = 0.3**2  # of the noise's variance: lasting errors below this hardly change an estimate
 _ONES = np.ones(3)
 

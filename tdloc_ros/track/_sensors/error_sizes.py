@@ -24,10 +24,7 @@ _GUESS_WEIGHT = 2.0  # the independent samples that the first guess of a size co
 _MEMORY = 60.0  # independent samples of lasting error that its size is averaged over
 _LARGEST = 2.0**2  # times the noise's variance; with larger errors, a wrong track could explain itself
 _SHORTEST, _LONGEST = 2.0, 1.5  # standard deviations at which a lasting error and a constant are clipped
-
-# Squared standard errors, beyond which a scale or an offset widens its own prior. It is a high bar, since real errors
-# repeat from lap to lap, and so look like more evidence than they are.
-_SIGNIFICANT = 3.0**2
+_SIGNIFICANT = 2.0**2  # squared standard errors, beyond which a scale or an offset widens its own prior
 
 
 def relearnt(
