@@ -7,11 +7,14 @@ import numpy as np
 from tdloc_ros.track._filter.belief import Belief
 from tdloc_ros.track._filter.state import Block, layout_of
 from tdloc_ros.track._sensors import wheels
-from tdloc_ros.track._sensors.body import ALIGNED, ATTITUDE, HEADING, UNALIGNED, Body, yaw_of
+from tdloc_ros.track._sensors.body import ALIGNED, ATTITUDE, HEADING, TURN_RATE, UNALIGNED, Body, yaw_of
+from tdloc_ros.track._sensors.heading import FreeTurn, UnseenTurn
 from tdloc_ros.track._sensors.imu import BIASES, YAWS
-from tdloc_ros.track._sensors.motion import LEVELS, MOTION
+from tdloc_ros.track._sensors.motion import LEVELS, MOTION, Process
+from tdloc_ros.track._sensors.mounts import Mounts
 from tdloc_ros.track._track import Track
 
+_SILENT = 2  # rounds over all the links, after which a transducer that took no part has failed
 _YAW_MEMORY = 30.0  # s, over which the odds between yaws fade, so that chance alone never settles them
 
 
@@ -33,6 +36,17 @@ def realigned(track: Track, seconds: float) -> Track:
     if not body.aligned and variance < ALIGNED:
         return track._replace(belief=likely, body=body._replace(aligned=True))
     return track
+
+
+def unguided(track: Track, mounts: Mounts) -> tuple[Body, Process]:
+    """How a vehicle with several transducers and no gyro turns in the next step, and its body then."""
+    heard, belief, aligned = track.errors.heard, track.belief, track.body.aligned
+    oldest = track.errors.count - _SILENT * len(heard)
+    working = {number for (number, _), count in heard.items() if count > oldest}
+    if len(working) == 1 and (lever := mounts.lever(*working)) is not None:
+        return Body(), UnseenTurn(lever)
+    rate = belief.weights.dot(belief.means[:, belief.layout[TURN_RATE].start]) if TURN_RATE in belief.layout else 0.0
+    return Body(aligned, None, (0.0, 0.0, float(rate) * aligned)), FreeTurn(aligned)
 
 
 def headed(track: Track, yaw: float, variance: float) -> Track:

@@ -9,7 +9,7 @@ from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.inputs import NANOSECONDS
 from tdloc_ros.model.settings import Settings
-from tdloc_ros.track._alignment import realigned
+from tdloc_ros.track._alignment import realigned, unguided
 from tdloc_ros.track._filter.belief import Belief, Transition
 from tdloc_ros.track._filter.gating import Correction
 from tdloc_ros.track._filter.state import Layout, layout_of
@@ -18,7 +18,7 @@ from tdloc_ros.track._sensors.body import HEADING, Body
 from tdloc_ros.track._sensors.echoes import Heard, Ranging
 from tdloc_ros.track._sensors.error_model import ErrorModel
 from tdloc_ros.track._sensors.error_sizes import relearnt
-from tdloc_ros.track._sensors.heading import TURNING_LEVELS, UNGUIDED, FreeTurn, HeldHeading
+from tdloc_ros.track._sensors.heading import TURNING_LEVELS, UNGUIDED, HeldHeading
 from tdloc_ros.track._sensors.motion import (
     LEVELS,
     MOTION,
@@ -38,7 +38,6 @@ from tdloc_ros.track._sensors.transport import transported
 from tdloc_ros.track._track import Step, Track
 
 STRIDE_NS = NANOSECONDS  # the longest step on wheels
-_SLIPPING = 0.1  # the chance of grip below which the wheels no longer guide the heading
 
 
 class Vehicle(NamedTuple):
@@ -205,7 +204,8 @@ class Stepper:
             rolling = wheels.Rolling.of(travel, body, None, mounts.origin, self.settings)
             return track._replace(body=body), (self.free, turn, rolling)
         if mounts.several:
-            return track._replace(body=Body(body.aligned)), (self.free, FreeTurn(body.aligned))
+            body, turning = unguided(track, mounts)
+            return track._replace(body=body), (self.free, turning)
         if body.aligned and wheels.WHEELS not in belief.layout:
             return track, (self.free, HeldHeading(_sure_speed(belief) * seconds))
         return (track._replace(body=Body()) if len(belief.weights) > LEVELS else track), (self.free,)
@@ -216,7 +216,7 @@ class Stepper:
         if not speed or wheels.WHEELS not in track.belief.layout:
             return track, 0.0
         slip = track.slip.after(track.stamp_ns, seconds / time_unit(self.settings), 1 - grip)
-        return track._replace(slip=slip), speed * seconds * (grip < _SLIPPING)
+        return track._replace(slip=slip), speed * seconds * (grip < wheels.SLIPPING)
 
     def _bank(self, belief: Belief, body: Body) -> Bank:
         return self._banks[body.frame is not None, len(belief.weights)]

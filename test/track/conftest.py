@@ -53,6 +53,16 @@ class Drive:
 
         return self.edit(Ping, start, end, change)
 
+    def delay(self, lateness):
+        """Put the inputs in the order in which they arrive, each late by that many seconds."""
+        self.inputs.sort(key=lambda item: self.seconds(item) + lateness(item))
+        return self
+
+    def feed(self, localizer):
+        """As a node does: each input at once."""
+        answers = [localizer.add_ping(x) if isinstance(x, Ping) else localizer.add(x) for x in self.inputs]
+        return [answer for answer, item in zip(answers, self.inputs, strict=True) if isinstance(item, Ping)]
+
     def localizer(self, **settings):
         return Localizer(self.beacons, Settings(**{**self.simulator.localizer_parameters(), **settings}))
 

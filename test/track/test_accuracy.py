@@ -4,12 +4,9 @@ import numpy as np
 import pytest
 
 from tdloc_ros.model.beacons import Beacons
-from tdloc_ros.model.delay import predict_echoes
 from tdloc_ros.model.inputs import Ping
-from tdloc_ros.model.screening import screen
 from tdloc_ros.sim.channel import Channel
 from tdloc_ros.sim.hall import paper_hall
-
 
 HALL = paper_hall()
 CEILING = Beacons(HALL.ids, HALL.positions + np.array([0, 0, 3]))
@@ -123,13 +120,9 @@ def test_an_estimate_uses_no_later_input(simulate, assert_same):
 
 
 def test_the_filter_uses_the_delay_equation(simulate):
-    drive = simulate(0.1, reply_latency=0.5)
-    echoes, _ = screen(drive.pings[0], drive.beacons, drive.localizer().settings)
-    position, velocity = np.array([1.0, -2.0, 0.4]), np.array([2.0, 1.0, -0.5])
-    echoes = echoes._replace(offset=np.linspace(-1, 0, echoes.size))
-    ranging = Ranging(echoes._replace(delay=predict_echoes(position, velocity, echoes).delay))
-    state = np.concatenate([position, velocity, np.zeros(3), [1.0, 0.0]])
-    seen = ranging.at(state[None])
-    np.testing.assert_allclose(seen.residuals, 0, atol=1e-9)
-    slopes = -ranging.at(state + 1e-6 * np.eye(11)).residuals.T / 1e-6
-    np.testing.assert_allclose(seen.jacobian[0], slopes, atol=1e-4)
+    """The beacons reply so slowly that the vehicle goes a metre during a ping, and the echoes are all but exact."""
+    drive = simulate(6, commands={0: (2, 0)}, reply_latency=0.5, range_sigma=2e-4).edit(Ping, 0, 2, lambda ping: None)
+    errors = drive.errors(drive.run(), start=3)
+    assert errors.coverage == 1
+    assert errors.position.max() < 1e-3
+    assert errors.velocity.max() < 2e-3

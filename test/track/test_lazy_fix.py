@@ -8,10 +8,10 @@ def solved(updates):
     return [update.lazy_fix.solved is not None for update in updates]
 
 
-@pytest.mark.parametrize(("side", "bias", "every"), [("none", 0, 30), ("north", 0, 3), ("none", 1, 3)])
-def test_a_sound_track_is_still_checked_and_more_often_with_cause_for_doubt(simulate, side, bias, every):
+@pytest.mark.parametrize(("bias", "every"), [(0, 30), (1, 3)])
+def test_a_sound_track_is_still_checked_and_more_often_with_cause_for_doubt(simulate, bias, every):
     drive = simulate(7).lengthen(0, 7, {"b4": bias})
-    updates = drive.run(side=side)
+    updates = drive.run()
     health = Health(drive.beacons)
     for update in updates:
         health.add(update)

@@ -1,14 +1,13 @@
 """Late, repeated and wild stamps, gaps and jumps; the states; and changing the settings on the way."""
 
 import gc
-import tracemalloc
+import sys
 
 import numpy as np
 import pytest
 
 from tdloc_ros.model.inputs import Ping
 from tdloc_ros.model.update import TrackState
-from tdloc_ros.track.replay import replay
 
 SECOND = 10**9
 TRACKING_OR_NOT = pytest.mark.parametrize("tracking", [True, False])
@@ -201,14 +200,13 @@ def test_a_setting_that_is_not_live_starts_over(simulate):
     assert localizer.state_at(SECOND) is TrackState.ACQUIRING
 
 
-@pytest.mark.parametrize("blackout", [0, 60])
+@pytest.mark.parametrize("blackout", [False, True])
 def test_memory_does_not_grow(simulate, blackout):
-    drive = simulate(60, ping_rate=2, odometry_rate=25, blackout_period=blackout, blackout_duration=58)
-    sizes = []
-    tracemalloc.start()
-    for count, _ in enumerate(replay(drive.localizer(), (item._replace() for item in drive.inputs))):
-        if count in (70, 119):
-            gc.collect()
-            sizes.append(tracemalloc.get_traced_memory()[0])
-    tracemalloc.stop()
-    assert sizes[1] - sizes[0] < 15_000
+    """From the time when the diagnosis has its fill of pings and readings, which is a minute of these."""
+    drive = simulate(85, odometry_rate=100).edit(Ping, 2, 85 * blackout, lambda ping: None)
+    localizer, blocks = drive.localizer(), []
+    for start, end in ((0, 65), (65, 85)):
+        feed(localizer, [item._replace() for item in drive.inputs if start <= drive.seconds(item) < end])
+        gc.collect()
+        blocks.append(sys.getallocatedblocks())
+    assert blocks[1] - blocks[0] < 200  # one object for each ping, or for every tenth reading

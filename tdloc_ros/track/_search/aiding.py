@@ -1,5 +1,6 @@
 """The track with an IMU runs beside those without, which start it, check it, and take over when it fails."""
 
+import math
 from typing import NamedTuple
 
 from tdloc_ros.model.inputs import NANOSECONDS
@@ -8,8 +9,9 @@ from tdloc_ros.track._search.hypotheses import Hypothesis, are_apart
 from tdloc_ros.track._search.integrity import DIVERGED, DOUBTFUL, SUSPECT
 from tdloc_ros.track._search.outcomes import outcomes
 from tdloc_ros.track._sensors import imu
-from tdloc_ros.track._sensors.body import UNALIGNED, yaw_of
+from tdloc_ros.track._sensors.body import ALIGNED, UNALIGNED, yaw_of
 from tdloc_ros.track._sensors.echoes import Heard
+from tdloc_ros.track._sensors.motion import LEVELS
 from tdloc_ros.track._stepper import Stepper
 
 # Page's cumulative sum test, on the log-likelihood ratio of the echoes without the IMU and with it.
@@ -17,7 +19,11 @@ _ALLOWANCE = 2.0  # a second: at rest, a calm model does predict a little better
 _SELECTION = 0.15  # a ping: the track without is the best of several
 _MOST_EVIDENCE = 4.0  # from one ping
 _APART = 20.0  # a second, while the two are in different places, as on either side of a mirror
-_THRESHOLD, _CREDIT = 40.0, 80.0  # a good record is credited, since real ranges err in bursts
+_WARNING, _THRESHOLD = 10.0, 25.0  # at the first the track gives no estimate, and at the second it has failed
+_CREDIT = 15.0  # for a good record, since real ranges err in bursts
+_STRAINED = 0.9  # of `_strain`; below it, the echoes themselves bear the readings out
+_TURNED = 5.0**2  # squared standard deviations between two headings that disagree
+_LEVEL = math.cos(0.3)  # a tilt that changes a heading by 1.3° at most
 _CAUTION = 2.0  # log odds that a lone echo must have in its favour, since this track cannot take it back
 _FAULTY = 2  # failures, after which the IMU is at fault; one may be a knock
 _PROBATION = 15.0  # s with a known yaw and no failure, after which the failures are forgotten
@@ -30,6 +36,7 @@ class Aided(NamedTuple):
     deficit: float = 0.0  # the test's statistic
     failures: int = 0
     proven: float = 0.0  # s
+    turned: bool = False  # its heading is not that of the wheels, or of the transducers
 
     @property
     def is_faulty(self) -> bool:
@@ -37,9 +44,11 @@ class Aided(NamedTuple):
 
     @property
     def trusted(self) -> Hypothesis | None:
-        """The track, if it may give the estimate."""
-        sound = self.hypothesis and not self.is_faulty and self.hypothesis.integrity.divergence < DOUBTFUL
-        return self.hypothesis if sound else None
+        """The track, if it may give the estimate. After a failure it must first do better than the one without."""
+        clear = self.deficit < (-_WARNING if self.failures else _WARNING) and not (self.is_faulty or self.turned)
+        return (
+            self.hypothesis if clear and self.hypothesis and self.hypothesis.integrity.divergence < DOUBTFUL else None
+        )
 
     def coasted(self, stepper: Stepper, stamp_ns: int) -> "Aided":
         """At a later time that has no echoes."""
@@ -48,7 +57,7 @@ class Aided(NamedTuple):
         return self._replace(hypothesis=self.hypothesis.following(stepper.coast(self.hypothesis.track, stamp_ns)))
 
     def stepped(self, stepper: Stepper, heard: Heard, plain: Hypothesis | None, compared: bool) -> "Aided":
-        """After a ping. `plain` is the leader without an IMU if it is sound, and `compared` if it predicted the ping."""
+        """After a ping. `plain` is the leader without an IMU if that is sound; `compared`, if it predicted the ping."""
         aided, stamp_ns = self._replace(hypothesis=None), heard.echoes.stamp_ns
         if self.hypothesis and _is_covered(stepper, self.hypothesis, stamp_ns):
             before = self.hypothesis
@@ -65,12 +74,13 @@ class Aided(NamedTuple):
         return aided._replace(hypothesis=plain.following(track)._replace(weight=0.0), deficit=0.0)
 
     def _tested(self, after: Hypothesis, plain: Hypothesis | None, compared: bool, seconds: float) -> "Aided":
-        deficit, aligned = self.deficit, after.track.body.aligned
+        deficit, aligned, turned = self.deficit, after.track.body.aligned, False
         if plain and compared and plain.integrity.divergence < SUSPECT:
             evidence = min(max(plain.integrity.record[-1] - after.weight, -_MOST_EVIDENCE), _MOST_EVIDENCE)
-            if aligned and evidence > 0:
-                evidence *= after.track.belief.weights[imu.LEVELS - 1]
-            evidence += _APART * seconds * are_apart(after.mean, after.covariance, plain)
+            if aligned and _strain(after) < _STRAINED:
+                evidence = min(evidence, _SELECTION)
+            turned = aligned and _is_turned(after, plain)
+            evidence += _APART * seconds * (turned or are_apart(after.mean, after.covariance, plain))
             deficit = max(deficit + evidence - _SELECTION - _ALLOWANCE * seconds, -_CREDIT * aligned)
             if deficit > _THRESHOLD or after.integrity.divergence > DIVERGED:
                 return Aided(failures=self.failures + 1)
@@ -78,7 +88,25 @@ class Aided(NamedTuple):
         if yawless or after.integrity.divergence > DIVERGED:
             return self._replace(hypothesis=None)
         proven = self.proven + seconds * aligned
-        return Aided(after._replace(weight=0.0), deficit, self.failures if proven < _PROBATION else 0, proven)
+        return Aided(after._replace(weight=0.0), deficit, self.failures * (proven < _PROBATION), proven, turned)
+
+
+def _strain(aided: Hypothesis) -> float:
+    """The weight of the model that believes the IMU least, and of that which believes the wheels least."""
+    weights = aided.track.belief.weights.tolist()
+    return float(weights[LEVELS - 1] + sum(weights[LEVELS + 1 :]))
+
+
+def _is_turned(aided: Hypothesis, plain: Hypothesis) -> bool:
+    """Whether the two disagree on the heading. Only a level vehicle's can be had without an IMU."""
+    frame = aided.track.body.frame
+    if frame is None or not plain.track.body.aligned or frame[2, 2] < _LEVEL:
+        return False
+    (own, variance), (other, other_variance) = (
+        yaw_of(each.track.belief.layout, each.mean, each.covariance) for each in (aided, plain)
+    )
+    gap = math.remainder(own + math.atan2(frame[1, 0], frame[0, 0]) - other, math.tau)
+    return gap * gap > max(_TURNED * (variance + other_variance), ALIGNED / 4)
 
 
 def _is_covered(stepper: Stepper, hypothesis: Hypothesis, stamp_ns: int) -> bool:

@@ -64,6 +64,27 @@ class FreeTurn(NamedTuple):
         step.noise[:, rows, rate] = step.noise[:, rate, rows] = models.turning[:, None] * (across * (seconds**2 / 2))
 
 
+class UnseenTurn(NamedTuple):
+    """The first transducer, which the state follows, has fallen silent, and only one other is left.
+
+    It is then that one whose motion is smooth, and the first is anywhere on a circle about it.
+    """
+
+    lever: Floats  # (3,) m, from the first to the other, in the body's axes
+
+    @property
+    def blocks(self) -> tuple[Block, ...]:
+        return (HEADING,)
+
+    def predict(self, step: Transition, models: Models) -> None:
+        rows, (x, y, _), variance = step.layout[HEADING], self.lever.tolist(), HEADING.prior[0]
+        reach = np.array([[x, -y], [y, x]])  # from the heading to the lever in the map
+        step.matrix[:, :2, rows], step.matrix[:, rows, rows] = reach, 0.0
+        step.noise[:, :2, :2] += variance * reach.dot(reach.T)
+        step.noise[:, :2, rows], step.noise[:, rows, :2] = -variance * reach, -variance * reach.T
+        step.gains[:, rows] = variance
+
+
 class HeldHeading(NamedTuple):
     """With no sensor for it at all: a heading that was given holds until the vehicle moves."""
 

@@ -9,25 +9,52 @@ from tdloc_ros.track._sensors.mounts import Mounts
 _AXES = "ax", "ay", "az", "wx", "wy", "wz"
 _LARGEST = 1e5  # in any unit that a driver might use
 _MEMORY = 1.0  # s, of the running means
-_WARM_UP = 0.25  # s before the means count
+_WARM_UP = 0.2  # s before the means count, in which readings are held back
+_OFF_GRAVITY = 0.25  # share by which the mean force may differ, if an axis that carries it has never changed
 _UPRIGHT = 0.4  # the cosine of the steepest tilt that a vehicle holds for a second
 _FASTEST_TURN = 6.0  # rad/s, likewise
 _BRISK_TURN = 2.0  # rad/s; above this, degrees are the likeliest reason for a gyro that the echoes contradict
 _CLIPPED = 5, 0.05  # readings and seconds that one axis must hold its extreme for
 _FINE = 200  # steps from zero to that extreme; a coarser sensor holds a value by chance
-_FROZEN = 0.5  # s
+_RESTLESS = 3  # steps by which an axis must usually change, for a value that it holds to mean anything
+_STUCK = 0.2, 100  # s and steps, likewise away from the extreme; no sensor renews its value less often
+_CHANGE_GAIN = 0.05  # so that the usual change is that of the last 20
+_FROZEN = 0.5  # s with no change on any axis
+_LONGEST_GAP = 0.05  # s that one reading counts for
+
+
+class _Axis:
+    """How one of the six values has been changing."""
+
+    def __init__(self) -> None:
+        self.value, self.step = math.nan, math.inf  # the latest, and its smallest change
+        self.count, self.seconds = 0, 0.0  # for which it has been held
+        self._peak = self._change = 0.0  # the largest value, and a running mean of the change
+
+    def is_clipped(self, value: float, seconds: float) -> bool:
+        """Take a reading in. Whether it is held for longer than chance allows."""
+        change, self.value = abs(value - self.value), value
+        if change:
+            if change > 0:  # and so not the first
+                self.step = min(self.step, change)
+                self._change += (change - self._change) * _CHANGE_GAIN
+            self.count, self.seconds, self._peak = 0, 0.0, max(self._peak, abs(value))
+            return False
+        self.count, self.seconds = self.count + 1, self.seconds + seconds
+        if self.count < _CLIPPED[0] or not abs(value) > _FINE * self.step:
+            return False
+        least_seconds, least_steps = (_CLIPPED[1], _RESTLESS) if abs(value) >= self._peak else _STUCK
+        return self.seconds >= least_seconds and self._change > least_steps * self.step
 
 
 class ImuChecks:
     """Turns readings into base_link's axes, and holds back those that cannot be right."""
 
     def __init__(self) -> None:
-        self._last: tuple[float, ...] = (0.0,) * 6
         self.last_ns: int | None = None
-        self._count, self._seconds = 0, 0.0
+        self._count, self._seconds, self._sound = 0, 0.0, False  # since the means were started
         self._force, self._up, self._rate, self._briskest = 0.0, 0.0, 0.0, 0.0  # running means, and the rate's peak
-        self._peaks, self._steps = [0.0] * 6, [math.inf] * 6
-        self._held = [(0, 0.0)] * 6  # by axis, the readings and seconds for which it has not changed
+        self._axes = [_Axis() for _ in _AXES]
 
     def screen(self, imu: Imu, mounts: Mounts) -> tuple[tuple[float, ...] | None, list[Problem]]:
         """Specific force then rates, or None; and what is wrong."""
@@ -39,12 +66,16 @@ class ImuChecks:
         rotation, reading = mounts.imu(imu.frame)[1], raw
         if rotation is not None:
             reading = (*rotation.dot(raw[:3]).tolist(), *rotation.dot(raw[3:]).tolist())
-        seconds = min(max(imu.stamp_ns - self.last_ns, 0) / NANOSECONDS, 0.05) if self.last_ns is not None else 0.0
+        seconds = 0.0 if self.last_ns is None else min(abs(imu.stamp_ns - self.last_ns) / NANOSECONDS, _LONGEST_GAP)
         self.last_ns, self._count, self._seconds = imu.stamp_ns, self._count + 1, self._seconds + seconds
-        fault = self._stuck(raw, seconds) or self._unphysical(reading, seconds)
-        if not fault:
-            return reading, []
-        return None, [Problem("imu", f"the IMU {fault}; it is not used")] if self._seconds > _WARM_UP else []
+        stuck, unphysical = self._stuck(raw, seconds), self._unphysical(reading, seconds)
+        if unphysical and self._sound:  # the means still have the sound readings in them, and would name a wrong cause
+            self._count, self._seconds = 0, 0.0
+        warm, fault = self._seconds > _WARM_UP, stuck or unphysical
+        self._sound = warm and not unphysical
+        if not (warm and fault):
+            return reading if warm else None, []
+        return None, [Problem("imu", f"the IMU {fault}; it is not used")]
 
     def contradicted(self) -> Problem:
         """The likeliest fault of an IMU that passes these checks, and yet predicts the echoes worse than none."""
@@ -68,6 +99,10 @@ class ImuChecks:
             if self._force < GRAVITY and abs(self._up) < 0.8:
                 return "leaves gravity out of its accelerations"
             return f"reads gravity as {self._force:.3g}, so its unit is not m/s²"
+        if abs(self._force / GRAVITY - 1) > _OFF_GRAVITY:
+            for name, axis in zip(_AXES[:3], self._axes, strict=False):
+                if axis.step == math.inf and abs(axis.value) > self._force / 2:
+                    return f"saturates: {name} is clipped at {axis.value:.3g}"
         if self._up < _UPRIGHT * self._force:
             how = "is upside down" if self._up < -_UPRIGHT * self._force else "lies on its side"
             return f"{how}: its axes are not base_link's, and no mount says so"
@@ -76,27 +111,13 @@ class ImuChecks:
         return ""
 
     def _stuck(self, raw: tuple[float, ...], seconds: float) -> str:
-        if not seconds:
-            self._last = raw
+        axes = self._axes
+        clipped = [axis.is_clipped(value, seconds) for axis, value in zip(axes, raw, strict=True)]
+        if all(axis.count for axis in axes):
+            frozen = all(axis.seconds > _FROZEN and axis.step < math.inf for axis in axes)
+            if frozen or all(axis.count >= _CLIPPED[0] for axis in axes):
+                return "is frozen, repeating one reading" * frozen
+        if True not in clipped:
             return ""
-        clipped = ""
-        for axis, (value, last) in enumerate(zip(raw, self._last, strict=True)):
-            if value != last:
-                self._held[axis] = 0, 0.0
-                self._peaks[axis], self._steps[axis] = (
-                    max(self._peaks[axis], abs(value)),
-                    min(self._steps[axis], abs(value - last)),
-                )
-                continue
-            self._held[axis] = count, held = self._held[axis][0] + 1, self._held[axis][1] + seconds
-            if (
-                count >= _CLIPPED[0]
-                and held >= _CLIPPED[1]
-                and abs(value) >= self._peaks[axis] > _FINE * self._steps[axis]
-            ):
-                clipped = f"saturates: {_AXES[axis]} is clipped at {value:.3g}"
-        changing, self._last = raw != self._last, raw
-        if changing:
-            return clipped
-        frozen = all(held > _FROZEN for _, held in self._held) and max(self._steps) < math.inf
-        return "is frozen, repeating one reading" if frozen else ""
+        row = clipped.index(True)
+        return f"saturates: {_AXES[row]} is clipped at {raw[row]:.3g}"

@@ -62,6 +62,10 @@ class Mounts:
             self._arrange()
         return self._transducers[name]
 
+    def lever(self, number: int) -> Floats | None:
+        """That of the transducer with that number."""
+        return self._transducers[self._heard[number]].lever if number < len(self._heard) else None
+
     def imu(self, frame: str) -> tuple[Floats, Floats | None]:
         """An IMU's position in base_link, and the rotation from its axes if it has a mount."""
         return self._mounts.get(frame, (np.zeros(3), None))

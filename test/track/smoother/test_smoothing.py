@@ -72,6 +72,43 @@ def test_it_beats_the_causal_track_with_an_honest_covariance(values):
     assert 0.2 < nees(smoothed, run) < 2.5
 
 
+@pytest.mark.parametrize(
+    "sim",
+    [
+        {"seconds": 10000, "ping_rate": 0.01},
+        {"seconds": 400, "ping_rate": 0.2},
+        {"seconds": 12, "beacons": Beacons("ab", [(-4, 0), (4, 0)])},
+        {"seconds": 12, "beacons": Beacons("abc", [(5, 5, 3), (5, -5, 3), (-5, 0, 3)]), "trajectory": "flight"},
+        {"seconds": 12, "odometry_rate": 50},
+    ],
+    ids=["a ping in 100 s", "a ping in 5 s", "two beacons", "three beacons in 3-D", "wheels"],
+)
+def test_where_hindsight_has_little_to_add_it_is_no_worse_than_the_live_track(simulate, sim):
+    run = simulate(**sim)
+    live, smoothed = run.errors(run.run(), start=0), run.smoothed_errors()
+    assert smoothed.coverage >= live.coverage
+    assert smoothed.position_rms < 1.05 * live.position_rms
+    assert smoothed.velocity_rms < 1.05 * live.velocity_rms
+    assert smoothed.position_nees < 1.6
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        lambda reading: reading._replace(vx=2 * reading.vx),
+        lambda reading: reading._replace(vx=reading.vx / 2),
+        lambda reading: reading._replace(yaw_rate=-reading.yaw_rate),
+    ],
+    ids=["fast", "slow", "yaw rate reversed"],
+)
+def test_with_wheels_that_are_always_wrong_it_is_as_good_as_with_none_live_too(simulate, fault):
+    run, plain = simulate(15, odometry_rate=50).edit_wheels(0, 15, fault), simulate(15)
+    assert run.errors(run.run()).position_rms < 1.1 * plain.errors(plain.run()).position_rms
+    smoothed = run.smoothed_errors()
+    assert smoothed.position_rms < 1.1 * plain.smoothed_errors().position_rms
+    assert smoothed.headed == 0
+
+
 @pytest.mark.parametrize("polled", [False, True])
 def test_every_ping_lands_on_the_right_side_of_a_carry(polled):
     run = drive(carry_period=5, polled=polled)
