@@ -41,7 +41,7 @@ def realigned(track: Track, seconds: float) -> Track:
 def unguided(track: Track, mounts: Mounts) -> tuple[Body, Process]:
     """How a vehicle with several transducers and no gyro turns in the next step, and its body then."""
     heard, belief, aligned = track.errors.heard, track.belief, track.body.aligned
-    oldest = track.errors.count - _SILENT * len(heard)
+    oldest = track.errors.echoes - _SILENT * len(heard)
     working = {number for (number, _), count in heard.items() if count > oldest}
     if len(working) == 1 and (lever := mounts.lever(*working)) is not None:
         return Body(), UnseenTurn(lever)
