@@ -17,6 +17,7 @@ class Finding(NamedTuple):
     warning: bool = True  # else it is only worth knowing
     beacons: tuple[str, ...] = ()  # those that it blames
     places: tuple[str, ...] = ()  # for a swap, the id whose position in the table each of those really has
+    rival: tuple[str, ...] = ()  # for a swap, another pair whose exchange fits as well
 
     @property
     def message(self) -> str:

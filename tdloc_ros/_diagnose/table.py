@@ -113,9 +113,10 @@ class TableCheck:
             twins = [
                 each for each in rest if len(each.moves) == len(best.moves) == 2 and each.odds > best.odds - _LIKELY
             ]
-            if twins:
-                evidence += f"; by symmetry, a swap of {listed(twins[0].finding.beacons)} fits as well"
-            self._held = best._replace(finding=best.finding._replace(evidence=evidence))
+            rival = twins[0].finding.beacons if twins else ()
+            if rival:
+                evidence += f"; by symmetry, a swap of {listed(rival)} fits as well"
+            self._held = best._replace(finding=best.finding._replace(evidence=evidence, rival=rival))
 
     def _where_it_matters(self, trial: _Trial, sample: Rounds, settings: Settings) -> Finding:
         """Swapped beacons do no harm out of earshot, or where plenty of others outvote them."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tdloc_ros.model.arrays import Floats, Indices
+from tdloc_ros.model.arrays import Floats, Indices, Mask
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.inputs import NANOSECONDS, Imu, Input, Mount, Ping, WheelOdometry
 from tdloc_ros.model.screening import screen
@@ -48,6 +48,10 @@ class Recording(NamedTuple):
     def range_sigma(self) -> float:
         """Metres of noise in a typical echo, as configured or sent."""
         return float(np.median(self.sigma)) * self.to_range
+
+    def with_echoes(self, kept: Mask) -> "Recording":
+        """The same pings, with only the `kept` (E,) echoes."""
+        return self._replace(**{name: getattr(self, name)[kept] for name in ("ping", "beacon", "delay", "sigma")})
 
 
 def gather(inputs: Iterable[Input], beacons: Beacons, settings: Settings) -> Recording:

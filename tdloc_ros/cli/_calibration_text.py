@@ -28,6 +28,8 @@ def describe(result: Calibration, beacons: Beacons, settings: Settings) -> str:
         f"lasting_sigma      {settings.lasting_sigma:.3g} -> {result.settings.lasting_sigma:.3g} m",
         f"residuals          {result.before.overall:.4f} -> {result.after.overall:.4f} m of range (robust RMS)",
         *_left_alone(result, beacons),
+        *[f"left out           {result.obstructed:.0%} of the echoes, which read long for a while, as through a wall"]
+        * (result.obstructed >= 0.01),
         "",
         *_table(result, beacons, settings),
         "",

@@ -42,7 +42,7 @@ def site_map(analysis: Analysis, suspects: Collection[str]) -> str:
             _CROWD,
         )
         framed = axes.dataLim.frozen()
-        axes.plot(*beacons.positions[~matter, :2].T, "^", color=GREY, markersize=4, rasterized=len(beacons) > _DENSE)
+        axes.plot(*beacons.positions[~matter, :2].T, "^", color=GREY, markersize=2, rasterized=len(beacons) > _DENSE)
         axes.dataLim.set(framed)
         axes.margins(0.1)
         axes.set_aspect("equal", "datalim")

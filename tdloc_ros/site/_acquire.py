@@ -1,5 +1,6 @@
 """A first track, and the diagnosis of the recording."""
 
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain
 from typing import NamedTuple
@@ -8,6 +9,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from tdloc_ros._diagnose import Diagnosis, Finding
+from tdloc_ros._diagnose.finding import listed
 from tdloc_ros._fit import Recording, Track
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.errors import InputError
@@ -52,6 +54,7 @@ def acquire(recording: Recording, beacons: Beacons, settings: Settings, watch: W
     start, share = _start(recording, beacons, settings.changed(tracking=True), watch)
     swaps = [zip(each.beacons, each.places, strict=True) for each in start.findings if each.cause == "swap"]
     swapped = dict(chain.from_iterable(swaps))
+    doubts = [_doubt(each) for each in start.findings if each.rival]
     if swapped:
         rows = [beacons.index[swapped.get(name, name)] for name in beacons.ids]
         table = Beacons(beacons.ids, beacons.positions[rows], beacons.latencies)
@@ -64,7 +67,12 @@ def acquire(recording: Recording, beacons: Beacons, settings: Settings, watch: W
             "no track fits these echoes, even loosely; check each beacon's name, position and rough latency, "
             "propagation_speed, height and dimensions, and set side if the beacons share a line or plane"
         )
-    return start._replace(swapped=swapped)
+    return start._replace(swapped=swapped, findings=[*doubts, *start.findings])
+
+
+def _doubt(swap: Finding) -> Finding:
+    text = f"a swap of {listed(swap.rival)} fits as well as one of {listed(swap.beacons)}"
+    return Finding("swap", text, "the layout is symmetric", "check on the floor which pair it is")
 
 
 def _start(recording: Recording, beacons: Beacons, settings: Settings, watch: Watch) -> tuple[Start, float]:
@@ -73,16 +81,24 @@ def _start(recording: Recording, beacons: Beacons, settings: Settings, watch: Wa
     if loose is None:
         untracked = _diagnosed_untracked(chain.from_iterable(recording.sessions), table, settings)
         return Start(Track(np.zeros((0, 3))), table, {}, untracked), 0.0
-    findings: dict[tuple[str, tuple[str, ...]], Finding] = {}
+    findings: list[Finding] = []
+    estimates, share = confirmed(watch(_updates(recording, table, loose, loose is not settings, findings)))
+    if loose is not settings:  # a wider noise can hide a fault of the table, so ask what `locate` finds
+        strict: list[Finding] = []
+        deque(_updates(recording, table, settings, False, strict), maxlen=0)
+        findings += [each for each in strict if each.discredits or each.cause == "swap"]
+    distinct = {(each.cause, each.beacons): each for each in findings}
+    return Start(_track(estimates, recording), table, {}, list(distinct.values())), share
 
-    def updates() -> Iterator[Update]:
-        for session in recording.sessions:
-            localizer = Localizer(table, loose)
-            yield from replay(localizer, session if loose is settings else map(plain, session))
-            findings.update(((each.cause, each.beacons), each) for each in localizer.conclude())
 
-    estimates, share = confirmed(watch(updates()))
-    return Start(_track(estimates, recording), table, {}, list(findings.values())), share
+def _updates(
+    recording: Recording, beacons: Beacons, settings: Settings, widened: bool, findings: list[Finding]
+) -> Iterator[Update]:
+    """Track each session, and add the verdict on it to the `findings`."""
+    for session in recording.sessions:
+        localizer = Localizer(beacons, settings)
+        yield from replay(localizer, map(plain, session) if widened else session)
+        findings += localizer.conclude()
 
 
 def _diagnosed_untracked(inputs: Iterable[Input], beacons: Beacons, settings: Settings) -> Sequence[Finding]:

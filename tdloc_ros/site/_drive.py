@@ -55,3 +55,14 @@ def check_drive(recording: Recording, track: Track, beacons: Beacons) -> float:
     if across < least:
         raise InputError(f"the vehicle kept to a straight line, so errors look like a shift of that line; {_ADVICE}")
     return usual_range
+
+
+def view_angle(recording: Recording, track: Track, beacons: Beacons) -> float:
+    """About the RMS angle (rad) by which the direction from a typical beacon to the vehicle varies."""
+    located = np.isfinite(track.position[recording.ping, 0])
+    beacon = recording.beacon[located]
+    sight = track.position[recording.ping[located]] - beacons.positions[beacon]
+    sight /= np.maximum(np.linalg.norm(sight, axis=1, keepdims=True), 1e-9)
+    count = np.bincount(beacon)
+    mean = np.array([np.bincount(beacon, axis)[count > 0] for axis in sight.T]) / count[count > 0]
+    return float(np.sqrt(max(1 - np.median((mean**2).sum(0)), 1e-6)))

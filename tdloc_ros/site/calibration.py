@@ -5,18 +5,24 @@ from collections.abc import Collection, Iterable
 
 import numpy as np
 
+from tdloc_ros._diagnose import Finding
 from tdloc_ros._fit import Adjustment, Bundle, Priors, Recording, adjust, gather
 from tdloc_ros.model.arrays import Floats, Indices
 from tdloc_ros.model.beacons import Beacons
+from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.inputs import Input
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.site._acquire import Start, Watch, acquire, check_inputs
-from tdloc_ros.site._drive import check_drive, well_heard
+from tdloc_ros.site._drive import check_drive, view_angle, well_heard
 from tdloc_ros.site._evidence import LAYOUT, SCALE, Evidence, Model
+from tdloc_ros.site._obstructed import find_obstructed
 from tdloc_ros.site.calibration_result import Calibration, Residuals
 
 _ROUGH_LENGTH, _ROUGH_SHARE = 0.2, 0.03  # the σ of a rough site: metres, or this share of a range if that is more
 _GROSS = 1.5, 2.0  # times smaller residuals, of all beacons or of one, show a fault and not just more freedom
+_WIDE = 0.3  # rad RMS, of the directions from a beacon to the drive, from which on that holds
+_ERRATIC = 10.0  # times the typical beacon's residuals; what is fitted to such ranges means nothing
+_MOST_SCALE = 0.25  # share; no weather or clock is that far off, so the fit has mimicked another fault
 _SPARE_BEACONS = 3  # beyond those that a position needs; with fewer, much of a lasting error leaves no residual
 _MOST_ROUNDS = 4  # of choosing a model and fitting it
 _ANSWERED = {"offset", "scale", "noise", "no position", "silent"}  # causes of findings that the result speaks of itself
@@ -38,9 +44,12 @@ def calibrate(
     inputs = list(inputs)
     recording = gather(inputs, beacons, settings)
     check_inputs(inputs, recording, beacons, settings)
-    heard = well_heard(recording, settings)
+    well_heard(recording, settings)
     start = acquire(recording, beacons, settings, watch)
     usual_range = check_drive(recording, start.track, start.table)
+    obstructed = find_obstructed(recording, start.track, start.table)
+    recording = recording.with_echoes(~obstructed)
+    heard = well_heard(recording, settings)
     if len(heard) >= settings.dimensions + _SPARE_BEACONS:  # enough to measure it, so an earlier figure is dropped
         settings = settings.changed(lasting_sigma=0.0)
     before = adjust(recording, start.track, beacons, settings, Priors(), quick=True).residual
@@ -57,12 +66,21 @@ def calibrate(
     if LAYOUT in model and not move_beacons:  # the table's errors stay, so they count among the lasting ones
         model, evidence = _fit_best_model(bundle, eligible, speed, {"position"})
         fit = bundle.result()
+    if abs(fit.scale) > _MOST_SCALE:
+        raise InputError(
+            f"the echoes fit this table only if every range is {1 + fit.scale:.2g} times what it should be, "
+            "which is no small correction; check propagation_speed, or find the beacons with tdloc survey"
+        )
 
     latency_sigma, position_sigma, scale_sigma = _uncertainties(bundle, evidence, model, fit)
-    latencies = beacons.latencies.copy()
-    latencies[heard] = fit.beacons.latencies[heard]
-    positions = fit.beacons.positions if move_beacons else start.table.positions
-    answered = _ANSWERED | ({"suspect"} if model or rough else set())
+    after = _residuals(fit.residual, recording, len(beacons))
+    erratic = heard[after.spread[heard] > _ERRATIC * np.nanmedian(after.spread[heard])]
+    sound = np.setdiff1d(heard, erratic)
+    latencies, positions = beacons.latencies.copy(), start.table.positions.copy()
+    latencies[sound] = fit.beacons.latencies[sound]
+    if move_beacons:
+        positions[sound] = fit.beacons.positions[sound]
+    mended = {beacons.ids[row] for row in sound} if model or rough else set()
     factor = 1 / (1 + fit.scale)
     return Calibration(
         Beacons(beacons.ids, positions, latencies),
@@ -73,20 +91,28 @@ def calibrate(
         latency_sigma / recording.to_range * (latencies != beacons.latencies),
         position_sigma * (positions != start.table.positions),
         _residuals(before, recording, len(beacons)),
-        _residuals(fit.residual, recording, len(beacons)),
+        after,
         start.swapped,
-        {beacons.ids[row]: shifts[row] for row in sorted(moved)},
+        {beacons.ids[row]: shifts[row] for row in np.intersect1d(moved, sound).astype(int)},
         [beacons.ids[row] for row in np.setdiff1d(np.arange(len(beacons)), heard)],
         rough,
-        [each.message for each in start.findings if each.warning and each.cause not in answered],
+        _unanswered(start.findings, mended),
+        float(obstructed.mean()),
     )
+
+
+def _unanswered(findings: Iterable[Finding], mended: set[str]) -> list[str]:
+    """The warnings that the result does not settle, where the `mended` beacons fit as well as the others now."""
+    left = (each for each in findings if each.warning and each.cause not in _ANSWERED)
+    return [each.message for each in left if each.cause != "suspect" or not mended.issuperset(each.beacons)]
 
 
 def _first_fit(recording: Recording, start: Start, settings: Settings, heard: Indices, usual_range: float) -> Bundle:
     """The fit from which models are first compared.
 
     With everything free, no fault of the site passes for a lasting error. But where the drive determines little, such a
-    fit wanders too far to be linearized. So it is kept only if it finds a gross fault.
+    fit wanders too far to be linearized. So it is kept only if it finds a gross fault. An antenna's error
+    changes with direction, and within a narrow angle a shift of its beacon explains most of that: so ask more there.
     """
     length = max(_ROUGH_LENGTH, _ROUGH_SHARE * usual_range)
     plain, free = Priors(offset=usual_range), Priors(length, length, usual_range, _ROUGH_SHARE)
@@ -98,8 +124,9 @@ def _first_fit(recording: Recording, start: Start, settings: Settings, heard: In
 
     bundle = Bundle(recording, start.track, start.table, settings)
     left, least = fit(plain), fit(free)
-    each = left.spread[heard] > _GROSS[1] * np.fmax(least.spread[heard], least.overall)
-    if left.overall < _GROSS[0] * least.overall and not each.any():
+    overall, own = np.multiply(_GROSS, max(_WIDE / view_angle(recording, start.track, start.table), 1.0))
+    each = left.spread[heard] > own * np.fmax(least.spread[heard], least.overall)
+    if left.overall < overall * least.overall and not each.any():
         bundle = Bundle(recording, start.track, start.table, settings)
         fit(plain)
     return bundle

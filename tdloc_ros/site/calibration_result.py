@@ -33,3 +33,4 @@ class Calibration(NamedTuple):
     seldom_heard: Sequence[str]  # left alone for that reason
     rough: bool  # the table's positions are off all round
     findings: Sequence[str] = ()  # what else is wrong, which a calibration does not mend
+    obstructed: float = 0.0  # the share of echoes left out, as they read long for a while, as through a wall

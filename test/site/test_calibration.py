@@ -23,6 +23,18 @@ def drive(**values):
     return [item for item in simulator.run(22) if isinstance(item, Ping)]
 
 
+def truthful(change, seconds=22, **values):
+    """Pings, with the metres added that `change` gives for each beacon's row and the vehicle's true position."""
+    items = list(Simulator(HALL, SimSettings(**{"odometry_rate": 0, "ping_rate": 5, **values})).run(seconds))
+    truth = {item.stamp_ns: item.position for item in items if isinstance(item, TrueState)}
+
+    def changed(echo, position):
+        return Echo(echo.beacon, echo.delay + change(HALL.index[echo.beacon], position) * 2 / 343)
+
+    pings = (item for item in items if isinstance(item, Ping))
+    return [ping._replace(echoes=[changed(echo, truth[ping.stamp_ns]) for echo in ping.echoes]) for ping in pings]
+
+
 def shifted(shifts):
     return Beacons(HALL.ids, HALL.positions + shifts)
 
@@ -59,15 +71,29 @@ def test_latencies_are_found_among_lasting_errors_within_their_stated_uncertaint
 
 def test_errors_that_come_back_on_every_lap_move_no_beacon():
     waves = np.random.default_rng(0).normal(0, 0.6, (len(HALL), 8, 3)) * [1, 1, 10]  # rad/m in x and y, and a phase
-    items = list(Simulator(HALL, SimSettings(odometry_rate=0, ping_rate=2, trajectory="circle")).run(90))
-    truth = {item.stamp_ns: item.position for item in items if isinstance(item, TrueState)}
 
-    def bent(ping):
-        error = 0.025 * np.sin(waves @ [*truth[ping.stamp_ns][:2], 1]).sum(1) * 2 / 343
-        return ping._replace(echoes=[Echo(x.beacon, x.delay + error[HALL.index[x.beacon]]) for x in ping.echoes])
+    def bent(row, position):
+        return 0.025 * np.sin(waves[row] @ [*position[:2], 1]).sum()
 
-    result = calibrate([bent(item) for item in items if isinstance(item, Ping)], HALL, Settings(), move_beacons=True)
+    result = calibrate(truthful(bent, 90, ping_rate=2, trajectory="circle"), HALL, Settings(), move_beacons=True)
     assert (result.beacons.positions == HALL.positions).all() and not result.rough
+
+
+def test_ranges_through_a_wall_are_left_out_and_change_nothing():
+    def wall(row, position):
+        return (0.2 + 0.05 * row) * (HALL.positions[row, 0] * position[0] < 0)
+
+    result = calibrate(truthful(wall), HALL, Settings(), move_beacons=True)
+    assert (result.beacons.positions == HALL.positions).all() and not result.beacons.latencies.any()
+    assert result.settings.propagation_speed == 343 and result.settings.lasting_sigma < 0.01
+    assert result.obstructed == pytest.approx(1 / 3, abs=0.05)
+
+
+def test_a_beacon_that_gives_nonsense_is_named_and_left_alone():
+    rng = np.random.default_rng(0)
+    result = calibrate(truthful(lambda row, _: rng.uniform(0, 50) * (row == 1), bias="b4=0.3"), HALL, Settings())
+    assert np.flatnonzero(result.beacons.latencies).tolist() == [3]
+    assert [finding.partition(" by")[0] for finding in result.findings] == ["b2 scatters"]
 
 
 def test_several_transducers_an_imu_and_wheels_are_all_taken():
@@ -81,6 +107,11 @@ def test_several_transducers_an_imu_and_wheels_are_all_taken():
 def test_a_fault_that_calibration_cannot_mend_is_named():
     with pytest.raises(InputError, match="millimetres"):
         calibrate(drive(), Beacons(HALL.ids, 1000 * HALL.positions), Settings())
+
+
+def test_a_scale_that_no_weather_explains_is_refused():
+    with pytest.raises(InputError, match=r"every range is 1\.4 times"):
+        calibrate(drive(propagation_speed=245), HALL, Settings())
 
 
 def test_latencies_and_speed_are_told_apart_within_their_stated_uncertainty():
@@ -149,6 +180,13 @@ def test_swapped_beacons_are_named_and_put_right():
     result = calibrate(drive(), table, Settings())
     assert result.swapped == {"b1": "b5", "b5": "b1"}
     assert (result.beacons.positions == HALL.positions).all()
+
+
+def test_a_swap_that_the_layouts_symmetry_leaves_open_is_said_to_be_so():
+    room = Beacons("abcd", [(0, 0, 2), (8, 0, 2), (8, 6, 2), (0, 6, 2)])
+    pings = [item for item in Simulator(room, SimSettings(ping_rate=5)).run(16) if isinstance(item, Ping)]
+    result = calibrate(pings, Beacons(room.ids, room.positions[[2, 1, 0, 3]]), Settings())
+    assert len(result.swapped) == 2 and "check on the floor which pair" in result.findings[0]
 
 
 def test_a_beacon_that_is_not_heard_is_left_alone():

@@ -36,7 +36,7 @@ def fit_all(
     layout: Layout, model: Model, table: Table, stations: Stations, recording: Recording, settings: Settings
 ) -> Fits:
     """Free what the table leaves blank, and the scale if anything measures it."""
-    recording = _of_placed(recording, layout)
+    recording = recording.with_echoes(layout.placed[recording.beacon])
     recording = recording._replace(sigma=recording.sigma * min(layout.noise / recording.range_sigma, 1))
     start = np.where(layout.placed[:, None], layout.beacons, np.nan_to_num(np.c_[table.positions, 0 * table.latencies]))
     beacons = Beacons(table.ids, start[:, :3], np.nan_to_num(table.latencies) + start[:, 3] / recording.to_range)
@@ -101,7 +101,7 @@ def conclude(
         positions[second, 1] = positions[first, 1]
     positions = np.where(np.isfinite(table.positions), table.positions, positions)
     listed = layout.placed | table.whole(fit.settings.dimensions)
-    heard = np.bincount(_of_placed(recording, layout).beacon[fit.trust > 0.5], minlength=len(listed))
+    heard = np.bincount(recording.beacon[layout.placed[recording.beacon]][fit.trust > 0.5], minlength=len(listed))
     positions[(heard == 0) & np.isnan(table.positions[:, 2]), 2] = fit.settings.height
     latencies = np.where(np.isnan(table.latencies), fit.beacons.latencies, table.latencies)
     beacons = Beacons(table.names(listed), positions[listed], latencies[listed])
@@ -129,12 +129,6 @@ def _with_side(settings: Settings, beacons: Floats, track: Floats) -> Settings:
         return settings.changed(side="none")
     toward = axes[:, 0] * np.median(away)
     return settings.changed(side=max(SIDES, key=lambda side: float(toward @ SIDES[side][:size])))
-
-
-def _of_placed(recording: Recording, layout: Layout) -> Recording:
-    used = layout.placed[recording.beacon]
-    ping, beacon, delay, sigma = recording.ping, recording.beacon, recording.delay, recording.sigma
-    return recording._replace(ping=ping[used], beacon=beacon[used], delay=delay[used], sigma=sigma[used])
 
 
 def _start_track(layout: Layout, stations: Stations, recording: Recording) -> Track:
