@@ -37,7 +37,7 @@ _TOPICS = {
 }
 _TICK = 0.02  # s between two messages on /clock
 _WINDOW = INPUT.depth // 4  # messages sent before the localizer is asked; its queues cannot overflow
-_LEAD_IN = 2.0  # s for other listeners to be discovered
+_LEAD_IN = 3.5  # s for other listeners to be discovered; Fast DDS may need their next announcement, one every 3 s
 _PATIENCE = 60.0  # s to wait for the localizer, a recorder or rviz
 _RETRY = 2.0  # s; a request or its answer can be lost during discovery
 _LONGEST_GAP = 10.0  # s of waiting for the next message, beyond which the gap is skipped
