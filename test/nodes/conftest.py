@@ -40,6 +40,8 @@ SCRIPTS = Path(__file__).parents[2] / "scripts"
 PATIENCE = 90.0  # s; only a failing test waits this long
 
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each of over a hundred nodes would compile the package anew
+for variable in ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE"):  # the second from Kilted on
+    os.environ[variable] = str(Path(__file__).with_name("fastdds.xml"))
 
 
 class Ros:
