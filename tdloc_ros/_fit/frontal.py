@@ -28,7 +28,8 @@ class _Block(NamedTuple):
 
     def jacobian(self, values: Floats) -> Floats:
         shape = len(self.rows), len(self.columns)
-        return np.bincount(self.target, values.take(self.source), shape[0] * shape[1]).reshape(shape)
+        sums = np.bincount(self.target, values.take(self.source), shape[0] * shape[1])
+        return np.asarray(sums, dtype=float).reshape(shape)
 
 
 class Pattern:
@@ -79,7 +80,8 @@ class Elimination:
         )
         self._factors: list[_Factor] = []
         reduced = np.zeros((pattern.shared + 1, pattern.shared + 1))
-        carried, update = np.zeros(0, dtype=np.intp), np.zeros((0, 0))
+        carried = np.zeros(0, dtype=np.intp)
+        update: Floats = np.zeros((0, 0))
         for number, block in enumerate(pattern.blocks):
             columns, jacobian = np.union1d(block.columns, carried), block.jacobian(self._values)
             front = _spread(jacobian.T @ jacobian, block.columns, columns) + _spread(update, carried, columns)
@@ -112,7 +114,8 @@ class Elimination:
         pattern, local = self._pattern, self._pattern.local
         leverage = np.zeros(sum(pattern.counts))
         # The local unknowns of the front after this one, with their covariance, and that with all of the site's.
-        after, among, with_site = np.zeros(0, dtype=np.intp), np.zeros((0, 0)), np.zeros((0, pattern.shared))
+        after, with_site = np.zeros(0, dtype=np.intp), np.zeros((0, pattern.shared))
+        among: Floats = np.zeros((0, 0))
         for number, (root, coupling, rest) in reversed(list(enumerate(self._factors))):
             rest, gain, count = rest[:-1], root.T @ coupling[:, :-1], len(root)
             later = int(np.searchsorted(rest, local))
