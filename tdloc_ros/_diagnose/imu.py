@@ -23,6 +23,7 @@ _REACH = 1.0  # s, the largest lag looked for
 _PRIORS = np.repeat([0.03, 0.3, 0.5, 0.3, 1.0], [3, 3, 3, 3, 1])  # gyro and force biases, lever arm, turn, lag
 _NOISE = 0.02  # m/s², about what the window is made long enough to bring the echoes' noise down to
 _SURE = 4.5  # standard errors
+_NOISY, _UNEXPLAINED = 3.0, 0.3  # times the noise, and share of the acceleration; if a lag leaves more, it is no lag
 
 
 def judge_imu_lag(path: Path, imu: Sequence[Imu], settings: Settings, held: Finding | None) -> Finding | None:
@@ -48,7 +49,8 @@ def judge_imu_lag(path: Path, imu: Sequence[Imu], settings: Settings, held: Find
     if not max(_SURE * sigma, LEAST_LAG) < abs(lag) < 0.9 * _REACH:
         return held if sigma > LEAST_LAG / 2 else None
     before = fit(np.append(_PRIORS[:-1], 1e-9))[2]
-    if after > 0.9 * before:
+    noise = math.sqrt(6) * path.jitter / np.median(np.diff(when, axis=0)) ** 2  # of a second difference
+    if after > min(0.9 * before, _NOISY * noise + _UNEXPLAINED * math.sqrt(force.var(axis=0).sum())):
         return held
     evidence = f"their accelerations differ by {before:.2g} m/s², and by {after:.2g} m/s² with that put right"
     return lag_finding(lag, "IMU", evidence, settings)

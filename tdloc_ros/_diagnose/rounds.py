@@ -73,19 +73,21 @@ def gather(pings: Sequence[Ping], beacons: Beacons, settings: Settings) -> Round
     number, time, beacon, delay = _flatten(pings, beacons, settings)
     if not len(number):
         return None
-    sizes = np.bincount(number)
-    middle = np.bincount(number, time) / np.maximum(sizes, 1)
-    rate, bend = _rates(time, beacon, delay)
+    speed, noise = stated_ranging(pings, settings)
+    middle = np.bincount(number, time) / np.maximum(np.bincount(number), 1)
+    rate, bend, flanked = _rates(time, beacon, delay)
     shift = middle[number] - time
+    # A beacon's first and last echoes have no rate, and motion would pass for a fault of the table.
+    kept = flanked | (np.abs(shift) * settings.max_speed < noise)
+    columns = [each[kept] for each in (beacon, delay + rate * shift, rate, np.abs(bend * shift))]
 
+    sizes = np.bincount(number[kept])
     full = np.flatnonzero(sizes > settings.dimensions)
     if not len(full):
         return None
     slots = np.arange(min(sizes.max(), _WIDEST))
     heard = slots < sizes[full, None]
     rows = (np.cumsum(sizes) - sizes)[full, None] + slots * heard
-    speed, noise = stated_ranging(pings, settings)
-    columns = beacon, delay + rate * shift, rate, np.abs(bend * shift)
     return Rounds(pings[-1].stamp_ns, transducer, speed, noise, middle[full], heard, *(each[rows] for each in columns))
 
 
@@ -122,8 +124,8 @@ def _flatten(pings: Sequence[Ping], beacons: Beacons, settings: Settings) -> tup
     return np.array(firsts)[ping[rows]], np.array(times)[ping[rows]], beacon[rows], delay[rows]
 
 
-def _rates(time: Floats, beacon: Indices, delay: Floats) -> tuple[Floats, Floats]:
-    """Each delay's slope, and half the change of slope there.
+def _rates(time: Floats, beacon: Indices, delay: Floats) -> tuple[Floats, Floats, Mask]:
+    """Each delay's slope, half the change of slope there, and whether its beacon has echoes before and after it.
 
     Of the slopes to the beacon's echoes before and after, the gentler is taken (minmod), so that an outlier does
     not spread to its neighbours.
@@ -136,4 +138,6 @@ def _rates(time: Floats, beacon: Indices, delay: Floats) -> tuple[Floats, Floats
     rate, bend = np.empty_like(delay), np.empty_like(delay)
     rate[order] = np.where(np.abs(before) < np.abs(after), before, after) * (before * after > 0)
     bend[order] = (after - before) / 2
-    return rate, bend
+    flanked = np.empty(len(delay), dtype=bool)
+    flanked[order] = np.append(False, linked) & np.append(linked, False)
+    return rate, bend, flanked

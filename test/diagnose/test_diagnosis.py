@@ -27,6 +27,7 @@ def unlocated(ping, *problems):
         {"odometry_rate": 20, "gyro_bias": 0.02, "wheel_scale_error": 0.03, "offset_x": 0.3},
         {"beacons": paper_hall(), "multipath": 0.15, "dropout": 0.15},
         {"polled": True, "speed": 1},
+        {"beacons": paper_hall(), "height": 0, "polled": True, "transducers": "a=0.3,0,0;b=-0.3,0,0", "in_turn": True},
         {**REAL_RADIO, "range_offset": 0.25, "seed": 1},
         {**REAL_RADIO, "range_scale_error": 0.07, "odometry_rate": 20, "seed": 2},
         {**REAL_RADIO, "range_offset": -0.2, "trajectory": "shuttle", "seed": 3},

@@ -6,6 +6,7 @@ import re
 import pytest
 
 from tdloc_ros.model.inputs import NANOSECONDS, WheelOdometry
+from tdloc_ros.sim.hall import paper_hall
 
 
 @pytest.mark.parametrize(
@@ -44,6 +45,11 @@ def test_a_lag_is_measured_and_the_advice_mends_it(case, sensor, sim, lag):
     advised = float(re.search(r"stamp_delay to (\S+),", finding.advice)[1])
     assert advised == pytest.approx(lag, abs=0.025)
     assert lag < 0 or not run.told(stamp_delay=advised).warnings()
+
+
+def test_an_imu_that_turns_to_degrees_is_not_taken_for_a_lag(case):
+    faults = {"imu_rate": 50, "imu_fault": "in_degrees", "fault_time": 5, "trajectory": "circle", "seed": 4}
+    assert "degrees" in case(30, paper_hall(), height=0, **faults).verdict().text
 
 
 @pytest.mark.parametrize(
