@@ -4,13 +4,14 @@ import math
 
 import numpy as np
 
+from tdloc_ros.model.settings import Settings
 from tdloc_ros.track._filter.belief import Belief
 from tdloc_ros.track._filter.state import Block, layout_of
 from tdloc_ros.track._sensors import wheels
 from tdloc_ros.track._sensors.body import ALIGNED, ATTITUDE, HEADING, TURN_RATE, UNALIGNED, Body, yaw_of
-from tdloc_ros.track._sensors.heading import FreeTurn, UnseenTurn
+from tdloc_ros.track._sensors.heading import TURNING_LEVELS, FreeTurn, UnseenTurn
 from tdloc_ros.track._sensors.imu import BIASES, YAWS
-from tdloc_ros.track._sensors.motion import LEVELS, MOTION, Process
+from tdloc_ros.track._sensors.motion import LEVELS, MOTION, Process, time_unit
 from tdloc_ros.track._sensors.mounts import Mounts
 from tdloc_ros.track._track import Track
 
@@ -38,7 +39,7 @@ def realigned(track: Track, seconds: float) -> Track:
     return track
 
 
-def unguided(track: Track, mounts: Mounts) -> tuple[Body, Process]:
+def unguided(track: Track, mounts: Mounts, settings: Settings) -> tuple[Body, Process]:
     """How a vehicle with several transducers and no gyro turns in the next step, and its body then."""
     heard, belief, aligned = track.errors.heard, track.belief, track.body.aligned
     oldest = track.errors.echoes - _SILENT * len(heard)
@@ -46,7 +47,8 @@ def unguided(track: Track, mounts: Mounts) -> tuple[Body, Process]:
     if len(working) == 1 and (lever := mounts.lever(*working)) is not None:
         return Body(), UnseenTurn(lever)
     rate = belief.weights.dot(belief.means[:, belief.layout[TURN_RATE].start]) if TURN_RATE in belief.layout else 0.0
-    return Body(aligned, None, (0.0, 0.0, float(rate) * aligned)), FreeTurn(aligned)
+    least = TURNING_LEVELS[-1] / time_unit(settings) ** 3 if len(working) == 1 else 0.0
+    return Body(aligned, None, (0.0, 0.0, float(rate) * aligned)), FreeTurn(aligned, least)
 
 
 def headed(track: Track, yaw: float, variance: float) -> Track:
@@ -57,7 +59,10 @@ def headed(track: Track, yaw: float, variance: float) -> Track:
     belief = belief.forgetting(HEADING, (math.cos(yaw), math.sin(yaw)), 0.0)
     across = np.array([-math.sin(yaw), math.cos(yaw)])
     belief.covariances[:, layout[HEADING], layout[HEADING]] = variance * np.outer(across, across)
-    return track._replace(belief=belief, body=track.body._replace(aligned=True))
+    body, mean = track.body._replace(aligned=True), belief.weights.dot(belief.means)
+    given = mean[layout[HEADING]], variance * np.outer(across, across)
+    trail = track.trail and track.trail._replace(body=body, layout=layout, mean=mean, heading=given)
+    return track._replace(belief=belief, body=body, trail=trail)
 
 
 def inertial(track: Track, body: Body) -> Track:

@@ -6,10 +6,12 @@ import numpy as np
 
 from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.estimate import UNKNOWN_YAW_VARIANCE, Attitude, Estimate, direction_of_travel
+from tdloc_ros.model.inputs import GRAVITY
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.track._filter.state import Layout
 from tdloc_ros.track._sensors.body import ALIGNED, ATTITUDE, TURN_RATE, UNALIGNED, Body, about_z, yaw_of
 from tdloc_ros.track._sensors.imu import BIASES, rotation_by
+from tdloc_ros.track._sensors.motion import ACCELERATION, time_unit
 
 _TYPICAL_TURN = 0.5  # rad/s, for the swing of a lever where nothing measures the rate
 
@@ -36,6 +38,8 @@ def to_estimate(
         state, spread = _of_base_link(layout, mean, covariance, body, origin, known)
     if settings.dimensions == 2:
         state[2], state[5], spread[2::3], spread[:, 2::3] = settings.height - origin[2], 0.0, 0.0, 0.0
+    elif origin[2] and body.frame is None:
+        spread += _unseen_tilt(mean, covariance, time_unit(settings)) * origin[2] ** 2
 
     attitude = None
     if body.frame is not None:
@@ -72,12 +76,22 @@ def _of_base_link(
     return mean[:6] - turned.ravel(), spread
 
 
+def _unseen_tilt(mean: Floats, covariance: Floats, unit: float) -> Floats:
+    """(6, 6), for a mast of 1 m. A drone leans into its acceleration, which may change within `unit` seconds."""
+    acceleration = mean[ACCELERATION][:2]
+    lean = (np.outer(acceleration, acceleration) + covariance[ACCELERATION, ACCELERATION][:2, :2]) / GRAVITY**2
+    spread = np.zeros((6, 6))
+    spread[:2, :2], spread[2, 2] = lean, (lean.trace() / 2) ** 2
+    spread[3, 3] = spread[4, 4] = lean.trace() / (2 * unit**2)
+    return spread
+
+
 def _attitude(layout: Layout, mean: Floats, covariance: Floats, body: Body, known: bool) -> tuple[Attitude, float]:
     """Also the yaw."""
     assert body.frame is not None
     rows, gyro = layout[ATTITUDE], slice(layout[BIASES].start + 3, layout[BIASES].stop)
     yawed = about_z(mean[rows][2:])[0]
-    rotation = yawed.dot(rotation_by(*mean[rows][:2].tolist(), 0.0)).dot(body.frame)
+    rotation = yawed.dot(rotation_by(*mean[rows][:2].tolist())).dot(body.frame)
     spread = yawed.dot(covariance[rows, rows]).dot(yawed.T)
     if not known:
         spread[2], spread[:, 2], spread[2, 2] = 0.0, 0.0, UNKNOWN_YAW_VARIANCE

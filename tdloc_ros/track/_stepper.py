@@ -204,7 +204,7 @@ class Stepper:
             rolling = wheels.Rolling.of(travel, body, None, mounts.origin, self.settings)
             return track._replace(body=body), (self.free, turn, rolling)
         if mounts.several:
-            body, turning = unguided(track, mounts)
+            body, turning = unguided(track, mounts, self.settings)
             return track._replace(body=body), (self.free, turning)
         if body.aligned and wheels.WHEELS not in belief.layout:
             return track, (self.free, HeldHeading(_sure_speed(belief) * seconds))

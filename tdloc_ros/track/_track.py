@@ -26,6 +26,7 @@ class Step(NamedTuple):
     heard: Heard | None = None
     used: Mask | None = None
     starts: bool = False  # a track starts here, from the echoes of a window
+    heading: tuple[Floats, Floats] | None = None  # the mean and covariance that a hint put in place of the state's
 
 
 class Track(NamedTuple):

@@ -32,8 +32,9 @@ def test_it_gives_a_parked_vehicle_its_heading_and_so_its_base_link(simulate, se
     assert not causes(updates)
     for errors in (drive.errors(updates, start=2), drive.smoothed_errors(start=2)):
         assert errors.headed == 1
-        assert errors.yaw == pytest.approx(0.1, abs=0.05)
-        assert errors.position.max() < 0.06  # the lever arm, turned by the hint's error
+        assert errors.yaw == pytest.approx(0.1, abs=0.15 if "imu_rate" in sensors else 0.01)  # a gyro drifts
+        assert errors.yaw_sigmas.max() < 1
+        assert errors.position.max() < 0.3 * errors.yaw.max() + 0.03  # the lever arm, turned by that error
 
 
 def test_it_may_come_before_the_first_ping(simulate):

@@ -131,6 +131,14 @@ def test_a_tilting_mast_is_allowed_for(simulate):
         assert errors.position_nees < 1.8
 
 
+def test_with_no_imu_the_covariance_covers_the_swing_of_that_mast(simulate):
+    drive = simulate(10, offset_z=0.8, **DRONE)
+    for errors in (drive.errors(drive.run()), drive.smoothed_errors(start=1)):
+        assert errors.position.max() > 0.07
+        assert errors.confidently_wrong == 0
+        assert 0.3 < errors.position_nees < 1.6
+
+
 def test_a_vehicle_that_is_carried_finds_its_yaw_again_and_the_imu_is_not_blamed(simulate):
     drive = simulate(14, carry_period=7, **IMU)
     updates = drive.run()

@@ -75,7 +75,11 @@ def test_with_too_few_beacons_to_show_it_the_least_lasting_error_can_be_set(simu
 def test_offset_and_scale_are_learnt_and_kept_across_a_lost_track(simulate, sim):
     drive = simulate(16, blackout_period=15, blackout_duration=5, **sim)
     updates = drive.run()
-    first, before, after = (updates[row].errors for row in (0, 99, 150))
+    first, before, after = (
+        next(filter(None, (each.errors for each in updates))),
+        updates[99].errors,
+        updates[150].errors,
+    )
     assert updates[149].state is TrackState.LOST
     for learnt in (before, after):
         assert learnt.offset == pytest.approx(sim["range_offset"], abs=3 * learnt.offset_sigma)

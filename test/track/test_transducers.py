@@ -45,6 +45,14 @@ def test_they_follow_base_link_and_its_heading_on_a_drive(simulate, sim, positio
     assert smoothed.position_rms < live.position_rms
 
 
+@pytest.mark.parametrize("rate", [1, -1])
+def test_turning_while_the_echoes_travel_does_not_bias_the_heading(simulate, rate):
+    """They take about 50 ms, in half of which the vehicle turns by 0.025 rad."""
+    drive = simulate(10, commands={0: (0, rate)}, transducers=PAIR, range_sigma=0.003)
+    for errors in (drive.errors(drive.run(), start=3), drive.smoothed_errors(start=3)):
+        assert errors.yaw.mean() < 0.008
+
+
 @pytest.mark.parametrize("failed", ["front", "rear"])
 def test_when_one_fails_the_other_goes_on_and_the_heading_is_given_up(simulate, failed):
     drive = simulate(10, transducers=PAIR, failed_transducer=failed, fault_time=3)
@@ -53,6 +61,7 @@ def test_when_one_fails_the_other_goes_on_and_the_heading_is_given_up(simulate, 
     for errors in (drive.errors(updates), drive.smoothed_errors()):
         assert errors.coverage == 1
         assert errors.position.max() < 0.25  # the lever arm
+        assert errors.yaw_sigmas[[estimate.has_heading for estimate in errors.estimates]].max() < 4
         assert errors.position_nees < 1.6
         assert errors.confidently_wrong == 0
 

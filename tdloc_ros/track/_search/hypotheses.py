@@ -38,7 +38,8 @@ class Hypothesis(NamedTuple):
 
     def following(self, track: Track) -> "Hypothesis":
         """With its track changed."""
-        return Hypothesis(track, self.integrity, self.result, *track.belief.merged(), *self[5:])
+        mean, covariance = track.belief.merged()
+        return Hypothesis(track, self.integrity, self.result, mean, covariance, *self[5:])
 
     @property
     def may_lead(self) -> bool:

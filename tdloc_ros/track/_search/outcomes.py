@@ -61,7 +61,7 @@ def outcomes(stepper: Stepper, advanced: Hypothesis, heard: Heard, guess: Guess 
 
 
 def is_envelope(result: Correction, dimensions: int) -> bool:
-    """Whether the echoes that fit pin the position with two to spare, and the rest are late. No other place does that."""
+    """Whether those that fit pin the position with two to spare, and the rest are late. No other place does that."""
     return bool(np.count_nonzero(result.fits) >= dimensions + 2 and (result.fits | (result.residuals > 0)).all())
 
 

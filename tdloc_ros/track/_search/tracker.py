@@ -8,6 +8,7 @@ from tdloc_ros.model.estimate import Estimate
 from tdloc_ros.model.fix import Fix, LazyFix
 from tdloc_ros.model.inputs import NANOSECONDS, PoseHint
 from tdloc_ros.track._estimate import to_estimate
+from tdloc_ros.track._search import seeds
 from tdloc_ros.track._search.aiding import Aided
 from tdloc_ros.track._search.check import checked, pings_between_checks
 from tdloc_ros.track._search.hint import MEASURED, hinted
@@ -15,7 +16,6 @@ from tdloc_ros.track._search.hypotheses import Hypothesis, covering, ranked
 from tdloc_ros.track._search.integrity import DIVERGED, DOUBTFUL
 from tdloc_ros.track._search.mirror import is_ambiguous, mirrored
 from tdloc_ros.track._search.outcomes import branched, outcomes
-from tdloc_ros.track._search import seeds
 from tdloc_ros.track._search.start import start_tracks
 from tdloc_ros.track._sensors.body import UNALIGNED, yaw_of
 from tdloc_ros.track._sensors.echoes import Heard

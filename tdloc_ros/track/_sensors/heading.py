@@ -48,6 +48,7 @@ class FreeTurn(NamedTuple):
     """With several transducers and no gyro: the rate of turn is a random walk."""
 
     aligned: bool
+    least: float = 0.0  # rad²/s³; where no echo can show a turn, a calm drive is no sign that there is none
 
     @property
     def blocks(self) -> tuple[Block, ...]:
@@ -55,13 +56,14 @@ class FreeTurn(NamedTuple):
 
     def predict(self, step: Transition, models: Models) -> None:
         seconds, rate, rows = step.seconds, step.layout[TURN_RATE].start, step.layout[HEADING]
-        step.noise[:, rate, rate] = models.turning * seconds
+        turning = np.maximum(models.turning, self.least)
+        step.noise[:, rate, rate] = turning * seconds
         if not self.aligned:  # nothing is learnt about the rate until there is a heading to turn
             step.matrix[:, rate, rate], step.noise[:, rate, rate] = 0.0, TURN_RATE.prior[0]
             turn(step, False, 0.0, np.array([0.1 * seconds]), {})
             return
-        across = turn(step, True, step.about[0, rate] * seconds, models.turning * (seconds**3 / 3), {rate: seconds})
-        step.noise[:, rows, rate] = step.noise[:, rate, rows] = models.turning[:, None] * (across * (seconds**2 / 2))
+        across = turn(step, True, step.about[0, rate] * seconds, turning * (seconds**3 / 3), {rate: seconds})
+        step.noise[:, rows, rate] = step.noise[:, rate, rows] = turning[:, None] * (across * (seconds**2 / 2))
 
 
 class UnseenTurn(NamedTuple):

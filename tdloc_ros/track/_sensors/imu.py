@@ -15,7 +15,6 @@ from tdloc_ros.track._filter.state import Block
 from tdloc_ros.track._order.log import Log
 from tdloc_ros.track._sensors.body import ATTITUDE, Body, about_z, cross_matrix
 from tdloc_ros.track._sensors.motion import LEVELS, MOTION, Bank, Models, level_switching
-from tdloc_ros.track._sensors.range_errors import SCALE
 
 BIASES = Block("IMU biases", (0.15**2,) * 3 + (0.02**2,) * 3)  # m/s² and rad/s, as on a cheap chip with no calibration
 
@@ -74,12 +73,7 @@ class Increment(NamedTuple):
         step.matrix[:, 6:9] = 0.0
         step.matrix[:, :3, 3:6] = t * np.eye(3)
         step.matrix[:, :9] += by_state * free[:, None]
-
-        # The ranges' scale is not learnt from the IMU, whose noise would pass for motion that they read short.
-        scale = layout[SCALE].start
-        by_scale = (changes + spans[:, None] * _DOWN).reshape(-1, 9) * free / (1 + step.about[:, scale, None])
-        step.matrix[:, :9, scale] = -by_scale
-        step.shift[:, :9] = shift * free + by_scale * step.about[:, scale, None]
+        step.shift[:, :9] = shift * free
 
         step.matrix[:, angles, gyro] = -t * self.middle
         step.shift[:, angles] = t * self.middle.dot(self.bias)
@@ -127,7 +121,7 @@ class ImuLog(Log[tuple[float, ...]]):
         times[0], rates = 0.0, readings[:, 3:] - bias
         spans = np.diff(times)[:, None]
 
-        frames = [rotation_by(*tilt.tolist(), 0.0).dot(body.frame)]
+        frames = [rotation_by(*tilt.tolist()).dot(body.frame)]
         for angles in ((rates[1:] + rates[:-1]) * (spans / 2)).tolist():
             frames.append(frames[-1].dot(rotation_by(*angles)))
         forces = (np.array(frames) @ readings[:, :3, None])[:, :, 0]
@@ -157,7 +151,7 @@ def _white_noise(readings: Floats) -> tuple[float, float]:
     return sum(squares[:3]) / (18 * (len(readings) - 2)), sum(squares[3:]) / (18 * (len(readings) - 2))
 
 
-def rotation_by(x: float, y: float, z: float) -> Floats:
+def rotation_by(x: float, y: float, z: float = 0.0) -> Floats:
     """Rodrigues' formula for a rotation vector. SciPy's takes ten times as long."""
     angle = math.sqrt(x * x + y * y + z * z) + 1e-30
     x, y, z, sin, cos = x / angle, y / angle, z / angle, math.sin(angle), math.cos(angle)

@@ -8,6 +8,7 @@ from tdloc_ros.track._sensors.mounts import Mounts
 
 _AXES = "ax", "ay", "az", "wx", "wy", "wz"
 _LARGEST = 1e5  # in any unit that a driver might use
+_FULL_SCALE = 40 * GRAVITY, math.radians(4000)  # of the widest ranges that vehicles' IMUs have
 _MEMORY = 1.0  # s, of the running means
 _WARM_UP = 0.2  # s before the means count, in which readings are held back
 _OFF_GRAVITY = 0.25  # share by which the mean force may differ, if an axis that carries it has never changed
@@ -21,6 +22,7 @@ _STUCK = 0.2, 100  # s and steps, likewise away from the extreme; no sensor rene
 _CHANGE_GAIN = 0.05  # so that the usual change is that of the last 20
 _FROZEN = 0.5  # s with no change on any axis
 _LONGEST_GAP = 0.05  # s that one reading counts for
+_BROKEN = Problem("bad imu", "dropped an IMU reading that is not six finite numbers of a possible size")
 
 
 class _Axis:
@@ -51,7 +53,8 @@ class ImuChecks:
     """Turns readings into base_link's axes, and holds back those that cannot be right."""
 
     def __init__(self) -> None:
-        self.last_ns: int | None = None
+        self.last_ns: int | None = None  # the later of the last two stamps, since one may be wild
+        self._previous_ns: int | None = None
         self._count, self._seconds, self._sound = 0, 0.0, False  # since the means were started
         self._force, self._up, self._rate, self._briskest = 0.0, 0.0, 0.0, 0.0  # running means, and the rate's peak
         self._axes = [_Axis() for _ in _AXES]
@@ -60,22 +63,26 @@ class ImuChecks:
         """Specific force then rates, or None; and what is wrong."""
         raw = (*imu.acceleration, *imu.angular_velocity)
         if len(raw) != len(_AXES) or not math.hypot(*raw) < _LARGEST:
-            return None, [
-                Problem("bad imu", "dropped an IMU reading that is not six finite numbers of a possible size")
-            ]
+            return None, [_BROKEN]
         rotation, reading = mounts.imu(imu.frame)[1], raw
         if rotation is not None:
             reading = (*rotation.dot(raw[:3]).tolist(), *rotation.dot(raw[3:]).tolist())
-        seconds = 0.0 if self.last_ns is None else min(abs(imu.stamp_ns - self.last_ns) / NANOSECONDS, _LONGEST_GAP)
-        self.last_ns, self._count, self._seconds = imu.stamp_ns, self._count + 1, self._seconds + seconds
+        previous_ns = imu.stamp_ns if self._previous_ns is None else self._previous_ns
+        self.last_ns, self._previous_ns = max(imu.stamp_ns, previous_ns), imu.stamp_ns
+        seconds = min(abs(imu.stamp_ns - previous_ns) / NANOSECONDS, _LONGEST_GAP)
+        self._count, self._seconds = self._count + 1, self._seconds + seconds
         stuck, unphysical = self._stuck(raw, seconds), self._unphysical(reading, seconds)
         if unphysical and self._sound:  # the means still have the sound readings in them, and would name a wrong cause
             self._count, self._seconds = 0, 0.0
         warm, fault = self._seconds > _WARM_UP, stuck or unphysical
         self._sound = warm and not unphysical
-        if not (warm and fault):
-            return reading if warm else None, []
-        return None, [Problem("imu", f"the IMU {fault}; it is not used")]
+        if not warm:
+            return None, []
+        if fault:
+            return None, [Problem("imu", f"the IMU {fault}; it is not used")]
+        if math.hypot(*raw[:3]) > _FULL_SCALE[0] or math.hypot(*raw[3:]) > _FULL_SCALE[1]:
+            return None, [_BROKEN]
+        return reading, []
 
     def contradicted(self) -> Problem:
         """The likeliest fault of an IMU that passes these checks, and yet predicts the echoes worse than none."""

@@ -13,6 +13,7 @@ from tdloc_ros.model.settings import Settings
 
 _MOST_MOUNTS = 4096  # a large robot's whole description
 _FURTHEST = 1e3  # m from base_link
+_AXES = (1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)
 
 
 class Transducer(NamedTuple):
@@ -46,7 +47,7 @@ class Mounts:
             ]
         if mount.frame in self._mounts or len(self._mounts) < _MOST_MOUNTS:
             x, y, z, w = (each / math.hypot(*mount.orientation) for each in mount.orientation)
-            rotation = np.array([rotate((x, y, z, w), axis) for axis in np.eye(3).tolist()]).T
+            rotation = np.array([rotate((x, y, z, w), axis) for axis in _AXES]).T
             self._mounts[mount.frame] = np.array(mount.position, dtype=float), rotation
             self.given[mount.frame] = mount
             self._arrange()

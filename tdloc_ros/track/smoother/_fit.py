@@ -1,4 +1,4 @@
-"""Fit one track to a chain of steps, learning on the way how hard the vehicle manoeuvred when, and how its ranges err."""
+"""Fit one track to a chain of steps, and learn how hard the vehicle manoeuvred when, and how its ranges err."""
 
 import math
 
@@ -16,6 +16,7 @@ from tdloc_ros.track._track import Step
 from tdloc_ros.track.smoother._passes import Node, Smoothed, backward, forward
 
 _PASSES = 3
+_WINDOW = 0.7  # time units, the σ of the Gaussian over which a step's process noise is averaged
 _FASTEST = 5.0  # the factor by which one pass may change a variance
 _INERTIA = 1.0  # degrees of freedom that a variance's last value counts for
 
@@ -33,7 +34,7 @@ def fit(steps: list[Step], stepper: Stepper, errors: RangeErrors) -> list[Node]:
 
 
 def _first_nodes(steps: list[Step], stepper: Stepper) -> list[Node]:
-    """Each with one model that stands for the filter's mixture. The filter saw each change late, so it is spread back."""
+    """Each with one model that stands for the filter's mixture. The filter saw slip late, so that is spread back."""
     logs, slip = np.zeros((len(steps), 4)), np.zeros(len(steps))
     for row, step in enumerate(steps):
         weights, (motion, turning, path, memory) = step.weights, step.models
@@ -75,13 +76,10 @@ def _retune_motion(nodes: list[Node], evidence: list[Smoothed], stepper: Stepper
         )
 
 
-_WINDOW = 0.7
-
-
 def _resized(errors: RangeErrors, evidence: list[Smoothed], stepper: Stepper) -> RangeErrors:
     """The same for the noise, the constants and the lasting errors, over the whole chain."""
     variances = errors.variances.copy()
-    variances[CONSTANT_KIND:] *= _ratio(*sum(each.errors for each in evidence))[CONSTANT_KIND:]
+    variances[CONSTANT_KIND:] *= _ratio(*np.sum([each.errors for each in evidence], axis=0))[CONSTANT_KIND:]
     variances[LASTING_KIND] = max(variances[LASTING_KIND], stepper.settings.lasting_sigma**2)
     level = errors.noise.level * float(_ratio(*np.sum([each.noise for each in evidence], axis=0)))
     return RangeErrors(variances, Noise(max(level, LEAST_LEVEL)), errors.roughness)

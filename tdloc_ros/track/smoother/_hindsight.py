@@ -1,6 +1,7 @@
 """What later steps say about the heading and the wheels, put into earlier ones before they are fitted."""
 
 from collections.abc import Iterable
+from itertools import pairwise
 
 import numpy as np
 
@@ -28,7 +29,7 @@ def with_yaw_from_hindsight(run: list[Step]) -> list[Step]:
 def with_heading_from_start(steps: list[Step]) -> list[Step]:
     """The tracker gives a heading to the end of the first step on wheels. Its start has one just as well."""
     steps = steps.copy()
-    for row, (step, after) in enumerate(zip(steps, steps[1:], strict=False)):
+    for row, (step, after) in enumerate(pairwise(steps.copy())):
         fresh = HEADING not in step.layout and not (row and HEADING in steps[row - 1].layout)
         if fresh and any(isinstance(process, WheelTurn) for process in after.processes):
             mean = np.insert(step.mean, step.layout[MOTION].stop, after.mean[after.layout[HEADING]])

@@ -13,11 +13,11 @@ import numpy as np
 from tdloc_ros.model.arrays import Floats, Mask
 from tdloc_ros.model.inputs import NANOSECONDS
 from tdloc_ros.track._filter.belief import Belief, Transition
-from tdloc_ros.track._filter.state import layout_of, shared_rows
+from tdloc_ros.track._filter.state import Block, layout_of, shared_rows
 from tdloc_ros.track._filter.update import Innovation, apply, gain_of, solve
 from tdloc_ros.track._sensors.body import ATTITUDE, HEADING, TURN_RATE
 from tdloc_ros.track._sensors.echoes import Ranging
-from tdloc_ros.track._sensors.motion import MOTION, POSITION, Models
+from tdloc_ros.track._sensors.motion import MOTION, POSITION, VELOCITY, Models, free_axes
 from tdloc_ros.track._sensors.range_errors import SCALE, RangeErrors, error_rows
 from tdloc_ros.track._sensors.wheels import Rolling
 from tdloc_ros.track._stepper import Stepper
@@ -26,6 +26,7 @@ from tdloc_ros.track._track import Step
 _LEFT_OUT = 1e6  # the factor on the variance of an echo that is judged but not used
 _ELSEWHERE = 5.0**2  # squared standard deviations from the prediction, beyond which a start is a jump
 _VAGUEST = 100.0  # times the variance of a start: a prediction that is vaguer would only cost digits
+_DAMPING = 1e-3 * np.eye(3)  # on a direction that the ranges hardly see
 
 
 @dataclass
@@ -53,6 +54,7 @@ class Filtered(NamedTuple):
     precision: Floats  # (M, M)
     pulls: Floats  # (M,)
     variances: Floats  # (E,), of the echoes, were they all used
+    considered: Floats | None  # (3, 3), what range errors that are not estimated add to the position's covariance
 
 
 class Smoothed(NamedTuple):
@@ -73,6 +75,9 @@ def forward(nodes: list[Node], stepper: Stepper, errors: RangeErrors) -> list[Fi
         layout, core = belief.layout, belief.layout[SCALE].stop
         jacobian, values, variances, echoes = _measure(node, stepper, errors)
         values += jacobian.dot(node.about - belief.means[0])
+        considered = None
+        if _is_held(node, stepper):
+            jacobian[:, core - 1 :], considered = 0.0, _considered(node, belief, stepper)
         predicted = belief.means[0, :core], belief.covariances[0, :core].copy()
         transition = (
             step.matrix[0, :core, :core].copy(),
@@ -85,7 +90,7 @@ def forward(nodes: list[Node], stepper: Stepper, errors: RangeErrors) -> list[Fi
             solution = solve(innovation, innovation.variances > 0)
             update = gain_of(innovation, solution)[0], solution.precision[0], solution.pulls[0]
             belief = apply(belief, innovation, solution, belief.weights)
-        records.append(Filtered(*predicted, *transition, gains[core:], jacobian, *update, echoes))
+        records.append(Filtered(*predicted, *transition, gains[core:], jacobian, *update, echoes, considered))
     return records
 
 
@@ -108,6 +113,8 @@ def backward(nodes: list[Node], records: list[Filtered], stepper: Stepper) -> It
 
         node.about = np.concatenate([record.mean + record.covariance.dot(adjoint), node.about[core:]])
         node.covariance = record.covariance[:, :core] - record.covariance.dot(information).dot(record.covariance.T)
+        if record.considered is not None:
+            node.covariance[POSITION, POSITION] += record.considered
         yield _evidence(node, record, adjoint, information, pulls, precision.diagonal(), stepper)
 
         matrix = np.diag(np.concatenate([np.zeros(core), record.kept]))
@@ -134,33 +141,57 @@ def _predict(
     for process in node.step.processes or (stepper.free,) * bool(seconds):
         process.predict(step, node.models)
     stepper.error_model.predict(step, errors)
+    if node.step.heading:
+        rows = _forget(step, HEADING)
+        step.shift[0, rows], step.noise[0, rows, rows] = node.step.heading
 
     # Ranges measure (1 + scale) times the motion, so a larger scale must not pass for a calmer drive.
-    scale = layout[SCALE].start
-    by_scale = (step.matrix[0, :9].dot(about) + step.shift[0, :9] - node.about[:9]) / (1 + about[scale])
-    step.matrix[0, :9, scale] += by_scale
-    step.shift[0, :9] -= by_scale * about[scale]
+    if not _is_held(node, stepper):
+        scale = layout[SCALE].start
+        by_scale = (step.matrix[0, :9].dot(about) + step.shift[0, :9] - node.about[:9]) / (1 + about[scale])
+        step.matrix[0, :9, scale] += by_scale
+        step.shift[0, :9] -= by_scale * about[scale]
     moved, vague = belief.moved(step), stepper.vague_motion(node.about[POSITION], layout)
 
     gap, variances = moved.means[0, POSITION] - node.about[POSITION], moved.covariances[0].diagonal()[POSITION]
-    jumps = (
-        node.step.starts
-        and (gap * gap > _ELSEWHERE * (variances + errors.variances[1:].sum() + stepper.error_model.stated**2)).any()
-    )
-    if not before or jumps or variances[0] > _VAGUEST * vague[0]:
-        for block in (MOTION, HEADING) if HEADING in layout else (MOTION,):
-            rows = layout[block]
-            step.matrix[0, rows], step.shift[0, rows], step.noise[0, rows], step.noise[0, :, rows] = 0.0, 0.0, 0.0, 0.0
-            step.gains[0, rows] = vague if block is MOTION else block.prior
+    jumps = (gap * gap > _ELSEWHERE * (variances + errors.variances[1:].sum() + stepper.error_model.stated**2)).any()
+    forgotten = step.gains[0, VELOCITY.start] > vague[VELOCITY.start]  # the model knows no top speed, but a start does
+    if not before or (node.step.starts and (jumps or forgotten)) or variances[0] > _VAGUEST * vague[0]:
+        step.gains[0, _forget(step, MOTION)] = vague
+        if HEADING in layout and not node.step.heading:
+            step.gains[0, _forget(step, HEADING)] = HEADING.prior
         step.shift[0, POSITION] = node.about[POSITION]
         return belief.moved(step), step._replace(noise=0 * step.noise), step.gains[0] + fresh
     return moved, step, step.gains[0] + fresh
 
 
+def _forget(step: Transition, block: Block) -> slice:
+    """Cut a block off from its past, and return its rows."""
+    rows = step.layout[block]
+    step.matrix[0, rows] = step.shift[0, rows] = step.noise[0, rows] = step.noise[0, :, rows] = 0.0
+    return rows
+
+
+def _is_held(node: Node, stepper: Stepper) -> bool:
+    """With no beacon to spare the range errors are not estimated, as in the tracker."""
+    return error_rows(node.step.layout, stepper.beacons).beacon_count <= stepper.settings.dimensions
+
+
+def _considered(node: Node, belief: Belief, stepper: Stepper) -> Floats:
+    """(3, 3): such errors change too slowly to average out, so the position takes them up whole."""
+    rows = error_rows(belief.layout, stepper.beacons)
+    spokes, by_errors = node.about[POSITION] - rows.anchors, rows.incidence[: len(rows.anchors)].copy()
+    by_errors[:, rows.first] = distances = np.linalg.norm(spokes, axis=1) + 1e-9
+    directions = spokes * free_axes(stepper.settings) / distances[:, None]
+    shifts = np.linalg.solve(directions.T.dot(directions) + _DAMPING, directions.T.dot(by_errors))
+    return shifts.dot(belief.covariances[0]).dot(shifts.T)
+
+
 def _measure(node: Node, stepper: Stepper, errors: RangeErrors) -> tuple[Floats, Floats, Floats, Floats]:
     """The Jacobian, residuals and variances of the wheels and the echoes; and the echoes' variances if used."""
     step, means = node.step, node.about[None]
-    parts, echoes = [(np.zeros((0, step.layout.size)), np.zeros(0), np.zeros(0))], np.zeros(0)
+    echoes: Floats = np.zeros(0)
+    parts: list[tuple[Floats, Floats, Floats]] = [(np.zeros((0, step.layout.size)), echoes, echoes)]
     rolling = step.processes[-1] if step.processes else None
     if isinstance(rolling, Rolling) and rolling.measures and node.models.path[0] < np.inf:
         values, jacobian = rolling.at(step.layout, means)
@@ -209,5 +240,5 @@ def _evidence(
             noise = float((pulls * pulls * variances).dot(node.used)), float((precisions * variances).dot(node.used))
         spreads = np.maximum(1 / precisions - ~node.used * ((_LEFT_OUT - 1) * variances), variances)
         surprises = (pulls / precisions) ** 2 / spreads
-    driven = node.models.path[0] < np.inf and ATTITUDE not in layout  # by the wheels, in x and y
+    driven = node.models.path[0] < np.inf and node.step.body.aligned and ATTITUDE not in layout  # by wheels, in x and y
     return Smoothed(disturbance(slice(2, 9, 3) if driven else slice(0, 9)), turning, errors, noise, surprises)

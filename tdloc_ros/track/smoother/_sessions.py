@@ -12,7 +12,7 @@ _ORDER = {WheelOdometry: 0, Imu: 1, PoseHint: 2, Ping: 3}  # among inputs of one
 
 
 def sessions_of(inputs: list[Input], settings: Settings) -> list[list[Input]]:
-    """Each sorted, without repeats, and after all the mounts. A lone wild stamp splits nothing: its ping is left out."""
+    """Each sorted, without repeats, and after all the mounts. A ping with a lone wild stamp is left out."""
     pings = [item for item in inputs if isinstance(item, Ping)]
     if not pings:
         return []
