@@ -194,7 +194,8 @@ def test_radio_learns_a_range_offset_and_leaves_the_speed_of_light_alone(simulat
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("seed", range(3))
 def test_no_data_breaks_it_and_it_recovers(simulate, seed):
-    drive, random = simulate(12, odometry_rate=20), np.random.default_rng(seed)
+    """Spoilt pings may raise a finding that withholds the estimate, and that takes some seconds to lapse."""
+    drive, random = simulate(20, odometry_rate=20), np.random.default_rng(seed)
 
     def pick(*values):
         return values[random.integers(len(values))]

@@ -8,7 +8,7 @@ from scipy.ndimage import gaussian_filter1d
 from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.inputs import NANOSECONDS
 from tdloc_ros.track._filter.gating import GATE
-from tdloc_ros.track._sensors.motion import LEVELS, Models, time_unit
+from tdloc_ros.track._sensors.motion import LEVELS, POSITION, VELOCITY, Models, time_unit
 from tdloc_ros.track._sensors.range_errors import CONSTANT_KIND, LASTING_KIND, LEAST_LEVEL, Noise, RangeErrors
 from tdloc_ros.track._sensors.wheels import ROLLING
 from tdloc_ros.track._stepper import Stepper
@@ -19,6 +19,7 @@ _PASSES = 3
 _WINDOW = 0.7  # time units, the σ of the Gaussian over which a step's process noise is averaged
 _FASTEST = 5.0  # the factor by which one pass may change a variance
 _INERTIA = 1.0  # degrees of freedom that a variance's last value counts for
+_PACE_INERTIA = 5.0  # starts that the speed in the settings counts for
 
 
 def fit(steps: list[Step], stepper: Stepper, errors: RangeErrors) -> list[Node]:
@@ -29,6 +30,7 @@ def fit(steps: list[Step], stepper: Stepper, errors: RangeErrors) -> list[Node]:
         if number < _PASSES - 1:
             _regate(nodes, evidence)
             _retune_motion(nodes, evidence, stepper)
+            _retune_starts(nodes, stepper)
             errors = _resized(errors, evidence, stepper)
     return nodes
 
@@ -74,6 +76,18 @@ def _retune_motion(nodes: list[Node], evidence: list[Smoothed], stepper: Stepper
             path,
             memory,
         )
+
+
+def _retune_starts(nodes: list[Node], stepper: Stepper) -> None:
+    """Where pings are so far apart that each starts a track, they at least show how fast the vehicle usually goes."""
+    starts = [node for node in nodes if node.step.starts]
+    squares = 0.0
+    for node in starts:
+        assert node.covariance is not None
+        squares += node.about[VELOCITY].dot(node.about[VELOCITY]) + node.covariance[VELOCITY, VELOCITY].trace()
+    usual = stepper.vague_motion(nodes[0].about[POSITION], nodes[0].step.layout)[VELOCITY].sum()
+    for node in starts:
+        node.pace = float(squares / usual + _PACE_INERTIA) / (len(starts) + _PACE_INERTIA)
 
 
 def _resized(errors: RangeErrors, evidence: list[Smoothed], stepper: Stepper) -> RangeErrors:

@@ -38,6 +38,7 @@ class Node:
     about: Floats  # (n,), the state to linearise at
     used: Mask | None
     covariance: Floats | None = None  # of the states before the range errors, once smoothed
+    pace: float = 1.0  # the factor on the variance of the velocity, should a track start here
 
 
 class Filtered(NamedTuple):
@@ -158,6 +159,7 @@ def _predict(
     forgotten = step.gains[0, VELOCITY.start] > vague[VELOCITY.start]  # the model knows no top speed, but a start does
     if not before or (node.step.starts and (jumps or forgotten)) or variances[0] > _VAGUEST * vague[0]:
         step.gains[0, _forget(step, MOTION)] = vague
+        step.gains[0, VELOCITY] *= node.pace
         if HEADING in layout and not node.step.heading:
             step.gains[0, _forget(step, HEADING)] = HEADING.prior
         step.shift[0, POSITION] = node.about[POSITION]

@@ -69,7 +69,8 @@ def test_it_beats_the_causal_track_with_an_honest_covariance(values):
     assert {each.status for each in smoothed} == {"smoothed"}
     assert rms(smoothed, run) < 0.8 * rms(causal, run)
     assert rms(smoothed, run, "velocity") < 0.6 * rms(causal, run, "velocity")
-    assert 0.2 < nees(smoothed, run) < 2.5
+    few = len(run.beacons) == 4  # they cannot show that their errors do not last, so the covariance stays wide
+    assert (0.1 if few else 0.2) < nees(smoothed, run) < 2.5
 
 
 @pytest.mark.parametrize(
@@ -87,8 +88,8 @@ def test_where_hindsight_has_little_to_add_it_is_no_worse_than_the_live_track(si
     run = simulate(**sim)
     live, smoothed = run.errors(run.run(), start=0), run.smoothed_errors()
     assert smoothed.coverage >= live.coverage
-    assert smoothed.position_rms < 1.05 * live.position_rms
-    assert smoothed.velocity_rms < 1.05 * live.velocity_rms
+    assert smoothed.position_rms < 1.02 * live.position_rms
+    assert smoothed.velocity_rms < 1.02 * live.velocity_rms
     assert smoothed.position_nees < 1.6
 
 
