@@ -14,6 +14,8 @@ from tdloc_ros.site.calibration_result import Calibration
 
 _log = logging.getLogger(__name__)
 
+_OBSTRUCTED = 0.02  # of the echoes; fewer are not worth a line
+
 _PREFIXES = {"s": 1.0, "ms": 1e-3, "µs": 1e-6, "ns": 1e-9, "ps": 1e-12}
 
 
@@ -29,7 +31,7 @@ def describe(result: Calibration, beacons: Beacons, settings: Settings) -> str:
         f"residuals          {result.before.overall:.4f} -> {result.after.overall:.4f} m of range (robust RMS)",
         *_left_alone(result, beacons),
         *[f"left out           {result.obstructed:.0%} of the echoes, which read long for a while, as through a wall"]
-        * (result.obstructed >= 0.01),
+        * (result.obstructed >= _OBSTRUCTED),
         "",
         *_table(result, beacons, settings),
         "",

@@ -81,6 +81,9 @@ def _accuracy(analysis: Analysis) -> Iterator[Finding]:
 
 def _shift(frame: FrameShift, errors: Errors, site_width: float) -> Finding:
     metres, left = float(np.linalg.norm(frame.shift)), float(np.sqrt(np.mean(errors.position**2)))
+    if frame.mirrored:
+        detail = f"If it was surveyed, do so again with --flip. Mirrored, the position error is {length(left)} RMS."
+        return Finding("The beacon table is a mirror image of the truth's", detail)
     text = f"The beacon table's frame is shifted {length(metres)} and turned {abs(math.degrees(frame.turn)):.2f}°"
     detail = f"That is usual after a survey or a calibration. Without it, the position error is {length(left)} RMS."
     return Finding(f"{text} from the truth's", detail, warning=metres / site_width + abs(frame.turn) > _OTHER_FRAME)

@@ -11,6 +11,7 @@ from tdloc_ros.report._run import Run
 from tdloc_ros.report._states import States, interpolate
 
 _EXPLAINS = 0.75  # the error that is left after a shift of frame, over that before, for the shift to be believed
+_EXPLAINS_MIRROR = 0.25  # likewise, against the best shift; a drive that is nearly straight fits either way
 _WIDE = 0.05  # of the site's width: the drive's radius, under which a lasting error would pass for a shift
 _FEWEST = 20  # estimates
 
@@ -32,15 +33,16 @@ class FrameShift(NamedTuple):
     centre: Floats  # (3,) m, of the true drive
     shift: Floats  # (3,) m, there
     turn: float  # rad, about the vertical through it
+    mirrored: bool = False  # y is reversed before that turn
 
     def apply(self, truth: States) -> States:
         """The truth in the table's frame."""
         position = self._turned(truth.position - self.centre) + self.centre + self.shift
-        attitude = truth.attitude + np.array([self.turn, 0, 0])
+        attitude = truth.attitude * ([-1, -1, 1] if self.mirrored else 1) + np.array([self.turn, 0, 0])
         return truth._replace(position=position, velocity=self._turned(truth.velocity), attitude=attitude)
 
     def _turned(self, vectors: Floats) -> Floats:
-        flat = (vectors[:, 0] + 1j * vectors[:, 1]) * np.exp(1j * self.turn)
+        flat = vectors[:, :2] @ [1, -1j if self.mirrored else 1j] * np.exp(1j * self.turn)
         return np.column_stack([flat.real, flat.imag, vectors[:, 2]])
 
 
@@ -64,9 +66,14 @@ def find_shift(track: States, truth: States, site_width: float) -> FrameShift | 
     usual = magnitude(miss) <= np.percentile(magnitude(miss), 90)  # a few wild estimates must not steer it
     centre, shift = true[usual].mean(axis=0), miss[usual].mean(axis=0)
     ours, theirs = ((points - centre)[usual, :2] @ [1, 1j] for points in (true + miss - shift, true))
-    frame = FrameShift(centre, shift, float(np.angle(np.vdot(theirs, ours))))
-    before, after = (np.median(score(track, each).position) for each in (truth, frame.apply(truth)))
-    return frame if after < _EXPLAINS * before and np.abs(theirs).mean() > _WIDE * site_width else None
+    best, least = None, np.median(score(track, truth).position)
+    for mirrored in (False, True):
+        turn = float(np.angle(np.vdot(theirs.conj() if mirrored else theirs, ours)))
+        frame = FrameShift(centre, shift, turn, mirrored)
+        left = np.median(score(track, frame.apply(truth)).position)
+        if left < (_EXPLAINS_MIRROR if mirrored else _EXPLAINS) * least:
+            best, least = frame, left
+    return best if np.abs(theirs).mean() > _WIDE * site_width else None
 
 
 def true_residuals(run: Run, truth: States) -> Floats:

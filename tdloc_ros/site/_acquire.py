@@ -1,6 +1,5 @@
 """A first track, and the diagnosis of the recording."""
 
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain
 from typing import NamedTuple
@@ -82,12 +81,11 @@ def _start(recording: Recording, beacons: Beacons, settings: Settings, watch: Wa
         untracked = _diagnosed_untracked(chain.from_iterable(recording.sessions), table, settings)
         return Start(Track(np.zeros((0, 3))), table, {}, untracked), 0.0
     findings: list[Finding] = []
-    estimates, share = confirmed(watch(_updates(recording, table, loose, loose is not settings, findings)))
-    if loose is not settings:  # a wider noise can hide a fault of the table, so ask what `locate` finds
-        strict: list[Finding] = []
-        deque(_updates(recording, table, settings, False, strict), maxlen=0)
-        findings += [each for each in strict if each.discredits or each.cause == "swap"]
-    distinct = {(each.cause, each.beacons): each for each in findings}
+    estimates, share = confirmed(watch(_updates(recording, table, settings, False, findings)))
+    if loose is not settings:  # a wider noise can hide a fault of the table, so those that `locate` finds stand
+        findings = [each for each in findings if each.discredits or each.cause == "swap"]
+        estimates, share = confirmed(_updates(recording, table, loose, True, findings))
+    distinct = {(each.cause, each.beacons): each for each in sorted(findings, key=lambda each: each.discredits)}
     return Start(_track(estimates, recording), table, {}, list(distinct.values())), share
 
 

@@ -3,18 +3,20 @@
 A wrong latency, speed or position changes a range's error smoothly. An obstacle adds to it all at once.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from tdloc_ros._fit import Recording, Track
+from tdloc_ros._fit import Adjustment, Recording, Track
 from tdloc_ros.model.arrays import Floats, Mask
 from tdloc_ros.model.beacons import Beacons
 
 _WINDOW = 7  # echoes on each side of a step; their median outvotes three reflections
 _RARE = 6.0  # times the usual change between two windows, which noise and lasting errors make
 _SHARP = 4.0  # times the spread within the windows; a steady slope gives 2.3
+_CLEARLY = 4.0  # standard deviations
 _LONGEST = 3.0  # times as long as the windows usually take; across a silence the vehicle may have gone far
 
 
@@ -28,8 +30,7 @@ class _Steps(NamedTuple):
 
 def find_obstructed(recording: Recording, track: Track, beacons: Beacons) -> Mask:
     """(E,) the main transducer's echoes on the long side of a step in their beacon's error against the `track`."""
-    sight = track.position[recording.ping] - beacons.positions[recording.beacon]
-    error = recording.delay * recording.speed[recording.ping] / 2 - np.linalg.norm(sight, axis=1)
+    error = _errors(recording, track, beacons)
     rows = np.flatnonzero(np.isfinite(error) & (recording.transducer[recording.ping] == 0))
     rows = rows[np.argsort(recording.beacon[rows], kind="stable")]
     links = np.split(rows, np.flatnonzero(np.diff(recording.beacon[rows])) + 1)
@@ -41,6 +42,18 @@ def find_obstructed(recording: Recording, track: Track, beacons: Beacons) -> Mas
         for own, each in zip(links, steps, strict=True):
             obstructed[own] = _raised(each, _RARE * max(usual, recording.range_sigma / 2))
     return obstructed
+
+
+def reads_long(recording: Recording, fit: Adjustment) -> Mask:
+    """(E,) the echoes that are clearly long against a `fit`, which need not have used them."""
+    error = _errors(recording, fit.track, fit.beacons, 1 + fit.scale)
+    return error > _CLEARLY * math.hypot(fit.sizes.noise, fit.sizes.lasting)
+
+
+def _errors(recording: Recording, track: Track, beacons: Beacons, scale: float = 1.0) -> Floats:
+    sight = track.position[recording.ping] - beacons.positions[recording.beacon]
+    flight = recording.delay - beacons.latencies[recording.beacon]
+    return flight * recording.speed[recording.ping] / 2 / scale - np.linalg.norm(sight, axis=1)
 
 
 def _steps(error: Floats, times: Floats) -> _Steps:

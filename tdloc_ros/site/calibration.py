@@ -15,7 +15,7 @@ from tdloc_ros.model.settings import Settings
 from tdloc_ros.site._acquire import Start, Watch, acquire, check_inputs
 from tdloc_ros.site._drive import check_drive, view_angle, well_heard
 from tdloc_ros.site._evidence import LAYOUT, SCALE, Evidence, Model
-from tdloc_ros.site._obstructed import find_obstructed
+from tdloc_ros.site._obstructed import find_obstructed, reads_long
 from tdloc_ros.site.calibration_result import Calibration, Residuals
 
 _ROUGH_LENGTH, _ROUGH_SHARE = 0.2, 0.03  # the σ of a rough site: metres, or this share of a range if that is more
@@ -48,7 +48,7 @@ def calibrate(
     start = acquire(recording, beacons, settings, watch)
     usual_range = check_drive(recording, start.track, start.table)
     obstructed = find_obstructed(recording, start.track, start.table)
-    recording = recording.with_echoes(~obstructed)
+    whole, recording = recording, recording.with_echoes(~obstructed)
     heard = well_heard(recording, settings)
     if len(heard) >= settings.dimensions + _SPARE_BEACONS:  # enough to measure it, so an earlier figure is dropped
         settings = settings.changed(lasting_sigma=0.0)
@@ -97,7 +97,7 @@ def calibrate(
         [beacons.ids[row] for row in np.setdiff1d(np.arange(len(beacons)), heard)],
         rough,
         _unanswered(start.findings, mended),
-        float(obstructed.mean()),
+        float(np.mean(obstructed & reads_long(whole, fit))),
     )
 
 

@@ -73,6 +73,15 @@ def test_a_shift_between_the_frames_is_named_and_blames_nothing_else(drive, shif
     assert both_ways(drive(6))[0].shift is None
 
 
+def test_a_mirrored_table_is_named_and_blames_nothing_else(drive):
+    run = drive()
+    analysis, _ = both_ways(run, Beacons(run.beacons.ids, run.beacons.positions[:, [1, 0, 2]] + [3, 1, 0]))
+    assert [each.text for each in find(analysis) if each.warning] == [
+        "The beacon table is a mirror image of the truth's"
+    ]
+    assert np.median(analysis.aligned_errors.position) < 0.01
+
+
 def test_truth_without_velocity_gets_that_of_its_positions(drive):
     run = drive(6)
     given = both_ways(run)[0].errors.velocity

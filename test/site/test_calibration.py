@@ -163,6 +163,7 @@ def test_a_tape_measure_half_a_metre_off_is_refined_in_its_own_frame(seed):
     assert np.sqrt(((found @ orthogonal_procrustes(found, true)[0] - true) ** 2).sum(1).mean()) < 0.02
     assert orthogonal_procrustes(found, given)[0] == pytest.approx(np.eye(2), abs=1e-6)
     assert result.beacons.positions.mean(0) == pytest.approx(table.positions.mean(0))
+    assert result.obstructed < 0.01
     assert result.rough and result.settings.propagation_speed == 343 and not result.beacons.positions[:, 2].any()
 
 
