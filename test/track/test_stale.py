@@ -71,5 +71,6 @@ def test_so_does_one_that_stops_and_goes(simulate, stale):
     drive = simulate(16, commands={0: (1, 0.3), 4: (0, 0), 12: (1, 0)}, **COARSE, **stale)
     errors = drive.errors(drive.run(range_sigma=0.015))
     assert errors.coverage == 1
+    assert errors.position.max() < 0.1
     assert errors.confidently_wrong == 0
     assert errors.position_nees < 1.6

@@ -12,6 +12,7 @@ _TALL = 2.5  # times the smallest change: a vehicle that is slow enough to repea
 _EQUAL = 1e-3  # share by which two changes may differ and be one step; it allows for single precision
 _VOTES = 8.0  # that the verdict is averaged over, which is about one from each beacon in reach
 _UNDECIDED = 0.5
+_REGULAR = 0.85  # of the changes; by chance, at most a third come after a whole number of rounds
 
 
 class _Stair(NamedTuple):
@@ -30,6 +31,7 @@ class Holds:
         self._stairs: dict[Link, _Stair] = {}
         self.step = math.inf  # s, the smallest change of any delay
         self._holding = _UNDECIDED  # the share of the recent votes that say so
+        self._rounds = 0.0  # the share of the recent changes that came a whole number of rounds after the last
 
     @property
     def is_holding(self) -> bool:
@@ -57,6 +59,8 @@ class Holds:
             else:
                 stair = _Stair(delay, abs(delay - last), 0, age)
                 self.step = min(self.step, stair.rise)
+                if (age or self._rounds > _UNDECIDED) and len(links) > 2:
+                    self._rounds += (((age + 1) % len(links) == 0) - self._rounds) / _VOTES
                 if abs(stair.rise - rise) < _EQUAL * stair.rise < _EQUAL * _TALL * self.step:
                     self._holding -= self._holding / _VOTES
             self._stairs[link] = stair
@@ -68,5 +72,7 @@ class Holds:
 
         Until it is known which kind it is, repeats beside a new range are taken for held.
         """
+        if self._rounds > _REGULAR:  # it polls in turn, so only one repeat in each round can be a new measurement
+            return [bool(age % len(ages)) for age in ages]
         likely = self.is_holding or (not self.is_coarse and 0 in ages)
         return [likely and 0 < age < len(self._stairs) for age in ages]
