@@ -19,6 +19,7 @@ from tdloc_ros.track.localizer import Localizer
 
 _KEPT = 100  # pings
 _SILENCE = 2.0  # s with no ping before a warning; longer where three pings take longer
+_FIRST_SILENCE = 5.0  # s, before the first ping: discovery alone can take 3
 _OFF_CLOCK = 60.0  # s of latency that no round trip or queue explains
 
 
@@ -136,7 +137,8 @@ class _Silence:
     def problem(self) -> Problem | None:
         now = self._now()
         self._since = min(self._since or now, now)  # the clock may only now have been set, or have gone back
-        if now - self._since > max(_SILENCE, 3 * median(self._intervals or [0.0])):
+        allowed = max(_SILENCE, 3 * median(self._intervals or [0.0])) if self._heard else _FIRST_SILENCE
+        if now - self._since > allowed:
             return Problem("silence", f"no ping on {self._topic} for {now - self._since:.0f} s")
         return None
 

@@ -1,5 +1,7 @@
 """What the localizer says of itself."""
 
+import re
+
 import pytest
 
 pytest.importorskip("rclpy")
@@ -11,7 +13,8 @@ def test_silence_is_warned_of_and_a_sound_run_is_ok_with_its_figures(start_car, 
     car = start_car()
     silent = car.report(lambda track: "no ping" in track["message"])["track"]
     assert (silent["level"], silent["state"]) == (WARN, "acquiring")
-    assert f"no ping on {ros.namespace}/time_delays" in car.process.output
+    first = re.search(rf"no ping on {ros.namespace}/time_delays for (\d+) s", car.process.output)
+    assert first and int(first[1]) >= 5  # discovery is no fault
 
     ros.start("simulator", propagation_speed=346, odometry_rate=0)
     report = car.report(lambda track: int(track["pings"]) > 30 and track["level"] == OK)
