@@ -14,6 +14,7 @@ from tdloc_ros.track._filter.belief import Belief, Transition
 from tdloc_ros.track._filter.gating import Correction
 from tdloc_ros.track._filter.state import Layout, layout_of
 from tdloc_ros.track._sensors import imu, wheels
+from tdloc_ros.track._sensors.antennas import Antennas
 from tdloc_ros.track._sensors.body import HEADING, Body
 from tdloc_ros.track._sensors.echoes import Heard, Ranging
 from tdloc_ros.track._sensors.error_model import ErrorModel
@@ -54,6 +55,7 @@ class Stepper:
     def __init__(self, beacons: Beacons, settings: Settings, speed: float, vehicle: Vehicle, trails: bool) -> None:
         self.beacons, self.settings, self.vehicle, self._trails = beacons, settings, vehicle, trails
         self.error_model, self._axes = ErrorModel(beacons, settings, speed), free_axes(settings)
+        self.antennas = Antennas(settings, speed, len(beacons))
         self.free, free = FreeMotion(settings), free_bank(settings, TURNING_LEVELS)
         self._banks = {  # by whether there is an IMU, and the number of models
             (False, LEVELS): free,
@@ -108,9 +110,7 @@ class Stepper:
     def ranging(self, track: Track, heard: Heard) -> Ranging:
         """The echoes, as an advanced track sees them."""
         layout = track.belief.layout
-        return Ranging(
-            heard, layout, error_rows(layout, self.beacons), track.errors, track.body, self.settings.dimensions
-        )
+        return self.antennas.ranging(heard, layout, error_rows(layout, self.beacons), track.errors, track.body)
 
     def corrected(self, track: Track, heard: Heard, result: Correction) -> Track:
         """An advanced track after a correction, with what that has taught it about the errors."""
@@ -168,7 +168,8 @@ class Stepper:
         belief, body, rolling = track.belief, track.body, processes[-1]
         if body.aligned or body.frame is None:
             belief = wheels.with_models(belief, isinstance(rolling, wheels.Rolling))
-        layout = layout_of(sum((process.blocks for process in processes), ()) + errors.blocks)
+        blocks = sum((process.blocks for process in processes), ())
+        layout = layout_of(blocks + self.antennas.blocks(body, self.vehicle.mounts) + errors.blocks)
         belief, bank = belief.arranged(layout, errors.prior), self._bank(belief, body)
 
         about = belief.weights.dot(belief.means)[None] if bank.switching else belief.means

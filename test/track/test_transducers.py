@@ -1,10 +1,13 @@
 """Transducers away from base_link: several show the heading, and the covariance covers a lone one's lever arm."""
 
+import math
+
 import numpy as np
 import pytest
 
 from tdloc_ros.model.inputs import Mount, Ping
 
+LIGHT = 299_792_458.0
 PAIR = "front=0.2,0,0;rear=-0.2,0,0"
 SCHEDULES = {"together": {}, "in turn": {"in_turn": True}}
 EACH_SCHEDULE = pytest.mark.parametrize("schedule", SCHEDULES.values(), ids=SCHEDULES)
@@ -51,6 +54,25 @@ def test_turning_while_the_echoes_travel_does_not_bias_the_heading(simulate, rat
     drive = simulate(10, commands={0: (0, rate)}, transducers=PAIR, range_sigma=0.003)
     for errors in (drive.errors(drive.run(), start=3), drive.smoothed_errors(start=3)):
         assert errors.yaw.mean() < 0.008
+
+
+def test_the_antennas_patterns_are_learnt_and_do_not_pass_for_a_heading(simulate):
+    drive = simulate(20, transducers=PAIR, propagation_speed=LIGHT, range_sigma=0.06)
+    places = dict(zip(drive.beacons.ids, drive.beacons.positions, strict=True))
+
+    def patterned(ping):
+        truth, echoes = drive.simulator.truth(drive.seconds(ping)), []
+        for echo in ping.echoes:
+            x, y, _ = places[echo.beacon] - truth.position
+            excess = 0.08 * math.cos(2 * (math.atan2(y, x) - truth.yaw) + {"front": 0, "rear": 2.5}[ping.transducer])
+            echoes.append(echo._replace(delay=echo.delay + 2 * excess / LIGHT))
+        return ping._replace(echoes=echoes)
+
+    clean = drive.errors(drive.run(), start=5)
+    errors = drive.errors(drive.edit(Ping, 0, 20, patterned).run(), start=5)
+    assert np.percentile(errors.yaw, 80) < 1.15 * np.percentile(clean.yaw, 80)
+    assert errors.position_rms < 1.1 * clean.position_rms
+    assert drive.smoothed_errors(start=5).yaw.mean() < 0.7 * errors.yaw.mean()
 
 
 @pytest.mark.parametrize("failed", ["front", "rear"])

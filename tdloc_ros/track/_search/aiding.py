@@ -3,8 +3,11 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from tdloc_ros.model.inputs import NANOSECONDS
 from tdloc_ros.track._alignment import inertial
+from tdloc_ros.track._filter.belief import Belief
 from tdloc_ros.track._search.hypotheses import Hypothesis, are_apart
 from tdloc_ros.track._search.integrity import DIVERGED, DOUBTFUL, SUSPECT
 from tdloc_ros.track._search.outcomes import outcomes
@@ -12,7 +15,9 @@ from tdloc_ros.track._sensors import imu
 from tdloc_ros.track._sensors.body import ALIGNED, UNALIGNED, yaw_of
 from tdloc_ros.track._sensors.echoes import Heard
 from tdloc_ros.track._sensors.motion import LEVELS
+from tdloc_ros.track._sensors.range_errors import CONSTANT_KIND, KIND_NAMES
 from tdloc_ros.track._stepper import Stepper
+from tdloc_ros.track._track import Track
 
 # Page's cumulative sum test, on the log-likelihood ratio of the echoes without the IMU and with it.
 _ALLOWANCE = 2.0  # a second: at rest, a calm model does predict a little better than a noisy IMU
@@ -27,6 +32,7 @@ _LEVEL = math.cos(0.3)  # a tilt that changes a heading by 1.3° at most
 _CAUTION = 2.0  # log odds that a lone echo must have in its favour, since this track cannot take it back
 _FAULTY = 2  # failures, after which the IMU is at fault; one may be a knock
 _PROBATION = 15.0  # s with a known yaw and no failure, after which the failures are forgotten
+_TINY = 1e-18  # a variance, for an error that the settings fix
 
 
 class Aided(NamedTuple):
@@ -65,6 +71,7 @@ class Aided(NamedTuple):
             after = max(
                 outcomes(stepper, advanced, heard), key=lambda each: each.weight - _CAUTION * each.result.used_count
             )
+            after = after.following(_calibrated(after.track, plain)) if plain else after
             aided = self._tested(after, plain, compared, (stamp_ns - before.track.stamp_ns) / NANOSECONDS)
         if plain is None or not stepper.vehicle.imu.covers(stamp_ns):
             return aided
@@ -89,6 +96,21 @@ class Aided(NamedTuple):
             return self._replace(hypothesis=None)
         proven = self.proven + seconds * aligned
         return Aided(after._replace(weight=0.0), deficit, self.failures * (proven < _PROBATION), proven, turned)
+
+
+def _calibrated(aided: Track, plain: Hypothesis) -> Track:
+    """With the plain track's belief about the scale and the offsets in place of its own, by Jeffrey's rule.
+
+    An IMU's track is so stiff that it takes any error that outlasts the model's for a calibration, and drifts with it.
+    """
+    (layout, weights, means, covariances), other = aided.belief, plain.track.belief.layout
+    blocks = [block for block in aided.errors.blocks if block.name in KIND_NAMES[:CONSTANT_KIND] and block in other]
+    ours, theirs = (np.array([each[block].start for block in blocks]) for each in (layout, other))
+    own, cross = covariances[:, ours[:, None], ours], covariances[:, ours]
+    slopes = np.linalg.solve(own + _TINY * np.eye(len(ours)), cross)
+    means = means + ((plain.mean[theirs] - means[:, ours])[:, None] @ slopes)[:, 0]
+    covariances = covariances + slopes.transpose(0, 2, 1) @ (plain.covariance[theirs[:, None], theirs] - own) @ slopes
+    return aided._replace(belief=Belief(layout, weights, means, covariances))
 
 
 def _strain(aided: Hypothesis) -> float:

@@ -78,5 +78,6 @@ class Mounts:
         self.origin: Floats = positions[0]  # (3,) m in base_link, of the point that the state follows
         mast = self.origin if self._planar and self.origin.any() else None
         levers = [position - self.origin if (position != self.origin).any() else None for position in positions]
+        self.count = len(positions)  # of the transducers heard
         self.several = any(lever is not None for lever in levers)
         self._transducers = {name: Transducer(number, levers[number], mast) for number, name in enumerate(self._heard)}

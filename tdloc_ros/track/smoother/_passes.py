@@ -16,7 +16,6 @@ from tdloc_ros.track._filter.belief import Belief, Transition
 from tdloc_ros.track._filter.state import Block, layout_of, shared_rows
 from tdloc_ros.track._filter.update import Innovation, apply, gain_of, solve
 from tdloc_ros.track._sensors.body import ATTITUDE, HEADING, TURN_RATE
-from tdloc_ros.track._sensors.echoes import Ranging
 from tdloc_ros.track._sensors.motion import MOTION, POSITION, VELOCITY, Models, free_axes
 from tdloc_ros.track._sensors.range_errors import SCALE, RangeErrors, error_rows
 from tdloc_ros.track._sensors.wheels import Rolling
@@ -199,14 +198,8 @@ def _measure(node: Node, stepper: Stepper, errors: RangeErrors) -> tuple[Floats,
         values, jacobian = rolling.at(step.layout, means)
         parts.append((jacobian[0], values[0], rolling.variances + node.models.path * rolling.exposures))
     if step.heard and node.used is not None and len(node.used):
-        ranging = Ranging(
-            step.heard,
-            step.layout,
-            error_rows(step.layout, stepper.beacons),
-            errors,
-            step.body,
-            stepper.settings.dimensions,
-        )
+        rows = error_rows(step.layout, stepper.beacons)
+        ranging = stepper.antennas.ranging(step.heard, step.layout, rows, errors, step.body)
         (values, jacobian, _), echoes = ranging.at(means), ranging.variances
         parts.append((jacobian[0], values[0], np.where(node.used, echoes, _LEFT_OUT * echoes)))
     jacobian, values, variances = map(np.concatenate, zip(*parts, strict=True))
