@@ -113,7 +113,7 @@ def test_a_run_with_no_estimate_says_why_and_fails(tdloc, flag):
 
 
 @pytest.mark.parametrize("flag", ["", "--smooth"])
-def test_a_track_from_a_wrong_table_is_refused_whole_with_the_reports_verdict(tdloc, flag):
+def test_a_track_from_a_wrong_table_is_refused_whole_with_the_other_commands_verdict(tdloc, flag):
     Path("room.csv").write_text("id,x,y,z\na,0,0,2.5\nb,9,0.5,2.5\nc,7,7.5,2.5\nd,0.5,5.5,2.5\n")
     tdloc("simulate --beacons room.csv --height 0.6 --duration 12 --odometry-rate 0 -o room")
     result = tdloc(f"locate room --beacons room.csv {flag} -o track.csv")
@@ -122,6 +122,7 @@ def test_a_track_from_a_wrong_table_is_refused_whole_with_the_reports_verdict(td
     verdict = re.search(r"ransducer's height is 0\.\d+ m, not 0 m", line)[0]
     if not flag and importlib.util.find_spec("matplotlib"):
         assert verdict in tdloc("report room --beacons room.csv").out
+        assert verdict in tdloc("calibrate room --beacons room.csv -o site").err
 
 
 def test_wheel_odometry_on_another_clock_is_pointed_out(tdloc):
