@@ -34,7 +34,7 @@ class ErrorModel:
     """For one site and signal."""
 
     def __init__(self, beacons: Beacons, settings: Settings, speed: float) -> None:
-        self._beacons, self._radio = beacons, speed > RADIO_SPEED
+        self._beacons, self.radio = beacons, speed > RADIO_SPEED
         self.stated = settings.delay_noise(speed) * speed / 2  # m
         self.least_lasting = settings.lasting_sigma**2
 
@@ -42,9 +42,9 @@ class ErrorModel:
         free, stated = float(settings.propagation_speed_spread > 0), self.stated**2
         width = max(beacons.width, self.stated)
         self._reach = _CROSSINGS * max(width, _SMALLEST_SITE)
-        lasting = max(stated * (0.6**2 if self._radio else 0.4**2), self.least_lasting)
-        scale = free * min(_RADIO_SCALE**2, stated / width**2) if self._radio else settings.propagation_speed_spread**2
-        self.guesses = np.array([scale, free * stated * (1.0 if self._radio else 0.3**2), lasting, lasting])
+        lasting = max(stated * (0.6**2 if self.radio else 0.4**2), self.least_lasting)
+        scale = free * min(_RADIO_SCALE**2, stated / width**2) if self.radio else settings.propagation_speed_spread**2
+        self.guesses = np.array([scale, free * stated * (1.0 if self.radio else 0.3**2), lasting, lasting])
 
     def sizes(self, errors: RangeErrors) -> ErrorSizes:
         """As standard deviations."""

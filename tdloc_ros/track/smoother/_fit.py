@@ -9,7 +9,15 @@ from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.inputs import NANOSECONDS
 from tdloc_ros.track._filter.gating import GATE
 from tdloc_ros.track._sensors.motion import LEVELS, POSITION, VELOCITY, Models, time_unit
-from tdloc_ros.track._sensors.range_errors import CONSTANT_KIND, LASTING_KIND, LEAST_LEVEL, Noise, RangeErrors
+from tdloc_ros.track._sensors.range_errors import (
+    CONSTANT_KIND,
+    LASTING_KIND,
+    LEAST_LEVEL,
+    SCALE,
+    SCALE_KIND,
+    Noise,
+    RangeErrors,
+)
 from tdloc_ros.track._sensors.wheels import ROLLING
 from tdloc_ros.track._stepper import Stepper
 from tdloc_ros.track._track import Step
@@ -18,6 +26,9 @@ from tdloc_ros.track.smoother._passes import Node, Smoothed, backward, forward
 _PASSES = 3
 _WINDOW = 0.7  # time units, the σ of the Gaussian over which a step's process noise is averaged
 _FASTEST = 5.0  # the factor by which one pass may change a variance
+_UNSEEN = 0.1  # the share of its prior variance that the echoes must resolve, to say anything about a scale
+_SIGNIFICANT = 3.0**2  # squared standard errors
+_CLOCK_SCALE = 0.005  # the scale that is still allowed for where none shows
 _INERTIA = 1.0  # degrees of freedom that a variance's last value counts for
 _PACE_INERTIA = 5.0  # starts that the speed in the settings counts for
 
@@ -32,6 +43,8 @@ def fit(steps: list[Step], stepper: Stepper, errors: RangeErrors) -> list[Node]:
             _retune_motion(nodes, evidence, stepper)
             _retune_starts(nodes, stepper)
             errors = _resized(errors, evidence, stepper)
+        if number == _PASSES - 2 and stepper.error_model.radio:
+            errors.variances[SCALE_KIND] = _scale_prior(nodes[-1], errors.variances[SCALE_KIND])
     return nodes
 
 
@@ -97,6 +110,20 @@ def _resized(errors: RangeErrors, evidence: list[Smoothed], stepper: Stepper) ->
     variances[LASTING_KIND] = max(variances[LASTING_KIND], stepper.settings.lasting_sigma**2)
     level = errors.noise.level * float(_ratio(*np.sum([each.noise for each in evidence], axis=0)))
     return RangeErrors(variances, Noise(max(level, LEAST_LEVEL)), errors.roughness)
+
+
+def _scale_prior(node: Node, prior: float) -> float:
+    """A radio's scale keeps a wide prior only if the whole drive shows that it needs one.
+
+    It trades against the offset and the position, so errors that return with each lap could stretch the track.
+    """
+    assert node.covariance is not None
+    row = node.step.layout[SCALE].start
+    resolved = 1 - node.covariance[row, row] / prior if prior else 0.0
+    if resolved < _UNSEEN:
+        return prior
+    square, variance = (node.about[row] / resolved) ** 2, node.covariance[row, row] / resolved  # by the data alone
+    return float(min(prior, max(square - _SIGNIFICANT * variance, _CLOCK_SCALE**2)))
 
 
 def _ratio(squares: Floats, resolved: Floats) -> Floats:
