@@ -13,7 +13,7 @@ import numpy as np
 
 from tdloc_ros.model.arrays import Floats
 
-LASTING_LENGTH = 0.7  # m of travel, over which a lasting error decays to 1/e, as measured on ultra-wideband radios
+LASTING_LENGTH = 0.6  # m of travel, over which a lasting error decays to 1/e, as measured on ultra-wideband radios
 _LASTING_ANGLE = 0.17  # rad; far from a beacon it lasts longer, until the line of sight has turned by this much
 _TAIL_GAIN = 25.0  # an obstructed path's error changes by several times its own size, within that length
 _LASTING_TIME = 100.0  # s, over which it decays at rest

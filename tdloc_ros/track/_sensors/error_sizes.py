@@ -23,7 +23,7 @@ _FASTEST = 2.0  # the factor by which one update may change a variance; it keeps
 _GUESS_WEIGHT = 2.0  # the independent samples that the first guess of a size counts for
 _MEMORY = 60.0  # independent samples of lasting error that its size is averaged over
 _LARGEST = 2.0**2  # times the noise's variance; with larger errors, a wrong track could explain itself
-_SHORTEST, _LONGEST = 2.0, 1.5  # standard deviations at which a lasting error and a constant are clipped
+_CLIP = 2.0  # standard deviations, beyond which a short lasting error or a long constant counts no more
 _SIGNIFICANT = 2.0**2  # squared standard errors, beyond which a scale or an offset widens its own prior
 
 
@@ -67,8 +67,8 @@ def _evidence(rows: ErrorRows, estimates: Floats, resolved: Floats) -> tuple[Flo
     """
     estimates, reach, counted = estimates.copy(), np.sqrt(resolved), np.ones(len(estimates))
     counted[rows.lasting] = estimates[rows.lasting] < 0
-    estimates[rows.lasting] = np.maximum(estimates, -_SHORTEST * reach)[rows.lasting]
-    estimates[rows.constants] = np.minimum(estimates, _LONGEST * reach)[rows.constants]
+    estimates[rows.lasting] = np.maximum(estimates, -_CLIP * reach)[rows.lasting]
+    estimates[rows.constants] = np.minimum(estimates, _CLIP * reach)[rows.constants]
     return rows.by_kind.dot(estimates * estimates * counted), rows.by_kind.dot(resolved * counted)
 
 
