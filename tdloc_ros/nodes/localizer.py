@@ -56,8 +56,8 @@ class LocalizerNode(Node):
 
         self._inbox = Inbox(self, self.log, self._on_ping)
         self._inbox.add(TFMessage, "/tf_static", self._on_transforms, STATIC)
-        self._inbox.add(Odometry, "wheel_odom", self._on_wheels)
-        self._inbox.add(ImuMessage, "imu", self._on_imu, FAST_INPUT)
+        self._inbox.add(Odometry, "wheel_odom", self._on_wheels, stamped=True)
+        self._inbox.add(ImuMessage, "imu", self._on_imu, FAST_INPUT, stamped=True)
         self._inbox.add(PoseWithCovarianceStamped, "initialpose", self._on_hint)
         self._inbox.open()
         if self._pipeline:
@@ -109,7 +109,7 @@ class LocalizerNode(Node):
                 self._pipeline.add(mount)
 
     def _predict(self) -> None:
-        self._inbox.take_sensors()
+        self._inbox.catch_up()
         if self._pipeline:
             self._pipeline.predict()
 
