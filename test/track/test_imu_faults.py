@@ -5,7 +5,9 @@ import math
 import numpy as np
 import pytest
 
+from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.inputs import Imu
+from tdloc_ros.sim.hall import paper_hall
 
 IMU = {"imu_rate": 100, "imu_accel_bias": 0.05, "imu_gyro_bias": 0.005}
 WORDS = {
@@ -46,6 +48,37 @@ def test_swapped_axes_show_against_the_echoes(simulate, wheels):
     assert_named(updates, "axes are swapped")
     assert drive.errors(updates).position.max() < 0.03
     assert drive.errors(updates, start=8).velocity_rms < 1.2 * plain.errors(plain.run(), start=8).velocity_rms
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_so_do_a_drones_although_it_feels_only_its_thrust(simulate, seed):
+    hall = paper_hall()
+    beacons = Beacons(hall.ids, np.column_stack([hall.positions[:, :2], [0, 4, 4, 0, 2, 2, 4, 0, 4.5]]))
+    drive = simulate(30, beacons, trajectory="drone", imu_fault="swapped_axes", seed=seed, **IMU)
+    updates = drive.run()
+    assert_named(updates, "axes are swapped")
+    assert drive.errors(updates).confidently_wrong == 0
+
+
+def test_degrees_are_named_on_a_vehicle_that_hardly_turns(simulate):
+    assert_named(simulate(8, speed=0.3, imu_fault="in_degrees", seed=16, **IMU).run(), "degrees")
+
+
+@pytest.mark.parametrize(
+    "sim",
+    [
+        {"speed": 0},
+        {"multipath": 0.25, "dropout": 0.2},
+        {"trajectory": "shuttle", "odometry_rate": 50},
+        {"propagation_speed": 299_792_458.0, "range_sigma": 0.06, "lasting_sigma": 0.08, "polled": True},
+        {"imu_accel_sigma": 1.5, "imu_gyro_sigma": 0.1, "imu_accel_bias": 0.3, "imu_gyro_bias": 0.03},
+    ],
+    ids=["parked", "multipath", "shuttle", "rough radio", "cheap and shaken"],
+)
+def test_a_sound_one_is_not_blamed(simulate, sim):
+    updates = simulate(25, **{**IMU, **sim}).run()
+    assert not [problem for problem in complaints(updates) if "imu" in problem.cause]
+    assert updates[-1].estimate.attitude
 
 
 @pytest.mark.parametrize(

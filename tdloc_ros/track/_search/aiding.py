@@ -27,11 +27,12 @@ _APART = 20.0  # a second, while the two are in different places, as on either s
 _WARNING, _THRESHOLD = 10.0, 25.0  # at the first the track gives no estimate, and at the second it has failed
 _CREDIT = 15.0  # for a good record, since real ranges err in bursts
 _STRAINED = 0.9  # of `_strain`; below it, the echoes themselves bear the readings out
+_DISTRUSTED = 6.0  # a second, while only the noisiest model can follow the echoes
 _TURNED = 5.0**2  # squared standard deviations between two headings that disagree
 _LEVEL = math.cos(0.3)  # a tilt that changes a heading by 1.3° at most
 _CAUTION = 2.0  # log odds that a lone echo must have in its favour, since this track cannot take it back
 _FAULTY = 2  # failures, after which the IMU is at fault; one may be a knock
-_PROBATION = 15.0  # s with a known yaw and no failure, after which the failures are forgotten
+_PROBATION = 15.0  # s with a known yaw and a clean record, after which the failures are forgotten
 _TINY = 1e-18  # a variance, for an error that the settings fix
 
 
@@ -86,6 +87,8 @@ class Aided(NamedTuple):
             evidence = min(max(plain.integrity.record[-1] - after.weight, -_MOST_EVIDENCE), _MOST_EVIDENCE)
             if aligned and _strain(after) < _STRAINED:
                 evidence = min(evidence, _SELECTION)
+            distrusted = aligned and after.track.belief.weights[LEVELS - 1] > _STRAINED
+            evidence += _DISTRUSTED * seconds * distrusted
             turned = aligned and _is_turned(after, plain)
             evidence += _APART * seconds * (turned or are_apart(after.mean, after.covariance, plain))
             deficit = max(deficit + evidence - _SELECTION - _ALLOWANCE * seconds, -_CREDIT * aligned)
@@ -94,7 +97,7 @@ class Aided(NamedTuple):
         yawless = aligned and not yaw_of(after.track.belief.layout, after.mean, after.covariance)[1] < UNALIGNED
         if yawless or after.integrity.divergence > DIVERGED:
             return self._replace(hypothesis=None)
-        proven = self.proven + seconds * aligned
+        proven = self.proven + seconds * aligned if deficit <= 0 else 0.0
         return Aided(after._replace(weight=0.0), deficit, self.failures * (proven < _PROBATION), proven, turned)
 
 

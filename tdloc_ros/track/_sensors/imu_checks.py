@@ -9,12 +9,13 @@ from tdloc_ros.track._sensors.mounts import Mounts
 _AXES = "ax", "ay", "az", "wx", "wy", "wz"
 _LARGEST = 1e5  # in any unit that a driver might use
 _FULL_SCALE = 40 * GRAVITY, math.radians(4000)  # of the widest ranges that vehicles' IMUs have
-_MEMORY = 1.0  # s, of the running means
+_MEMORY, _LONG_MEMORY = 1.0, 10.0  # s, of the running means
 _WARM_UP = 0.2  # s before the means count, in which readings are held back
 _OFF_GRAVITY = 0.25  # share by which the mean force may differ, if an axis that carries it has never changed
 _UPRIGHT = 0.4  # the cosine of the steepest tilt that a vehicle holds for a second
 _FASTEST_TURN = 6.0  # rad/s, likewise
 _BRISK_TURN = 2.0  # rad/s; above this, degrees are the likeliest reason for a gyro that the echoes contradict
+_TUMBLE = 0.2  # rad/s, likewise for a steady roll or pitch: a bias of a few tenths of a degree a second
 _CLIPPED = 5, 0.05  # readings and seconds that one axis must hold its extreme for
 _FINE = 200  # steps from zero to that extreme; a coarser sensor holds a value by chance
 _RESTLESS = 3  # steps by which an axis must usually change, for a value that it holds to mean anything
@@ -57,6 +58,7 @@ class ImuChecks:
         self._previous_ns: int | None = None
         self._count, self._seconds, self._sound = 0, 0.0, False  # since the means were started
         self._force, self._up, self._rate, self._briskest = 0.0, 0.0, 0.0, 0.0  # running means, and the rate's peak
+        self._tumble = 0j  # a longer mean of the rates about x and y
         self._axes = [_Axis() for _ in _AXES]
 
     def screen(self, imu: Imu, mounts: Mounts) -> tuple[tuple[float, ...] | None, list[Problem]]:
@@ -86,7 +88,7 @@ class ImuChecks:
 
     def contradicted(self) -> Problem:
         """The likeliest fault of an IMU that passes these checks, and yet predicts the echoes worse than none."""
-        if self._briskest > _BRISK_TURN:
+        if self._briskest > _BRISK_TURN or abs(self._tumble) > _TUMBLE:
             return Problem(
                 "imu", "the IMU contradicts the echoes, with rates that look like degrees a second; it is not used"
             )
@@ -99,6 +101,7 @@ class ImuChecks:
         self._force += gain * (math.hypot(*reading[:3]) - self._force)
         self._up += gain * (reading[2] - self._up)
         self._rate += gain * (math.hypot(*reading[3:]) - self._rate)
+        self._tumble += max(seconds / _LONG_MEMORY, 1 / self._count) * (complex(*reading[3:5]) - self._tumble)
         self._briskest = max(self._briskest, self._rate)
         if not 0.4 * GRAVITY < self._force < 2.5 * GRAVITY:
             if 0.8 < abs(self._up) < 1.2:
