@@ -71,9 +71,9 @@ def test_the_gyro_bias_is_taken_off_the_rates(simulate):
 
 
 def test_the_accelerometers_bias_is_told_from_a_tilt_once_the_vehicle_has_turned(simulate):
-    drive = simulate(16, trajectory="circle", **{**IMU, "imu_accel_bias": 0.3})
+    drive = simulate(20, parked=1, **{**IMU, "imu_accel_bias": 0.3})
     updates = drive.run()
-    early, late = drive.errors(updates, start=0.5, end=1), drive.errors(updates, start=13)
+    early, late = drive.errors(updates, start=0.5, end=1), drive.errors(updates, start=17)
     assert late.tilt.max() < 0.012 < 0.025 < early.tilt.min()  # the bias looks like 0.043 rad
     for errors in (early, late):
         variances = [estimate.attitude.covariance[:2, :2].trace() for estimate in errors.estimates]
