@@ -48,13 +48,15 @@ class Posterior(NamedTuple):
 class Evidence:
     """The present state of a `bundle`. Only the beacons that are `eligible`, among those heard, may change.
 
-    `speed` is the signal's, as given.
+    `speed` is the signal's, as given. Seen within a narrow angle, a shift explains more of a beacon's lasting errors:
+    `narrowness` times as much, up to all of them.
     """
 
-    def __init__(self, bundle: Bundle, eligible: Indices, speed: float) -> None:
+    def __init__(self, bundle: Bundle, eligible: Indices, speed: float, narrowness: float = 1.0) -> None:
         self._least_scale = math.log(speed / _LIGHT)
         self._site, self._eligible = bundle.site, eligible
         (self._information, self._vector), self._samples = bundle.likelihood(), bundle.samples
+        self._mimicry = _MIMICRY * min(narrowness, 2.0) * self._samples
         self._nuisance = bundle.sigmas(Priors())
         self._noise, self._lasting = bundle.sizes()
 
@@ -173,7 +175,7 @@ class Evidence:
 
     def _price(self, part: Part, sigma: float | Floats) -> Floats:
         unusual = np.log(sigma / self._least(part)) * (part not in (CONSTANTS, LAYOUT))
-        mimicry, count = _MIMICRY * self._samples * (part.kind == "position"), len(self._eligible)
+        mimicry, count = self._mimicry * (part.kind == "position"), len(self._eligible)
         return _PRICE + unusual + (mimicry if part.beacon < 0 else math.log(count) + 2 * mimicry / count)
 
     def _score(self, model: Model) -> float:

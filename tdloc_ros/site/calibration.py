@@ -1,7 +1,8 @@
 """Calibrate a site from one drive, with no ground truth."""
 
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
+from functools import partial
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from tdloc_ros.site.calibration_result import Calibration, Residuals
 
 _ROUGH_LENGTH, _ROUGH_SHARE = 0.2, 0.03  # the σ of a rough site: metres, or this share of a range if that is more
 _GROSS = 1.5, 2.0  # times smaller residuals, of all beacons or of one, show a fault and not just more freedom
-_WIDE = 0.3  # rad RMS, of the directions from a beacon to the drive, from which on that holds
+_WIDE = 0.3  # rad RMS, of the directions from a beacon to the drive, under which the view is narrow
 _ERRATIC = 10.0  # times the typical beacon's residuals; what is fitted to such ranges means nothing
 _MOST_SCALE = 0.25  # share; no weather or clock is that far off, so the fit has mimicked another fault
 _SPARE_BEACONS = 3  # beyond those that a position needs; with fewer, much of a lasting error leaves no residual
@@ -54,17 +55,17 @@ def calibrate(
         settings = settings.changed(lasting_sigma=0.0)
     before = adjust(recording, start.track, beacons, settings, Priors(), quick=True).residual
 
-    bundle = _first_fit(recording, start, settings, heard, usual_range)
-    eligible = np.searchsorted(bundle.site.heard, heard)
-    speed = 2 * recording.to_range
-    model, evidence = _fit_best_model(bundle, eligible, speed)
+    narrowness = max(_WIDE / view_angle(recording, start.track, start.table), 1.0)
+    bundle = _first_fit(recording, start, settings, heard, usual_range, narrowness)
+    weigh = partial(Evidence, bundle, np.searchsorted(bundle.site.heard, heard), 2 * recording.to_range, narrowness)
+    model, evidence = _fit_best_model(bundle, weigh)
     fit = bundle.result()
 
     shifts = fit.beacons.positions - start.table.positions
     moved = [bundle.site.heard[part.beacon] for part in model if part.kind == "position" and part != LAYOUT]
     rough = model.get(LAYOUT, 0.0) > fit.sizes.noise
     if LAYOUT in model and not move_beacons:  # the table's errors stay, so they count among the lasting ones
-        model, evidence = _fit_best_model(bundle, eligible, speed, {"position"})
+        model, evidence = _fit_best_model(bundle, weigh, {"position"})
         fit = bundle.result()
     if abs(fit.scale) > _MOST_SCALE:
         raise InputError(
@@ -107,7 +108,9 @@ def _unanswered(findings: Iterable[Finding], mended: set[str]) -> list[str]:
     return [each.message for each in left if each.cause != "suspect" or not mended.issuperset(each.beacons)]
 
 
-def _first_fit(recording: Recording, start: Start, settings: Settings, heard: Indices, usual_range: float) -> Bundle:
+def _first_fit(
+    recording: Recording, start: Start, settings: Settings, heard: Indices, usual_range: float, narrowness: float
+) -> Bundle:
     """The fit from which models are first compared.
 
     With everything free, no fault of the site passes for a lasting error. But where the drive determines little, such a
@@ -124,7 +127,7 @@ def _first_fit(recording: Recording, start: Start, settings: Settings, heard: In
 
     bundle = Bundle(recording, start.track, start.table, settings)
     left, least = fit(plain), fit(free)
-    overall, own = np.multiply(_GROSS, max(_WIDE / view_angle(recording, start.track, start.table), 1.0))
+    overall, own = np.multiply(_GROSS, narrowness)
     each = left.spread[heard] > own * np.fmax(least.spread[heard], least.overall)
     if left.overall < overall * least.overall and not each.any():
         bundle = Bundle(recording, start.track, start.table, settings)
@@ -133,12 +136,12 @@ def _first_fit(recording: Recording, start: Start, settings: Settings, heard: In
 
 
 def _fit_best_model(
-    bundle: Bundle, eligible: Indices, speed: float, barred: Collection[str] = ()
+    bundle: Bundle, weigh: Callable[[], Evidence], barred: Collection[str] = ()
 ) -> tuple[Model, Evidence]:
     """Choose a model and fit it, until the fit, which also learns the errors' sizes anew, bears the choice out."""
     model = None
     for _ in range(_MOST_ROUNDS):
-        evidence = Evidence(bundle, eligible, speed)
+        evidence = weigh()
         chosen = evidence.choose(barred)
         if model is not None and chosen.keys() == model.keys():
             return model, evidence
@@ -146,7 +149,7 @@ def _fit_best_model(
         priors = evidence.priors(model)
         del evidence  # a large site's is large
         bundle.settle(priors)
-    return chosen, Evidence(bundle, eligible, speed)
+    return chosen, weigh()
 
 
 def _uncertainties(bundle: Bundle, evidence: Evidence, model: Model, fit: Adjustment) -> tuple[Floats, Floats, float]:
