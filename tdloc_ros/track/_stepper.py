@@ -177,7 +177,8 @@ class Stepper:
         for process in processes:
             process.predict(step, bank.models)
         errors = errors._replace(decay=errors.decay + self.error_model.predict(step, errors))
-        belief = (belief.mixed(bank.switching.within(seconds)) if bank.switching else belief).moved(step)
+        belief = belief.mixed(bank.switching.within(seconds)) if bank.switching else belief
+        belief = belief.moved(step, layout[SCALE].stop)
         if isinstance(rolling, wheels.Rolling) and rolling.measures:
             belief = rolling.correct(belief)
         track = Track(stamp_ns, track.heard_ns, belief, errors, track.given_speed, body, track.slip, track.trail)

@@ -64,10 +64,14 @@ class Belief(NamedTuple):
         mixed += shares.dot(covariances.reshape(len(weights), -1)).reshape(mixed.shape)
         return Belief(layout, predicted, mixed_means, mixed)
 
-    def moved(self, step: Transition) -> "Belief":
-        """The Kalman prediction."""
+    def moved(self, step: Transition, coupled: int) -> "Belief":
+        """The Kalman prediction. Past the first `coupled` states the matrix is diagonal, and alike in all models."""
+        matrix, kept = step.matrix[:, :coupled, :coupled], step.matrix[0].diagonal().copy()
+        kept[:coupled] = 1.0
         means = (step.matrix @ self.means[:, :, None])[:, :, 0] + step.shift
-        covariances = step.matrix @ self.covariances @ step.matrix.transpose(0, 2, 1).copy()
+        covariances = self.covariances * (kept[:, None] * kept)
+        covariances[:, :coupled] = matrix @ covariances[:, :coupled]
+        covariances[:, :, :coupled] = covariances[:, :, :coupled] @ matrix.transpose(0, 2, 1)
         covariances += step.noise
         return Belief(self.layout, self.weights, means, covariances)
 

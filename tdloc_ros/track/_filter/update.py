@@ -3,6 +3,7 @@
 The first part works on M × M matrices alone, so it is cheap to repeat with other measurements left out.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,8 @@ from tdloc_ros.model.arrays import Floats, Mask
 from tdloc_ros.track._filter.belief import Belief
 
 _LEAST_WEIGHT = 1e-30  # no model is ruled out for good
+_VAGUE = math.log(1e3)  # a prior's variance over a measurement's, from which the plain update would lose digits
+_UPPER, _OVERWRITE = 0, 1
 
 
 class Innovation(NamedTuple):
@@ -51,9 +54,9 @@ def solve(innovation: Innovation, used: Mask) -> Solution:
     if used.shape[1] == 1:
         roots **= -0.5
     else:
-        for root in roots:  # in place: transposed, each is in Fortran's order
-            dpotrf(root.T, overwrite_a=True)
-            dtrtri(root.T, overwrite_c=True)
+        for root in roots.transpose(0, 2, 1):  # in Fortran's order, so LAPACK works in place; keywords are slow
+            dpotrf(root, _UPPER, True, _OVERWRITE)
+            dtrtri(root, _UPPER, False, _OVERWRITE)
     log_det = -np.log(diagonal * diagonal)
     roots *= scale[:, None]
     precision = roots.transpose(0, 2, 1) @ roots
@@ -65,7 +68,7 @@ def reweighted(weights: Floats, costs: Floats) -> tuple[Floats, float]:
     least = min(costs.tolist())
     chances = weights * np.exp(0.5 * (least - costs)) + _LEAST_WEIGHT
     total = sum(chances.tolist())
-    return chances / total, float(np.log(total)) - least / 2
+    return chances / total, math.log(total) - least / 2
 
 
 def gain_of(innovation: Innovation, solution: Solution) -> Floats:
@@ -83,9 +86,9 @@ def apply(prior: Belief, innovation: Innovation, solution: Solution, weights: Fl
         gain[:, :, -held:] = 0.0
     means = prior.means + (innovation.values[:, None] @ gain)[:, 0]
     shrunk = prior.covariances - gain.transpose(0, 2, 1) @ innovation.cross
-    shrunk -= (innovation.jacobian @ shrunk.transpose(0, 2, 1) - gain * innovation.variances[:, :, None]).transpose(
-        0, 2, 1
-    ) @ gain
+    if held or solution.log_det.max() > _VAGUE:
+        excess = innovation.jacobian @ shrunk.transpose(0, 2, 1) - gain * innovation.variances[:, :, None]
+        shrunk -= excess.transpose(0, 2, 1) @ gain
     covariances = shrunk + shrunk.transpose(0, 2, 1)
     covariances *= 0.5
     return Belief(prior.layout, weights, means, covariances)

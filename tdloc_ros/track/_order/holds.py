@@ -4,7 +4,6 @@ Both draw a staircase. Coarse ranges change by the same step again and again, wh
 """
 
 import math
-from typing import NamedTuple
 
 from tdloc_ros.track._sensors.roughness import Link
 
@@ -14,14 +13,9 @@ _VOTES = 8.0  # that the verdict is averaged over, which is about one from each 
 _UNDECIDED = 0.5
 _REGULAR = 0.85  # of the changes; by chance, at most a third come after a whole number of rounds
 
-
-class _Stair(NamedTuple):
-    """One link's latest value."""
-
-    delay: float  # s
-    rise: float  # s, its distance from the value before; infinite for the first
-    age: int  # echoes that have repeated it
-    age_before: int  # and the value before
+# A link's latest delay, its distance from the value before, and how many echoes have repeated each of the two.
+_Stair = tuple[float, float, int, int]
+_UNHEARD = math.inf, math.inf, 0, 0
 
 
 class Holds:
@@ -51,20 +45,21 @@ class Holds:
         """Take a ping in. Returns how often each delay has now been repeated."""
         ages = []
         for link, delay in zip(links, delays, strict=True):
-            last, rise, age, age_before = self._stairs.get(link) or (math.inf, math.inf, 0, 0)
+            last, rise, age, age_before = self._stairs.get(link, _UNHEARD)
             if delay == last:
                 if age_before and not age and rise > _TALL * self.step:
                     self._holding += (1 - self._holding) / _VOTES
-                stair = _Stair(delay, rise, age + 1, age_before)
+                age += 1
             else:
-                stair = _Stair(delay, abs(delay - last), 0, age)
-                self.step = min(self.step, stair.rise)
+                rise_before, rise = rise, abs(delay - last)
+                self.step = min(self.step, rise)
                 if (age or self._rounds > _UNDECIDED) and len(links) > 2:
                     self._rounds += (((age + 1) % len(links) == 0) - self._rounds) / _VOTES
-                if abs(stair.rise - rise) < _EQUAL * stair.rise < _EQUAL * _TALL * self.step:
+                if rise < _TALL * self.step and abs(rise - rise_before) < _EQUAL * rise:
                     self._holding -= self._holding / _VOTES
-            self._stairs[link] = stair
-            ages.append(stair.age)
+                age_before, age = age, 0
+            self._stairs[link] = delay, rise, age, age_before
+            ages.append(age)
         return ages
 
     def explains(self, ages: list[int]) -> list[bool]:

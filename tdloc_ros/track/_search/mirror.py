@@ -87,7 +87,7 @@ def _image(hypothesis: Hypothesis, mirror: Mirror) -> Hypothesis:
         step.matrix[:, layout[HEADING], layout[HEADING]] = reflection[:2, :2]
         if TURN_RATE in layout:
             step.matrix[:, layout[TURN_RATE], layout[TURN_RATE]] = -1.0
-    track = hypothesis.track._replace(belief=belief.moved(step))
+    track = hypothesis.track._replace(belief=belief.moved(step, layout.size))
     if track.trail:
         mean = track.trail.mean.copy()
         mean[:9] = step.matrix[0, :9, :9].dot(mean[:9]) + step.shift[0, :9]

@@ -137,7 +137,7 @@ def _predict(
     if before:
         about[ours], seconds = before.about[theirs], (node.step.stamp_ns - before.step.stamp_ns) / NANOSECONDS
 
-    step = Transition.blank(layout, seconds, about[None], 1)
+    step, core = Transition.blank(layout, seconds, about[None], 1), layout[SCALE].stop
     for process in node.step.processes or (stepper.free,) * bool(seconds):
         process.predict(step, node.models)
     stepper.error_model.predict(step, errors)
@@ -151,7 +151,7 @@ def _predict(
         by_scale = (step.matrix[0, :9].dot(about) + step.shift[0, :9] - node.about[:9]) / (1 + about[scale])
         step.matrix[0, :9, scale] += by_scale
         step.shift[0, :9] -= by_scale * about[scale]
-    moved, vague = belief.moved(step), stepper.vague_motion(node.about[POSITION], layout)
+    moved, vague = belief.moved(step, core), stepper.vague_motion(node.about[POSITION], layout)
 
     gap, variances = moved.means[0, POSITION] - node.about[POSITION], moved.covariances[0].diagonal()[POSITION]
     jumps = (gap * gap > _ELSEWHERE * (variances + errors.variances[1:].sum() + stepper.error_model.stated**2)).any()
@@ -162,7 +162,7 @@ def _predict(
         if HEADING in layout and not node.step.heading:
             step.gains[0, _forget(step, HEADING)] = HEADING.prior
         step.shift[0, POSITION] = node.about[POSITION]
-        return belief.moved(step), step._replace(noise=0 * step.noise), step.gains[0] + fresh
+        return belief.moved(step, core), step._replace(noise=0 * step.noise), step.gains[0] + fresh
     return moved, step, step.gains[0] + fresh
 
 
