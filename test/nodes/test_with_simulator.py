@@ -52,7 +52,7 @@ def links(tf, parent, child):
 def test_the_twist_turned_by_the_orientation_is_the_true_velocity(ros, hall_file, odometry_rate):
     odometry, truth = ros.listen("odometry", Odometry), ros.listen("ground_truth", Odometry)
     ros.start("localizer", beacons_file=hall_file)
-    ros.start("simulator", trajectory="circle", odometry_rate=odometry_rate)
+    ros.start("simulator", trajectory="circle", ping_rate=20, odometry_rate=odometry_rate)
     estimates = [estimate for estimate, _ in ros.pairs(odometry, truth, 60)]
 
     # The reference comes from the true positions alone, so it shares no convention with the twist.
@@ -98,7 +98,7 @@ def test_two_namespaced_cars_do_not_mix(ros, hall_file):
     for name, trajectory in {"red": "circle", "blue": "line"}.items():
         heard[name] = ros.listen(f"{name}/odometry", Odometry), ros.listen(f"{name}/ground_truth", Odometry)
         car = {"namespace": name, "odom_frame": f"{name}/odom", "base_frame": f"{name}/base_link"}
-        ros.start("simulator", trajectory=trajectory, odometry_rate=20, **car)
+        ros.start("simulator", trajectory=trajectory, ping_rate=20, odometry_rate=20, **car)
         ros.start("localizer", beacons_file=hall_file, **car)
     matched = {name: ros.pairs(*topics, 30) for name, topics in heard.items()}
 
@@ -113,14 +113,14 @@ def test_two_namespaced_cars_do_not_mix(ros, hall_file):
 
 def test_the_localizer_recovers_after_the_simulator_is_killed_and_restarted(start_car, ros):
     truth, car = ros.listen("ground_truth", Odometry), start_car()
-    simulator = ros.start("simulator", trajectory="circle")
+    simulator = ros.start("simulator", trajectory="circle", ping_rate=25)
     ros.wait(lambda: len(car.odometry) >= 20)
     simulator.kill()
     silent = car.report(lambda track: track["state"] == "lost" and "no ping" in track["message"])
     assert silent["track"]["level"] == 2
 
     del car.odometry[:], car.tf[:]
-    ros.start("simulator", trajectory="line", seed=1)
+    ros.start("simulator", trajectory="line", ping_rate=25, seed=1)
     after = errors(ros.pairs(car.odometry, truth, 30))
     assert max(after) < 0.2 and np.median(after) < 0.03
     ros.wait(lambda: links(car.tf, "map", "odom"))
