@@ -49,7 +49,7 @@ def judge_imu_lag(path: Path, imu: Sequence[Imu], settings: Settings, held: Find
     if not max(_SURE * sigma, LEAST_LAG) < abs(lag) < 0.9 * _REACH:
         return held if sigma > LEAST_LAG / 2 else None
     before = fit(np.append(_PRIORS[:-1], 1e-9))[2]
-    noise = math.sqrt(6) * path.jitter / np.median(np.diff(when, axis=0)) ** 2  # of a second difference
+    noise = math.sqrt(6) * path.jitter / float(np.median(np.diff(when, axis=0))) ** 2  # of a second difference
     if after > min(0.9 * before, _NOISY * noise + _UNEXPLAINED * math.sqrt(force.var(axis=0).sum())):
         return held
     evidence = f"their accelerations differ by {before:.2g} m/s², and by {after:.2g} m/s² with that put right"
