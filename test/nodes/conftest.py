@@ -4,6 +4,7 @@ import os
 import time
 import uuid
 from contextlib import ExitStack
+from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
@@ -40,8 +41,9 @@ SCRIPTS = Path(__file__).parents[2] / "scripts"
 PATIENCE = 90.0  # s; only a failing test waits this long
 
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each of over a hundred nodes would compile the package anew
-for variable in ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE"):  # the second from Kilted on
-    os.environ[variable] = str(Path(__file__).with_name("fastdds.xml"))
+if rclpy:  # Kilted, with rclpy 9, renamed the variable and warns of the old name
+    vendor = "FASTDDS" if int(version("rclpy").split(".")[0]) >= 9 else "FASTRTPS"
+    os.environ[f"{vendor}_DEFAULT_PROFILES_FILE"] = str(Path(__file__).with_name("fastdds.xml"))
 
 
 class Ros:
