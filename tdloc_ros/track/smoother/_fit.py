@@ -44,7 +44,7 @@ def fit(steps: list[Step], stepper: Stepper, errors: RangeErrors) -> list[Node]:
             _retune_starts(nodes, stepper)
             errors = _resized(errors, evidence, stepper)
         if number == _PASSES - 2 and stepper.error_model.radio:
-            errors.variances[SCALE_KIND] = _scale_prior(nodes[-1], errors.variances[SCALE_KIND])
+            errors.variances[SCALE_KIND] = _scale_prior(nodes[-1], errors.variances[SCALE_KIND], stepper)
     return nodes
 
 
@@ -78,9 +78,8 @@ def _retune_motion(nodes: list[Node], evidence: list[Smoothed], stepper: Stepper
     """MacKay's update of each step's process noise, from the disturbances of the steps around it."""
     seconds = (nodes[-1].step.stamp_ns - nodes[0].step.stamp_ns) / NANOSECONDS
     width = min(max(_WINDOW * time_unit(stepper.settings) * len(nodes) / max(seconds, 1e-9), 3.0), 1000.0)  # steps
-    sums = gaussian_filter1d(np.array([(*each.motion, *each.turning) for each in evidence]), width, axis=0) * (
-        2.5 * width
-    )
+    disturbances = np.array([(*each.motion, *each.turning) for each in evidence])
+    sums = gaussian_filter1d(disturbances, width, axis=0) * (math.sqrt(math.tau) * width)
     for node, (motion, turning) in zip(nodes, _ratio(sums[:, ::2], sums[:, 1::2]), strict=True):
         bank, (own_motion, own_turning, path, memory) = node.step.models, node.models
         node.models = Models(
@@ -112,16 +111,19 @@ def _resized(errors: RangeErrors, evidence: list[Smoothed], stepper: Stepper) ->
     return RangeErrors(variances, Noise(max(level, LEAST_LEVEL)), errors.roughness)
 
 
-def _scale_prior(node: Node, prior: float) -> float:
+def _scale_prior(node: Node, prior: float, stepper: Stepper) -> float:
     """A radio's scale keeps a wide prior only if the whole drive shows that it needs one.
 
     It trades against the offset and the position, so errors that return with each lap could stretch the track.
+    An IMU makes such errors look surer still, so then the tracker must have found the scale without it.
     """
     assert node.covariance is not None
     row = node.step.layout[SCALE].start
     resolved = 1 - node.covariance[row, row] / prior if prior else 0.0
     if resolved < _UNSEEN:
         return prior
+    if node.step.body.frame is not None and prior <= stepper.error_model.guesses[SCALE_KIND]:
+        return min(prior, _CLOCK_SCALE**2)
     square, variance = (node.about[row] / resolved) ** 2, node.covariance[row, row] / resolved  # by the data alone
     return float(min(prior, max(square - _SIGNIFICANT * variance, _CLOCK_SCALE**2)))
 
