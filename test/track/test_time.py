@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import pytest
 
-from tdloc_ros.model.inputs import Ping
+from tdloc_ros.model.inputs import Imu, Ping
 from tdloc_ros.model.update import TrackState
 
 SECOND = 10**9
@@ -15,7 +15,7 @@ TRACKING_OR_NOT = pytest.mark.parametrize("tracking", [True, False])
 
 def feed(localizer, inputs):
     """As a node does: each input at once."""
-    answers = [localizer.add_ping(x) if isinstance(x, Ping) else localizer.add_odometry(x) for x in inputs]
+    answers = [localizer.add_ping(x) if isinstance(x, Ping) else localizer.add(x) for x in inputs]
     return [answer for answer, item in zip(answers, inputs, strict=True) if isinstance(item, Ping)]
 
 
@@ -57,6 +57,12 @@ def test_repeats_count_once(simulate, assert_same, tracking):
     assert causes(updates) == ["repeat"] * 20
     assert not any(update.estimate or update.fix for update in updates[1::2])
     assert_same(updates[::2], drive.run(tracking=tracking))
+
+
+def test_imu_readings_that_are_sent_again_do_not_hasten_its_start(simulate, assert_same):
+    drive = simulate(2, imu_rate=100)
+    again = [item for item in drive.inputs[:8] if isinstance(item, Imu)]
+    assert_same(feed(drive.localizer(), [*drive.inputs[:8], *again, *again, *drive.inputs[8:]]), drive.run())
 
 
 def test_one_ping_may_come_as_several_messages(simulate):

@@ -10,7 +10,7 @@ _AXES = "ax", "ay", "az", "wx", "wy", "wz"
 _LARGEST = 1e5  # in any unit that a driver might use
 _FULL_SCALE = 40 * GRAVITY, math.radians(4000)  # of the widest ranges that vehicles' IMUs have
 _MEMORY, _LONG_MEMORY = 1.0, 10.0  # s, of the running means
-_WARM_UP = 0.2  # s before the means count, in which readings are held back
+_WARM_UP_NS = NANOSECONDS // 5  # before the means count, in which readings are held back
 _OFF_GRAVITY = 0.25  # share by which the mean force may differ, if an axis that carries it has never changed
 _UPRIGHT = 0.4  # the cosine of the steepest tilt that a vehicle holds for a second
 _FASTEST_TURN = 6.0  # rad/s, likewise
@@ -22,7 +22,7 @@ _RESTLESS = 3  # steps by which an axis must usually change, for a value that it
 _STUCK = 0.2, 100  # s and steps, likewise away from the extreme; no sensor renews its value less often
 _CHANGE_GAIN = 0.05  # so that the usual change is that of the last 20
 _FROZEN = 0.5  # s with no change on any axis
-_LONGEST_GAP = 0.05  # s that one reading counts for
+_LONGEST_GAP_NS = NANOSECONDS // 20  # that one reading counts for
 _BROKEN = Problem("bad imu", "dropped an IMU reading that is not six finite numbers of a possible size")
 
 
@@ -56,7 +56,8 @@ class ImuChecks:
     def __init__(self) -> None:
         self.last_ns: int | None = None  # the later of the last two stamps, since one may be wild
         self._previous_ns: int | None = None
-        self._count, self._seconds, self._sound = 0, 0.0, False  # since the means were started
+        self._count, self._elapsed_ns, self._sound = 0, 0, False  # since the means were started
+        self._started_ns = 0
         self._force, self._up, self._rate, self._briskest = 0.0, 0.0, 0.0, 0.0  # running means, and the rate's peak
         self._tumble = 0j  # a longer mean of the rates about x and y
         self._axes = [_Axis() for _ in _AXES]
@@ -71,12 +72,15 @@ class ImuChecks:
             reading = (*rotation.dot(raw[:3]).tolist(), *rotation.dot(raw[3:]).tolist())
         previous_ns = imu.stamp_ns if self._previous_ns is None else self._previous_ns
         self.last_ns, self._previous_ns = max(imu.stamp_ns, previous_ns), imu.stamp_ns
-        seconds = min(abs(imu.stamp_ns - previous_ns) / NANOSECONDS, _LONGEST_GAP)
-        self._count, self._seconds = self._count + 1, self._seconds + seconds
+        gap_ns = min(abs(imu.stamp_ns - previous_ns), _LONGEST_GAP_NS)
+        if not self._count:
+            self._started_ns = imu.stamp_ns
+        self._count, self._elapsed_ns, seconds = self._count + 1, self._elapsed_ns + gap_ns, gap_ns / NANOSECONDS
         stuck, unphysical = self._stuck(raw, seconds), self._unphysical(reading, seconds)
         if unphysical and self._sound:  # the means still have the sound readings in them, and would name a wrong cause
-            self._count, self._seconds = 0, 0.0
-        warm, fault = self._seconds > _WARM_UP, stuck or unphysical
+            self._count, self._elapsed_ns = 0, 0
+        age_ns = min(self._elapsed_ns, abs(imu.stamp_ns - self._started_ns))  # repeats do not hasten it
+        warm, fault = age_ns >= _WARM_UP_NS, stuck or unphysical
         self._sound = warm and not unphysical
         if not warm:
             return None, []
