@@ -16,7 +16,7 @@ from launch_ros.actions import Node
 from tdloc_ros.files.beacons import read_beacons
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.nodes._bridge_launch import bridge_parameters
-from tdloc_ros.nodes._launch import full_name, localizer_parameters, record_command, remappings, switch
+from tdloc_ros.nodes._launch import full_name, localizer_parameters, record_command, recorder_queues, remappings, switch
 from tdloc_ros.nodes._rviz import fitted_layout
 from tdloc_ros.nodes.settings import NodeSettings
 
@@ -74,6 +74,7 @@ def start(context: LaunchContext) -> list[Action]:
         )
         actions.append(bridge)
     if command := record_command(arguments, use_sim_time, SHARE / "config" / "record.yaml"):
+        command += recorder_queues(arguments, Path(launch_config.log_dir))
         actions.append(ExecuteProcess(cmd=command, name="recorder", output="screen"))
     if switch(arguments, "rviz"):
         actions.insert(0, rviz(namespace, parameters, beacons))  # first: nothing else starts if it is not installed

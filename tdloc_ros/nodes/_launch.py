@@ -8,6 +8,8 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
+import yaml
+
 from tdloc_ros.files._ranges import RangeSettings
 from tdloc_ros.files.params import read_params
 from tdloc_ros.model.declare import Declared, Spec
@@ -24,6 +26,7 @@ _RECORDED = [
     *("time_delays", "initialpose", "beacon_positions", "/tf_static"),
     *("odometry", "odometry/fix", "ground_truth", "/tf", "/diagnostics"),
 ]
+_RECORDER_QOS = {"history": "keep_last", "depth": 2000, "reliability": "best_effort", "durability": "volatile"}
 _SHARED_WITH_SIMULATOR = ("beacons_file", "map_frame", "odom_frame", "base_frame", "use_sim_time")
 
 
@@ -84,6 +87,17 @@ def record_command(arguments: Arguments, use_sim_time: bool, storage_config: Pat
             raise InputError(f"record: {target} exists already; name a new folder")
         command += ["--output", str(_absolute(target))]
     return command + ["--use-sim-time"] * use_sim_time
+
+
+def recorder_queues(arguments: Arguments, folder: Path) -> list[str]:
+    """More words for that command, which name a file written in the folder.
+
+    rosbag2 queues ten messages, or 50 ms of an IMU, and drops the rest without a word. Best effort suits any driver.
+    """
+    topics = [*(topic for _, topic in remappings(arguments)), full_name(arguments, "time_delays")]
+    path = folder / f"recorder{full_name(arguments).replace('/', '_')}.yaml"
+    path.write_text(yaml.safe_dump({topic: dict(_RECORDER_QOS) for topic in topics}), encoding="utf-8")
+    return ["--qos-profile-overrides-path", str(path)]
 
 
 def player_parameters(arguments: Arguments) -> dict[str, object]:

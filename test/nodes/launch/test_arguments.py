@@ -15,6 +15,7 @@ from tdloc_ros.nodes._launch import (
     localizer_parameters,
     player_parameters,
     record_command,
+    recorder_queues,
     replay_ends_the_launch,
     simulator_parameters,
 )
@@ -139,3 +140,11 @@ def test_the_end_of_a_bag_leaves_rviz_open_and_a_failed_player_fails_the_launch(
 def test_a_bad_argument_is_named(function, arguments, words):
     with pytest.raises(InputError, match=words):
         function(arguments)
+
+
+def test_the_recorder_gets_deep_queues_that_suit_any_driver_on_the_vehicles_own_topics(tmp_path):
+    flag, path = recorder_queues({"namespace": "car2", "imu": "/sensors/imu", "wheel_odom": "odom"}, tmp_path)
+    profiles = yaml.safe_load(Path(path).read_text())
+    assert flag == "--qos-profile-overrides-path"
+    assert profiles.keys() == {"/sensors/imu", "/car2/odom", "/car2/time_delays"}
+    assert all(each["depth"] >= 1000 and each["reliability"] == "best_effort" for each in profiles.values())
