@@ -31,6 +31,19 @@ def test_links_lead_somewhere():
     assert [(page.name, target) for page, target in links if not (page.parent / target).exists()] == []
 
 
+def test_links_to_sections_name_a_heading():
+    def anchors(page):
+        headings = re.findall(r"^#+ (.+)", read(page), re.MULTILINE)
+        return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+    pattern = r"\]\((?!https?:)([^)#]*)#([^)]+)"
+    links = [
+        (page.parent / (name or page.name), part) for page in PAGES for name, part in re.findall(pattern, read(page))
+    ]
+    assert links
+    assert [(page.name, part) for page, part in links if part not in anchors(page)] == []
+
+
 def test_the_launch_arguments_in_the_manual_exist():
     declared = set(re.findall(r'\("(\w+)", ', "".join(map(read, ROOT.glob("launch/*.launch.py")))))
     commands = [line for page in PAGES for line in re.findall(r"\w+\.launch\.py [^`\n]*", read(page))]
