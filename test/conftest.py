@@ -1,6 +1,7 @@
 """Keeps the tests' ROS traffic to themselves, and adds `--require-ros`."""
 
 import importlib
+import logging
 import os
 import re
 
@@ -13,6 +14,9 @@ if os.environ.get("ROS_DISTRO") == "humble":
     os.environ["ROS_LOCALHOST_ONLY"] = "1"
 os.environ["ROS_DOMAIN_ID"] = str(1 + os.getpid() % 100)
 os.environ["ROS_PYTHON_CHECK_FIELDS"] = "1"  # Humble always checks the types of a message's fields
+
+# A ROS install's launch_pytest plugin has imported launch, whose loggers pass nothing on, and so nothing to caplog.
+logging.setLoggerClass(logging.Logger)
 
 # What a ROS install may lack. Any other reason to skip a test that needs ROS would hide a broken build.
 OPTIONAL = re.compile(r"launch_pytest|rosbags|rosbag2")

@@ -83,13 +83,13 @@ from tdloc_ros.nodes.run import run_node
 
 take, numbers = LocalizerNode._on_ping, itertools.count()
 
-def lose_the_sixth(node, ping):
-    if next(numbers) != 5:
+def lose_the_third(node, ping):
+    if next(numbers) != 2:
         return take(node, ping)
     node._inbox._taken -= 1
     time.sleep(1.1)
 
-LocalizerNode._on_ping = lose_the_sixth
+LocalizerNode._on_ping = lose_the_third
 run_node("localizer")
 """
 
