@@ -53,10 +53,11 @@ def draw_plan(path: Path | str, coverage: Coverage) -> None:
     heading = "\n".join(textwrap.fill(line, _LINE) for line in (_conditions(coverage), _ping_rate(coverage)))
     with new_figure(_WIDTH, 2 * map_height + bars_height + 5.1) as figure:
         figure.suptitle(f"Position error of one ping\n{heading}\n", x=0.01, ha="left", size=10, linespacing=1.4)
-        upper, lower = figure.subfigures(2, height_ratios=[2 * map_height + 3.0, bars_height + 0.9])
-        *panels, scale, key = upper.subplots(4, height_ratios=[map_height, map_height, 0.13, 0.2])
+        upper, lower = figure.add_gridspec(2, height_ratios=[2 * map_height + 3.0, bars_height + 0.9])
+        rows = upper.subgridspec(4, 1, height_ratios=[map_height, map_height, 0.13, 0.2], hspace=0.06)
+        *panels, scale, key = rows.subplots()
         _draw_maps(panels, scale, key, coverage)
-        _draw_losses(lower.subplots(1, 2, sharey=True), coverage)
+        _draw_losses(lower.subgridspec(1, 2).subplots(sharey=True), coverage)
         with atomic_output(path) as temporary:
             figure.savefig(temporary, dpi=200)
 
