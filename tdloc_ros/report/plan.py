@@ -93,7 +93,7 @@ def _draw_maps(panels: Any, scale: Any, key: Any, coverage: Coverage) -> None:
         axes.set_aspect("equal")
         axes.grid(False)
         axes.use_sticky_edges = False
-        axes.margins(0.04, max(0.07, 0.025 * np.ptp(coverage.x) / np.ptp(coverage.y)))  # room for the labels
+        axes.margins(0.04, max(0.07, 0.045 * np.ptp(coverage.x) / np.ptp(coverage.y)))  # room for the labels
         axes.set_title(title, pad=20)
         axes.annotate(_summary(accuracy), (0, 1), (0, 5), "axes fraction", "offset points", color=MUTED, size=8.5)
     panels[0].set_xlabel("")
