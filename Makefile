@@ -22,9 +22,15 @@ setup:
 demo:
 	@$(python) -m tdloc_ros.nodes.demo
 
+# The node tests run real processes in real time, so they get the machine to themselves.
 test:
 	@scripts/setup test,reference
+ifdef TESTS
 	$(python) -m pytest --require-ros $(TESTS)
+else
+	OPENBLAS_NUM_THREADS=1 $(python) -m pytest --require-ros --ignore test/nodes -n auto --maxprocesses 4 --dist loadfile
+	$(python) -m pytest --require-ros test/nodes
+endif
 
 lint:
 	@scripts/setup lint

@@ -96,12 +96,13 @@ def test_no_escape_code_in_an_id_reaches_the_terminal(tdloc):
     ("output", "named"),
     [("tables --format csv", "tables/delays.csv: "), ("a.mcap", "copy of a.mcap"), ("a.db3", "copy of a.db3")],
 )
-def test_a_lack_of_room_names_the_file_that_met_it(simulated, tdloc_process, output, named):
+def test_a_lack_of_room_names_the_file_that_met_it(simulated, tdloc_process, monkeypatch, output, named):
     def limit_file_size():
         signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
         resource.setrlimit(resource.RLIMIT_FSIZE, (11_000, 11_000))  # only the delays are longer
 
     pytest.importorskip("rosbags")
+    monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")  # or the limit would leave cut-off .pyc files for later imports
     command = [*tdloc_process, "convert", "run", "--no-odometry", "-o", *output.split()]
     done = subprocess.run(command, capture_output=True, text=True, preexec_fn=limit_file_size)
     assert (done.returncode, done.stderr.count("\n"), named in done.stderr) == (1, 1, True), done.stderr
