@@ -30,8 +30,7 @@ def describe(result: Calibration, beacons: Beacons, settings: Settings) -> str:
         f"lasting_sigma      {settings.lasting_sigma:.3g} -> {result.settings.lasting_sigma:.3g} m",
         f"residuals          {result.before.overall:.4f} -> {result.after.overall:.4f} m of range (robust RMS)",
         *_left_alone(result, beacons),
-        *[f"left out           {result.obstructed:.0%} of the echoes, which read long for a while, as through a wall"]
-        * (result.obstructed >= _OBSTRUCTED),
+        *_left_out(result),
         "",
         *_table(result, beacons, settings),
         "",
@@ -66,6 +65,12 @@ def _left_alone(result: Calibration, beacons: Beacons) -> list[str]:
     if not (result.position_sigma.any() or result.moved or result.rough or result.swapped):
         kept.append("the positions")
     return [f"left alone         {listed(kept)}: this drive shows no error in them beyond doubt"] if kept else []
+
+
+def _left_out(result: Calibration) -> list[str]:
+    if result.obstructed < _OBSTRUCTED:
+        return []
+    return [f"left out           {result.obstructed:.0%} of the echoes, which read long for a while, as through a wall"]
 
 
 def _table(result: Calibration, beacons: Beacons, settings: Settings) -> list[str]:

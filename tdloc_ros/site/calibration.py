@@ -45,7 +45,7 @@ def calibrate(
     inputs = list(inputs)
     recording = gather(inputs, beacons, settings)
     check_inputs(inputs, recording, beacons, settings)
-    well_heard(recording, settings)
+    well_heard(recording, settings)  # refuses too few beacons, before the time that tracking takes
     start = acquire(recording, beacons, settings, watch)
     usual_range = check_drive(recording, start.track, start.table)
     obstructed = find_obstructed(recording, start.track, start.table)

@@ -58,9 +58,9 @@ def headed(track: Track, yaw: float, variance: float) -> Track:
     belief = track.belief.arranged(layout, track.errors.prior)
     belief = belief.forgetting(HEADING, (math.cos(yaw), math.sin(yaw)), 0.0)
     across = np.array([-math.sin(yaw), math.cos(yaw)])
-    belief.covariances[:, layout[HEADING], layout[HEADING]] = variance * np.outer(across, across)
+    belief.covariances[:, layout[HEADING], layout[HEADING]] = spread = variance * np.outer(across, across)
     body, mean = track.body._replace(aligned=True), belief.weights.dot(belief.means)
-    given = mean[layout[HEADING]], variance * np.outer(across, across)
+    given = mean[layout[HEADING]], spread
     trail = track.trail and track.trail._replace(body=body, layout=layout, mean=mean, heading=given)
     return track._replace(belief=belief, body=body, trail=trail)
 

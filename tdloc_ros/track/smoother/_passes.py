@@ -153,10 +153,14 @@ def _predict(
         step.shift[0, :9] -= by_scale * about[scale]
     moved, vague = belief.moved(step, core), stepper.vague_motion(node.about[POSITION], layout)
 
-    gap, variances = moved.means[0, POSITION] - node.about[POSITION], moved.covariances[0].diagonal()[POSITION]
-    jumps = (gap * gap > _ELSEWHERE * (variances + errors.variances[1:].sum() + stepper.error_model.stated**2)).any()
-    forgotten = step.gains[0, VELOCITY.start] > vague[VELOCITY.start]  # the model knows no top speed, but a start does
-    if not before or (node.step.starts and (jumps or forgotten)) or variances[0] > _VAGUEST * vague[0]:
+    variances = moved.covariances[0].diagonal()[POSITION]
+    cut = not before or variances[0] > _VAGUEST * vague[0]
+    if node.step.starts and not cut:
+        gap = moved.means[0, POSITION] - node.about[POSITION]
+        spread = variances + errors.variances[1:].sum() + stepper.error_model.stated**2
+        forgotten = step.gains[0, VELOCITY.start] > vague[VELOCITY.start]  # only a start knows a top speed
+        cut = forgotten or (gap * gap > _ELSEWHERE * spread).any()
+    if cut:
         step.gains[0, _forget(step, MOTION)] = vague
         step.gains[0, VELOCITY] *= node.pace
         if HEADING in layout and not node.step.heading:
