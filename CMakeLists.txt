@@ -16,7 +16,7 @@ install(DIRECTORY ${PROJECT_NAME}/ DESTINATION ${python_dir}/${PROJECT_NAME} PAT
 install(PROGRAMS scripts/bridge scripts/localizer scripts/player scripts/simulator DESTINATION lib/${PROJECT_NAME})
 install(PROGRAMS scripts/tdloc DESTINATION bin)
 install(DIRECTORY config launch resource DESTINATION share/${PROJECT_NAME} PATTERN __pycache__ EXCLUDE)
-install(DIRECTORY ${PROJECT_NAME}/_devices/presets/ DESTINATION share/${PROJECT_NAME}/config/devices)  # to copy
+install(DIRECTORY ${PROJECT_NAME}/devices/presets/ DESTINATION share/${PROJECT_NAME}/config/devices)  # to copy
 
 if(BUILD_TESTING)
   find_package(ament_cmake_pytest REQUIRED)

@@ -15,7 +15,7 @@ from scipy.optimize import least_squares
 from benchmarks.scenes import Scene
 from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.fix_settings import FixSettings
-from tdloc_ros.solve._attempt import cost_threshold
+from tdloc_ros.solve.attempt import cost_threshold
 from tdloc_ros.solve.fix import solve_fix
 
 

@@ -29,8 +29,8 @@ from tdloc_ros.files.bag.decode import header_stamp
 from tdloc_ros.files.beacons import write_beacons
 from tdloc_ros.model.inputs import NANOSECONDS, Imu, Ping, WheelOdometry
 from tdloc_ros.msg import TimeDelayArray
-from tdloc_ros.nodes._messages import from_imu, from_ping, from_wheel_odometry
-from tdloc_ros.nodes._process import NodeProcess, keep_traffic_local, ros_arguments
+from tdloc_ros.nodes.messages import from_imu, from_ping, from_wheel_odometry
+from tdloc_ros.nodes.process import NodeProcess, keep_traffic_local, ros_arguments
 from tdloc_ros.sim.hall import paper_hall
 from tdloc_ros.sim.settings import SimSettings
 from tdloc_ros.sim.simulator import Simulator

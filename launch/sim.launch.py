@@ -16,7 +16,7 @@ from launch.actions import (
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch_ros.actions import Node
 
-from tdloc_ros.nodes._launch import full_name, localizer_parameters, remappings, simulator_parameters
+from tdloc_ros.nodes.launch import full_name, localizer_parameters, remappings, simulator_parameters
 from tdloc_ros.sim.settings import SimSettings
 
 SHARE = get_package_share_path("tdloc_ros")

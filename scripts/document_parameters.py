@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from tdloc_ros._devices.settings import BridgeSettings, DeviceSettings
+from tdloc_ros.devices.settings import BridgeSettings, DeviceSettings
 from tdloc_ros.model.declare import Declared, Spec
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.nodes.settings import NodeSettings, PlayerSettings, SimNodeSettings

@@ -10,12 +10,12 @@ from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.delay import cramer_rao_bound
 from tdloc_ros.model.fix_settings import FixSettings
 from tdloc_ros.sim.hall import paper_hall
-from tdloc_ros.solve._attempt import cost_threshold
-from tdloc_ros.solve._lifting import lift
-from tdloc_ros.solve._refine import refine
-from tdloc_ros.solve._sdp import solve_sdp
-from tdloc_ros.solve._standard_form import SolverError
-from tdloc_ros.solve._start import static_start
+from tdloc_ros.solve.attempt import cost_threshold
+from tdloc_ros.solve.lifting import lift
+from tdloc_ros.solve.refine import refine
+from tdloc_ros.solve.sdp import solve_sdp
+from tdloc_ros.solve.standard_form import SolverError
+from tdloc_ros.solve.start import static_start
 
 # The paper's Table I, in metres. The heights are ours, for the 3-D case.
 _SENSORS = np.array(

@@ -31,9 +31,9 @@ def register(subparsers: Any) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Write the corrected site, and say what changed."""
-    from tdloc_ros.cli._calibration_text import describe, warn_of_doubts
-    from tdloc_ros.cli._site_files import check_site_output, write_site
-    from tdloc_ros.cli._tally import Tally
+    from tdloc_ros.cli.calibration_text import describe, warn_of_doubts
+    from tdloc_ros.cli.site_files import check_site_output, write_site
+    from tdloc_ros.cli.tally import Tally
     from tdloc_ros.site.calibration import calibrate
 
     check_site_output(arguments)

@@ -14,7 +14,7 @@ from tdloc_ros.cli import options
 from tdloc_ros.model.errors import InputError
 
 if TYPE_CHECKING:
-    from tdloc_ros.files._sources import Recording
+    from tdloc_ros.files.sources import Recording
 
 _log = logging.getLogger(__name__)
 
@@ -54,7 +54,7 @@ def register(subparsers: Any) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Write what the inputs hold, and say how much that was."""
-    from tdloc_ros.cli._device_options import sent_beacons
+    from tdloc_ros.cli.device_options import sent_beacons
     from tdloc_ros.files.beacons import write_beacons
     from tdloc_ros.files.recording import recording_paths, write_recording, write_table
     from tdloc_ros.model.inputs import Imu
@@ -121,8 +121,8 @@ def _names_one_table(output: Path) -> bool:
 
 def _gather(arguments: argparse.Namespace) -> Recording:
     """Each kind of item that the inputs hold, the most important first."""
-    from tdloc_ros.cli._recording import input_sources, range_speed
-    from tdloc_ros.files._sources import Recording
+    from tdloc_ros.cli.recording import input_sources, range_speed
+    from tdloc_ros.files.sources import Recording
     from tdloc_ros.model.estimate import Estimate
     from tdloc_ros.model.inputs import Ping
     from tdloc_ros.model.truth import TrueState

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from tdloc_ros.cli import options
 
 if TYPE_CHECKING:
-    from tdloc_ros.cli._tally import Tally
+    from tdloc_ros.cli.tally import Tally
     from tdloc_ros.model.estimate import Estimate
     from tdloc_ros.model.inputs import Input
     from tdloc_ros.model.update import Update
@@ -38,7 +38,7 @@ def register(subparsers: Any) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Write the track, and sum it up."""
-    from tdloc_ros.cli._tally import Tally
+    from tdloc_ros.cli.tally import Tally
     from tdloc_ros.files.recording import write_recording, write_track
     from tdloc_ros.files.run import by_time
     from tdloc_ros.model.truth import TrueState
@@ -79,7 +79,7 @@ def _format(arguments: argparse.Namespace) -> str:
 
 
 def _filtered(localizer: Localizer, inputs: Iterable[Input], tally: Tally) -> Iterator[Estimate]:
-    from tdloc_ros.files._sources import rounds
+    from tdloc_ros.files.sources import rounds
     from tdloc_ros.track.replay import replay
 
     for each in rounds(tally.count_inputs(options.progress(inputs, "locating"))):
@@ -90,7 +90,7 @@ def _filtered(localizer: Localizer, inputs: Iterable[Input], tally: Tally) -> It
 
 
 def _smoothed(localizer: Localizer, inputs: Iterable[Input], tally: Tally) -> Iterator[Estimate]:
-    from tdloc_ros.files._sources import rounds
+    from tdloc_ros.files.sources import rounds
     from tdloc_ros.track.smoother import smooth
 
     def watch(updates: Iterable[Update]) -> Iterator[Update]:

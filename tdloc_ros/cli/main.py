@@ -14,7 +14,7 @@ from contextlib import contextmanager
 
 from tdloc_ros import __version__
 from tdloc_ros.cli.options import show_status
-from tdloc_ros.model._display import printable
+from tdloc_ros.model.display import printable
 from tdloc_ros.model.errors import InputError
 
 _COMMANDS = ("simulate", "locate", "survey", "calibrate", "report", "plan", "convert")

@@ -14,8 +14,8 @@ from operator import length_hint
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from tdloc_ros.model._display import printable
 from tdloc_ros.model.declare import Declared, Spec, Value
+from tdloc_ros.model.display import printable
 from tdloc_ros.model.errors import InputError, SettingError
 from tdloc_ros.model.settings import Settings
 
@@ -88,7 +88,7 @@ def add_site(parser: argparse.ArgumentParser) -> None:
 
 def load_site(arguments: argparse.Namespace) -> tuple[Beacons, Settings]:
     """The beacons and the settings."""
-    from tdloc_ros.cli._device_options import sent_beacons
+    from tdloc_ros.cli.device_options import sent_beacons
     from tdloc_ros.files.beacons import read_beacons
 
     load_settings(arguments)  # a bad one is refused before any file is read
@@ -111,7 +111,7 @@ def given_params(arguments: argparse.Namespace) -> dict[str, object]:
 
     Once a recording of ranges is loaded, `range_speed` is among them, so that a calibration keeps it.
     """
-    from tdloc_ros.cli._device_options import preset_settings
+    from tdloc_ros.cli.device_options import preset_settings
     from tdloc_ros.files.params import read_params
     from tdloc_ros.nodes.settings import NodeSettings
 
@@ -127,21 +127,21 @@ def given_params(arguments: argparse.Namespace) -> dict[str, object]:
 
 def add_recording(parser: argparse.ArgumentParser, required: bool = True) -> None:
     """The recording, and where the other sensors' readings come from."""
-    from tdloc_ros.cli._recording import add_flags
+    from tdloc_ros.cli.recording import add_flags
 
     add_flags(parser, required)
 
 
 def open_recording(arguments: argparse.Namespace) -> Run:
     """The recording's file, folder or bag, opened once."""
-    from tdloc_ros.cli._recording import opened
+    from tdloc_ros.cli.recording import opened
 
     return opened(arguments)
 
 
 def load_recording(arguments: argparse.Namespace, run: Run | None = None) -> Iterator[Input]:
     """The recording's mounts, then its other inputs by time. `run` is the recording, if it is open already."""
-    from tdloc_ros.cli._recording import load
+    from tdloc_ros.cli.recording import load
 
     return load(arguments, run or open_recording(arguments))
 
@@ -172,7 +172,7 @@ def add_format(parser: argparse.ArgumentParser) -> None:
 
 def check_output(arguments: argparse.Namespace, *paths: Path) -> None:
     """Refuse, before any work, to write over an input, or without `--force` over anything that has content."""
-    from tdloc_ros.cli._clobber import refuse_to_clobber
+    from tdloc_ros.cli.clobber import refuse_to_clobber
 
     given = [value for name, value in vars(arguments).items() if name != "output"]
     inputs = [value for value in given if isinstance(value, Path)]

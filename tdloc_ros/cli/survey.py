@@ -37,8 +37,8 @@ def register(subparsers: Any) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Write the site, and say how sure it is. A survey that leaves beacons out is written too, and then fails."""
-    from tdloc_ros.cli._site_files import check_site_output, write_site
-    from tdloc_ros.cli._survey_text import describe, uncertainty_table
+    from tdloc_ros.cli.site_files import check_site_output, write_site
+    from tdloc_ros.cli.survey_text import describe, uncertainty_table
     from tdloc_ros.files.beacons import read_partial_beacons
     from tdloc_ros.files.output import atomic_output
     from tdloc_ros.site.survey import survey
@@ -73,7 +73,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _draw(path: Path, result: Survey) -> list[str]:
     """The picture's name, if it could be drawn."""
-    from tdloc_ros.report._survey import draw_survey
+    from tdloc_ros.report.survey import draw_survey
 
     try:
         draw_survey(path, result)

@@ -3,13 +3,13 @@
 import math
 from pathlib import Path
 
-from tdloc_ros.files._cells import number_cell
-from tdloc_ros.files._header import Column
-from tdloc_ros.files._id_cell import text_cell
-from tdloc_ros.files._points import X, Y, Z, read_points
-from tdloc_ros.files._text import StrPath
-from tdloc_ros.files._units import SECONDS
+from tdloc_ros.files.cells import number_cell
+from tdloc_ros.files.header import Column
+from tdloc_ros.files.id_cell import text_cell
 from tdloc_ros.files.output import atomic_output
+from tdloc_ros.files.points import X, Y, Z, read_points
+from tdloc_ros.files.text import StrPath
+from tdloc_ros.files.units import SECONDS
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.errors import InputError
 

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tdloc_ros.model._frames import Quaternion, from_angles, rotate
 from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.estimate import Estimate
+from tdloc_ros.model.frames import Quaternion, from_angles, rotate
 
 # What is assumed, not measured, still needs a variance: consumers divide by it, and rviz draws it.
 _FLAT = 1e-4  # m² and m²/s², of z and its rate in 2-D

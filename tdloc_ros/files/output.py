@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from tdloc_ros.files._full_disk import writing
-from tdloc_ros.files._text import StrPath
 from tdloc_ros.files.bag.layout import holds_only_a_bag
+from tdloc_ros.files.full_disk import writing
+from tdloc_ros.files.text import StrPath
 from tdloc_ros.model.errors import InputError
 
 

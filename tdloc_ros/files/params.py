@@ -8,10 +8,10 @@ from pathlib import Path
 
 import yaml
 
-from tdloc_ros.files._ranges import RangeSettings
-from tdloc_ros.files._text import StrPath, is_garbled
-from tdloc_ros.files._yaml import read_yaml
 from tdloc_ros.files.output import atomic_output
+from tdloc_ros.files.ranges import RangeSettings
+from tdloc_ros.files.text import StrPath, is_garbled
+from tdloc_ros.files.yaml import read_yaml
 from tdloc_ros.model.declare import OF_EVERY_NODE, Spec, refuse_typo
 from tdloc_ros.model.errors import InputError, SettingError
 

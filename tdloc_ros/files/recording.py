@@ -7,12 +7,12 @@ import logging
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from tdloc_ros.files._csv import write_csv
-from tdloc_ros.files._sources import Recording, Source
-from tdloc_ros.files._streams import STREAMS, Item, Watch
-from tdloc_ros.files._text import StrPath
 from tdloc_ros.files.bag.layout import STORAGE_BY_SUFFIX
+from tdloc_ros.files.csv import write_csv
 from tdloc_ros.files.run import Run, open_run
+from tdloc_ros.files.sources import Recording, Source
+from tdloc_ros.files.streams import STREAMS, Item, Watch
+from tdloc_ros.files.text import StrPath
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.estimate import Estimate
 from tdloc_ros.model.inputs import Imu, Input, Ping, PoseHint, WheelOdometry

@@ -6,12 +6,12 @@ from operator import itemgetter, length_hint
 from pathlib import Path
 from typing import Any, Protocol, TypeVar, cast
 
-from tdloc_ros.files._csv import read_csv
-from tdloc_ros.files._points import read_transducers
-from tdloc_ros.files._spool import Counted
-from tdloc_ros.files._streams import DELAYS, MOUNTS, STREAMS, Watch
-from tdloc_ros.files._text import StrPath
 from tdloc_ros.files.bag.layout import is_bag
+from tdloc_ros.files.csv import read_csv
+from tdloc_ros.files.points import read_transducers
+from tdloc_ros.files.spool import Counted
+from tdloc_ros.files.streams import DELAYS, MOUNTS, STREAMS, Watch
+from tdloc_ros.files.text import StrPath
 from tdloc_ros.model.errors import InputError
 
 T = TypeVar("T")

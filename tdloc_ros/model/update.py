@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from enum import Enum
 from typing import NamedTuple
 
-from tdloc_ros.model._range_error import LearntErrors
 from tdloc_ros.model.estimate import Estimate
 from tdloc_ros.model.fix import Fix, LazyFix
+from tdloc_ros.model.range_error import LearntErrors
 from tdloc_ros.model.screening import Problem
 
 

@@ -8,21 +8,21 @@ from geometry_msgs.msg import TransformStamped
 from rclpy.node import Node
 from tf2_msgs.msg import TFMessage
 
-from tdloc_ros._devices.device import Device
-from tdloc_ros._devices.pings import PingMaker
-from tdloc_ros._devices.report import Report
-from tdloc_ros._devices.settings import BEACONS_TOPIC, BridgeSettings, DeviceSettings, listed
-from tdloc_ros._devices.site import LiveSite, beacon_table
-from tdloc_ros.model._display import printable
+from tdloc_ros.devices.device import Device
+from tdloc_ros.devices.pings import PingMaker
+from tdloc_ros.devices.report import Report
+from tdloc_ros.devices.settings import BEACONS_TOPIC, BridgeSettings, DeviceSettings, listed
+from tdloc_ros.devices.site import LiveSite, beacon_table
+from tdloc_ros.model.display import printable
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.inputs import NANOSECONDS, Ping
 from tdloc_ros.model.screening import Problem
 from tdloc_ros.msg import TimeDelayArray
-from tdloc_ros.nodes._bridge_inputs import PortInput, TopicInput
-from tdloc_ros.nodes._log import ThrottledLog
-from tdloc_ros.nodes._messages import from_ping
-from tdloc_ros.nodes._parameters import Parameters
-from tdloc_ros.nodes._topics import LATCHED, advertise, steady_timer
+from tdloc_ros.nodes.bridge_inputs import PortInput, TopicInput
+from tdloc_ros.nodes.log import ThrottledLog
+from tdloc_ros.nodes.messages import from_ping
+from tdloc_ros.nodes.parameters import Parameters
+from tdloc_ros.nodes.topics import LATCHED, advertise, steady_timer
 
 _LOOK = 0.25  # s between looks for new topics
 _PATIENCE = 5.0  # s with no ping before the log says why; a tag that is silent for this long has gone

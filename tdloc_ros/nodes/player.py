@@ -22,12 +22,12 @@ from tdloc_ros.model.declare import Declared
 from tdloc_ros.model.inputs import NANOSECONDS, Imu, Ping, PoseHint, WheelOdometry
 from tdloc_ros.model.screening import Problem
 from tdloc_ros.msg import TimeDelayArray
-from tdloc_ros.nodes._log import LogRelay, ThrottledLog
-from tdloc_ros.nodes._messages import odometry_link, set_stamp
-from tdloc_ros.nodes._parameters import Parameters
-from tdloc_ros.nodes._playlist import Playlist, Stored, in_launch_terms
-from tdloc_ros.nodes._topics import INPUT, NEWEST, STATIC, advertise, steady_timer
+from tdloc_ros.nodes.log import LogRelay, ThrottledLog
+from tdloc_ros.nodes.messages import odometry_link, set_stamp
+from tdloc_ros.nodes.parameters import Parameters
+from tdloc_ros.nodes.playlist import Playlist, Stored, in_launch_terms
 from tdloc_ros.nodes.settings import PlayerSettings
+from tdloc_ros.nodes.topics import INPUT, NEWEST, STATIC, advertise, steady_timer
 
 _TOPICS = {
     Ping: (TimeDelayArray, "time_delays"),

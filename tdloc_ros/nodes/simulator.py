@@ -16,14 +16,14 @@ from tdloc_ros.model.estimate import Attitude, Estimate
 from tdloc_ros.model.inputs import NANOSECONDS, Ping
 from tdloc_ros.model.screening import Problem
 from tdloc_ros.msg import TimeDelayArray
-from tdloc_ros.nodes._frames import Broadcaster, Pose
-from tdloc_ros.nodes._log import ThrottledLog
-from tdloc_ros.nodes._messages import from_imu, from_mount, from_ping, from_wheel_odometry
-from tdloc_ros.nodes._odometry import OdometryOutput
-from tdloc_ros.nodes._parameters import Parameters, find_beacons_file
-from tdloc_ros.nodes._path import PathOutput
-from tdloc_ros.nodes._topics import INPUT, LATCHED, advertise
+from tdloc_ros.nodes.frames import Broadcaster, Pose
+from tdloc_ros.nodes.log import ThrottledLog
+from tdloc_ros.nodes.messages import from_imu, from_mount, from_ping, from_wheel_odometry
+from tdloc_ros.nodes.odometry import OdometryOutput
+from tdloc_ros.nodes.parameters import Parameters, find_beacons_file
+from tdloc_ros.nodes.path import PathOutput
 from tdloc_ros.nodes.settings import SimNodeSettings
+from tdloc_ros.nodes.topics import INPUT, LATCHED, advertise
 from tdloc_ros.sim.hall import paper_hall
 from tdloc_ros.sim.settings import SimSettings
 from tdloc_ros.sim.simulator import Simulator

@@ -15,15 +15,14 @@ from tdloc_ros.model.estimate import Estimate
 from tdloc_ros.model.inputs import NANOSECONDS, Input
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.model.truth import TrueState
-from tdloc_ros.report import _charts as charts
-from tdloc_ros.report import _html as html
-from tdloc_ros.report._analysis import Analysis, analyse, position_sigma
-from tdloc_ros.report._beacon_section import beacon_section
-from tdloc_ros.report._findings import ELLIPSE_95, Finding, find
-from tdloc_ros.report._run import replay_run
-from tdloc_ros.report._states import ANGLES
-from tdloc_ros.report._style import require_matplotlib
-from tdloc_ros.report._words import UNKNOWN, count, duration, length, number, share
+from tdloc_ros.report import charts, html
+from tdloc_ros.report.analysis import Analysis, analyse, position_sigma
+from tdloc_ros.report.beacon_section import beacon_section
+from tdloc_ros.report.findings import ELLIPSE_95, Finding, find
+from tdloc_ros.report.run import replay_run
+from tdloc_ros.report.states import ANGLES
+from tdloc_ros.report.style import require_matplotlib
+from tdloc_ros.report.words import UNKNOWN, count, duration, length, number, share
 
 _MOST_GAPS = 10
 _MOST_LISTED = 9  # findings; the rest are folded

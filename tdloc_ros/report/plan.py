@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from tdloc_ros.files.output import atomic_output
-from tdloc_ros.model._display import printable
 from tdloc_ros.model.arrays import Floats
+from tdloc_ros.model.display import printable
 from tdloc_ros.model.errors import import_extra
-from tdloc_ros.report._style import BLUE, INK, MOST_LABELS, MUTED, ORANGE, draw_beacons, literal, new_figure
-from tdloc_ros.report._words import count, length, number, share
+from tdloc_ros.report.style import BLUE, INK, MOST_LABELS, MUTED, ORANGE, draw_beacons, literal, new_figure
+from tdloc_ros.report.words import count, length, number, share
 from tdloc_ros.site.coverage import Accuracy, Coverage
 
 _MOST_LISTED = 12

@@ -6,7 +6,7 @@ import numpy as np
 
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.inputs import Echo
-from tdloc_ros.sim._ranging import RangeErrors
+from tdloc_ros.sim.ranging import RangeErrors
 from tdloc_ros.sim.settings import SimSettings
 from tdloc_ros.sim.vehicle import Point, Trajectory
 

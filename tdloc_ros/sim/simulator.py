@@ -12,10 +12,10 @@ from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.inputs import NANOSECONDS, Imu, Mount, Ping, WheelOdometry
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.model.truth import TrueState
-from tdloc_ros.sim._imu import InertialUnit
-from tdloc_ros.sim._mounts import transducer_places
 from tdloc_ros.sim.channel import Channel
 from tdloc_ros.sim.driven import Driven
+from tdloc_ros.sim.imu import InertialUnit
+from tdloc_ros.sim.mounts import transducer_places
 from tdloc_ros.sim.settings import SimSettings
 from tdloc_ros.sim.vehicle import Vehicle
 from tdloc_ros.sim.wheels import OdomPose, Wheels

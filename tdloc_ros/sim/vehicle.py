@@ -8,11 +8,11 @@ import numpy as np
 
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.inputs import GRAVITY
-from tdloc_ros.sim._mounts import Angles, transducer_places
-from tdloc_ros.sim._routes import Lawnmower, Parked
 from tdloc_ros.sim.arena import Airspace, Arena, find_airspace, find_arena, find_floor
 from tdloc_ros.sim.driven import Driven
+from tdloc_ros.sim.mounts import Angles, transducer_places
 from tdloc_ros.sim.paths import Circle, Eight, Motion, Path, Shuttle
+from tdloc_ros.sim.routes import Lawnmower, Parked
 from tdloc_ros.sim.settings import SimSettings
 
 # Shares of the arena's size; together they keep the vehicle inside it.

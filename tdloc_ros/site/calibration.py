@@ -6,18 +6,18 @@ from functools import partial
 
 import numpy as np
 
-from tdloc_ros._diagnose import Finding
-from tdloc_ros._fit import Adjustment, Bundle, Priors, Recording, adjust, gather
+from tdloc_ros.diagnose import Finding
+from tdloc_ros.fit import Adjustment, Bundle, Priors, Recording, adjust, gather
 from tdloc_ros.model.arrays import Floats, Indices
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.inputs import Input
 from tdloc_ros.model.settings import Settings
-from tdloc_ros.site._acquire import Start, Watch, acquire, check_inputs
-from tdloc_ros.site._drive import check_drive, view_angle, well_heard
-from tdloc_ros.site._evidence import LAYOUT, SCALE, Evidence, Model
-from tdloc_ros.site._obstructed import find_obstructed, reads_long
+from tdloc_ros.site.acquire import Start, Watch, acquire, check_inputs
 from tdloc_ros.site.calibration_result import Calibration, Residuals
+from tdloc_ros.site.drive import check_drive, view_angle, well_heard
+from tdloc_ros.site.evidence import LAYOUT, SCALE, Evidence, Model
+from tdloc_ros.site.obstructed import find_obstructed, reads_long
 
 _ROUGH_LENGTH, _ROUGH_SHARE = 0.2, 0.03  # the σ of a rough site: metres, or this share of a range if that is more
 _GROSS = 1.5, 2.0  # times smaller residuals, of all beacons or of one, show a fault and not just more freedom

@@ -9,8 +9,8 @@ import numpy as np
 
 from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.errors import MissingExtraError, import_extra
-from tdloc_ros.solve._interior import solve_interior
-from tdloc_ros.solve._standard_form import Constraints, SolverError
+from tdloc_ros.solve.interior import solve_interior
+from tdloc_ros.solve.standard_form import Constraints, SolverError
 
 _CVXPY_OPTIONS: dict[str, dict[str, Any]] = {
     "clarabel": {},

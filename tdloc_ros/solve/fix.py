@@ -6,11 +6,11 @@ from tdloc_ros.model.echoes import Echoes
 from tdloc_ros.model.estimate import direction_of_travel
 from tdloc_ros.model.fix import Fix, FixStatus
 from tdloc_ros.model.fix_settings import FixSettings
-from tdloc_ros.solve._attempt import UNDETERMINED, attempt_fix, cost_threshold
-from tdloc_ros.solve._outliers import Consensus, find_consensus
-from tdloc_ros.solve._refine import in_metres, linearise
-from tdloc_ros.solve._standard_form import SolverError
-from tdloc_ros.solve._start import Start, static_start
+from tdloc_ros.solve.attempt import UNDETERMINED, attempt_fix, cost_threshold
+from tdloc_ros.solve.outliers import Consensus, find_consensus
+from tdloc_ros.solve.refine import in_metres, linearise
+from tdloc_ros.solve.standard_form import SolverError
+from tdloc_ros.solve.start import Start, static_start
 from tdloc_ros.solve.window import echoes_needed
 
 _NEAR = 6.0  # standard deviations of range from a beacon

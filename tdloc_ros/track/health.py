@@ -6,8 +6,8 @@ from itertools import pairwise
 from statistics import fmean, median
 from typing import NamedTuple
 
-from tdloc_ros._diagnose.recent import Recent
-from tdloc_ros._diagnose.suspects import judge_beacons
+from tdloc_ros.diagnose.recent import Recent
+from tdloc_ros.diagnose.suspects import judge_beacons
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.inputs import NANOSECONDS
 from tdloc_ros.model.update import EchoOutcome, Update

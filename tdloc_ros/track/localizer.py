@@ -5,32 +5,32 @@ from collections import defaultdict
 from collections.abc import Sequence
 from functools import partial
 
-from tdloc_ros._diagnose import Diagnosis, Finding
-from tdloc_ros._diagnose.diagnosis import RELAYED
-from tdloc_ros.model._range_error import LearntErrors
+from tdloc_ros.diagnose import Diagnosis, Finding
+from tdloc_ros.diagnose.diagnosis import RELAYED
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.echoes import Echoes
 from tdloc_ros.model.estimate import Estimate
 from tdloc_ros.model.fix import LazyFix
 from tdloc_ros.model.fix_settings import RADIO_SPEED
 from tdloc_ros.model.inputs import NANOSECONDS, Imu, Mount, Ping, PoseHint, WheelOdometry
+from tdloc_ros.model.range_error import LearntErrors
 from tdloc_ros.model.screening import Problem, screen
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.model.update import TrackState, Update
 from tdloc_ros.solve.backends import require
 from tdloc_ros.solve.fix import solve_fix
 from tdloc_ros.solve.window import EchoWindow
-from tdloc_ros.track._notices import REPEAT, outcomes_of, problems_of, verdict_of
-from tdloc_ros.track._order.history import History
-from tdloc_ros.track._order.repeats import Repeats
-from tdloc_ros.track._order.timeline import Arrival
-from tdloc_ros.track._search.hypotheses import Hypothesis
-from tdloc_ros.track._search.tracker import Observation
-from tdloc_ros.track._sensors.echoes import Heard
-from tdloc_ros.track._sensors.imu_checks import ImuChecks
-from tdloc_ros.track._sensors.mounts import Mounts
-from tdloc_ros.track._sensors.odometer import screen_odometry
-from tdloc_ros.track._sensors.range_errors import LEAST_LEVEL
+from tdloc_ros.track.notices import REPEAT, outcomes_of, problems_of, verdict_of
+from tdloc_ros.track.order.history import History
+from tdloc_ros.track.order.repeats import Repeats
+from tdloc_ros.track.order.timeline import Arrival
+from tdloc_ros.track.search.hypotheses import Hypothesis
+from tdloc_ros.track.search.tracker import Observation
+from tdloc_ros.track.sensors.echoes import Heard
+from tdloc_ros.track.sensors.imu_checks import ImuChecks
+from tdloc_ros.track.sensors.mounts import Mounts
+from tdloc_ros.track.sensors.odometer import screen_odometry
+from tdloc_ros.track.sensors.range_errors import LEAST_LEVEL
 
 _JUMP = 3  # pings in a row from the past, before time is taken to have jumped back
 

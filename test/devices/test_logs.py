@@ -6,10 +6,10 @@ from pathlib import Path
 
 import pytest
 
-from tdloc_ros._devices.device import Device
-from tdloc_ros._devices.lines import line_reader
-from tdloc_ros._devices.recording import DeviceRun
-from tdloc_ros._devices.settings import PRESETS
+from tdloc_ros.devices.device import Device
+from tdloc_ros.devices.lines import line_reader
+from tdloc_ros.devices.recording import DeviceRun
+from tdloc_ros.devices.settings import PRESETS
 from tdloc_ros.files.recording import read_track
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.inputs import Ping

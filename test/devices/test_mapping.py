@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 
-from tdloc_ros._devices.clock import DeviceClock, to_nanoseconds
-from tdloc_ros._devices.device import Device
-from tdloc_ros._devices.pings import PingMaker
-from tdloc_ros._devices.report import Reading, Report
-from tdloc_ros._devices.settings import DeviceSettings, preset_names
-from tdloc_ros._devices.site import LiveSite
-from tdloc_ros._devices.topics import range_topics
+from tdloc_ros.devices.clock import DeviceClock, to_nanoseconds
+from tdloc_ros.devices.device import Device
+from tdloc_ros.devices.pings import PingMaker
+from tdloc_ros.devices.report import Reading, Report
+from tdloc_ros.devices.settings import DeviceSettings, preset_names
+from tdloc_ros.devices.site import LiveSite
+from tdloc_ros.devices.topics import range_topics
 from tdloc_ros.model.errors import InputError
 
 MS = 1_000_000

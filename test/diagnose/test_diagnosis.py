@@ -6,7 +6,7 @@ import random
 
 import pytest
 
-from tdloc_ros._diagnose import Diagnosis
+from tdloc_ros.diagnose import Diagnosis
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.inputs import Echo, Imu, Mount, Ping, WheelOdometry
 from tdloc_ros.model.screening import Problem

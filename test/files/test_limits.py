@@ -4,12 +4,12 @@ import random
 
 import pytest
 
-from tdloc_ros.files._text import LONGEST_LINE
-from tdloc_ros.files._yaml import LARGEST_FILE
 from tdloc_ros.files.beacons import read_beacons
 from tdloc_ros.files.params import read_params
 from tdloc_ros.files.recording import read_recording, read_track, read_truth, write_recording
 from tdloc_ros.files.run import open_run
+from tdloc_ros.files.text import LONGEST_LINE
+from tdloc_ros.files.yaml import LARGEST_FILE
 from tdloc_ros.model.beacons import MAX_BEACONS, Beacons
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.inputs import Imu, WheelOdometry

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from tdloc_ros.files.recording import read_recording, read_track, read_truth, write_recording, write_track
-from tdloc_ros.model._frames import from_angles
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.estimate import Attitude, Estimate
+from tdloc_ros.model.frames import from_angles
 from tdloc_ros.model.inputs import Echo, Imu, Mount, Ping, PoseHint
 from tdloc_ros.model.truth import TrueState
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from tdloc_ros._fit import Priors, Track, adjust, gather
+from tdloc_ros.fit import Priors, Track, adjust, gather
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.inputs import WheelOdometry
 from tdloc_ros.model.settings import Settings

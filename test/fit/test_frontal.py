@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from tdloc_ros._fit.frontal import Elimination, Pattern
-from tdloc_ros._fit.term import Rows
+from tdloc_ros.fit.frontal import Elimination, Pattern
+from tdloc_ros.fit.term import Rows
 
 SHARED, LOCAL = 12, 700
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tdloc_ros.model._mirror import find_mirror
+from tdloc_ros.model.mirror import find_mirror
 
 WALL = np.array([[0.0, 1, 0], [3, 4, 2], [7, 8, 1]])  # over the line y = x + 1
 POINT = np.array([4.0, 0, 0.5])

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from tdloc_ros.model._frames import StaticFrames, from_angles, rotate
 from tdloc_ros.model.errors import InputError
+from tdloc_ros.model.frames import StaticFrames, from_angles, rotate
 
 LEVEL = (0, 0, 0, 1)
 

@@ -13,7 +13,7 @@ import pytest
 from tdloc_ros.files.beacons import write_beacons
 from tdloc_ros.model.inputs import Imu, Ping, WheelOdometry
 from tdloc_ros.model.truth import TrueState
-from tdloc_ros.nodes._process import NodeProcess, ros_arguments
+from tdloc_ros.nodes.process import NodeProcess, ros_arguments
 from tdloc_ros.sim.hall import paper_hall
 from tdloc_ros.sim.settings import SimSettings
 from tdloc_ros.sim.simulator import Simulator
@@ -34,8 +34,8 @@ else:
     from tf2_msgs.msg import TFMessage
 
     from tdloc_ros.msg import TimeDelayArray
-    from tdloc_ros.nodes._messages import from_imu, from_ping, from_wheel_odometry, nanoseconds
-    from tdloc_ros.nodes._topics import STATIC
+    from tdloc_ros.nodes.messages import from_imu, from_ping, from_wheel_odometry, nanoseconds
+    from tdloc_ros.nodes.topics import STATIC
 
 SCRIPTS = Path(__file__).parents[2] / "scripts"
 PATIENCE = 90.0  # s; only a failing test waits this long

@@ -12,7 +12,7 @@ from tdloc_ros.model.estimate import Estimate
 from tdloc_ros.model.inputs import Imu, Ping
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.msg import TimeDelayArray
-from tdloc_ros.nodes._messages import from_imu, from_ping, from_wheel_odometry
+from tdloc_ros.nodes.messages import from_imu, from_ping, from_wheel_odometry
 from tdloc_ros.sim.hall import paper_hall
 from tdloc_ros.track.localizer import Localizer
 from tdloc_ros.track.replay import replay

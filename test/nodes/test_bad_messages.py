@@ -12,7 +12,7 @@ from rclpy.serialization import serialize_message
 
 from tdloc_ros.model.inputs import Echo, Ping, WheelOdometry
 from tdloc_ros.msg import TimeDelayArray
-from tdloc_ros.nodes._messages import count_echoes, from_ping, nanoseconds
+from tdloc_ros.nodes.messages import count_echoes, from_ping, nanoseconds
 
 
 def test_bad_echoes_are_dropped_singly_with_a_throttled_warning_for_each_cause(start_car, record):

@@ -9,8 +9,8 @@ pytest.importorskip("rclpy")
 from tf2_msgs.msg import TFMessage
 
 from tdloc_ros.model.inputs import Mount
-from tdloc_ros.nodes._messages import from_mount
-from tdloc_ros.nodes._topics import LATCHED
+from tdloc_ros.nodes.messages import from_mount
+from tdloc_ros.nodes.topics import LATCHED
 from tdloc_ros.sim.hall import paper_hall
 
 

@@ -18,8 +18,8 @@ from nav_msgs.msg import Odometry
 from tf2_msgs.msg import TFMessage
 
 from tdloc_ros.msg import TimeDelay, TimeDelayArray
-from tdloc_ros.nodes._messages import nanoseconds
-from tdloc_ros.nodes._topics import LATCHED
+from tdloc_ros.nodes.messages import nanoseconds
+from tdloc_ros.nodes.topics import LATCHED
 from tdloc_ros.sim.hall import paper_hall
 
 LINE = (

@@ -10,8 +10,8 @@ pytest.importorskip("rclpy")
 from nav_msgs.msg import Odometry
 
 from tdloc_ros.model.inputs import Ping
-from tdloc_ros.nodes._frames import OdomTrail
-from tdloc_ros.nodes._messages import nanoseconds, set_stamp, set_yaw
+from tdloc_ros.nodes.frames import OdomTrail
+from tdloc_ros.nodes.messages import nanoseconds, set_stamp, set_yaw
 
 
 def on_circle(time_s):

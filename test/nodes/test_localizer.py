@@ -20,7 +20,7 @@ from tdloc_ros.files.recording import read_recording, read_track, write_recordin
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.estimate import Estimate
 from tdloc_ros.msg import TimeDelayArray
-from tdloc_ros.nodes._messages import from_ping, nanoseconds, yaw_of
+from tdloc_ros.nodes.messages import from_ping, nanoseconds, yaw_of
 
 
 @pytest.mark.parametrize("tracking", [True, False])

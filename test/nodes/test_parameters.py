@@ -10,7 +10,7 @@ from rcl_interfaces.srv import DescribeParameters, GetParameters, SetParametersA
 from rclpy.parameter import Parameter, parameter_value_to_python
 
 from tdloc_ros.model.settings import Settings
-from tdloc_ros.nodes._parameters import find_beacons_file
+from tdloc_ros.nodes.parameters import find_beacons_file
 from tdloc_ros.nodes.settings import NodeSettings, SimNodeSettings
 from tdloc_ros.sim.settings import SimSettings
 

@@ -18,8 +18,8 @@ from tdloc_ros.files.recording import read_recording, write_recording
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.estimate import Estimate
 from tdloc_ros.model.inputs import WheelOdometry
-from tdloc_ros.nodes._launch import player_parameters
-from tdloc_ros.nodes._playlist import Playlist, in_launch_terms
+from tdloc_ros.nodes.launch import player_parameters
+from tdloc_ros.nodes.playlist import Playlist, in_launch_terms
 from tdloc_ros.sim.hall import paper_hall
 from tdloc_ros.sim.settings import SimSettings
 from tdloc_ros.sim.simulator import Simulator

@@ -4,7 +4,7 @@ import pytest
 
 rclpy = pytest.importorskip("rclpy")
 
-from tdloc_ros.nodes._process import keep_traffic_local  # noqa: E402
+from tdloc_ros.nodes.process import keep_traffic_local  # noqa: E402
 
 
 def test_a_domain_that_has_a_node_is_passed_over(monkeypatch):

@@ -13,8 +13,8 @@ pytest.importorskip("serial")
 from nav_msgs.msg import Odometry
 
 from tdloc_ros.msg import TimeDelayArray
-from tdloc_ros.nodes._messages import nanoseconds
-from tdloc_ros.nodes._process import NodeProcess, ros_arguments
+from tdloc_ros.nodes.messages import nanoseconds
+from tdloc_ros.nodes.process import NodeProcess, ros_arguments
 
 ROOT = Path(__file__).parents[2]
 

@@ -10,7 +10,7 @@ from rosgraph_msgs.msg import Clock
 from tdloc_ros.files.bag.decode import decode
 from tdloc_ros.model.estimate import Estimate
 from tdloc_ros.model.inputs import Ping
-from tdloc_ros.nodes._messages import nanoseconds, set_stamp
+from tdloc_ros.nodes.messages import nanoseconds, set_stamp
 from tdloc_ros.sim.hall import paper_hall
 from tdloc_ros.track.localizer import Localizer
 from tdloc_ros.track.replay import replay

@@ -16,7 +16,7 @@ from tf2_msgs.msg import TFMessage
 from tdloc_ros.files.bag.decode import decode
 from tdloc_ros.model.inputs import Ping
 from tdloc_ros.msg import TimeDelayArray
-from tdloc_ros.nodes._messages import nanoseconds
+from tdloc_ros.nodes.messages import nanoseconds
 
 
 def vector(xyz):

@@ -6,9 +6,9 @@ import pytest
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.estimate import Estimate
 from tdloc_ros.model.inputs import Echo
-from tdloc_ros.report._analysis import analyse
-from tdloc_ros.report._findings import find
-from tdloc_ros.report._run import replay_run
+from tdloc_ros.report.analysis import analyse
+from tdloc_ros.report.findings import find
+from tdloc_ros.report.run import replay_run
 
 
 def both_ways(run, beacons=None, **changes):

@@ -9,7 +9,7 @@ import pytest
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.estimate import Estimate
-from tdloc_ros.report import _words as words
+from tdloc_ros.report import words
 from tdloc_ros.report.page import write_report
 from tdloc_ros.sim.hall import paper_hall
 

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from tdloc_ros.model._range_error import persistence
 from tdloc_ros.model.delay import predict
 from tdloc_ros.model.errors import SettingError
 from tdloc_ros.model.inputs import Ping, WheelOdometry
+from tdloc_ros.model.range_error import persistence
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.model.truth import TrueState
 from tdloc_ros.sim.hall import paper_hall

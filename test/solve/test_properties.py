@@ -4,8 +4,8 @@ from scipy.spatial.transform import Rotation
 
 from tdloc_ros.model.fix import FixStatus
 from tdloc_ros.model.fix_settings import FixSettings
-from tdloc_ros.solve._sdp import MAX_STEPS
 from tdloc_ros.solve.fix import solve_fix
+from tdloc_ros.solve.sdp import MAX_STEPS
 
 UTM = np.array([512_345.678, 5_412_345.678, 0.0])
 

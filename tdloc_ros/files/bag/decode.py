@@ -7,11 +7,11 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from tdloc_ros.files._streams import Item
-from tdloc_ros.model._frames import BASE_FRAME, Quaternion, StaticFrames, rotate, to_angles
+from tdloc_ros.files.streams import Item
 from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.estimate import Attitude, Estimate
+from tdloc_ros.model.frames import BASE_FRAME, Quaternion, StaticFrames, rotate, to_angles
 from tdloc_ros.model.inputs import NANOSECONDS, Echo, Imu, Ping, PoseHint, Vector, WheelOdometry
 from tdloc_ros.model.truth import TrueState
 

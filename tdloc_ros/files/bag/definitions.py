@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from functools import cache
 from typing import Any
 
-from tdloc_ros.files._streams import DELAYS_TYPE, STREAM_TYPES
+from tdloc_ros.files.streams import DELAYS_TYPE, STREAM_TYPES
 from tdloc_ros.model.errors import import_extra
 
 # The fields of msg/*.msg, which a pip install does not have. A test keeps the two alike.

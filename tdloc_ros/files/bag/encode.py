@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from tdloc_ros.files._cells import stamp_cell
-from tdloc_ros.files._streams import DELAYS_TYPE, HINT_TYPE, IMU_TYPE, ODOMETRY_TYPE, TF_TYPE, Item
 from tdloc_ros.files.bag.decode import UNKNOWN_VARIANCE, UNMEASURED_VARIANCE
 from tdloc_ros.files.bag.definitions import typestore
 from tdloc_ros.files.body import body_motion
-from tdloc_ros.model._frames import BASE_FRAME, from_angles, rotate
+from tdloc_ros.files.cells import stamp_cell
+from tdloc_ros.files.streams import DELAYS_TYPE, HINT_TYPE, IMU_TYPE, ODOMETRY_TYPE, TF_TYPE, Item
 from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.estimate import Estimate
+from tdloc_ros.model.frames import BASE_FRAME, from_angles, rotate
 from tdloc_ros.model.inputs import NANOSECONDS, Imu, Mount, Ping, PoseHint, WheelOdometry
 from tdloc_ros.model.truth import TrueState
 

@@ -6,12 +6,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from tdloc_ros.files._streams import DELAYS, IMU, MOUNTS, ODOMETRY, STREAM_TYPES, STREAMS, Readings, Stream, Watch
-from tdloc_ros.files.bag._messages import Messages, unwrapped
-from tdloc_ros.files.bag._restarts import restarts
-from tdloc_ros.files.bag._topics import candidates, lookalikes
 from tdloc_ros.files.bag.decode import add_transforms, decode, sensor_frame
-from tdloc_ros.model._frames import BASE_FRAME, StaticFrames
+from tdloc_ros.files.bag.messages import Messages, unwrapped
+from tdloc_ros.files.bag.restarts import restarts
+from tdloc_ros.files.bag.topics import candidates, lookalikes
+from tdloc_ros.files.streams import DELAYS, IMU, MOUNTS, ODOMETRY, STREAM_TYPES, STREAMS, Readings, Stream, Watch
+from tdloc_ros.model.frames import BASE_FRAME, StaticFrames
 from tdloc_ros.model.inputs import Mount, PoseHint
 
 _log = logging.getLogger(__name__)

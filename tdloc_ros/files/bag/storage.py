@@ -7,12 +7,12 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
-from tdloc_ros.files._full_disk import working_copy
 from tdloc_ros.files.bag.compression import ZSTD_MAGIC, unpack
 from tdloc_ros.files.bag.definitions import rosbags
 from tdloc_ros.files.bag.layout import ROS1_MAGIC, SQLITE_MAGIC, Record
 from tdloc_ros.files.bag.salvage_mcap import _Scan, mcap_is_whole, salvage_mcap
 from tdloc_ros.files.bag.salvage_sqlite import ends_within_a_page, salvage_sqlite, sqlite_is_whole
+from tdloc_ros.files.full_disk import working_copy
 
 
 class RefusedError(Exception):

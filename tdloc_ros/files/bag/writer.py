@@ -10,12 +10,12 @@ from typing import Any
 
 import yaml
 
-from tdloc_ros.files._full_disk import working_copy
-from tdloc_ros.files._streams import MOUNTS, STREAMS, Item, Stream
 from tdloc_ros.files.bag.definitions import rosbags, typestore
 from tdloc_ros.files.bag.encode import Encoder
 from tdloc_ros.files.bag.layout import METADATA, METADATA_KEY, STORAGE_BY_SUFFIX, storage_files
+from tdloc_ros.files.full_disk import working_copy
 from tdloc_ros.files.output import atomic_output, is_stream
+from tdloc_ros.files.streams import MOUNTS, STREAMS, Item, Stream
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.inputs import Mount
 

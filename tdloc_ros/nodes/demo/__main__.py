@@ -39,7 +39,7 @@ def main() -> int:
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda received, _: interrupts.append(received))
     try:
-        from tdloc_ros.nodes.demo._drive import run_demo
+        from tdloc_ros.nodes.demo.drive import run_demo
 
         passed = run_demo(dict(arguments.p), arguments.duration, arguments.output, lambda: bool(interrupts))
     except ModuleNotFoundError as error:

@@ -8,10 +8,10 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from tdloc_ros.files._streams import STREAMS
 from tdloc_ros.files.bag.definitions import typestore
 from tdloc_ros.files.bag.encode import Encoder
 from tdloc_ros.files.recording import read_recording, read_track, read_truth, write_recording
+from tdloc_ros.files.streams import STREAMS
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.estimate import Estimate
 from tdloc_ros.model.inputs import Echo, Imu, Mount, Ping, PoseHint

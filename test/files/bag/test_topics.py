@@ -6,9 +6,9 @@ import sys
 import numpy as np
 import pytest
 
-from tdloc_ros.files.bag._messages import Messages
 from tdloc_ros.files.bag.definitions import typestore
 from tdloc_ros.files.bag.encode import Encoder
+from tdloc_ros.files.bag.messages import Messages
 from tdloc_ros.files.recording import read_recording, write_recording
 from tdloc_ros.files.run import open_run
 from tdloc_ros.model.errors import InputError

@@ -61,7 +61,7 @@ def check_car(ros, record):
     from nav_msgs.msg import Odometry
 
     from tdloc_ros.msg import TimeDelayArray
-    from tdloc_ros.nodes._messages import from_ping
+    from tdloc_ros.nodes.messages import from_ping
 
     def check():
         pings, estimates = ros.publisher("time_delays", TimeDelayArray), ros.listen("odometry", Odometry)

@@ -10,7 +10,7 @@ import yaml
 
 from tdloc_ros.files.beacons import read_beacons
 from tdloc_ros.model.errors import InputError
-from tdloc_ros.nodes._launch import (
+from tdloc_ros.nodes.launch import (
     full_name,
     localizer_parameters,
     player_parameters,

@@ -3,8 +3,8 @@
 import pytest
 
 from tdloc_ros.model.errors import InputError
-from tdloc_ros.nodes._bridge_launch import REPLAY, bridge_parameters
-from tdloc_ros.nodes._launch import localizer_parameters
+from tdloc_ros.nodes.bridge_launch import REPLAY, bridge_parameters
+from tdloc_ros.nodes.launch import localizer_parameters
 
 
 def both(**arguments):

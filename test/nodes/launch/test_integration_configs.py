@@ -13,8 +13,8 @@ from nav_msgs.msg import Odometry
 from rclpy.qos import qos_profile_sensor_data
 from tf2_msgs.msg import TFMessage
 
-from tdloc_ros.nodes._launch import localizer_parameters
-from tdloc_ros.nodes._messages import nanoseconds
+from tdloc_ros.nodes.launch import localizer_parameters
+from tdloc_ros.nodes.messages import nanoseconds
 
 CONFIG = Path(__file__).parents[3] / "config"
 

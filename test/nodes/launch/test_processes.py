@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from tdloc_ros.nodes._launch import localizer_parameters, simulator_parameters
+from tdloc_ros.nodes.launch import localizer_parameters, simulator_parameters
 
 CONFIG = Path(__file__).parents[3] / "config"
 

@@ -14,7 +14,7 @@ from rclpy.qos import DurabilityPolicy, HistoryPolicy, QoSProfile, ReliabilityPo
 from visualization_msgs.msg import MarkerArray
 
 from tdloc_ros.model.beacons import Beacons
-from tdloc_ros.nodes._rviz import fitted_layout
+from tdloc_ros.nodes.rviz import fitted_layout
 
 TEMPLATE = Path(__file__).parents[3] / "resource" / "localizer.rviz"
 LAYOUT = yaml.safe_load(TEMPLATE.read_text())["Visualization Manager"]

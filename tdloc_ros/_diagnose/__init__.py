@@ -1,7 +1,0 @@
-"""Symptoms in, findings out: the one set of checks behind the node, `locate`, `report` and `calibrate`."""
-
-from tdloc_ros._diagnose.counts import ProblemCounts
-from tdloc_ros._diagnose.diagnosis import Diagnosis
-from tdloc_ros._diagnose.finding import Finding
-
-__all__ = ["Diagnosis", "Finding", "ProblemCounts"]

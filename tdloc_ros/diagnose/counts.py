@@ -1,0 +1,36 @@
+"""How often each problem came up in a recording."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+from tdloc_ros.diagnose.finding import Finding
+from tdloc_ros.diagnose.stamps import seconds
+from tdloc_ros.diagnose.tracker import RELAYED
+from tdloc_ros.model.update import Update
+
+_SYMPTOMS = {  # by a finding's cause, the problems that it accounts for
+    **dict.fromkeys(["table unit", "delay unit", "medium"], ("too long", "too short", "under latency", "restart")),
+    **dict.fromkeys(["swap", "height", "floor", "offset", "lag", "wheels"], ("restart",)),
+    "stamps": ("repeat", "duplicate", "too many echoes", "restart"),
+    "wheel odometry clock": ("odometry time",),
+}
+
+
+class ProblemCounts:
+    """A count and the first case of each cause, however many echoes it hit."""
+
+    def __init__(self) -> None:
+        self._counts: Counter[str] = Counter()
+        self._firsts: dict[str, str] = {}
+
+    def add(self, update: Update) -> None:
+        """Count one ping's."""
+        for cause, message in update.problems:
+            self._counts[cause] += 1
+            if cause not in self._firsts:
+                self._firsts[cause] = f"at {seconds(update.stamp_ns)}: {message}"
+
+    def unexplained(self, findings: Iterable[Finding]) -> list[tuple[str, int, str]]:
+        """Cause, count and first case of those that no finding accounts for, the commonest first."""
+        explained = {*RELAYED, *(cause for finding in findings for cause in _SYMPTOMS.get(finding.cause, ()))}
+        return [(cause, n, self._firsts[cause]) for cause, n in self._counts.most_common() if cause not in explained]

@@ -1,0 +1,105 @@
+"""Read a list or a mapping of points in YAML as if it were a table, so that the same names and units apply."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import yaml
+
+from tdloc_ros.files.header import Column, Header
+from tdloc_ros.files.table import Table
+from tdloc_ros.files.yaml import read_yaml
+from tdloc_ros.model.errors import InputError
+
+YAML_SUFFIXES = (".yaml", ".yml", ".json")
+_POSITIONS = ("position", "pos", "xyz", "coordinates", "coords", "location", "translation")
+_UNIT_KEYS = ("unit", "units")
+_LABELS = ("id", "name")  # beside the list, these are the site's
+_MOST_KEYS = 100  # a point has a handful
+
+
+def open_yaml_table(path: Path, what: str, required: Sequence[Column]) -> Table:
+    """The points under `beacons:` or `anchors:` at any depth, or else at the top. Scalars beside them are shared."""
+    document = read_yaml(path)
+    if document is None:
+        raise InputError(f"{path}: the file is empty")
+    found = list(_lists(path, document, (f"{what}s", "anchors")))
+    if len(found) > 1:
+        raise InputError(f"{path}, row {_row(found[1][0])}: this is a second list of {what}s; keep one")
+    points, shared = found[0] if found else (document, {})
+    if not found and isinstance(document, yaml.MappingNode):
+        shared = _scalars(_fields(path, document))
+    unit = next((shared.pop(key) for key in _UNIT_KEYS if key in shared), "")
+    rows = [(_row(node), _point(path, node, name)) for name, node in _named(path, points, bool(found))]
+    keys = list(dict.fromkeys(key for _, cells in [*rows, (0, shared)] for key in cells))
+    header = Header(f"{path}, row {_row(points)}", keys[:_MOST_KEYS])
+    if not rows or len(keys) > _MOST_KEYS or not all(map(header.matches, required)):
+        raise InputError(f"{header.where}: {what}s in YAML look like `{what}s: [{{id: a, x: 0, y: 5, z: 3}}]`")
+    for axis in (
+        name for name in header.names if unit and name.stem in ("x", "y", "z", "height", "elevation", "depth")
+    ):
+        header.names[axis.index] = axis._replace(unit=axis.unit or unit.casefold())
+    return Table(path, header, ((row, [cells.get(key, shared.get(key, "")) for key in keys]) for row, cells in rows))
+
+
+def _lists(path: Path, node: yaml.Node, names: Sequence[str]) -> Iterator[tuple[yaml.Node, dict[str, str]]]:
+    fields = _fields(path, node) if isinstance(node, yaml.MappingNode) else {}
+    for key, value in fields.items():
+        if key.casefold() in names and not isinstance(value, yaml.ScalarNode):
+            yield value, _scalars(fields)
+        else:
+            yield from _lists(path, value, names)
+
+
+def _named(path: Path, points: yaml.Node, all_are_points: bool) -> list[tuple[str, yaml.Node]]:
+    """Each point, after the key that it is under, if any."""
+    if isinstance(points, yaml.MappingNode):
+        entries = _fields(path, points).items()
+        return [(name, node) for name, node in entries if all_are_points or not isinstance(node, yaml.ScalarNode)]
+    return [("", node) for node in points.value] if isinstance(points, yaml.SequenceNode) else []
+
+
+def _point(path: Path, node: yaml.Node, name: str) -> dict[str, str]:
+    """Its cells by column. It is `{id: a, x: 0, y: 5}`, or has `position: [0, 5]`, or is `[0, 5]` under its id."""
+    fields = _fields(path, node) if isinstance(node, yaml.MappingNode) else {"position": node}
+    cells = {"id": name} if name else {}
+    for key, value in fields.items():
+        if key.casefold() not in _POSITIONS:
+            cells[key] = _text(value)
+        elif isinstance(value, yaml.MappingNode):
+            cells |= {axis: _text(part) for axis, part in _fields(path, value).items()}
+        elif isinstance(value, yaml.SequenceNode) and len(value.value) in (2, 3):
+            cells |= dict(zip("xyz", map(_text, value.value), strict=False))
+        else:
+            raise InputError(f"{path}, row {_row(value)}: a position is [x, y] or [x, y, z]")
+    return cells
+
+
+def _fields(path: Path, mapping: yaml.MappingNode) -> dict[str, yaml.Node]:
+    """Its values by key, over those that `<<` merges in."""
+    merged: dict[str, yaml.Node] = {}
+    own: dict[str, yaml.Node] = {}
+    for key, value in mapping.value:
+        name = _text(key)
+        if name in own:
+            raise InputError(f"{path}, row {_row(key)}: {name[:40]!r} is listed twice, first in row {_row(own[name])}")
+        if name != "<<":
+            own[name] = value
+            continue
+        for source in value.value if isinstance(value, yaml.SequenceNode) else [value]:
+            merged = (_fields(path, source) if isinstance(source, yaml.MappingNode) else {}) | merged
+    return merged | own
+
+
+def _scalars(fields: dict[str, yaml.Node]) -> dict[str, str]:
+    return {
+        key: _text(node) for key, node in fields.items() if isinstance(node, yaml.ScalarNode) and key not in _LABELS
+    }
+
+
+def _text(node: yaml.Node) -> str:
+    """What is nested stands as a mark, which no column of numbers accepts."""
+    return ("" if node.value == "~" else str(node.value).strip()) if isinstance(node, yaml.ScalarNode) else "[...]"
+
+
+def _row(node: yaml.Node) -> int:
+    return int(node.start_mark.line) + 1

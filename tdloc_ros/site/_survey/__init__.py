@@ -1,1 +1,0 @@
-"""A layout of beacons from echoes alone. `site.survey` runs these steps in order."""

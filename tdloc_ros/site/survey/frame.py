@@ -1,0 +1,135 @@
+"""Turn, shift and perhaps mirror a layout into the map frame, by what is known, and otherwise by a plain rule."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tdloc_ros.fit import Recording
+from tdloc_ros.model.arrays import Floats, Mask
+from tdloc_ros.model.errors import InputError
+from tdloc_ros.model.settings import Settings
+from tdloc_ros.site.survey import handedness
+from tdloc_ros.site.survey.inertial import Window, find_up, read_imu, windows
+from tdloc_ros.site.survey.layout import Layout, align, off_line, principal_axes
+from tdloc_ros.site.survey.result import Frame, Source
+from tdloc_ros.site.survey.stations import Stations
+from tdloc_ros.site.survey.table import Table
+
+_FAR = 0.3  # of the furthest beacon's distance from the origin; a nearer one would make a shaky x axis
+_SNUG = 1.03  # times the least area of a box round the beacons, within which an x axis counts as along the site
+
+
+class Framed(NamedTuple):
+    """A layout in the map frame."""
+
+    layout: Layout
+    frame: Frame
+    warnings: list[str]
+
+
+def set_frame(
+    layout: Layout, table: Table, stations: Stations, recording: Recording, settings: Settings, flip: bool
+) -> Framed:
+    """Level the layout, settle its mirror image, and then turn and shift it."""
+    imu = read_imu(recording, settings.stamp_delay)
+    transducer = np.bincount(stations.transducer[layout.visited]).argmax()
+    main = layout.visited & (stations.transducer == transducer)
+    time = stations.time[main]
+    vertical: Source = "heights"
+    if settings.dimensions == 3:
+        layout, vertical = _levelled(layout, table, windows(time, layout.stations[main, :3], imu), settings)
+
+    track = layout.stations[main, :3]
+    verdicts: dict[Source, bool | None] = {
+        "known beacons": None,
+        "wheels": handedness.by_wheels(time, track[:, :2], recording.wheels, recording.arms[transducer, :2]),
+        "IMU": handedness.by_force(windows(time, track, imu)),
+    }
+    if verdicts["IMU"] is None and settings.dimensions == 2:  # what flies need not point along its way
+        verdicts["IMU"] = handedness.by_turns(time, track[:, :2], layout.noise, imu.time, imu.yaw_rate)
+
+    known = layout.placed & table.known
+    ours, theirs = layout.beacons[known, :2], table.positions[known, :2]
+    if off_line(theirs, layout.noise):
+        verdicts["known beacons"] = bool(np.linalg.det(align(ours, theirs)[0]) < 0)
+        if flip:
+            raise InputError("the known beacons settle the mirror image, so it cannot be flipped")
+    mirror, mirrored, warnings = _settle(verdicts)
+
+    names = [name for name, used in zip(table.ids, known, strict=True) if used]
+    origin = toward = ""
+    if len(theirs) < 2 or np.ptp(theirs, axis=0).max() < 10 * layout.noise:
+        first = int(np.argmax(known if known.any() else layout.placed))
+        second = _along_the_site(layout, first)
+        origin, toward = "" if known.any() else table.ids[first], table.ids[second]
+        ours = layout.beacons[[first, second], :2]
+        theirs = np.nan_to_num(table.positions[first, :2]) + np.array([[0, 0], [np.linalg.norm(ours[1] - ours[0]), 0]])
+    if mirrored is None:  # most of the site goes to the left of the line from the first of these beacons to the second
+        along, across = ours[1] - ours[0], layout.beacons[layout.placed, :2].mean(0) - ours[0]
+        mirrored = bool(along[0] * across[1] < along[1] * across[0])
+    layout = moved(layout, *align(ours, theirs, mirrored != flip))
+    return Framed(layout, Frame(names, origin, toward, mirror, vertical), warnings)
+
+
+def moved(layout: Layout, turn: Floats, shift: Floats | float) -> Layout:
+    """The layout with as many coordinates as `turn` has turned and shifted."""
+    beacons, stations = layout.beacons.copy(), layout.stations.copy()
+    for points, placed in ((beacons, layout.placed), (stations, layout.visited)):
+        points[placed, : len(turn)] = points[placed, : len(turn)] @ turn + shift
+    return Layout(beacons, stations, layout.noise)
+
+
+def _settle(verdicts: dict[Source, bool | None]) -> tuple[Source, bool | None, list[str]]:
+    """Which source decides, whether the layout is mirrored, and any disagreement."""
+    given = {source: verdict for source, verdict in verdicts.items() if verdict is not None}
+    if not given:
+        return "open", None, []
+    (source, verdict), *others = given.items()
+    against = " and the ".join(other for other, says in others if says != verdict)
+    if not against:
+        return source, verdict, []
+    warning = f"the {source} and the {against} disagree on which way is left: check the sign of the yaw rate"
+    if source == "known beacons":
+        return source, verdict, [f"{warning}, and that the table's y axis is to the left of its x axis"]
+    return "open", None, [warning]
+
+
+def _along_the_site(layout: Layout, origin: int) -> int:
+    """The first beacon, well away from the origin, toward which an x axis boxes the site in snugly."""
+    rows = np.flatnonzero(layout.placed)
+    spots = (layout.beacons[rows, :2] - layout.beacons[origin, :2]) @ [1, 1j]
+    far = np.abs(spots) >= _FAR * np.abs(spots).max()
+    turned = spots / np.exp(1j * np.angle(spots[far]))[:, None]
+    length, width = np.ptp(turned.real, axis=1), np.ptp(turned.imag, axis=1)
+    area = length * width * np.where(width > 1.1 * length, 1.2, 1)  # lengthwise suits a screen
+    return int(rows[far][np.argmax(area <= _SNUG * area.min())])
+
+
+def _levelled(layout: Layout, table: Table, felt: list[Window], settings: Settings) -> tuple[Layout, Source]:
+    """Up is what the given heights make it, and in what they leave open, what the IMU felt or else a guess."""
+    beacons, stations = layout.beacons[layout.placed, :3], layout.stations[layout.visited, :3]
+    guess = np.linalg.eigh(np.cov(beacons.T) + np.cov(stations.T))[1][:, 0]  # sites are wider than they are high
+    if ((beacons.mean(0) - stations.mean(0)) @ guess > 0) == (settings.side == "above"):  # and beacons hang overhead
+        guess = -guess
+    felt_up, upright = find_up(felt, guess)
+    guess = guess if felt_up is None else felt_up
+
+    given: Mask = layout.placed & np.isfinite(table.positions[:, 2])
+    points, heights = layout.beacons[given, :3], table.positions[given, 2]
+    up, rank = guess, 0
+    if given.any():
+        spreads, axes = principal_axes(points)
+        wide = spreads > 5 * layout.noise
+        slope = (
+            (points - points.mean(0)).T @ (heights - heights.mean()) / len(points) @ axes[:, wide] / spreads[wide] ** 2
+        )
+        rest, rank = axes[:, ~wide] @ (guess @ axes[:, ~wide]), int(wide.sum())
+        up = axes[:, wide] @ slope + rest / max(np.linalg.norm(rest), 1e-9) * np.sqrt(max(1 - slope @ slope, 0))
+        up /= np.linalg.norm(up)
+    turn = np.linalg.svd(up[None])[2][::-1].T
+    turn[:, 2] = up
+    lift = (heights - points @ up).mean() if given.any() else settings.height - np.percentile(stations @ up, 1)
+    source: Source = (
+        "heights" if rank == 3 else "IMU" if upright else "side" if rank == 2 or felt_up is not None else "open"
+    )
+    return moved(layout, turn, np.array([0, 0, lift])), source
