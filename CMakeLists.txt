@@ -6,7 +6,11 @@ find_package(ament_cmake_python REQUIRED)
 find_package(rosidl_default_generators REQUIRED)
 find_package(std_msgs REQUIRED)
 
-rosidl_generate_interfaces(${PROJECT_NAME} msg/TimeDelay.msg msg/TimeDelayArray.msg DEPENDENCIES std_msgs)
+rosidl_generate_interfaces(${PROJECT_NAME}
+  msg/TimeDelay.msg msg/TimeDelayArray.msg
+  msg/RangeDifference.msg msg/RangeDifferenceArray.msg
+  msg/ArrivalTime.msg msg/ArrivalTimeArray.msg
+  DEPENDENCIES std_msgs)
 
 # rosidl has already called ament_python_install_package for this name, so the library joins its folder.
 # It must come second, to replace rosidl's empty __init__.py.

@@ -17,6 +17,9 @@ class Echoes(NamedTuple):
     sigma: Floats  # (M,) s, its standard deviation
     offset: Floats  # (M,) s, τ: transmit time less the stamp; negative for earlier pings of a window
     one_way: bool = False  # the signal goes out only, and the delay is twice its time of flight
+    # (M,) for time differences of arrival: echoes with one label share an unknown error, their transmit time.
+    # A pulse's arrivals all have one label. A difference is two one-way echoes with a label of their own.
+    clock: Indices | None = None
 
     @property
     def size(self) -> int:
@@ -30,4 +33,15 @@ class Echoes(NamedTuple):
 
     def take(self, rows: Indices | Mask) -> "Echoes":
         """Only the given echoes."""
-        return Echoes._make([self.stamp_ns, self.speed, *(column[rows] for column in self[2:8]), self.one_way])
+        return Echoes(
+            stamp_ns=self.stamp_ns,
+            speed=self.speed,
+            beacon=self.beacon[rows],
+            anchor=self.anchor[rows],
+            latency=self.latency[rows],
+            delay=self.delay[rows],
+            sigma=self.sigma[rows],
+            offset=self.offset[rows],
+            one_way=self.one_way,
+            clock=None if self.clock is None else self.clock[rows],
+        )

@@ -29,13 +29,49 @@ class Ping(NamedTuple):
     transducer: str = ""  # its frame; one that has no `Mount` sits at the `offset_*` settings
 
 
+class Difference(NamedTuple):
+    """A time difference of arrival (TDOA) at a vehicle that listens, as a distance."""
+
+    beacon: str
+    reference: str  # another beacon
+    difference: float  # m, the distance to `beacon` less that to `reference`
+    variance: float = 0.0  # m², 0 = use range_sigma
+
+
+class Differences(NamedTuple):
+    """The differences of one moment, in any pairs."""
+
+    stamp_ns: int
+    differences: Sequence[Difference]
+    propagation_speed: float = 0.0  # m/s, 0 = use the setting
+    transducer: str = ""
+
+
+class Arrival(NamedTuple):
+    """When one fixed receiver heard the vehicle's pulse."""
+
+    beacon: str
+    time: float  # s after the stamp, on the receivers' one clock
+    variance: float = 0.0  # s², 0 = use range_sigma
+
+
+class Arrivals(NamedTuple):
+    """The arrivals of one pulse whose transmit time is unknown."""
+
+    stamp_ns: int  # near the transmit time
+    arrivals: Sequence[Arrival]
+    propagation_speed: float = 0.0  # m/s, 0 = use the setting
+    transducer: str = ""
+
+
 class WheelOdometry(NamedTuple):
-    """The vehicle's own measure of its motion, in the body frame."""
+    """The vehicle's own measure of its motion, in the axes of `frame`."""
 
     stamp_ns: int
     vx: float  # m/s, forward
     vy: float  # m/s, to the left
     yaw_rate: float  # rad/s
+    frame: str = ""  # one that has no `Mount` is taken to be base_link
 
 
 class Imu(NamedTuple):
@@ -47,8 +83,32 @@ class Imu(NamedTuple):
     frame: str = ""  # one that has no `Mount` is taken to be base_link
 
 
+class Rangefinder(NamedTuple):
+    """The distance down to the floor at z = 0, or to whatever stands on it."""
+
+    stamp_ns: int
+    range: float  # m; infinite where nothing was within reach
+    frame: str = ""
+
+
+class Barometer(NamedTuple):
+    """An altitude by the air's pressure. Its zero is unknown, and drifts."""
+
+    stamp_ns: int
+    altitude: float  # m
+    frame: str = ""
+
+
+class Depth(NamedTuple):
+    """A depth gauge's reading."""
+
+    stamp_ns: int
+    depth: float  # m below z = 0
+    frame: str = ""
+
+
 class Mount(NamedTuple):
-    """Where a transducer or an IMU sits in base_link. It replaces any earlier mount of that frame."""
+    """Where a sensor sits in base_link. It replaces any earlier mount of that frame."""
 
     frame: str
     position: Vector  # m
@@ -67,4 +127,6 @@ class PoseHint(NamedTuple):
     yaw_sigma: float = 0.26  # rad
 
 
-Input = Ping | WheelOdometry | Imu | Mount | PoseHint
+AnyPing = Ping | Differences | Arrivals
+SensorInput = WheelOdometry | Imu | Rangefinder | Barometer | Depth
+Input = AnyPing | SensorInput | Mount | PoseHint

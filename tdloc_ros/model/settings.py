@@ -28,6 +28,9 @@ class Settings(FixSettings):
         at_least=0,
         live=True,
     )
+    forward_only: bool = setting(
+        False, "The vehicle only drives forward, so its direction of travel is its heading", live=True
+    )
     offset_x: float = setting(0.0, "The transducer's distance ahead of base_link; all three 0 = look in TF", unit="m")
     offset_y: float = setting(0.0, "The transducer's distance left of base_link", unit="m")
     offset_z: float = setting(0.0, "The transducer's distance above base_link", unit="m")
