@@ -47,7 +47,7 @@ def _hints(stamp_ns: int, rows: Rows) -> Iterator[PoseHint]:
 
 
 def _number_rows(item: WheelOdometry | PoseHint) -> Iterator[list[str]]:
-    yield [number_cell(value) for value in item[1:]]
+    yield [number_cell(value) for value in item[1:] if not isinstance(value, str)]
 
 
 def _imu(stamp_ns: int, rows: Rows) -> Iterator[Imu]:

@@ -72,7 +72,7 @@ def gather(inputs: Iterable[Input], beacons: Beacons, settings: Settings) -> Rec
                 echoes.append(np.array([heard.beacon, heard.delay, heard.sigma]))
                 frames.append(item.transducer)
             elif isinstance(item, WheelOdometry):
-                sample = time + settings.stamp_delay, *item[1:]
+                sample = time + settings.stamp_delay, *item[1:4]
                 if clock <= sample[0] <= end and all(map(math.isfinite, sample)):
                     wheels.append(sample)
         clock = end + 1.0

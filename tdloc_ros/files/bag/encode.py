@@ -53,7 +53,7 @@ class Encoder:
         """The readings are also added up to a pose, from which a node that replays them makes map→odom."""
         step = 0 if self._wheel_stamp_ns is None else max(reading.stamp_ns - self._wheel_stamp_ns, 0) / NANOSECONDS
         turn = reading.yaw_rate * step
-        if all(map(math.isfinite, (*reading[1:], self._wheel_yaw + turn))):
+        if all(map(math.isfinite, (*reading[1:4], self._wheel_yaw + turn))):
             self._wheel_position += complex(reading.vx, reading.vy) * cmath.rect(step, self._wheel_yaw + turn / 2)
             self._wheel_stamp_ns, self._wheel_yaw = reading.stamp_ns, self._wheel_yaw + turn
         pose = (self._wheel_position.real, self._wheel_position.imag, 0.0, 0.0, 0.0, self._wheel_yaw)
