@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from tdloc_ros.model.arrays import Floats
-from tdloc_ros.model.delay import predict
+from tdloc_ros.model.delay import predict_steady_ranges, solve_delays, steady_path
 from tdloc_ros.model.echoes import Echoes
 from tdloc_ros.model.fix_settings import FixSettings
 from tdloc_ros.sim.hall import paper_hall
@@ -27,9 +27,19 @@ class Scene(NamedTuple):
 def measure(rng: Generator, anchors: Floats, position: Floats, velocity: Floats, settings: FixSettings) -> Scene:
     """One noisy echo from each anchor (M, 3)."""
     count, speed = len(anchors), settings.propagation_speed
-    delay = np.abs(predict(position, velocity, anchors, speed).delay + rng.normal(0, settings.delay_sigma, count))
+    delay = solve_delays(steady_path(position, velocity), anchors, speed)
+    delay = np.abs(delay + rng.normal(0, settings.delay_sigma, count))
     sigma, zeros = np.full(count, settings.delay_sigma), np.zeros(count)
     return Scene(Echoes(0, speed, np.arange(count), anchors, zeros, delay, sigma, zeros), position, velocity, settings)
+
+
+def cramer_rao_bound(scene: Scene) -> Floats:
+    """(2,): the least mean squared errors of position and of velocity, for any unbiased estimate with no prior."""
+    echoes, p = scene.echoes, scene.settings.dimensions
+    expected = predict_steady_ranges(scene.position, scene.velocity, echoes)
+    by_velocity = expected.by_heard * echoes.delay[:, None]
+    jacobian = np.hstack([expected.by_position[:, :p], by_velocity[:, :p]]) / echoes.range_sigma[:, None]
+    return np.square(np.linalg.pinv(jacobian)).reshape(2, -1).sum(axis=1)
 
 
 def lengthen(rng: Generator, scene: Scene, count: int) -> Scene:

@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from benchmarks.scenes import Scene, measure
+from benchmarks.scenes import Scene, cramer_rao_bound, measure
 from tdloc_ros.model.arrays import Floats
-from tdloc_ros.model.delay import cramer_rao_bound
 from tdloc_ros.model.fix_settings import FixSettings
 from tdloc_ros.sim.hall import paper_hall
 from tdloc_ros.solve.attempt import cost_threshold
@@ -78,9 +77,10 @@ def run_trials(point: tuple[Setup, Estimator], runs: int) -> Outcome:
     rng = np.random.default_rng([setup.beacons, round(setup.noise_db) + 100, round(setup.speed)])
     errors, costs, bounds, rank_one = np.full((runs, 2), np.nan), np.full(runs, np.nan), np.zeros((runs, 2)), 0
     for run in range(runs):
-        echoes, true_position, true_velocity, settings = _draw(rng, setup, estimator)
+        scene = _draw(rng, setup, estimator)
+        echoes, true_position, true_velocity, settings = scene
         p = settings.dimensions
-        bounds[run] = cramer_rao_bound(true_position, true_velocity, echoes, p).diagonal().reshape(2, p).sum(axis=1)
+        bounds[run] = cramer_rao_bound(scene)
         start = static_start(echoes, settings)
         if start is None:
             continue

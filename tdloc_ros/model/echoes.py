@@ -28,8 +28,18 @@ class Echoes(NamedTuple):
 
     @property
     def ranges(self) -> Floats:
-        """(M,) metres to each beacon, if the vehicle stood still."""
+        """(M,) m, the measured side of the range equation. With a `clock`, each holds its label's unknown error."""
         return (self.delay - self.latency) * (self.speed / 2)
+
+    @property
+    def range_sigma(self) -> Floats:
+        """(M,) m, the standard deviation of each range."""
+        return self.sigma * (self.speed / 2)
+
+    @property
+    def heard_offset(self) -> Floats:
+        """(M,) s after the stamp at which each flight ends for the vehicle: when it is sent, if it is one-way."""
+        return self.offset if self.one_way else self.offset + self.delay
 
     def take(self, rows: Indices | Mask) -> "Echoes":
         """Only the given echoes."""

@@ -1,6 +1,6 @@
 """The settings that one fix needs: the medium, the vehicle and the solver."""
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import dataclass
 
 from tdloc_ros.model.declare import Declared, setting
 
@@ -20,6 +20,11 @@ _AIR_DELAY_SIGMA = 7.94e-5  # s, the paper's: 1.4 cm in air, and 6 cm in water
 _RADIO_RANGE_SIGMA = 0.1  # m, what makers of ultra-wideband radios state
 
 
+def is_radio(speed: float) -> bool:
+    """Whether a signal of that speed, in m/s, is radio and not sound."""
+    return speed > RADIO_SPEED
+
+
 @dataclass(frozen=True)
 class FixSettings(Declared):
     """Example: `FixSettings(propagation_speed=1500, delay_sigma=1e-3, dimensions=3)`."""
@@ -33,6 +38,18 @@ class FixSettings(Declared):
         at_most=10,
         live=True,
     )
+    range_sigma: float = setting(
+        0.0, "Standard deviation of one range; 0 = go by delay_sigma", unit="m", at_least=0, at_most=1e4, live=True
+    )
+    lasting_sigma: float = setting(
+        0.0,
+        "The least σ of a range's lasting error, for sites with too few beacons to show it",
+        unit="m",
+        at_least=0,
+        at_most=1e4,
+        live=True,
+    )
+    one_way: bool = setting(False, "The signal goes from the vehicle to the beacons only; a delay is still 2 r / c")
     dimensions: int = setting(2, "Solve for x and y, or for z too", choices=(2, 3))
     height: float = setting(0.0, "The transducer's z, in 2-D", unit="m")
     max_speed: float = setting(
@@ -84,25 +101,15 @@ class FixSettings(Declared):
     refine: bool = setting(True, "Finish with Gauss-Newton on the exact delay equation", live=True)
     reject_outliers: bool = setting(True, "Leave out echoes that disagree with the rest of their ping", live=True)
 
-    # Keyword-only, so that the released order of arguments holds in `Settings` too.
-    _: KW_ONLY
-    range_sigma: float = setting(
-        0.0, "Standard deviation of one range; 0 = go by delay_sigma", unit="m", at_least=0, at_most=1e4, live=True
-    )
-    lasting_sigma: float = setting(
-        0.0,
-        "The least σ of a range's lasting error, for sites with too few beacons to show it",
-        unit="m",
-        at_least=0,
-        at_most=1e4,
-        live=True,
-    )
-    one_way: bool = setting(False, "The signal goes from the vehicle to the beacons only; a delay is still 2 r / c")
-
     def delay_noise(self, speed: float | None = None) -> float:
         """The σ of one delay in s, however it was stated, for a signal of that speed or else the configured one."""
         speed = speed or self.propagation_speed
         if self.range_sigma:
             return 2 * self.range_sigma / speed
-        unstated = self.delay_sigma == _AIR_DELAY_SIGMA and speed > RADIO_SPEED
+        unstated = self.delay_sigma == _AIR_DELAY_SIGMA and is_radio(speed)
         return 2 * _RADIO_RANGE_SIGMA / speed if unstated else self.delay_sigma
+
+    def range_noise(self, speed: float | None = None) -> float:
+        """The same σ, as metres of range."""
+        speed = speed or self.propagation_speed
+        return self.delay_noise(speed) * speed / 2

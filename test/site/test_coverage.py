@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
+from benchmarks.scenes import Scene, cramer_rao_bound
 from tdloc_ros.model.beacons import Beacons
-from tdloc_ros.model.delay import cramer_rao_bound, predict
+from tdloc_ros.model.delay import solve_delays, steady_path
 from tdloc_ros.model.echoes import Echoes
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.fix import FixStatus
@@ -30,7 +31,7 @@ def visit(coverage, region, count, speed=0.0, noise=1.0):
         velocity = random.normal(0, speed, 3) * [1, 1, settings.dimensions == 3]
         rows = np.flatnonzero(np.linalg.norm(beacons.positions - position, axis=1) <= (settings.max_range or np.inf))
         anchor, latency, sigma = beacons.positions[rows], beacons.latencies[rows], settings.delay_sigma + 0.0 * rows
-        delay = predict(position, velocity, anchor, settings.propagation_speed, latency).delay
+        delay = solve_delays(steady_path(position, velocity), anchor, settings.propagation_speed, latency)
         delay += random.normal(0, noise * sigma)
         echoes = Echoes(0, settings.propagation_speed, rows, anchor, latency, delay, sigma, 0 * sigma)
         yield position, echoes, coverage.accuracy.sigma[row, column]
@@ -51,10 +52,9 @@ def refused(coverage, region):
 )
 def test_without_the_prior_the_map_is_the_cramer_rao_bound(beacons, values):
     coverage = map_coverage(beacons, FixSettings(speed_prior=False, **values))
-    p = coverage.settings.dimensions
     for position, echoes, planned in visit(coverage, coverage.accuracy.covered, 30, noise=0):
-        bound = cramer_rao_bound(position, np.zeros(3), echoes, p)
-        assert planned == pytest.approx(np.sqrt(np.trace(bound[:p, :p])), rel=1e-4)
+        bound = cramer_rao_bound(Scene(echoes, position, np.zeros(3), coverage.settings))
+        assert planned == pytest.approx(np.sqrt(bound[0]), rel=1e-4)
 
 
 @pytest.mark.parametrize(("beacons", "values"), [(HALL, {"max_range": 8}), (UNEVEN, {"dimensions": 3, "height": 1.5})])
@@ -128,7 +128,9 @@ def test_each_loss_is_that_of_planning_without_the_beacon():
 @pytest.mark.parametrize(("max_range", "latency", "furthest"), [(0, 0, 200**0.5), (6, 0, 6), (6, 0.02, 6)])
 def test_the_ping_rate_waits_for_the_last_echo(max_range, latency, furthest):
     coverage = map_coverage(Beacons(HALL.ids, HALL.positions, latency), FixSettings(max_range=max_range))
-    receding = predict(np.array([furthest, 0, 0]), np.array([3.0, 0, 0]), np.zeros(3), 343.0, latency).delay
+    receding = solve_delays(
+        steady_path(np.array([furthest, 0, 0]), np.array([3.0, 0, 0])), np.zeros((1, 3)), 343.0, latency
+    )[0]
     assert coverage.max_ping_rate == pytest.approx(1 / receding)
 
 

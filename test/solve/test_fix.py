@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tdloc_ros.model.delay import cramer_rao_bound
+from benchmarks.scenes import Scene, cramer_rao_bound
 from tdloc_ros.model.fix import FixStatus
 from tdloc_ros.model.fix_settings import FixSettings
 from tdloc_ros.solve.fix import solve_fix
@@ -26,11 +26,11 @@ def test_errors_are_at_the_cramer_rao_bound_and_the_covariance_says_so(hear, hal
     position, velocity = np.array([1.0, 2, 0]), np.array([2.0, 0, 0])
     fixes = [solve_fix(hear(hall, position, velocity, rng=rng), NO_PRIOR) for _ in range(400)]
     fixes = [fix for fix in fixes if fix.estimate]
-    bound = cramer_rao_bound(position, velocity, hear(hall, position, velocity)).diagonal()
+    bound = cramer_rao_bound(Scene(hear(hall, position, velocity), position, velocity, NO_PRIOR))
     assert len(fixes) >= 397
-    for name, truth, least in ("position", position, bound[:2]), ("velocity", velocity, bound[2:]):
+    for name, truth, least in ("position", position, bound[0]), ("velocity", velocity, bound[1]):
         squared = [np.sum((getattr(fix.estimate, name) - truth) ** 2) for fix in fixes]
-        assert np.mean(squared) == pytest.approx(least.sum(), rel=0.15)
+        assert np.mean(squared) == pytest.approx(least, rel=0.15)
     assert np.mean([deviations(fix, position[:2]) ** 2 for fix in fixes]) == pytest.approx(2, rel=0.15)
 
 
