@@ -1,0 +1,1 @@
+"""Least squares, multilateration and rigid alignment, on plain arrays."""
