@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from tdloc_ros.cli import options
 from tdloc_ros.model.errors import InputError
-from tdloc_ros.model.inputs import NANOSECONDS, Ping
+from tdloc_ros.model.inputs import NANOSECONDS, Arrivals, Differences, Ping
 from tdloc_ros.sim.settings import SimSettings
 
 if TYPE_CHECKING:
@@ -74,19 +74,21 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _paths(output: Path, as_csv: bool) -> list[Path]:
     """The recording's files, then the beacon table and the parameter file."""
+    from tdloc_ros.files.recording import recording_paths
+
     if as_csv:
-        tables = "delays", "odometry", "imu", "transducers", "truth", "beacons"
-        return [*(output / f"{name}.csv" for name in tables), output / "params.yaml"]
+        return [*recording_paths(output, "csv"), output / "beacons.csv", output / "params.yaml"]
     stem = output.stem if output.suffix.lower() in (".mcap", ".db3") else output.resolve().name
     return [output, output.parent / f"{stem}.beacons.csv", output.parent / f"{stem}.params.yaml"]
 
 
 def _records(simulator: Simulator, duration: float) -> Iterator[Record]:
-    settings, heard = simulator.settings, False
-    together = 1 if settings.in_turn else max(settings.transducers.count("="), 1)
-    total = math.ceil(duration * ((1 + together) * settings.ping_rate + settings.odometry_rate + settings.imu_rate))
+    heard = False
+    total = math.ceil(duration * sum(stream.rate for stream in simulator.streams))
     for record in options.progress(simulator.run(duration), "simulating", total):
-        heard = heard or (isinstance(record, Ping) and bool(record.echoes))
+        match record:
+            case Ping(echoes=[_, *_]) | Differences(differences=[_, *_]) | Arrivals(arrivals=[_, *_]):
+                heard = True
         yield record
     if not heard:
         _log.warning("no beacon was ever heard; check --max-range and --dropout")

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from tdloc_ros.model.inputs import GRAVITY, Vector
+from tdloc_ros.sim.draws import draws
 from tdloc_ros.sim.mounts import Angles, imu_place
 from tdloc_ros.sim.settings import SimSettings
 from tdloc_ros.sim.vehicle import Vehicle
@@ -17,19 +18,27 @@ _SATURATED_RATE = 0.2  # rad/s
 class InertialUnit:
     """Differences span the readings before and after, so that readings add up to the truth even across a jolt."""
 
-    def __init__(self, vehicle: Vehicle, settings: SimSettings, random: np.random.Generator) -> None:
-        self._vehicle, self._settings, self._random = vehicle, settings, random
+    def __init__(self, vehicle: Vehicle, settings: SimSettings) -> None:
+        self._vehicle, self._settings = vehicle, settings
         self.place, self.angles = imu_place(settings)
         self._step = 1 / max(settings.imu_rate, 10.0)  # s; any longer would blur the manoeuvres
+        self._noise, self._walk = draws(settings, "imu"), draws(settings, "imu drift")
+        # Each of these has the force's three axes, and then the rates'.
+        self._sigma = np.repeat([settings.imu_accel_sigma, settings.imu_gyro_sigma], 3)
+        self._bias = np.repeat([settings.imu_accel_bias, settings.imu_gyro_bias], 3)
+        self._drift = np.repeat([settings.imu_accel_drift, settings.imu_gyro_drift], 3)
 
     def read(self, time_s: float) -> tuple[Vector, Vector] | None:
-        """Specific force and angular velocity in its own axes, as measured. None once it has stopped."""
+        """Specific force and angular velocity in its own axes, as measured. None while it is stopped."""
         settings = self._settings
-        force, rates = self._exact(time_s)
-        noise = self._random.standard_normal(6).tolist()
-        force = _spoil(force, settings.imu_accel_bias, settings.imu_accel_sigma, noise[:3])
-        rates = _spoil(rates, settings.imu_gyro_bias, settings.imu_gyro_sigma, noise[3:])
-        match settings.imu_fault if time_s >= settings.fault_time else "none":
+        if settings.imu_accel_drift or settings.imu_gyro_drift:
+            self._bias += self._drift * math.sqrt(1 / settings.imu_rate) * self._walk.standard_normal(6)
+        errors = self._bias + self._sigma * self._noise.standard_normal(6)
+        ax, ay, az, wx, wy, wz = (np.ravel(self._exact(time_s)) + errors).tolist()
+        if not settings.is_faulty(time_s):
+            return (ax, ay, az), (wx, wy, wz)
+        force, rates = (ax, ay, az), (wx, wy, wz + settings.gyro_step)
+        match settings.imu_fault:
             case "stops":
                 return None
             case "saturates":
@@ -54,11 +63,6 @@ class InertialUnit:
         x, y, z = Angles(body.roll, body.pitch, 0.0).from_parent((0.0, 0.0, yaw))
         rates = x + roll, y + pitch * math.cos(body.roll), z - pitch * math.sin(body.roll)
         return self.angles.from_parent(body.from_parent((ax, ay, az + GRAVITY))), self.angles.from_parent(rates)
-
-
-def _spoil(exact: Vector, bias: float, sigma: float, noise: list[float]) -> Vector:
-    x, y, z = (value + bias + sigma * draw for value, draw in zip(exact, noise, strict=True))
-    return x, y, z
 
 
 def _scale(vector: Vector, factor: float) -> Vector:

@@ -28,12 +28,6 @@ class Angles(NamedTuple):
         z, x = _turn(z, x, -self.pitch)
         return x, *_turn(y, z, -self.roll)
 
-    def quaternion(self) -> tuple[float, float, float, float]:
-        """x, y, z, w."""
-        (cr, sr), (cp, sp), (cy, sy) = ((math.cos(angle / 2), math.sin(angle / 2)) for angle in self)
-        x, y, z, w = sr * cp, cr * sp, -sr * sp, cr * cp
-        return cy * x - sy * y, cy * y + sy * x, cy * z + sy * w, cy * w - sy * z
-
 
 def _turn(first: float, second: float, angle: float) -> tuple[float, float]:
     turned = complex(first, second) * cmath.rect(1, angle)
@@ -63,6 +57,14 @@ def imu_place(settings: SimSettings) -> tuple[Vector, Angles]:
     if len(numbers) != 6:
         raise SettingError(f"imu_mount must be x,y,z,roll,pitch,yaw, in m and rad; cannot read {settings.imu_mount!r}")
     return (numbers[0], numbers[1], numbers[2]), Angles(*numbers[3:])
+
+
+def height_place(settings: SimSettings) -> Vector:
+    """The height sensors' place in base_link."""
+    numbers = _numbers(settings.height_mount or "0,0,0")
+    if len(numbers) != 3:
+        raise SettingError(f"height_mount must be x,y,z, in m; cannot read {settings.height_mount!r}")
+    return numbers[0], numbers[1], numbers[2]
 
 
 def _numbers(text: str) -> list[float]:

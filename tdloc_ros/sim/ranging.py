@@ -9,6 +9,7 @@ from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.errors import SettingError
 from tdloc_ros.model.inputs import Vector
 from tdloc_ros.model.range_error import persistence
+from tdloc_ros.sim.draws import draws
 from tdloc_ros.sim.settings import SimSettings
 
 
@@ -17,9 +18,10 @@ class RangeErrors:
 
     def __init__(self, beacons: Beacons, settings: SimSettings, transducer: int) -> None:
         self._settings, count = settings, len(beacons)
-        constants = settings.constant_sigma * np.random.default_rng([settings.seed, 2]).standard_normal(count)
-        self._fixed = constants + _biases(settings.bias, beacons) + settings.range_offset
-        self._random = np.random.default_rng([settings.seed, 3, transducer])
+        constants = settings.constant_sigma * draws(settings, "constants").standard_normal(count)
+        self._fixed = constants + _metres_by_beacon("bias", settings.bias, beacons) + settings.range_offset
+        self._blocked = _metres_by_beacon("blocked", settings.blocked, beacons)
+        self._random = draws(settings, "lasting", transducer)
         self._place: Vector | None = None
         self._travel = 0.0
         self._lasting, self._drawn_m, self._drawn_s = np.zeros(count), np.zeros(count), np.full(count, -np.inf)
@@ -34,11 +36,12 @@ class RangeErrors:
             fresh = settings.lasting_sigma * self._random.standard_normal(len(rows))
             self._lasting[rows] = kept * self._lasting[rows] + np.sqrt(1 - kept * kept) * fresh
             self._drawn_m[rows], self._drawn_s[rows] = self._travel, time_s
-        return self._fixed[rows] + self._lasting[rows] + settings.range_scale_error * distance
+        excess = self._fixed[rows] + self._lasting[rows] + settings.range_scale_error * distance
+        return excess + self._blocked[rows] if settings.is_faulty(time_s) else excess
 
 
-def _biases(text: str, beacons: Beacons) -> list[float]:
-    """Metres per beacon, from the `bias` setting."""
+def _metres_by_beacon(setting: str, text: str, beacons: Beacons) -> Floats:
+    """A number for each row of the table, from text such as `b4=0.21,*=0.05`."""
     given = {}
     for entry in filter(str.strip, text.split(",")):
         name, _, number = (part.strip() for part in entry.rpartition("="))
@@ -47,7 +50,7 @@ def _biases(text: str, beacons: Beacons) -> list[float]:
         except ValueError:
             given[name] = math.nan
         if not name or not math.isfinite(given[name]):
-            raise SettingError(f"bias must look like b4=0.21,b7=-0.1, in metres; cannot read {entry!r}")
+            raise SettingError(f"{setting} must look like b4=0.21,b7=-0.1, in metres; cannot read {entry!r}")
         if name != "*" and name not in beacons.index:
-            raise SettingError(f"bias: {name!r} is not in the beacon table")
-    return [given.get(name, given.get("*", 0.0)) for name in beacons.ids]
+            raise SettingError(f"{setting}: {name!r} is not in the beacon table")
+    return np.array([given.get(name, given.get("*", 0.0)) for name in beacons.ids])

@@ -1,4 +1,4 @@
-"""A route that covers the whole floor, and a start from rest for any path."""
+"""A route that covers the whole floor, and other ways to follow any path."""
 
 import itertools
 import math
@@ -60,3 +60,26 @@ class Parked:
         pace = share**3 * (10 - 15 * share + 6 * share**2)
         now = self._path.at(self._ramp * share**4 * (2.5 - 3 * share + share**2) + max(elapsed - self._ramp, 0.0))
         return Motion(now.position, pace * now.velocity, now.heading, pace * now.yaw_rate, now.rise, pace * now.climb)
+
+
+class Ahead:
+    """Another path, begun a `share` of a lap further on."""
+
+    def __init__(self, path: Path, share: float) -> None:
+        self._path, self._lead_s = path, share * path.period
+        self.period = path.period
+
+    def at(self, time_s: float) -> Motion:
+        return self._path.at(time_s + self._lead_s)
+
+
+class TailFirst:
+    """Another path, with the body turned round."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self.period = path.period
+
+    def at(self, time_s: float) -> Motion:
+        now = self._path.at(time_s)
+        return now._replace(heading=-now.heading)

@@ -12,7 +12,7 @@ from tdloc_ros.sim.arena import Airspace, Arena, find_airspace, find_arena, find
 from tdloc_ros.sim.driven import Driven
 from tdloc_ros.sim.mounts import Angles, transducer_places
 from tdloc_ros.sim.paths import Circle, Eight, Motion, Path, Shuttle
-from tdloc_ros.sim.routes import Lawnmower, Parked
+from tdloc_ros.sim.routes import Ahead, Lawnmower, Parked, TailFirst
 from tdloc_ros.sim.settings import SimSettings
 
 # Shares of the arena's size; together they keep the vehicle inside it.
@@ -28,7 +28,8 @@ Trajectory = Callable[[float], tuple[Point, Point]]  # time to position and velo
 class Vehicle:
     """Follows the chosen path where it best keeps clear of the beacons, and is carried about if the settings ask."""
 
-    def __init__(self, beacons: Beacons, settings: SimSettings) -> None:
+    def __init__(self, beacons: Beacons, settings: SimSettings, lead: float = 0.0) -> None:
+        """It begins a share `lead` of a lap along the path."""
         arena = find_arena(beacons)
         self.flying = settings.trajectory in ("flight", "drone")
         airspace = find_airspace(beacons, arena, settings.height) if self.flying else Airspace(settings.height, 0.0)
@@ -49,6 +50,10 @@ class Vehicle:
             visited = [arena.centre + hop + now.position + now.heading * arm for now in lap for hop in hops]
             dodge = _dodge(visited, beacons, arena)
             self._origins = [arena.centre + hop + dodge for hop in hops]
+        if lead:
+            self.path = Ahead(self.path, lead)
+        if settings.reverse:
+            self.path = TailFirst(self.path)
         if settings.parked and settings.speed:
             self.path = Parked(self.path, settings.parked, _GENTLE_START * settings.speed / settings.acceleration)
 
@@ -65,6 +70,12 @@ class Vehicle:
         angles = self._angles(time_s, now)
         x, y, z = angles.to_parent(lever)
         return (now.position.real + x, now.position.imag + y, now.rise + z), angles
+
+    def locate(self, time_s: float, lever: Point) -> tuple[Point, Angles]:
+        """Where a point of the body is in the map, and how the body is turned."""
+        (x, y, z), angles = self.point(time_s, lever)
+        origin = self._origin(time_s)
+        return (origin.real + x, origin.imag + y, self._base_height + z), angles
 
     def transducer(self, ping_s: float, lever: Point | None = None) -> Trajectory:
         """How the transducer at `lever`, or else the first, moves during the ping sent at `ping_s`.

@@ -30,8 +30,12 @@ class Wheels:
         """The forward speed and yaw rate as measured. Moves `pose` on to `time_s`."""
         settings, normal = self._settings, self._random.standard_normal
         vx = (motion.velocity / motion.heading).real * (1 + settings.wheel_scale_error)
+        yaw_rate = motion.yaw_rate + settings.gyro_bias
+        if settings.is_faulty(time_s):
+            vx *= 1 + settings.wheel_slip
+            yaw_rate += settings.gyro_step
         vx += settings.wheel_sigma * normal()
-        yaw_rate = motion.yaw_rate + settings.gyro_bias + settings.gyro_sigma * normal()
+        yaw_rate += settings.gyro_sigma * normal()
         if self._last:
             last_s, last_vx, last_yaw_rate = self._last
             turn = (last_yaw_rate + yaw_rate) / 2 * (time_s - last_s)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from tdloc_ros.model.delay import predict
+from tdloc_ros.model.delay import solve_delays, steady_path
 from tdloc_ros.model.errors import SettingError
 from tdloc_ros.model.inputs import Ping, WheelOdometry
 from tdloc_ros.model.range_error import persistence
@@ -37,7 +37,7 @@ def ranges(count=300, **values):
 def test_at_constant_velocity_the_echoes_are_those_of_the_closed_form(speed):
     source = simulator(trajectory="line", delay_sigma=0, propagation_speed=speed, reply_latency=10 / speed, height=0.4)
     truth = source.truth(1)
-    expected = predict(truth.position, truth.velocity, HALL.positions, speed, 10 / speed).delay
+    expected = solve_delays(steady_path(truth.position, truth.velocity), HALL.positions, speed, 10 / speed)
     assert [echo.delay for echo in source.ping(1).echoes] == pytest.approx(expected, rel=1e-10, abs=0)
 
 
@@ -56,7 +56,9 @@ def test_on_a_curve_the_echoes_follow_the_transducer_and_not_the_closed_form(tra
 
     delays = np.array([echo.delay for echo in source.ping(3).echoes])
     assert delays == pytest.approx([brentq(mismatch, 0.5, 1, (anchor,)) for anchor in HALL.positions], abs=1e-10)
-    straight = predict(transducer(3), (transducer(3.001) - transducer(3)) * 1000, HALL.positions, 343.0, 0.5).delay
+    straight = solve_delays(
+        steady_path(transducer(3), (transducer(3.001) - transducer(3)) * 1000), HALL.positions, 343.0, 0.5
+    )
     assert np.abs(delays - straight).max() > 1e-4
 
 
@@ -72,7 +74,7 @@ def test_dropouts_and_multipath_strike_their_share_and_leave_the_rest_alone():
     excess = ranges(dropout=0.15, multipath=0.2) - ranges()
     assert np.isnan(excess).mean() == pytest.approx(0.15, abs=0.02)
     heard = excess[np.isfinite(excess)]
-    late = heard[heard != 0]
+    late = heard[np.abs(heard) > 1e-9]
     assert len(late) / len(heard) == pytest.approx(0.2, abs=0.025)
     assert (late.min(), late.max()) == pytest.approx((0.2, 3), abs=0.05)
 
@@ -133,6 +135,58 @@ def test_a_beacons_constant_is_shared_by_the_transducers_and_a_lasting_error_is_
     assert 0.04 < error.std() < 0.2
 
 
+def test_a_seed_gives_the_draws_of_earlier_releases():
+    assert ranges(2, seed=3, multipath=0.2, lasting_sigma=0.05, constant_sigma=0.1)[1, :3] == pytest.approx(
+        [6.31716, 7.481108, 6.466292]
+    )
+
+
+def test_jitter_and_drift_are_shared_by_a_ping():
+    jitter = ranges(trigger_jitter=0.1) - ranges()
+    assert np.ptp(jitter, axis=1).max() < 1e-9
+    assert jitter.std() == pytest.approx(0.1, rel=0.15)
+    drift = ranges(11, clock_drift=2e-5) - ranges(11)
+    assert drift[10] == pytest.approx(np.full(9, 343 * 2e-5))
+
+
+def test_sound_drifts_with_the_air():
+    seconds = ranges(1, one_way=True, delay_sigma=0, wind_x=4, wind_y=-3)[0] / 343
+    centres = simulator().truth(0).position + np.outer(seconds, [4, -3, 0])
+    assert np.linalg.norm(HALL.positions - centres, axis=1) == pytest.approx(343 * seconds)
+
+
+def test_blocked_and_bounced_beacons_read_long_while_the_fault_lasts():
+    exact = {"one_way": True, "delay_sigma": 0}
+    found = ranges(9, blocked="b1=0.8", bounced="b5", fault_time=0.25, fault_duration=0.3, **exact)
+    expected = distances(9)
+    for row in (3, 4, 5):
+        expected[row, 0] += 0.8
+        expected[row, 4] = np.linalg.norm(simulator().truth(row / 10).position - [8, 0, 0])
+    assert found == pytest.approx(expected)
+
+
+def test_wheels_slip_and_gyros_jump_while_the_fault_lasts():
+    plain = simulator(trajectory="circle", imu_rate=50)
+    faulty = simulator(trajectory="circle", imu_rate=50, wheel_slip=0.5, gyro_step=0.1, fault_time=1, fault_duration=1)
+    for time, size in (0, 0), (1, 1), (2, 0):
+        wheels = np.subtract(faulty.wheel_odometry(time)[1:4], plain.wheel_odometry(time)[1:4])
+        rates = np.subtract(faulty.imu(time).angular_velocity, plain.imu(time).angular_velocity)
+        assert [*wheels, *rates] == pytest.approx(size * np.array([1, 0, 0.1, 0, 0, 0.1]))
+
+
+def test_a_poor_imus_biases_wander():
+    source = simulator(speed=0, imu_rate=100, imu_gyro_sigma=0, imu_gyro_drift=0.01)
+    rates = np.array([source.imu(step / 100).angular_velocity for step in range(200)])
+    assert np.diff(rates, axis=0).std() == pytest.approx(0.001, rel=0.1)
+
+
+def test_in_reverse_the_vehicle_keeps_its_path_and_faces_away():
+    ahead, back = simulator(wheel_sigma=0), simulator(wheel_sigma=0, reverse=True)
+    assert back.truth(2).position == pytest.approx(ahead.truth(2).position)
+    assert np.cos(back.truth(2).yaw - ahead.truth(2).yaw) == pytest.approx(-1)
+    assert back.wheel_odometry(2).vx == pytest.approx(-ahead.wheel_odometry(2).vx)
+
+
 def test_coarse_ranges_are_rounded():
     assert ranges(20, range_step=0.05) == pytest.approx(np.round(ranges(20) / 0.05) * 0.05)
 
@@ -175,6 +229,13 @@ def test_transducers_take_turns_until_one_fails():
         ({"failed_transducer": "a"}, "'a' is not one of"),
         ({"imu_mount": "0,0,nan,0,0,0"}, "imu_mount must be"),
         ({"imu_fault": "stops"}, "set imu_rate"),
+        ({"blocked": "b44=1"}, "blocked: 'b44' is not in"),
+        ({"bounced": "b1,b44"}, "bounced: 'b44' is not in"),
+        ({"wind_x": 4}, "set one_way"),
+        ({"wind_x": 400, "one_way": True}, "wind must be at most"),
+        ({"measurement": "ring", "false_echoes": 1}, "only to measurement delays"),
+        ({"height_fault": "lies"}, "set rangefinder_rate or"),
+        ({"height_mount": "1,2", "depth_rate": 1}, "height_mount must be"),
         ({"speed": 300}, "half of propagation_speed"),
         ({"blackout_period": 2}, "longer than blackout_duration"),
     ],
@@ -186,7 +247,7 @@ def test_impossible_settings_are_named(values, words):
 
 def test_wheels_have_the_stated_errors():
     source = simulator(trajectory="circle", wheel_scale_error=0.05, gyro_bias=0.02)
-    _, vx, vy, yaw_rate = np.array([source.wheel_odometry(step / 50) for step in range(2000)]).T
+    vx, vy, yaw_rate = np.array([source.wheel_odometry(step / 50)[1:4] for step in range(2000)]).T
     assert (vx.mean(), yaw_rate.mean()) == pytest.approx((2 * 1.05, 0.5 + 0.02), abs=0.002)
     assert (vx.std(), yaw_rate.std()) == pytest.approx((0.02, 0.01), rel=0.1)
     assert not vy.any()
