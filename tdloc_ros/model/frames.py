@@ -1,18 +1,76 @@
-"""Find where a sensor sits on the vehicle, from the static transforms of its TF tree."""
+"""Rotations, rigid transforms, and where a sensor sits in the vehicle's TF tree.
+
+Quaternions are x, y, z, w, as in ROS. transforms3d puts w first, so no other module uses it.
+"""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
+from transforms3d.euler import euler2quat, quat2euler
+from transforms3d.quaternions import qmult, quat2mat
+
+from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.inputs import Mount, Vector
 
 Quaternion = tuple[float, float, float, float]  # x, y, z, w
-_Transform = tuple[Vector, Quaternion]  # from a child's coordinates to its parent's
 
 BASE_FRAME = "base_link"
-_IDENTITY: _Transform = ((0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 1.0))
 _NORM_TOLERANCE = 0.01  # of a quaternion's length: it lets one typed with two decimals through
+_FARTHEST = 1e8  # m; ten times the largest coordinate on the Earth
 _MOST_FRAMES = 10_000  # a humanoid has a few hundred; this bounds what a faulty publisher can fill
+
+
+def from_angles(roll: float, pitch: float, yaw: float) -> Quaternion:
+    """The rotation Rz(yaw) Ry(pitch) Rx(roll), as in REP 103."""
+    return _w_last(euler2quat(roll, pitch, yaw))
+
+
+def to_angles(rotation: Quaternion) -> Vector:
+    """The roll, pitch and yaw of a quaternion of any length."""
+    return quat2euler(_w_first(rotation))
+
+
+def to_matrix(rotation: Quaternion) -> Floats:
+    """The (3, 3) rotation matrix of a quaternion of any length."""
+    return quat2mat(_w_first(rotation))
+
+
+def rotate(rotation: Quaternion, vector: Vector) -> Vector:
+    """The vector, turned by a unit quaternion. It is written out, as it runs for every reading of an IMU."""
+    (i, j, k, w), (x, y, z) = rotation, vector
+    a, b, c = 2 * (j * z - k * y), 2 * (k * x - i * z), 2 * (i * y - j * x)
+    return x + w * a + j * c - k * b, y + w * b + k * a - i * c, z + w * c + i * b - j * a
+
+
+class Transform(NamedTuple):
+    """A frame's pose in its parent. As with matrices, `b_in_a @ c_in_b` is `c_in_a`."""
+
+    position: Vector = (0.0, 0.0, 0.0)
+    orientation: Quaternion = (0.0, 0.0, 0.0, 1.0)
+
+    @classmethod
+    def checked(cls, position: Sequence[float], orientation: Sequence[float]) -> "Transform | None":
+        """The transform of numbers from outside. None unless they are a place and a unit quaternion."""
+        norm = math.hypot(*orientation)
+        if not (math.hypot(*position) < _FARTHEST and abs(norm - 1) <= _NORM_TOLERANCE):
+            return None
+        x, y, z = map(float, position)
+        i, j, k, w = (part / norm for part in orientation)
+        return cls((x, y, z), (i, j, k, w))
+
+    def __matmul__(self, inner: "Transform") -> "Transform":
+        x, y, z = self.position
+        dx, dy, dz = rotate(self.orientation, inner.position)
+        orientation = qmult(_w_first(self.orientation), _w_first(inner.orientation))
+        return Transform((x + dx, y + dy, z + dz), _w_last(orientation))
+
+    def inverse(self) -> "Transform":
+        """The parent's pose in the frame."""
+        (x, y, z), (i, j, k, w) = self
+        back = (-i, -j, -k, w)
+        return Transform(rotate(back, (-x, -y, -z)), back)
 
 
 class StaticFrames:
@@ -26,7 +84,7 @@ class StaticFrames:
     """
 
     def __init__(self) -> None:
-        self._links: dict[str, tuple[str, _Transform]] = {}  # child: parent, and the child's pose in it
+        self._links: dict[str, tuple[str, Transform]] = {}  # child: parent, and the child's pose in it
 
     def __contains__(self, frame: str) -> bool:
         name = frame.lstrip("/")
@@ -34,72 +92,40 @@ class StaticFrames:
 
     def add(self, parent: str, child: str, translation: Sequence[float], rotation: Sequence[float]) -> None:
         """Keep the child's pose in its parent, with `rotation` as x, y, z, w. Raises `InputError` if it is broken."""
-        parent, child, norm = parent.lstrip("/"), child.lstrip("/"), math.hypot(*rotation)
+        parent, child = parent.lstrip("/"), child.lstrip("/")
         name = f"the static transform from {parent[:40]!r} to {child[:40]!r}"
         if not parent or not child or parent == child:
             raise InputError(f"{name} does not join two frames")
-        if not all(map(math.isfinite, translation)) or not abs(norm - 1) <= _NORM_TOLERANCE:
-            raise InputError(f"{name} is not finite, or its rotation is not a unit quaternion")
+        link = Transform.checked(translation, rotation)
+        if link is None:
+            raise InputError(f"{name} has no finite position, or its rotation is not a unit quaternion")
         if len(self._links) >= _MOST_FRAMES and child not in self._links:
             raise InputError(f"{name} is past the limit of {_MOST_FRAMES} frames")
-        x, y, z = map(float, translation)
-        i, j, k, w = (part / norm for part in rotation)
-        self._links[child] = parent, ((x, y, z), (i, j, k, w))
+        self._links[child] = parent, link
 
     def mount(self, frame: str, base: str = BASE_FRAME) -> Mount | None:
         """The frame's pose in `base`, by way of their nearest common ancestor. None if no static links join them."""
-        of_base = self._in_ancestors(base.lstrip("/"))
-        for ancestor, pose in self._in_ancestors(frame.lstrip("/")).items():
+        of_base = self.in_ancestors(base)
+        for ancestor, pose in self.in_ancestors(frame).items():
             if ancestor in of_base:
-                return Mount(frame, *_compose(_inverse(of_base[ancestor]), pose))
+                return Mount(frame, *(of_base[ancestor].inverse() @ pose))
         return None
 
-    def _in_ancestors(self, frame: str) -> dict[str, _Transform]:
+    def in_ancestors(self, frame: str) -> dict[str, Transform]:
         """The frame's pose in itself and in each ancestor, nearest first. A loop of links ends the walk."""
-        poses = {frame: (pose := _IDENTITY)}
+        frame, pose = frame.lstrip("/"), Transform()
+        poses = {frame: pose}
         while frame in self._links and self._links[frame][0] not in poses:
             frame, link = self._links[frame]
-            poses[frame] = pose = _compose(link, pose)
+            poses[frame] = pose = link @ pose
         return poses
 
 
-def rotate(rotation: Quaternion, vector: Vector) -> Vector:
-    """The vector, turned by a unit quaternion."""
-    (i, j, k, w), (x, y, z) = rotation, vector
-    a, b, c = 2 * (j * z - k * y), 2 * (k * x - i * z), 2 * (i * y - j * x)
-    return x + w * a + j * c - k * b, y + w * b + k * a - i * c, z + w * c + i * b - j * a
+def _w_first(rotation: Quaternion) -> Quaternion:
+    x, y, z, w = rotation
+    return w, x, y, z
 
 
-def from_angles(roll: float, pitch: float, yaw: float) -> Quaternion:
-    """The rotation Rz(yaw) Ry(pitch) Rx(roll), as in REP 103."""
-    (sr, cr), (sp, cp), (sy, cy) = ((math.sin(angle / 2), math.cos(angle / 2)) for angle in (roll, pitch, yaw))
-    return _product((0.0, 0.0, sy, cy), _product((0.0, sp, 0.0, cp), (sr, 0.0, 0.0, cr)))
-
-
-def to_angles(rotation: Quaternion) -> Vector:
-    """The roll, pitch and yaw of a quaternion of any length."""
-    i, j, k, w = rotation
-    forward = w * w + i * i - j * j - k * k, 2 * (i * j + w * k), 2 * (w * j - i * k)  # the body's x axis; z is down
-    roll = math.atan2(2 * (j * k + w * i), w * w - i * i - j * j + k * k)
-    return roll, math.atan2(forward[2], math.hypot(*forward[:2])), math.atan2(forward[1], forward[0])
-
-
-def _product(first: Quaternion, second: Quaternion) -> Quaternion:
-    (a, b, c, d), (i, j, k, w) = first, second
-    return (
-        d * i + a * w + b * k - c * j,
-        d * j - a * k + b * w + c * i,
-        d * k + a * j - b * i + c * w,
-        d * w - a * i - b * j - c * k,
-    )
-
-
-def _compose(outer: _Transform, inner: _Transform) -> _Transform:
-    (x, y, z), (dx, dy, dz) = outer[0], rotate(outer[1], inner[0])
-    return (x + dx, y + dy, z + dz), _product(outer[1], inner[1])
-
-
-def _inverse(transform: _Transform) -> _Transform:
-    (x, y, z), (i, j, k, w) = transform
-    back = (-i, -j, -k, w)
-    return rotate(back, (-x, -y, -z)), back
+def _w_last(rotation: Iterable[float]) -> Quaternion:
+    w, x, y, z = map(float, rotation)
+    return x, y, z, w

@@ -5,9 +5,17 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from tdloc_ros.model.errors import InputError
-from tdloc_ros.model.frames import StaticFrames, from_angles, rotate
+from tdloc_ros.model.frames import StaticFrames, from_angles, rotate, to_angles, to_matrix
 
 LEVEL = (0, 0, 0, 1)
+
+
+def test_angles_quaternions_and_matrices_agree_with_scipy():
+    for angles in np.random.default_rng(2).uniform(-1.5, 1.5, (20, 3)) * (2, 1, 2):
+        rotation, theirs = from_angles(*angles), Rotation.from_euler("xyz", angles)
+        assert abs(theirs.as_quat() @ rotation) == pytest.approx(1)
+        np.testing.assert_allclose(to_matrix(rotation), theirs.as_matrix(), atol=1e-12)
+        np.testing.assert_allclose(to_angles(3 * np.array(rotation)), angles, atol=1e-9)
 
 
 def test_a_chain_through_a_common_ancestor_agrees_with_matrices():
@@ -35,7 +43,12 @@ def test_a_new_link_replaces_the_old_and_a_loop_joins_nothing():
 
 @pytest.mark.parametrize(
     ("child", "translation", "rotation"),
-    [("a", (math.nan, 0, 0), LEVEL), ("a", (0, 0, 0), (0, 0, 0, 0)), ("base_link", (0, 0, 0), LEVEL)],
+    [
+        ("a", (math.nan, 0, 0), LEVEL),
+        ("a", (1e308, 0, 0), LEVEL),
+        ("a", (0, 0, 0), (0, 0, 0, 0)),
+        ("base_link", (0, 0, 0), LEVEL),
+    ],
 )
 def test_a_broken_link_is_refused(child, translation, rotation):
     with pytest.raises(InputError, match="static transform"):
