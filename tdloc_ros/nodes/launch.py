@@ -16,7 +16,7 @@ from tdloc_ros.model.declare import Declared, Spec
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.nodes.bridge_launch import device_defaults
-from tdloc_ros.nodes.playlist import require_bag
+from tdloc_ros.nodes.player.playlist import require_bag
 from tdloc_ros.nodes.settings import NodeSettings, PlayerSettings, SimNodeSettings
 from tdloc_ros.sim.settings import SimSettings
 

@@ -30,7 +30,10 @@ def run_node(name: str) -> int:
     from rclpy.executors import SingleThreadedExecutor
     from rclpy.signals import SignalHandlerOptions
 
-    make_node = pkgutil.resolve_name(f"tdloc_ros.nodes.{name}:{name.title()}Node")
+    module = f"tdloc_ros.nodes.{name}"
+    if hasattr(pkgutil.resolve_name(module), "__path__"):
+        module += ".node"
+    make_node = pkgutil.resolve_name(f"{module}:{name.title()}Node")
     try:
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:

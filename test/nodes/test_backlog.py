@@ -19,7 +19,7 @@ from tdloc_ros.track.replay import replay
 
 SLOW_LOCALIZER = """
 import pathlib, time
-from tdloc_ros.nodes.localizer import LocalizerNode
+from tdloc_ros.nodes.localizer.node import LocalizerNode
 from tdloc_ros.nodes.run import run_node
 
 take = LocalizerNode._on_ping

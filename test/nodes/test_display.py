@@ -14,7 +14,7 @@ from std_srvs.srv import Trigger
 from visualization_msgs.msg import Marker, MarkerArray
 
 from tdloc_ros.model.beacons import Beacons
-from tdloc_ros.nodes.markers import MarkerOutput, Scene
+from tdloc_ros.nodes.localizer.markers import MarkerOutput, Scene
 from tdloc_ros.nodes.messages import nanoseconds
 from tdloc_ros.nodes.path import PathOutput
 from tdloc_ros.sim.hall import paper_hall

@@ -19,7 +19,7 @@ from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.estimate import Estimate
 from tdloc_ros.model.inputs import WheelOdometry
 from tdloc_ros.nodes.launch import player_parameters
-from tdloc_ros.nodes.playlist import Playlist, in_launch_terms
+from tdloc_ros.nodes.player.playlist import Playlist, in_launch_terms
 from tdloc_ros.sim.hall import paper_hall
 from tdloc_ros.sim.settings import SimSettings
 from tdloc_ros.sim.simulator import Simulator
@@ -78,7 +78,7 @@ def test_a_late_localizer_gets_the_offline_track_with_tf_and_no_warning(ros, sam
 
 STALLING_LOCALIZER = """
 import itertools, time
-from tdloc_ros.nodes.localizer import LocalizerNode
+from tdloc_ros.nodes.localizer.node import LocalizerNode
 from tdloc_ros.nodes.run import run_node
 
 take, numbers = LocalizerNode._on_ping, itertools.count()

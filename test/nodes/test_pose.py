@@ -20,8 +20,8 @@ from tdloc_ros.files.beacons import read_beacons
 from tdloc_ros.model.estimate import Estimate
 from tdloc_ros.model.inputs import Imu, Mount, Ping
 from tdloc_ros.model.settings import Settings
+from tdloc_ros.nodes.localizer.mounts import Mounts
 from tdloc_ros.nodes.messages import from_mount, nanoseconds, set_yaw
-from tdloc_ros.nodes.mounts import Mounts
 from tdloc_ros.sim.hall import paper_hall
 from tdloc_ros.track.localizer import Localizer
 from tdloc_ros.track.replay import replay

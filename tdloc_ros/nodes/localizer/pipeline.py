@@ -14,11 +14,11 @@ from tdloc_ros.model.inputs import Imu, Mount, Ping, PoseHint, WheelOdometry
 from tdloc_ros.model.screening import Problem
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.model.update import EchoOutcome, TrackState
-from tdloc_ros.nodes.diagnostics import Diagnostics
+from tdloc_ros.nodes.localizer.diagnostics import Diagnostics
+from tdloc_ros.nodes.localizer.map_link import MapLink
+from tdloc_ros.nodes.localizer.markers import MarkerOutput, Scene
+from tdloc_ros.nodes.localizer.mounts import Mounts
 from tdloc_ros.nodes.log import ThrottledLog
-from tdloc_ros.nodes.map_link import MapLink
-from tdloc_ros.nodes.markers import MarkerOutput, Scene
-from tdloc_ros.nodes.mounts import Mounts
 from tdloc_ros.nodes.odometry import OdometryOutput
 from tdloc_ros.nodes.parameters import Parameters
 from tdloc_ros.nodes.path import PathOutput

@@ -19,14 +19,14 @@ from tdloc_ros.model.inputs import Imu, Mount, Ping, PoseHint
 from tdloc_ros.model.screening import Problem, oversized
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.msg import TimeDelayArray
-from tdloc_ros.nodes.beacon_feed import BeaconFeed
-from tdloc_ros.nodes.inbox import Inbox
+from tdloc_ros.nodes.localizer.beacon_feed import BeaconFeed
+from tdloc_ros.nodes.localizer.inbox import Inbox
+from tdloc_ros.nodes.localizer.mounts import Mounts
+from tdloc_ros.nodes.localizer.pipeline import Pipeline
+from tdloc_ros.nodes.localizer.rewind import Rewind
 from tdloc_ros.nodes.log import ThrottledLog
 from tdloc_ros.nodes.messages import count_echoes, nanoseconds
-from tdloc_ros.nodes.mounts import Mounts
 from tdloc_ros.nodes.parameters import Parameters, find_beacons_file
-from tdloc_ros.nodes.pipeline import Pipeline
-from tdloc_ros.nodes.rewind import Rewind
 from tdloc_ros.nodes.settings import NodeSettings
 from tdloc_ros.nodes.topics import FAST_INPUT, STATIC
 

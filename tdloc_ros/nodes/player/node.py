@@ -25,7 +25,7 @@ from tdloc_ros.msg import TimeDelayArray
 from tdloc_ros.nodes.log import LogRelay, ThrottledLog
 from tdloc_ros.nodes.messages import odometry_link, set_stamp
 from tdloc_ros.nodes.parameters import Parameters
-from tdloc_ros.nodes.playlist import Playlist, Stored, in_launch_terms
+from tdloc_ros.nodes.player.playlist import Playlist, Stored, in_launch_terms
 from tdloc_ros.nodes.settings import PlayerSettings
 from tdloc_ros.nodes.topics import INPUT, NEWEST, STATIC, advertise, steady_timer
 

@@ -1,0 +1,1 @@
+"""The `localizer` node. Its settings import without ROS."""

@@ -1,0 +1,1 @@
+"""The `player` node. Its playlist imports without ROS."""
