@@ -87,6 +87,7 @@ class SimSettings(Declared):
     wind_y: float = setting(0.0, "The wind toward +y", unit="m/s")
     unlabelled: float = setting(0.0, "Share of echoes that name no beacon", at_least=0, at_most=1)
     false_echoes: float = setting(0.0, "Mean number of echoes a ping that come from no beacon", at_least=0, at_most=100)
+    sound_noise: float = setting(0.005, "σ of the noise in rendered sound, as a share of full scale", at_least=0)
 
     transducers: str = setting("", "Several, in base_link, such as front=0.2,0,0;rear=-0.2,0,0", unit="m")
     in_turn: bool = setting(False, "The transducers take turns at ping_rate; otherwise they ping together")
