@@ -27,6 +27,7 @@ class Ping(NamedTuple):
     echoes: Sequence[Echo]
     propagation_speed: float = 0.0  # m/s, 0 = use the setting
     transducer: str = ""  # its frame; one that has no `Mount` sits at the `offset_*` settings
+    offset: float = 0.0  # s after the stamp at which the delays hold, as a chirp's Doppler shift makes them
 
 
 class Difference(NamedTuple):
