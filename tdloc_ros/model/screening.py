@@ -9,10 +9,11 @@ import numpy as np
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.echoes import Echoes
 from tdloc_ros.model.fix_settings import FixSettings
-from tdloc_ros.model.inputs import Echo, Ping
+from tdloc_ros.model.inputs import AnyPing, Arrivals, Differences, Echo, Ping
 
 MAX_ECHOES = 256
 _SHORTEST_RANGE = 1e-4  # m; radio delays read as sound come out below this
+_LONGEST_RANGE = 1e5  # m, where the beacons' places give no scale; no such system reaches further
 
 
 class Problem(NamedTuple):
@@ -29,64 +30,165 @@ def oversized(count: int) -> Problem | None:
     return Problem("too many echoes", f"ping refused: it has {count} echoes, and the limit is {MAX_ECHOES}")
 
 
-def screen(ping: Ping, beacons: Beacons, settings: FixSettings) -> tuple[Echoes, list[Problem]]:
-    """The ping's usable echoes (possibly none) in the order of the beacon table, and what was wrong with the rest.
+def screen(ping: AnyPing, beacons: Beacons, settings: FixSettings) -> tuple[Echoes, list[Problem]]:
+    """The ping's usable echoes that name a beacon (possibly none), and what was wrong with the rest.
 
-    Of several delays from one beacon the shortest is kept, since a reflection always comes later.
+    Delays and arrivals come in the order of the beacon table. Of several from one beacon the earliest is kept, since a
+    reflection always comes later. A difference becomes two echoes in a row: its beacon's, then its reference's.
+    Arrivals and differences give pseudo-ranges, of which the shortest with each clock label is 0 before latencies.
     """
-    refusal = oversized(len(ping.echoes))
-    problems = [refusal] if refusal else []
-    speed = ping.propagation_speed or settings.propagation_speed
-    if not settings.max_speed < speed <= 3e8 and ping.propagation_speed:
-        speed = settings.propagation_speed
-        problems.append(
-            Problem("bad speed", f"propagation_speed {ping.propagation_speed} is impossible; using {speed}")
+    sieve = _Sieve(ping, beacons, settings)
+    if isinstance(ping, Ping):
+        return sieve.sift_delays(ping), sieve.problems
+    if isinstance(ping, Arrivals):
+        return sieve.sift_arrivals(ping), sieve.problems
+    return sieve.sift_differences(ping), sieve.problems
+
+
+def screen_unlabelled(ping: Ping, beacons: Beacons, settings: FixSettings) -> tuple[Echoes | None, list[Problem]]:
+    """The usable echoes that name no beacon, earliest first, or None. Their beacon is -1."""
+    sieve = _Sieve(ping, beacons, settings)
+    sieve.problems.clear()  # `screen` reports those of the whole ping
+    if sieve.refused:
+        return None, []
+    kept = sorted(echo[1:] for echo in ping.echoes if echo.beacon == "" and sieve.is_possible(echo, latency=0.0))
+    if not kept:
+        return None, sieve.problems
+    echoes = sieve.assemble([0] * len(kept), kept)
+    nowhere = np.zeros_like(echoes.anchor)
+    return echoes._replace(beacon=echoes.beacon - 1, anchor=nowhere, latency=nowhere[:, 0]), sieve.problems
+
+
+_Measured = tuple[float, float]  # a delay in s, and its variance or 0
+
+
+class _Sieve:
+    """The limits that hold for one ping, and the problems found so far."""
+
+    def __init__(self, ping: AnyPing, beacons: Beacons, settings: FixSettings) -> None:
+        self._stamp_ns, self._beacons, self._one_way = int(ping.stamp_ns), beacons, settings.one_way
+        refusal = oversized(len(ping[1]))
+        self.refused = refusal is not None
+        self.problems = [refusal] if refusal else []
+        self._speed = float(ping.propagation_speed) or settings.propagation_speed
+        if ping.propagation_speed and not settings.max_speed < self._speed <= 3e8:
+            self._speed = settings.propagation_speed
+            message = f"propagation_speed {ping.propagation_speed} is impossible; using {self._speed}"
+            self.problems.append(Problem("bad speed", message))
+        self._longest = settings.max_range or (max(20 * beacons.width, 50.0) if beacons.width else _LONGEST_RANGE)
+        self._noise = settings.delay_noise(self._speed)
+
+    def sift_delays(self, ping: Ping) -> Echoes:
+        latency_of, heard = self._beacons.latencies.item, []
+        for echo in () if self.refused else ping.echoes:
+            if echo.beacon == "" or (row := self._find(echo.beacon)) is None:
+                continue
+            if self.is_possible(echo, latency_of(row)):
+                heard.append((row, echo[1:]))
+        kept = self._keep_earliest(heard)
+        return self.assemble(list(kept), list(kept.values()))
+
+    def sift_arrivals(self, ping: Arrivals) -> Echoes:
+        times = sorted(arrival.time for arrival in ping.arrivals if math.isfinite(arrival.time))
+        middle, heard = times[len(times) // 2] if times else 0.0, []
+        for beacon, time, variance in () if self.refused else ping.arrivals:
+            row = self._find(beacon)
+            if row is not None and self._is_near(beacon, (time - middle) * self._speed, variance):
+                heard.append((row, (float(time), variance)))
+        kept = self._keep_earliest(heard)
+        if len(kept) == 1:
+            self.problems.append(Problem("lone arrival", "dropped a pulse that only one receiver heard"))
+            kept.clear()
+        first = min((time for time, _ in kept.values()), default=0.0)
+        echoes = self.assemble(list(kept), [(2 * (time - first), 4 * variance) for time, variance in kept.values()])
+        return echoes._replace(one_way=True, clock=np.zeros(len(kept), dtype=np.intp))
+
+    def sift_differences(self, ping: Differences) -> Echoes:
+        rows: list[int] = []
+        measured: list[_Measured] = []
+        seconds = 2 / self._speed  # of delay, for each metre
+        for beacon, reference, difference, variance in () if self.refused else ping.differences:
+            row, other = self._find(beacon), self._find(reference)
+            if row is None or other is None or not self._is_near(beacon, difference, variance):
+                continue
+            if row == other:
+                self.problems.append(Problem("same beacon", f"dropped a difference between {beacon} and itself"))
+                continue
+            half = (variance * seconds**2 or self._noise**2) / 2
+            rows += row, other
+            measured += (max(difference, 0.0) * seconds, half), (max(-difference, 0.0) * seconds, half)
+        return self.assemble(rows, measured)._replace(one_way=True, clock=np.arange(len(rows)) // 2)
+
+    def assemble(self, rows: list[int], measured: list[_Measured]) -> Echoes:
+        beacon = np.array(rows, dtype=np.intp)
+        return Echoes(
+            stamp_ns=self._stamp_ns,
+            speed=self._speed,
+            beacon=beacon,
+            anchor=self._beacons.positions.take(beacon, axis=0),
+            latency=self._beacons.latencies.take(beacon),
+            delay=np.array([delay for delay, _ in measured], dtype=float),
+            sigma=np.array([math.sqrt(variance) if variance else self._noise for _, variance in measured], dtype=float),
+            offset=np.zeros(len(rows)),
+            one_way=self._one_way,
         )
 
-    longest = settings.max_range or max(20 * beacons.width, 50.0)
-    latencies = beacons.latencies.tolist()
-    kept: dict[int, Echo] = {}
-    repeats: Counter[str] = Counter()
-    for echo in () if refusal else ping.echoes:
-        row = beacons.index.get(echo.beacon)
-        if row is None:
-            problems.append(Problem("unknown beacon", f"dropped echo: {echo.beacon[:40]!r} is not in the beacon table"))
-        elif not (
-            _SHORTEST_RANGE < (echo.delay - latencies[row]) * speed / 2 <= longest
-            and echo.delay > 0
-            and (echo.variance == 0 or 1e-30 <= echo.variance <= 100)
-        ):
-            cause, reason = _explain(echo, latencies[row], speed, longest)
-            problems.append(Problem(cause, f"dropped echo from {echo.beacon}: {reason}"))
-        elif row in kept:
-            repeats[echo.beacon] += 1
-            kept[row] = min(kept[row], echo)
+    def is_possible(self, echo: Echo, latency: float) -> bool:
+        """If not, the problem is noted. One value says nothing about units."""
+        beacon, delay, variance = echo
+        distance = (delay - latency) * self._speed / 2
+        if _SHORTEST_RANGE < distance <= self._longest and delay > 0:
+            return not variance or self._is_variance(beacon, variance)
+        if not math.isfinite(delay):
+            cause, reason = "not finite", f"its delay is {delay}"
+        elif delay <= 0:
+            cause, reason = "not positive", f"its delay, {delay:g} s, is {'negative' if delay else 'zero'}"
+        elif distance <= 0:
+            cause = "under latency"
+            reason = f"its delay, {delay:g} s, is within the beacon's reply latency of {latency:g} s"
+        elif distance <= _SHORTEST_RANGE:
+            cause, reason = "too short", f"{delay:g} s is only {distance:.2g} m away"
         else:
-            kept[row] = echo
-    for name, count in repeats.items():
-        problems.append(Problem("duplicate", f"dropped {count} duplicate echo(es) from {name}; kept the earliest"))
+            cause, reason = (
+                "too long",
+                f"{delay:g} s is {distance:.3g} m away, beyond max_range ({self._longest:.3g} m)",
+            )
+        return self._drop(beacon, cause, reason)
 
-    order = sorted(kept)
-    rows = np.array(order, dtype=np.intp)
-    delay = np.array([kept[row].delay for row in order], dtype=float)
-    noise = settings.delay_noise(speed)
-    sigma = np.array([math.sqrt(kept[row].variance) or noise for row in order], dtype=float)
-    anchor, latency = beacons.positions.take(rows, axis=0), beacons.latencies.take(rows)
-    offset = np.zeros(len(order))
-    return Echoes(ping.stamp_ns, speed, rows, anchor, latency, delay, sigma, offset, settings.one_way), problems
+    def _is_near(self, beacon: str, difference: float, variance: float) -> bool:
+        """Whether a difference of two distances is possible."""
+        if not math.isfinite(difference):
+            return self._drop(beacon, "not finite", f"it is {difference}")
+        if abs(difference) > self._longest:
+            reason = f"it differs from the rest by {abs(difference):.3g} m, beyond max_range ({self._longest:.3g} m)"
+            return self._drop(beacon, "too long", reason)
+        return not variance or self._is_variance(beacon, variance)
 
+    def _is_variance(self, beacon: str, variance: float) -> bool:
+        return 1e-30 <= variance <= 1e4 or self._drop(
+            beacon, "bad variance", f"its variance, {variance:g}, is impossible"
+        )
 
-def _explain(echo: Echo, latency: float, speed: float, longest: float) -> tuple[str, str]:
-    """The cause and the explanation, for an echo that is known to be bad. One value says nothing about units."""
-    delay, distance = echo.delay, (echo.delay - latency) * speed / 2
-    if not math.isfinite(delay):
-        return "not finite", f"its delay is {delay}"
-    if delay <= 0:
-        return "not positive", f"its delay, {delay:g} s, is {'negative' if delay else 'zero'}"
-    if distance <= 0:
-        return "under latency", f"its delay, {delay:g} s, is within the beacon's reply latency of {latency:g} s"
-    if distance <= _SHORTEST_RANGE:
-        return "too short", f"{delay:g} s is only {distance:.2g} m away"
-    if distance <= longest:
-        return "bad variance", f"its variance, {echo.variance:g} s², is impossible"
-    return "too long", f"{delay:g} s is {distance:.3g} m away, beyond max_range ({longest:.3g} m)"
+    def _drop(self, beacon: str, cause: str, reason: str) -> bool:
+        source = "with no id" if beacon == "" else f"from {beacon}"
+        self.problems.append(Problem(cause, f"dropped echo {source}: {reason}"))
+        return False
+
+    def _find(self, beacon: str) -> int | None:
+        """Its row in the table. An id that was given as a number is read as text."""
+        row = self._beacons.index.get(str(beacon))
+        if row is None:
+            message = f"dropped echo: {str(beacon)[:40]!r} is not in the beacon table"
+            self.problems.append(Problem("unknown beacon", message))
+        return row
+
+    def _keep_earliest(self, heard: list[tuple[int, _Measured]]) -> dict[int, _Measured]:
+        heard.sort()
+        kept = dict(heard)
+        if len(kept) < len(heard):
+            kept.update(reversed(heard))
+            for row, count in Counter(row for row, _ in heard).items():
+                if count > 1:
+                    message = f"dropped {count - 1} duplicate echo(es) from {self._beacons.ids[row]}; kept the earliest"
+                    self.problems.append(Problem("duplicate", message))
+        return kept

@@ -13,20 +13,17 @@ from tdloc_ros.track.search.hypotheses import Hypothesis
 from tdloc_ros.track.search.mirror import is_ambiguous
 from tdloc_ros.track.search.tracker import Answer
 from tdloc_ros.track.sensors.echoes import Heard
-from tdloc_ros.track.sensors.imu_checks import ImuChecks
 from tdloc_ros.track.sensors.range_errors import error_rows
 
-REPEAT = Problem("repeat", "ignored a ping that repeats the stamp and a beacon of an earlier one")
 _RESTART = Problem("restart", "fixes kept disagreeing with the track, so it was restarted from them")
 _MIRROR = Problem("mirror", "the beacons heard share a line or plane, and the mirror image in it fits as well")
 _HINT = Problem("hint", "ignored an initial pose: the echoes put the vehicle somewhere else")
 _WHEELS = Problem("wheels", "the wheel odometry keeps contradicting the echoes; it is not used")
-_WHEEL_TIME = Problem("odometry time", "wheel odometry is arriving, but its stamps are not near those of the pings")
-_IMU_TIME = Problem("imu", "the IMU's stamps are not near those of the pings; it is not used")
+_IMU = Problem("imu", "the IMU contradicts the echoes, as when its axes are swapped or reversed; it is not used")
 _IMU_STOPPED = Problem("imu", "the IMU has stopped")
 
 
-def problems_of(answer: Answer, stamp_ns: int, history: History, imu: ImuChecks) -> list[Problem]:
+def problems_of(answer: Answer, stamp_ns: int, history: History) -> list[Problem]:
     """What is amiss with the track and its sensors after a ping."""
     tracks, leader = answer.tracks, answer.tracks.leader
     problems = [_RESTART] * answer.restarted + [_HINT] * answer.hint_refused
@@ -34,14 +31,10 @@ def problems_of(answer: Answer, stamp_ns: int, history: History, imu: ImuChecks)
         problems.append(_MIRROR)
     if leader and leader.track.slip.barred_until_ns > stamp_ns:
         problems.append(_WHEELS)
-    if history.wheels.is_astray(stamp_ns):
-        problems.append(_WHEEL_TIME)
-    if history.imu.is_astray(stamp_ns):
-        problems.append(_IMU_TIME)
-    elif imu.last_ns is not None and stamp_ns - imu.last_ns > NANOSECONDS:
+    if history.imu.log.stamps and stamp_ns - history.imu.newest_ns > NANOSECONDS:
         problems.append(_IMU_STOPPED)
     elif tracks.aided.is_faulty and history.imu.log.covers(stamp_ns):
-        problems.append(imu.contradicted())
+        problems.append(_IMU)
     return problems
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
-from tdloc_ros.model.inputs import Imu, Input, Ping, WheelOdometry
+from tdloc_ros.model.inputs import AnyPing, Input, SensorInput
 from tdloc_ros.model.screening import Problem
 from tdloc_ros.model.update import Update
 from tdloc_ros.track.localizer import Localizer
@@ -14,7 +14,7 @@ def replay(localizer: Localizer, inputs: Iterable[Input]) -> Iterator[Update]:
     A ping waits for any readings that share its stamp, as it does on a vehicle, where its echoes take time.
     """
     problems: dict[str, Problem] = {}
-    waiting: list[Ping] = []  # of one stamp, from different transducers
+    waiting: list[AnyPing] = []  # of one stamp, from different transducers
 
     def answered() -> Iterator[Update]:
         for ping in waiting:
@@ -26,14 +26,14 @@ def replay(localizer: Localizer, inputs: Iterable[Input]) -> Iterator[Update]:
     for item in inputs:
         if waiting and not _may_overtake(item, waiting):
             yield from answered()
-        if isinstance(item, Ping):
+        if isinstance(item, AnyPing):
             waiting.append(item)
         else:
             problems.update((problem.cause, problem) for problem in localizer.add(item))
     yield from answered()
 
 
-def _may_overtake(item: Input, waiting: list[Ping]) -> bool:
-    if isinstance(item, Ping):
+def _may_overtake(item: Input, waiting: list[AnyPing]) -> bool:
+    if isinstance(item, AnyPing):
         return item.stamp_ns == waiting[0].stamp_ns and all(item.transducer != ping.transducer for ping in waiting)
-    return item.stamp_ns == waiting[0].stamp_ns and isinstance(item, WheelOdometry | Imu)
+    return item.stamp_ns == waiting[0].stamp_ns and isinstance(item, SensorInput)

@@ -20,6 +20,7 @@ from tdloc_ros.track.smoother.fit import fit
 from tdloc_ros.track.smoother.passes import Node
 from tdloc_ros.track.smoother.sessions import sessions_of
 from tdloc_ros.track.stepper import Stepper
+from tdloc_ros.track.tracker import Tracker
 
 Watch = Callable[[Iterable[Update]], Iterable[Update]]
 
@@ -53,7 +54,9 @@ def smooth(
 
     def updates() -> Iterator[Update]:
         for items in sessions_of(list(inputs), settings):
-            history = tracker._begin_trails()
+            tracker._intake.reset()
+            tracker._tracker = Tracker(beacons, tracker.settings, history=True)
+            history = tracker._tracker._history
             sessions.append(session := _Session(history.tracker.stepper))
             for update in replay(tracker, items):
                 newest, session.stepper = history.timeline.entries[-1], history.tracker.stepper
