@@ -30,7 +30,7 @@ class ImuChecks:
     name = "IMU"
 
     def __init__(self) -> None:
-        self._sticking = Sticking(len(_AXES))
+        self._sticking = Sticking(len(_AXES), rests_lowest=False)
         self._previous_ns = 0
         self._count = self._elapsed_ns = 0  # since the means were started
         self._force = self._up = self._rate = 0.0  # running means
@@ -47,7 +47,7 @@ class ImuChecks:
             value = Imu(stamp_ns, acceleration, rotate(placement.rotation, angular_velocity), frame)
         force, rate = math.hypot(*acceleration), math.hypot(*angular_velocity)
         self._average(stamp_ns, force, acceleration[2], rate)
-        holds, fault = self._sticking.find_holds(stamp_ns, raw), self._name_unphysical()
+        holds, fault = self._sticking.find_holds(stamp_ns, raw), self._name_unphysical(acceleration[2])
         if fault and self._sound:  # the means still have sound readings in them, and would name a wrong cause
             self._count = self._elapsed_ns = 0
         warm = self._elapsed_ns >= _WARM_UP_NS
@@ -70,7 +70,7 @@ class ImuChecks:
         self._up += gain * (up - self._up)
         self._rate += gain * (rate - self._rate)
 
-    def _name_unphysical(self) -> str:
+    def _name_unphysical(self, up: float) -> str:
         if not 0.4 * GRAVITY < self._force < 2.5 * GRAVITY:
             if 0.8 < abs(self._up) < 1.2:
                 return "reads accelerations in g, where the unit is m/s²"
@@ -82,8 +82,8 @@ class ImuChecks:
             return f"{how}: its axes are not base_link's, and no mount says so"
         if self._rate > _FASTEST_TURN:
             return "reads rates in degrees a second, where the unit is rad/s"
-        if self._force < 0.75 * GRAVITY and self._elapsed_ns > _MEMORY_NS:  # no vehicle falls for so long
-            return f"saturates or is out of scale: it reads gravity as {self._force:.3g} m/s²"
+        if self._force < 0.75 * GRAVITY and self._up == up:
+            return f"saturates: az is clipped at {up:.3g}"
         return ""
 
 

@@ -73,7 +73,7 @@ class ScalarChecks:
     """Leaves out values that are impossible, stuck or saturated."""
 
     def __init__(self, scalar: Scalar) -> None:
-        self.name, self._scalar, self._sticking = scalar.name, scalar, Sticking(channels=1)
+        self.name, self._scalar, self._sticking = scalar.name, scalar, Sticking(channels=1, rests_lowest=True)
 
     def check(self, value: Any, placement: Placement, settings: Settings) -> Reading | Problem | None:
         """See `Checks`."""

@@ -43,12 +43,12 @@ def links_of(echoes: Echoes) -> tuple[list[Hashable], list[float]]:
 
 
 class _Link:
-    """The last three values that one measurement has taken, and when each first came."""
+    """The last four values that one measurement has taken, and when the last two first came."""
 
-    __slots__ = ("age", "before", "before_ns", "earlier", "value", "value_ns")
+    __slots__ = ("age", "before", "before_ns", "earlier", "earliest", "value", "value_ns")
 
     def __init__(self) -> None:
-        self.earlier = self.before = self.value = math.nan
+        self.earliest = self.earlier = self.before = self.value = math.nan
         self.before_ns = self.value_ns = 0
         self.age = 0  # how often the value has been repeated
 
@@ -111,7 +111,8 @@ class Repeats:
             if value == link.value:
                 link.age += 1
             else:
-                link.earlier, link.before, link.value = link.before, link.value, value
+                link.earliest, link.earlier = link.earlier, link.before
+                link.before, link.value = link.value, value
                 link.before_ns, link.value_ns = link.value_ns, stamp_ns
                 waited, link.age = link.age + 1, 0
                 self._recent.append(link)
@@ -135,7 +136,7 @@ class Repeats:
 
         stepping, reversing, rates = 0, 0, []
         for link, change in zip(links, changes, strict=True):
-            came_back = link.value == link.earlier
+            came_back = link.value == link.earlier or link.before == link.earliest
             stepping += came_back or change < _FEW_STEPS * step
             reversing += (link.value - link.before) * (link.before - link.earlier) < 0
             seconds = max(abs(link.value_ns - link.before_ns), 1) / NANOSECONDS

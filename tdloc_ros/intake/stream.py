@@ -61,7 +61,7 @@ class Stream:
         if self._missed < _ASTRAY or abs(lead_ns) < clock.lag_ns:
             return released, []
         gap = f"{abs(lead_ns) / NANOSECONDS:.3g} s {'ahead of' if lead_ns > 0 else 'behind'} the pings"
-        message = f"the {self.checks.name} is on another clock, {gap}; it is not used"
+        message = f"the {self.checks.name} is on another clock, with stamps {gap}; it is not used"
         return released, [Problem(f"{self.checks.name} clock", message)]
 
     def rewind(self) -> None:

@@ -13,6 +13,7 @@ from tdloc_ros.model.inputs import AnyPing, Arrivals, Differences, Echo, Ping
 
 MAX_ECHOES = 256
 _SHORTEST_RANGE = 1e-4  # m; radio delays read as sound come out below this
+_LONGEST_OFFSET = 10.0  # s; no pulse lasts so long
 _LONGEST_RANGE = 1e5  # m, where the beacons' places give no scale; no such system reaches further
 
 
@@ -67,6 +68,7 @@ class _Sieve:
 
     def __init__(self, ping: AnyPing, beacons: Beacons, settings: FixSettings) -> None:
         self._stamp_ns, self._beacons, self._one_way = int(ping.stamp_ns), beacons, settings.one_way
+        self._offset = ping.offset if isinstance(ping, Ping) and abs(ping.offset) < _LONGEST_OFFSET else 0.0
         refusal = oversized(len(ping[1]))
         self.refused = refusal is not None
         self.problems = [refusal] if refusal else []
@@ -129,7 +131,7 @@ class _Sieve:
             latency=self._beacons.latencies.take(beacon),
             delay=np.array([delay for delay, _ in measured], dtype=float),
             sigma=np.array([math.sqrt(variance) if variance else self._noise for _, variance in measured], dtype=float),
-            offset=np.zeros(len(rows)),
+            offset=np.array([self._offset] * len(rows), dtype=float),
             one_way=self._one_way,
         )
 

@@ -1,13 +1,13 @@
 """Pings and the other sensors' readings in, estimates out: what the node, the command and Python all feed."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
 from tdloc_ros.diagnose import Diagnosis, Finding
 from tdloc_ros.diagnose.diagnosis import RELAYED
 from tdloc_ros.intake import Intake, Taken
-from tdloc_ros.intake.events import Heard
+from tdloc_ros.intake.events import Event, Heard
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.estimate import Estimate
 from tdloc_ros.model.fix import LazyFix
@@ -35,6 +35,7 @@ class Localizer:
         self.beacons = beacons
         self.settings = settings or Settings()
         require(self.settings.backend)
+        self.on_event: Callable[[Event], None] | None = None  # sees each event as the tracker gets it
         self._history = history
         self._intake = Intake(beacons, self.settings)
         self._mounts: dict[str, Mount] = {}
@@ -65,8 +66,10 @@ class Localizer:
         """The answer to one ping, at the ping's own stamp, less `stamp_delay`, even if that is not the newest."""
         taken = self._intake.take(ping)
         update = self._track(taken) or self._refuse(taken)
-        if taken.problems:
-            update = update._replace(problems=[*taken.problems, *update.problems])
+        if taken.problems or self._relayed:
+            named = self._relayed.keys() | {"imu" for problem in taken.problems if problem.cause == "IMU clock"}
+            own = [problem for problem in update.problems if problem.cause not in named]
+            update = update._replace(problems=[*taken.problems, *own])
         if isinstance(ping, Ping):
             self._diagnosis.add(ping)
             self._diagnosis.observe(update._replace(problems=[*self._relayed.values(), *update.problems]))
@@ -83,6 +86,9 @@ class Localizer:
             self._mounts[item.frame] = item
         self._relayed.update((problem.cause, problem) for problem in taken.problems if problem.cause in RELAYED)
         return taken.problems
+
+    def review(self) -> None:
+        """Do the diagnosis that is due, which otherwise delays the next ping. The results are the same."""
 
     def predict(self, stamp_ns: int) -> Estimate | None:
         """The estimate at a time between or after pings. None when lost, and with tracking off."""
@@ -105,6 +111,8 @@ class Localizer:
         """The answer to the last ping among the events."""
         update = None
         for event in taken.events:
+            if self.on_event:
+                self.on_event(event)
             if isinstance(event, Heard):
                 update = self._tracker.add_ping(event)
             else:

@@ -82,7 +82,7 @@ class Pipeline:
     def add_wheels(self, message: Odometry) -> None:
         """The localizer takes the twist, and TF the pose."""
         self._map_link.add_odometry(message, self._settings.own)
-        self._warn(self.localizer.add_odometry(decode(WheelOdometry, message)))
+        self._warn(self.localizer.add(decode(WheelOdometry, message)))
 
     def add(self, *items: Imu | Mount | PoseHint) -> None:
         for item in items:
