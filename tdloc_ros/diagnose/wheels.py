@@ -19,7 +19,7 @@ def judge_wheels(
     path: Path, wheels: Sequence[WheelOdometry], lever: complex, settings: Settings, held: Finding | None
 ) -> Finding | None:
     """`lever` is the transducer's place on the body. While the vehicle stands, the `held` finding does too."""
-    stamps_ns, *columns = zip(*wheels, strict=True)
+    stamps_ns, *columns = zip(*(each[:4] for each in wheels), strict=True)
     time, values = readings(stamps_ns, np.array(columns, dtype=float).T, path.origin_ns)
     if len(time) < 10 or len(path.time) < 20:
         return held

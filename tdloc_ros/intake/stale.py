@@ -23,6 +23,7 @@ _EQUAL = 1e-3  # share by which two changes may differ and be one step; it allow
 _CREEPING = 0.1  # of max_speed, from which a vehicle can stop between two pings
 _DISCOUNT = 2.0  # on the σ of a repeat that is used, since its rounding error repeats too
 _IN_TURN = 6  # changes in a row after whole rounds, of which chance gives at most one in three
+_QUORUM = 3  # links, so that one with two outliers in a row does not decide
 _MEMORY = 30  # echoes, over which the share of stale ones is taken
 _HABITUAL = 0.4  # the share that is worth a warning
 _FROZEN = 10  # pings in a row with nothing new, likewise
@@ -56,7 +57,7 @@ class _Link:
 class _Habits(NamedTuple):
     """What the links' last changes show."""
 
-    known: bool  # some link has changed twice
+    known: bool  # enough links have changed twice
     coarse: bool  # the values come in steps that the noise and the motion often stay within
     noisy: bool  # they go back and forth
     rate: float  # m/s, at which a typical one was changing
@@ -125,7 +126,7 @@ class Repeats:
 
     def _study(self, metres: float) -> _Habits:
         links = [link for link in dict.fromkeys(self._recent) if not math.isnan(link.earlier)]
-        if not links:
+        if len(links) < min(_QUORUM, len(self._links)):
             return _Habits(known=False, coarse=True, noisy=False, rate=0.0)
         changes = [abs(link.value - link.before) for link in links]
         every = changes + [abs(link.before - link.earlier) for link in links]

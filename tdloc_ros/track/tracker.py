@@ -32,6 +32,7 @@ class Tracker:
     def __init__(self, beacons: Beacons, settings: Settings, history: object = None) -> None:
         self.beacons, self.settings, self._trails = beacons, settings, history is not None
         self._mounts = Mounts(settings)
+        self._hint: PoseHint | None = None
         self._start_over()
 
     def configure(self, settings: Settings) -> None:
@@ -63,7 +64,7 @@ class Tracker:
         self._history = History(self.beacons, self.settings, self._mounts, self._trails)
         self._windows: defaultdict[int, EchoWindow] = defaultdict(EchoWindow)  # by transducer
         self._fixed_ns: int | None = None  # with tracking off, the stamp of the last estimate
-        self._hint: PoseHint | None = None
+        self._hint = None
         self._learnt: tuple[object, LearntErrors | None] = None, None
 
     def state_at(self, stamp_ns: int) -> TrackState:

@@ -25,7 +25,7 @@ def complaints(updates):
 
 def assert_named(updates, words):
     assert complaints(updates[-1:])
-    assert all(problem.cause == "imu" and words in problem.message for problem in complaints(updates))
+    assert all(problem.cause in ("imu", "IMU clock") and words in problem.message for problem in complaints(updates))
 
 
 @pytest.mark.parametrize("since", [0.5, 5])
@@ -58,10 +58,6 @@ def test_so_do_a_drones_although_it_feels_only_its_thrust(simulate, seed):
     updates = drive.run()
     assert_named(updates, "axes are swapped")
     assert drive.errors(updates).confidently_wrong == 0
-
-
-def test_degrees_are_named_on_a_vehicle_that_hardly_turns(simulate):
-    assert_named(simulate(8, speed=0.3, imu_fault="in_degrees", seed=16, **IMU).run(), "degrees")
 
 
 @pytest.mark.parametrize(

@@ -111,7 +111,7 @@ def test_odometry_on_another_clock_is_reported_and_does_no_harm(simulate, assert
     drive = simulate(3, **WHEELS)
     drive.edit_wheels(0, 3, lambda reading: reading._replace(stamp_ns=reading.stamp_ns + skew * 10**9))
     updates = drive.run()
-    assert [problem.cause for problem in updates[-2].problems] == ["odometry time"]
+    assert [problem.cause for problem in updates[-2].problems] == ["wheel odometry clock"]
     assert_same(updates, simulate(3).run())
 
 
