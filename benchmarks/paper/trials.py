@@ -10,11 +10,12 @@ from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.fix_settings import FixSettings
 from tdloc_ros.sim.hall import paper_hall
 from tdloc_ros.solve.attempt import cost_threshold
+from tdloc_ros.solve.centre import find_centre
+from tdloc_ros.solve.cost import Cost
 from tdloc_ros.solve.lifting import lift
 from tdloc_ros.solve.refine import refine
 from tdloc_ros.solve.sdp import solve_sdp
 from tdloc_ros.solve.standard_form import SolverError
-from tdloc_ros.solve.start import static_start
 
 # The paper's Table I, in metres. The heights are ours, for the 3-D case.
 _SENSORS = np.array(
@@ -81,16 +82,16 @@ def run_trials(point: tuple[Setup, Estimator], runs: int) -> Outcome:
         echoes, true_position, true_velocity, settings = scene
         p = settings.dimensions
         bounds[run] = cramer_rao_bound(scene)
-        start = static_start(echoes, settings)
-        if start is None:
+        centre = find_centre(echoes, settings)
+        if centre is None:
             continue
         try:
             solution = solve_sdp(
-                lift(echoes, start.position, settings), settings, cost_threshold(echoes.size, settings)
+                lift(echoes, centre.position, settings), settings, cost_threshold(echoes.size, settings)
             )
         except SolverError:
             continue
-        fit = refine(echoes, solution.position, solution.velocity, settings) if estimator.refined else None
+        fit = refine(Cost(echoes, settings), np.r_[solution.position, solution.velocity]) if estimator.refined else None
         state = fit.state.reshape(2, p) if fit else np.array([solution.position, solution.velocity])
         errors[run] = ((state - [true_position[:p], true_velocity[:p]]) ** 2).sum(axis=1)
         costs[run] = solution.cost

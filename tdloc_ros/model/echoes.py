@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from tdloc_ros.model.arrays import Floats, Indices, Mask
 
 
@@ -27,6 +29,28 @@ class Echoes(NamedTuple):
         return len(self.delay)
 
     @property
+    def beacon_count(self) -> int:
+        """How many different beacons they come from."""
+        return len(set(self.beacon.tolist()))
+
+    @property
+    def clock_count(self) -> int:
+        """L, the number of unknown transmit times."""
+        return 0 if self.clock is None else len(set(self.clock.tolist()))
+
+    @property
+    def clock_members(self) -> Mask:
+        """(M, L): which echoes share each unknown transmit time."""
+        if self.clock is None:
+            return np.zeros((self.size, 0), dtype=bool)
+        return self.clock[:, None] == sorted(set(self.clock.tolist()))
+
+    @property
+    def measurement_count(self) -> int:
+        """The echoes, less one for each unknown transmit time."""
+        return self.size - self.clock_count
+
+    @property
     def ranges(self) -> Floats:
         """(M,) m, the measured side of the range equation. With a `clock`, each holds its label's unknown error."""
         return (self.delay - self.latency) * (self.speed / 2)
@@ -40,6 +64,10 @@ class Echoes(NamedTuple):
     def heard_offset(self) -> Floats:
         """(M,) s after the stamp at which each flight ends for the vehicle: when it is sent, if it is one-way."""
         return self.offset if self.one_way else self.offset + self.delay
+
+    def with_ranges(self, ranges: Floats) -> "Echoes":
+        """The same echoes, with the delays that give other ranges (M,)."""
+        return self._replace(delay=self.latency + ranges * (2 / self.speed))
 
     def take(self, rows: Indices | Mask) -> "Echoes":
         """Only the given echoes."""

@@ -2,28 +2,40 @@
 
 import math
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtri
 
+from tdloc_ros.model.arrays import Floats
+from tdloc_ros.model.delay import sight
 from tdloc_ros.model.echoes import Echoes
 from tdloc_ros.model.estimate import Estimate, direction_of_travel
 from tdloc_ros.model.fix import Evidence, Fix, FixStatus
 from tdloc_ros.model.fix_settings import FixSettings
+from tdloc_ros.solve.centre import Centre
+from tdloc_ros.solve.cost import ACCELERATION_SHARE, Cost, median_by_clock
 from tdloc_ros.solve.curvature import is_nearly_linear, widen
-from tdloc_ros.solve.lifting import Solution, lift
-from tdloc_ros.solve.mirror import choose_side, is_clear_of_mirror
-from tdloc_ros.solve.refine import ACCELERATION_SHARE, Fit, in_metres, refine
+from tdloc_ros.solve.lifting import SdpSolution, lift
+from tdloc_ros.solve.mirror import Choice, choose_minimum, find_minima, is_clear_of_mirror
+from tdloc_ros.solve.refine import Fit, refine
 from tdloc_ros.solve.sdp import solve_sdp
-from tdloc_ros.solve.start import Start
 from tdloc_ros.solve.window import echoes_needed
 
-_LOOSEST = 0.25  # a position whose standard deviation is this share of the longest range is no position
+LOOSEST = 0.25  # a position whose standard deviation is this share of the longest range is no position
 UNDETERMINED = "the beacons heard leave the position undetermined in some direction"
+_NEAR = 6.0  # standard deviations of range from a beacon, within which its circle bends too much
+
+
+class Attempt(NamedTuple):
+    """The verdict, and the minima that it was passed on."""
+
+    fix: Fix
+    choice: Choice | None = None
 
 
 def cost_threshold(count: int, settings: FixSettings) -> float:
-    """ε for `count` echoes: the setting, or else the chi-square quantile for the echoes to spare."""
+    """ε for `count` measurements: the setting, or else the chi-square quantile for those to spare."""
     return settings.epsilon or _chi_square_quantile(max(count - echoes_needed(settings) + 1, 1), settings.confidence)
 
 
@@ -32,52 +44,105 @@ def _chi_square_quantile(freedom: int, confidence: float) -> float:
     return float(chdtri(freedom, 1 - confidence))
 
 
-def attempt_fix(echoes: Echoes, start: Start, settings: FixSettings, fallback: bool = True) -> tuple[Fix, Fit | None]:
-    """SDP, refinement, mirror test and verdict, trusting every echo."""
-    p, epsilon = settings.dimensions, cost_threshold(echoes.size, settings)
-    steady = _allow_for_acceleration(echoes, settings)
-    solution = solve_sdp(lift(steady, start.position, settings), settings, epsilon, fallback)
-    fit, rival, biased = refine(echoes, solution.position, solution.velocity, settings), None, False
+def attempt_fix(
+    echoes: Echoes, centre: Centre, settings: FixSettings, *, fallback: bool = True, thorough: bool = False
+) -> Attempt:
+    """SDP, refinement, search for other minima and verdict, trusting every echo.
+
+    The search is left out where the stated noise allows only one minimum, unless `thorough`.
+    """
+    p, epsilon = settings.dimensions, cost_threshold(echoes.measurement_count, settings)
+    cost = Cost(_allow_for_nearness(_synchronise(echoes, centre.position, settings)), settings)
+    solution = _solve_about(centre.position, cost.echoes, settings, epsilon, fallback)
+    fit = refine(cost, cost.state_at(solution.position, solution.velocity))
     if fit is None:
-        return Fix(FixStatus.DEGENERATE, echoes, reason=UNDETERMINED), None
+        return Attempt(Fix(FixStatus.DEGENERATE, echoes, reason=UNDETERMINED))
 
-    if not is_nearly_linear(echoes, start, fit) or (start.mirror.sided and start.mirror.depth(fit.state[:p]) < 0):
-        chosen, rival, biased = choose_side(echoes, start, fit, epsilon, settings)
-        if chosen is not fit and rival is None and chosen.cost <= epsilon:  # the evidence must be for the side that won
-            solution = solve_sdp(lift(steady, chosen.state[:p], settings), settings, epsilon)
-        fit = widen(echoes, chosen, settings)
+    choice = Choice(fit)
+    wrong_side = centre.mirror.sided and centre.mirror.depth(fit.state[:p]) < 0
+    if thorough or wrong_side or not is_nearly_linear(cost, centre, fit):
+        choice = choose_minimum(cost, centre, find_minima(cost, centre, fit), epsilon, settings)
+        if not choice.ambiguous:
+            if choice.fit.state is not fit.state and choice.fit.cost <= epsilon:  # the evidence must be the winner's
+                solution = _solve_about(choice.fit.state[:p], cost.echoes, settings, epsilon)
+            choice = choice._replace(fit=widen(cost, choice.fit))
 
-    residuals, rejected = in_metres(fit.residual, echoes), np.zeros(echoes.size, dtype=bool)
     evidence = Evidence(
-        solution.eta, solution.rank_ratio, solution.certified, solution.steps, fit.cost, epsilon, residuals, rejected
+        eta=solution.eta,
+        rank_ratio=solution.rank_ratio,
+        certified=solution.certified,
+        steps=solution.steps,
+        cost=choice.fit.cost,
+        threshold=epsilon,
+        residuals=choice.fit.residual * cost.echoes.range_sigma,
+        rejected=np.zeros(echoes.size, dtype=bool),
     )
+    status, reason = _judge(echoes, centre, choice, epsilon, settings)
+    estimate = _estimate(echoes, choice.fit, solution, settings) if status is FixStatus.OK else None
+    return Attempt(Fix(status, echoes, estimate, evidence, reason), choice)
+
+
+def in_space(position: Floats, settings: FixSettings) -> Floats:
+    """A position (p,) as (3,): in 2-D, at the transducer's height."""
+    return np.array([*position.tolist(), settings.height][:3])
+
+
+def relative_spread(echoes: Echoes, centre: Centre, fit: Fit, settings: FixSettings) -> float:
+    """The standard deviation of the fit's position, over the longest range."""
+    p, longest = settings.dimensions, centre.longest
+    if echoes.clock is not None:
+        longest = float(sight(in_space(fit.state[:p], settings), echoes.anchor)[0].max())
     variance = sum(fit.covariance.diagonal().tolist()[:p])
-    if not (fit.cost <= epsilon or biased):
-        status, reason = FixStatus.INCONSISTENT, f"the echoes disagree: cost {fit.cost:.3g}, limit {epsilon:.3g}"
-    elif not 0 < variance < (_LOOSEST * start.longest) ** 2:
-        status, reason = FixStatus.DEGENERATE, UNDETERMINED
-    elif rival:
-        apart = math.dist(fit.state[:p], rival.state[:p])
-        status, reason = FixStatus.AMBIGUOUS, f"a mirror image {apart:.3g} m away fits as well; set `side`"
-    elif len(set(echoes.beacon.tolist())) <= p and not (start.mirror.sided and is_clear_of_mirror(start, fit)):
-        status, reason = (
-            FixStatus.AMBIGUOUS,
-            f"too near the {'line' if p == 2 else 'plane'} of the {p} beacons heard to tell the side",
-        )
-    else:
-        return Fix(FixStatus.OK, echoes, _estimate(echoes, fit, solution, settings), evidence), fit
-    return Fix(status, echoes, None, evidence, reason), fit
+    return math.sqrt(variance) / longest if variance > 0 else math.inf
 
 
-def _allow_for_acceleration(echoes: Echoes, settings: FixSettings) -> Echoes:
-    """The SDP takes the velocity as constant, so it must trust a window's older echoes less."""
-    if not np.count_nonzero(echoes.offset):
+def _judge(
+    echoes: Echoes, centre: Centre, choice: Choice, epsilon: float, settings: FixSettings
+) -> tuple[FixStatus, str]:
+    p, fit = settings.dimensions, choice.fit
+    if not (fit.cost <= epsilon or choice.biased):
+        return FixStatus.INCONSISTENT, f"the echoes disagree: cost {fit.cost:.3g}, limit {epsilon:.3g}"
+    if not relative_spread(echoes, centre, fit, settings) < LOOSEST:
+        return FixStatus.DEGENERATE, UNDETERMINED
+    if choice.ambiguous:
+        apart = math.dist(fit.state[:p], choice.others[0].state[:p])
+        if echoes.clock is None or (centre.flat and not centre.mirror.sided):
+            return FixStatus.AMBIGUOUS, f"a mirror image {apart:.3g} m away fits as well; set `side`"
+        return FixStatus.AMBIGUOUS, f"a second position {apart:.3g} m away fits as well; another beacon would settle it"
+    if echoes.beacon_count <= p and not is_clear_of_mirror(centre, fit):
+        mirror = "line" if p == 2 else "plane"
+        return FixStatus.AMBIGUOUS, f"too near the {mirror} of the {p} beacons heard to tell the side"
+    return FixStatus.OK, ""
+
+
+def _synchronise(echoes: Echoes, position: Floats, settings: FixSettings) -> Echoes:
+    """Take off each unknown clock what it shows at a position (p,), so that the ranges are about the distances."""
+    if echoes.clock is None:
         return echoes
-    drift = ACCELERATION_SHARE * settings.max_acceleration * echoes.offset**2 / echoes.speed
-    return echoes._replace(sigma=np.hypot(echoes.sigma, drift))
+    excess = echoes.ranges - sight(in_space(position, settings), echoes.anchor)[0]
+    return echoes.with_ranges(echoes.ranges - echoes.clock_members @ median_by_clock(excess, echoes))
 
 
-def _estimate(echoes: Echoes, fit: Fit, solution: Solution, settings: FixSettings) -> Estimate:
+def _allow_for_nearness(echoes: Echoes) -> Echoes:
+    """A range not much longer than its own noise is a small circle, which no straight constraint stands for."""
+    blur = _NEAR * echoes.sigma - (echoes.delay - echoes.latency)
+    if max(blur.tolist()) <= 0:
+        return echoes
+    return echoes._replace(sigma=np.hypot(echoes.sigma, blur.clip(0, _NEAR * echoes.sigma) / 2))
+
+
+def _solve_about(
+    origin: Floats, echoes: Echoes, settings: FixSettings, epsilon: float, fallback: bool = True
+) -> SdpSolution:
+    """The SDP's solution. It takes the velocity as constant, so it must trust a window's older echoes less."""
+    echoes = _synchronise(echoes, origin, settings)
+    if np.count_nonzero(echoes.offset):
+        drift = ACCELERATION_SHARE * settings.max_acceleration * echoes.offset**2 / echoes.speed
+        echoes = echoes._replace(sigma=np.hypot(echoes.sigma, drift))
+    return solve_sdp(lift(echoes, origin, settings), settings, epsilon, fallback)
+
+
+def _estimate(echoes: Echoes, fit: Fit, solution: SdpSolution, settings: FixSettings) -> Estimate:
     p = settings.dimensions
     state, spread = fit.state[: 2 * p], fit.covariance[: 2 * p, : 2 * p]
     if not settings.refine:  # the SDP's own point, and a covariance that owns up to its distance from the best fit
@@ -86,6 +151,7 @@ def _estimate(echoes: Echoes, fit: Fit, solution: Solution, settings: FixSetting
 
     covariance = np.zeros((6, 6))
     covariance.reshape(2, 3, 2, 3)[:, :p, :, :p] = spread.reshape(2, p, 2, p)
-    values = state.tolist()
-    position, velocity = np.array([[*values[:p], settings.height][:3], [*values[p:], 0.0][:3]])
-    return Estimate(echoes.stamp_ns, position, velocity, covariance, *direction_of_travel(velocity, covariance), "fix")
+    velocity = np.zeros(3)
+    velocity[:p] = state[p:]
+    yaw, yaw_variance = direction_of_travel(velocity, covariance)
+    return Estimate(echoes.stamp_ns, in_space(state[:p], settings), velocity, covariance, yaw, yaw_variance, "fix")

@@ -2,18 +2,17 @@
 
 Gauss-Newton finds a stationary point y of the penalised cost. Its multipliers λ follow in closed form, and if
 S = C + ηP - Σ λ_k A_k is positive semidefinite, then y yᵀ is the SDP's optimum, by duality. Each ρ_i meets only z
-in S, so eliminating them leaves a matrix of order 2p + 2 to test, and the work is linear in the echoes.
+in S, so eliminating them leaves a matrix of order n + 2 to test, and the work is linear in the echoes.
 """
 
 import math
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.lapack import dposv, dsyev
 
 from tdloc_ros.model.arrays import Floats
-from tdloc_ros.solve.lifting import Lifted, Solution, feature_forms, unlift
+from tdloc_ros.solve.lifting import Lifted, SdpSolution, feature_forms, unlift
 
 # A step's decrement is the fall in cost that it promises: its length squared, in standard deviations.
 _STATIONARY = 1e-5  # of the misfit
@@ -24,9 +23,9 @@ _MAX_ITERATIONS = 80
 class _Point(NamedTuple):
     """The echo equations, linearised at [x, 1]."""
 
-    x: Floats  # (2p + 1,)
+    x: Floats  # (n + 1,)
     features: Floats  # (F,) φ
-    half_slope: Floats  # (F, 2p + 1) half of ∂φ/∂[x, 1]
+    half_slope: Floats  # (F, n + 1) half of ∂φ/∂[x, 1]
     implied: Floats  # (M,) m
     residual: Floats  # (M,) ρ
     jacobian: Floats  # (F, M) ∂ρ/∂φ
@@ -38,13 +37,13 @@ class _Step(NamedTuple):
 
     cost: float  # at the point, with the penalty
     gradient: Floats  # (F,) half of ∂cost/∂φ
-    change: Floats  # (2p,) to add to x
+    change: Floats  # (n,) to add to x
     decrement: float
 
 
-def certify(problem: Lifted, eta: float, gamma: float, rungs: int) -> Solution | None:
+def certify(problem: Lifted, eta: float, gamma: float, rungs: int) -> SdpSolution | None:
     """The optimum at the first of `rungs` weights η, γη, γ²η… that is proved to have rank one, or None."""
-    point = _linearise(problem, np.array([0.0] * (2 * problem.dimensions) + [1.0]))
+    point = _linearise(problem, np.array([0.0] * problem.unknowns + [1.0]))
     weight = problem.prior + eta * problem.penalty
     step = _gauss_newton(point, weight)
     rung, tried = 0, 1
@@ -54,7 +53,7 @@ def certify(problem: Lifted, eta: float, gamma: float, rungs: int) -> Solution |
             margin = _dual_margin(problem, point, weight, step.gradient)
             if stationary and margin >= 0:
                 cost = point.misfit + float(point.features.dot(problem.prior).dot(point.features))
-                return Solution(*unlift(problem, point.x[:-1] + step.change), eta, 0.0, cost, True, tried)
+                return SdpSolution(*unlift(problem, point.x[:-1] + step.change), eta, 0.0, cost, True, tried)
             climb = _hopeless_rungs(problem, eta, gamma, margin) or int(stationary)
             if climb:
                 rung, tried, eta = rung + climb, tried + 1, eta * gamma**climb
@@ -70,7 +69,7 @@ def certify(problem: Lifted, eta: float, gamma: float, rungs: int) -> Solution |
 
 
 def _linearise(problem: Lifted, x: Floats) -> _Point:
-    half_slope = feature_forms(problem.dimensions).reshape(-1, len(x)).dot(x).reshape(-1, len(x))
+    half_slope = feature_forms(problem.dimensions, len(x) - 1).reshape(-1, len(x)).dot(x).reshape(-1, len(x))
     features = half_slope.dot(x)
     distance = np.sqrt(features.dot(problem.squared_distance))
     implied = features.dot(problem.implied_distance)
@@ -112,14 +111,11 @@ def _dual_margin(problem: Lifted, point: _Point, weight: Floats, gradient: Float
     if min(point.implied.tolist()) <= 0:
         return -math.inf
     coupling = (problem.implied_distance * (point.residual / point.implied)).dot(problem.implied_distance.T)
-    curvature = gradient.dot(_feature_curvatures(problem.dimensions)).reshape(weight.shape)
-    return float(dsyev((weight - coupling + curvature)[:-2, :-2], 0)[0][0])
-
-
-@cache
-def _feature_curvatures(p: int) -> Floats:
-    """(F, F²): each feature's Hessian by x, padded to the shape of the weights."""
-    return 2 * np.pad(feature_forms(p)[:, :-1, :-1], ((0, 0), (0, 4), (0, 4))).reshape(2 * p + 4, -1)
+    slack = (weight - coupling)[:-2, :-2]
+    size = len(point.x)
+    curvature = gradient.dot(feature_forms(problem.dimensions, size - 1).reshape(len(gradient), -1))
+    slack[:-2, :-2] += 2 * curvature.reshape(size, size)[:-1, :-1]
+    return float(dsyev(slack, 0)[0][0])
 
 
 def _hopeless_rungs(problem: Lifted, eta: float, gamma: float, margin: float) -> int:

@@ -3,41 +3,45 @@
 import math
 
 import numpy as np
+from scipy.linalg.lapack import dposv, dsyev
 
-from tdloc_ros.model.echoes import Echoes
-from tdloc_ros.model.fix_settings import FixSettings
-from tdloc_ros.solve.refine import Fit, linearise, prior_information
-from tdloc_ros.solve.start import Start
+from tdloc_ros.solve.centre import Centre
+from tdloc_ros.solve.cost import Cost
+from tdloc_ros.solve.refine import Fit
 
-_PROBE = 5.0  # standard deviations from the fit
+_PROBE = 5.0  # standard deviations from the fit: just inside the 6 at which an answer counts as wrong
 _LEAST_RISE = 20.0  # in cost at the probe, where a parabola gives 25
 _MOST_WIDENING = 9.0  # of the variance
+_ENDS = np.array([[_PROBE], [-_PROBE]])
 
 
-def is_nearly_linear(echoes: Echoes, start: Start, fit: Fit) -> bool:
+def is_nearly_linear(cost: Cost, centre: Centre, fit: Fit) -> bool:
     """True if the range differences confine the position to a region too small for the circles to bend in.
 
-    The cost then has one minimum, and is a parabola around it.
+    The cost then has one minimum, and is a parabola around it. With unknown clocks there is no such bound.
     """
-    spread = math.sqrt(sum(fit.covariance.diagonal().tolist()[: len(start.position)]))
-    noise = min(echoes.sigma.tolist()) * echoes.speed / 2
-    return 10 * start.blur * spread < start.reach * noise
+    spread = math.sqrt(sum(fit.covariance.diagonal().tolist()[: cost.dimensions]))
+    noise = min(cost.echoes.range_sigma.tolist())
+    return cost.echoes.clock is None and 10 * centre.blur * spread < centre.reach * noise
 
 
-def widen(echoes: Echoes, fit: Fit, settings: FixSettings) -> Fit:
+def widen(cost: Cost, fit: Fit) -> Fit:
     """The fit, with a covariance that covers how the cost's valley flattens and bends along its weakest axis."""
-    p, size = settings.dimensions, len(fit.state)
-    variances, axes = np.linalg.eigh(fit.covariance[:p, :p])
-    axis = np.r_[axes[:, -1], np.zeros(size - p)] / np.sqrt(variances[-1])
-    along = fit.covariance @ axis  # one standard deviation that way, with the rest of the state following
+    p = cost.dimensions
+    variances, axes, _ = dsyev(fit.covariance[:p, :p])
+    axis = np.zeros(cost.size)
+    axis[:p] = axes[:, -1] / np.sqrt(variances[-1])
+    along = fit.covariance.dot(axis)  # one standard deviation that way, with the rest of the state following
 
     # Find the valley's floor at each end of the probe, with everything free but the distance along the axis.
-    prior, covariance, rises = prior_information(size, settings), fit.covariance, []
-    for state in fit.state + _PROBE * along, fit.state - _PROBE * along:
-        residual, jacobian = linearise(echoes, state, settings)
-        downhill = residual @ jacobian - prior @ state
-        bend = np.linalg.solve(jacobian.T @ jacobian + prior + 1e6 * np.outer(axis, axis), downhill)
-        rises.append(residual @ residual + state @ prior @ state - bend @ downhill - fit.cost)
-        covariance = covariance + np.outer(bend, bend) / _PROBE**2
-    widening = _LEAST_RISE / np.clip(min(rises), _LEAST_RISE / _MOST_WIDENING, _LEAST_RISE)
-    return fit._replace(covariance=covariance + (widening - 1) * np.outer(along, along))
+    pinned = cost.prior + 1e6 * axis[:, None] * axis
+    probes = fit.state + _ENDS * along
+    covariance, rises = fit.covariance, []
+    for state, residual, jacobian in zip(probes, *cost.linearise(probes), strict=True):
+        pull = cost.prior.dot(state)
+        downhill = residual.dot(jacobian) - pull
+        bend = dposv(jacobian.T.dot(jacobian) + pinned, downhill)[1]
+        rises.append(residual.dot(residual) + pull.dot(state) - bend.dot(downhill) - fit.cost)
+        covariance = covariance + bend[:, None] * (bend / _PROBE**2)
+    widening = min(max(_LEAST_RISE / max(min(rises), 1e-9), 1.0), _MOST_WIDENING)
+    return fit._replace(covariance=covariance + along[:, None] * ((widening - 1) * along))

@@ -1,9 +1,9 @@
 """The delay equations as quadratic constraints, in a basis where every unknown is near one.
 
-The unknowns are x = [ũ, ṽ]: position less `origin`, and velocity, each over its scale. Both sides of an echo's
-equation are linear in the features
+The n unknowns are x = [ũ, ṽ, b̃]: position less `origin`, velocity, and the metres that each unknown clock adds,
+each over its scale. Both sides of an echo's equation are linear in the features
 
-    φ = [ũ, ṽ, ũ·ṽ, ṽ·ṽ, 1, ũ·ũ]
+    φ = [x, ũ·ṽ, ṽ·ṽ, 1, ũ·ũ]
 
 namely the squared distance d² to its beacon, and the distance m that its delay implies (the paper's (7)), both in
 standard deviations of range. The residual is ρ = d - m. The SDP's vector is y = [z, ρ], where z is φ without ũ·ũ:
@@ -11,7 +11,7 @@ the paper's x after a change of basis. docs/method.md has the derivation.
 """
 
 import math
-from functools import cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -19,13 +19,15 @@ import numpy as np
 from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.echoes import Echoes
 from tdloc_ros.model.fix_settings import FixSettings
+from tdloc_ros.solve.cost import level_anchors
 
 DOT, SPEED_SQUARED, ONE, POSITION_SQUARED = -4, -3, -2, -1  # places in φ
 _ONES = np.ones(3)
+_FASTEST_SCALE = 10.0  # times `max_speed`, where the echoes hardly show the velocity
 
 
 class Lifted(NamedTuple):
-    """Minimise ‖ρ‖² + φᵀ (prior + η penalty) φ, where φ has F = 2p + 4 entries."""
+    """Minimise ‖ρ‖² + φᵀ (prior + η penalty) φ, where φ has F = n + 4 entries."""
 
     squared_distance: Floats  # (F, M): d² = φ · this
     implied_distance: Floats  # (F, M): m = φ · this
@@ -41,8 +43,13 @@ class Lifted(NamedTuple):
         """p, 2 or 3."""
         return len(self.origin)
 
+    @property
+    def unknowns(self) -> int:
+        """n: 2p, and one for each unknown clock."""
+        return len(self.prior) - 4
 
-class Solution(NamedTuple):
+
+class SdpSolution(NamedTuple):
     """The optimum of the SDP at one η."""
 
     position: Floats  # (p,) m
@@ -55,35 +62,40 @@ class Solution(NamedTuple):
 
 
 def lift(echoes: Echoes, origin: Floats, settings: FixSettings) -> Lifted:
-    """The problem for these echoes, centred on `origin` (p,)."""
+    """The problem for these echoes, centred on `origin` (p,). Unknown clocks must be about zero there."""
     p, count, offset = settings.dimensions, echoes.size, echoes.offset
-    ranges, sigma = echoes.ranges, echoes.sigma * (0.5 * echoes.speed)
+    unknowns = 2 * p + echoes.clock_count
+    ranges, sigma = echoes.ranges, echoes.range_sigma
     midway = offset + 0.5 * echoes.delay
 
     rms_range, rms_time = math.sqrt(ranges.dot(ranges) / count), math.sqrt(midway.dot(midway) / count)
     s_u = math.sqrt(math.sqrt(sigma.dot(sigma) / count) * rms_range) + rms_time * settings.max_speed
-    s_v = min(s_u / rms_time, 10 * settings.max_speed)
+    s_v = min(s_u / rms_time, _FASTEST_SCALE * settings.max_speed)
 
-    spokes = (np.array([*origin.tolist(), settings.height][:3]) - echoes.anchor).T
-    level = spokes[:p]
-    squared, implied = np.zeros((2 * p + 4, count)), np.zeros((2 * p + 4, count))
+    legs = ([*origin.tolist(), 0.0][:3] - level_anchors(echoes, settings)).T
+    level = legs[:p]
+    squared = np.zeros((unknowns + 4, count))
     squared[:p] = level * (2 * s_u)
-    squared[ONE] = _ONES.dot(spokes * spokes) + 1e-12 * s_u * s_u  # stays positive on top of a beacon
+    squared[ONE] = _ONES.dot(legs * legs) + 1e-12 * s_u * s_u  # stays positive on top of a beacon
     squared[POSITION_SQUARED] = s_u * s_u
     if np.count_nonzero(offset):
         squared[p : 2 * p] = level * (offset * (2 * s_v))
         squared[DOT] = offset * (2 * s_u * s_v)
         squared[SPEED_SQUARED] = (offset * s_v) ** 2
 
-    stretch = echoes.delay / ranges * (0.0 if echoes.one_way else -0.5 * s_v)
-    implied[p : 2 * p] = level * stretch
-    implied[DOT] = stretch * s_u
-    implied[SPEED_SQUARED] = stretch * midway * s_v
+    implied = np.zeros((unknowns + 4, count))
     implied[ONE] = ranges
+    if not echoes.one_way:
+        stretch = echoes.delay / ranges * (-0.5 * s_v)
+        implied[p : 2 * p] = level * stretch
+        implied[DOT] = stretch * s_u
+        implied[SPEED_SQUARED] = stretch * midway * s_v
+    if echoes.clock is not None:
+        implied[2 * p : unknowns] = echoes.clock_members.T * -s_u
 
     centred = settings.penalty == "centred"
-    penalty = _selector(p, 0, 2 * p + 2) if centred else _paper_penalty(origin, s_u, s_v, squared)
-    prior = _selector(p, p, 2 * p) * ((s_v / settings.max_speed) ** 2 if settings.speed_prior else 0.0)
+    penalty = _selector(unknowns, 0, unknowns + 2) if centred else _paper_penalty(origin, s_u, s_v, squared)
+    prior = _selector(unknowns, p, 2 * p) * ((s_v / settings.max_speed) ** 2 if settings.speed_prior else 0.0)
     return Lifted(squared / (sigma * sigma), implied / sigma, prior, penalty, centred, origin, s_u, s_v)
 
 
@@ -93,38 +105,37 @@ def unlift(problem: Lifted, x: Floats) -> tuple[Floats, Floats]:
     return problem.origin + x[:p] * problem.position_scale, x[p : 2 * p] * problem.velocity_scale
 
 
-@cache
-def feature_forms(p: int) -> Floats:
-    """(F, 2p + 1, 2p + 1) symmetric matrices E with φ_f = [x, 1]ᵀ E_f [x, 1]."""
-    forms = np.zeros((2 * p + 4, 2 * p + 1, 2 * p + 1))
-    u, v, x = np.arange(p), np.arange(p, 2 * p), np.arange(2 * p)
+@lru_cache(maxsize=16)
+def feature_forms(p: int, unknowns: int) -> Floats:
+    """(F, n + 1, n + 1) symmetric matrices E with φ_f = [x, 1]ᵀ E_f [x, 1]."""
+    forms = np.zeros((unknowns + 4, unknowns + 1, unknowns + 1))
+    u, v, x = np.arange(p), np.arange(p, 2 * p), np.arange(unknowns)
     forms[x, x, -1] = forms[DOT, u, v] = forms[SPEED_SQUARED, v, v] = forms[POSITION_SQUARED, u, u] = 1
     forms[ONE, -1, -1] = 1
     return (forms + forms.transpose(0, 2, 1)) / 2
 
 
-@cache
-def forms_in_z(p: int) -> Floats:
+def forms_in_z(p: int, unknowns: int) -> Floats:
     """(F, F - 1, F - 1): the same forms, as matrices that act on z."""
-    places = np.r_[: 2 * p, 2 * p + 2]
-    forms = np.zeros((2 * p + 4, 2 * p + 3, 2 * p + 3))
-    forms[:, places[:, None], places] = feature_forms(p)
+    places = np.r_[:unknowns, unknowns + 2]
+    forms = np.zeros((unknowns + 4, unknowns + 3, unknowns + 3))
+    forms[:, places[:, None], places] = feature_forms(p, unknowns)
     return forms
 
 
-@cache
-def _selector(p: int, first: int, last: int) -> Floats:
-    return np.diag([float(first <= place < last) for place in range(2 * p + 4)])
+@lru_cache(maxsize=64)
+def _selector(unknowns: int, first: int, last: int) -> Floats:
+    return np.diag([float(first <= place < last) for place in range(unknowns + 4)])
 
 
 def _paper_penalty(origin: Floats, s_u: float, s_v: float, squared: Floats) -> Floats:
     """The paper's (22): ‖u‖² + ‖v‖² + (u·v)² + (v·v)² + Σ d², in the map's own units and about its origin."""
-    p = len(origin)
-    to_map = np.zeros((2 * p + 2, 2 * p + 4))
-    np.fill_diagonal(to_map, [s_u] * p + [s_v] * p + [s_u * s_v, s_v * s_v])
+    p, unknowns = len(origin), len(squared) - 4
+    to_map = np.zeros((unknowns + 2, unknowns + 4))
+    np.fill_diagonal(to_map, [s_u] * p + [s_v] * p + [s_u] * (unknowns - 2 * p) + [s_u * s_v, s_v * s_v])
     to_map[:p, ONE] = origin
-    to_map[2 * p, p : 2 * p] = origin * s_v
+    to_map[unknowns, p : 2 * p] = origin * s_v
     penalty = to_map.T @ to_map
-    penalty[:-1, :-1] += np.tensordot(squared.sum(axis=1), forms_in_z(p), 1)
+    penalty[:-1, :-1] += np.tensordot(squared.sum(axis=1), forms_in_z(p, unknowns), 1)
     penalty[ONE, ONE] = 0.0  # a constant, which would only swamp the solvers' relative tolerances
     return penalty

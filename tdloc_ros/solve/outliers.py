@@ -1,117 +1,106 @@
 """Find the echoes of a ping that agree on one position.
 
-Every few echoes propose a position. The most promising proposals are then fitted together on the exact model,
+Every few echoes propose a position. The most promising proposals are then fitted together on the range equation,
 each trading echoes in and out until its score, the cost plus a price for each echo left out, stops falling.
 """
 
-import itertools
-import math
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from tdloc_ros.model.arrays import Floats, Indices, Mask
+from tdloc_ros.model.arrays import Floats, Mask
+from tdloc_ros.model.delay import sight
 from tdloc_ros.model.echoes import Echoes
 from tdloc_ros.model.fix_settings import FixSettings
-from tdloc_ros.solve.refine import linearise, prior_information, state_size
-from tdloc_ros.solve.start import Start, static_tolerance
+from tdloc_ros.solve.centre import Centre, static_tolerance
+from tdloc_ros.solve.cost import Cost, identity, level_anchors, median_by_clock
+from tdloc_ros.solve.hyperbolic import descend_from_lattice, merge_clocks, signature
+from tdloc_ros.solve.intersect import choose_subsets, intersect_spheres
+from tdloc_ros.solve.window import echoes_needed
 
 # Prices are -2 log odds. A reflection can only make an echo late, so an early one is the less likely fault.
-_LATE_PRICE = 3.3**2
-_EARLY_PRICE = 4.5**2
+_LATE_PRICE = 3.3**2  # noise makes one echo in 2000 that late
+EARLY_PRICE = 4.5**2  # and one in 300,000 that early
 _CLEAR_LEAD = 7.0  # over any explanation that puts the vehicle elsewhere: odds of 30 to 1
 _ELSEWHERE = 5.0  # standard deviations
 
-_MAX_SUBSETS = 120
+_MAX_SUBSETS = 120  # with half the echoes wrong, all of them hold a wrong one less than once in 2000, even in sets of 4
 _FINALISTS = 8
 _MAX_ROUNDS = 10
 
 
-class Consensus(NamedTuple):
-    """The echoes to keep, and where they put the vehicle."""
+class Subset(NamedTuple):
+    """Echoes that agree, and where they put the vehicle."""
 
     kept: Mask  # (M,)
     position: Floats  # (p,)
+    state: Floats  # (K,)
+    covariance: Floats  # (K, K)
+    residual: Floats  # (M,) of every echo, in standard deviations
+    score: float  # the cost, plus the price of those left out
 
 
-class _Finalists(NamedTuple):
-    kept: Mask  # (H, M)
-    state: Floats  # (H, K)
-    covariance: Floats  # (H, K, K)
-    residual: Floats  # (H, M)
-    score: Floats  # (H,)
-
-
-def find_consensus(echoes: Echoes, start: Start, needed: int, settings: FixSettings) -> Consensus | None:
-    """The one clearly best explanation of the ping, if it keeps at least `needed` echoes and is believable."""
-    p = settings.dimensions
-    positions, kept = _shortlist(echoes, _proposals(echoes, start, settings), settings)
-    if not len(positions):
+def find_consensus(echoes: Echoes, centre: Centre, settings: FixSettings) -> Subset | None:
+    """The one clearly best explanation of the ping, if it keeps enough echoes and is believable."""
+    subsets = find_subsets(Cost(echoes, settings), centre, settings)
+    if not subsets:
         return None
-    finalists = _trade_echoes(echoes, positions, kept, settings)
-    best = int(finalists.score.argmin())
-    kept, position = finalists.kept[best], finalists.state[best, :p]
+    best, *others = subsets
 
     # A few of many random delays can agree by chance, but hardly with all the others late.
-    share = 0.5 if (finalists.residual[best, ~kept] < 0).any() else 0.4
-    if np.count_nonzero(kept) < needed or np.count_nonzero(kept) <= share * echoes.size:
+    share = 0.5 if (best.residual[~best.kept] < 0).any() else 0.4
+    count = echoes.take(best.kept).measurement_count
+    if count <= echoes_needed(settings) or count <= share * echoes.measurement_count:
         return None
 
-    apart = finalists.state[:, :p] - position
-    far = (apart @ np.linalg.inv(finalists.covariance[best, :p, :p]) * apart).sum(axis=1) > _ELSEWHERE**2
-    close_run = finalists.score < finalists.score[best] + _CLEAR_LEAD
-    if (far & close_run & (finalists.kept & ~kept).any(axis=1)).any():
-        return None
-    return Consensus(kept, position)
-
-
-def _proposals(echoes: Echoes, start: Start, settings: FixSettings) -> Floats:
-    """(H, p): the two points where each p circles or spheres meet, for a vehicle at rest."""
     p = settings.dimensions
-    squared = echoes.ranges**2 - (echoes.anchor[:, 2] - settings.height) ** 2 * (p == 2)
-    subsets = echoes.delay.argsort()[_subsets(echoes.size, p)]  # by delay, so the table's order does not matter
-    base = echoes.anchor[subsets[:, 0], :p]
-    edges = echoes.anchor[subsets[:, 1:], :p] - base[:, None]
-    along = ((edges * edges).sum(axis=2) + squared[subsets[:, :1]] - squared[subsets[:, 1:]]) / 2
+    for other in others:
+        if other.score < best.score + _CLEAR_LEAD and (other.kept & ~best.kept).any():
+            apart = other.position - best.position
+            if apart @ np.linalg.solve(best.covariance[:p, :p], apart) > _ELSEWHERE**2:
+                return None
+    return best
 
-    if p == 2:
-        normal = edges[:, 0, ::-1] * [1.0, -1.0]
-        foot = edges[:, 0] * along
-    else:
-        normal = np.cross(edges[:, 0], edges[:, 1])
-        foot = np.cross(edges[:, 1] * along[:, :1] - edges[:, 0] * along[:, 1:], normal)
-    area = (normal * normal).sum(axis=1, keepdims=True)
-    foot = foot / area
-    rise = normal * np.sqrt(np.abs(squared[subsets[:, :1]] - (foot * foot).sum(axis=1, keepdims=True)) / area)
-    points = np.concatenate([base + foot + rise, base + foot - rise])
+
+def find_subsets(cost: Cost, centre: Centre, settings: FixSettings) -> list[Subset]:
+    """The few best choices of echoes to keep, the best first. Two may have ended on the same choice."""
+    points = _propose(cost.echoes, settings)
     points = points[np.isfinite(points).all(axis=1)]
+    if not len(points):
+        return []
+    if centre.flat:  # stay on one side, and leave the choice to the mirror test
+        points = np.where(centre.mirror.depth(points)[:, None] < 0, centre.mirror.image(points), points)
+    positions, kept = _shortlist(cost, points, settings)
+    return _trade_echoes(cost, cost.state_at(positions), kept)
 
-    if start.flat:  # stay on one side, and leave the choice to the mirror test
-        points = np.where(start.mirror.depth(points)[:, None] < 0, start.mirror.image(points), points)
-    return points
 
-
-@lru_cache(maxsize=64)
-def _subsets(count: int, size: int) -> Indices:
-    """All subsets of that size, or a fixed sample of them."""
-    if math.comb(count, size) <= _MAX_SUBSETS:
-        return np.array(list(itertools.combinations(range(count), size)))
-    return np.random.default_rng(0).random((_MAX_SUBSETS, count)).argsort(axis=1)[:, :size].copy()
+def _propose(echoes: Echoes, settings: FixSettings) -> Floats:
+    """(H, p): where the fewest echoes that can fix a position put a vehicle at rest."""
+    if echoes.clock_count > 1:
+        # A blocked beacon is one late arrival among the merged ones, but a wild difference spoils many of them.
+        ends, arrivals = descend_from_lattice(echoes, settings), merge_clocks(echoes, settings)
+        return ends if arrivals is None else np.concatenate([ends, _propose(arrivals, settings)])
+    p, anchor, ranges = settings.dimensions, level_anchors(echoes, settings), echoes.ranges
+    drop = np.square(anchor[:, p:]).sum(axis=1)
+    order = ranges.argsort()  # so that the table's order does not matter
+    subsets = order[choose_subsets(echoes.size, p + echoes.clock_count, _MAX_SUBSETS)]
+    if echoes.clock is None:
+        return intersect_spheres(anchor[subsets, :p], (ranges**2 - drop)[subsets])
+    return intersect_spheres(np.column_stack([anchor[:, :p], ranges])[subsets], -drop[subsets], signature(p))[:, :p]
 
 
 def _price(residual: Floats) -> Floats:
-    return np.where(residual > 0, _LATE_PRICE, _EARLY_PRICE)
+    return np.where(residual > 0, _LATE_PRICE, EARLY_PRICE)
 
 
-def _shortlist(echoes: Echoes, points: Floats, settings: FixSettings) -> tuple[Floats, Mask]:
+def _shortlist(cost: Cost, points: Floats, settings: FixSettings) -> tuple[Floats, Mask]:
     """The best few proposals that differ in which echoes they explain."""
-    p = settings.dimensions
-    spokes = points[:, None] - echoes.anchor[:, :p]
-    distance = np.sqrt(
-        np.einsum("hmi,hmi->hm", spokes, spokes) + (echoes.anchor[:, 2] - settings.height) ** 2 * (p == 2)
-    )
-    residual = (echoes.ranges - distance) / static_tolerance(echoes, settings)
+    echoes = cost.echoes
+    distance = sight(points[:, None] @ np.eye(cost.dimensions, 3), level_anchors(echoes, settings))[0]
+    excess = echoes.ranges - distance
+    if echoes.clock is not None:
+        excess -= median_by_clock(excess, echoes) @ echoes.clock_members.T
+    residual = excess / np.hypot(static_tolerance(echoes, settings), cost.scale_sigma * distance)
     price = _price(residual)
     kept = residual * residual < price
     chosen: dict[bytes, int] = {}
@@ -123,23 +112,22 @@ def _shortlist(echoes: Echoes, points: Floats, settings: FixSettings) -> tuple[F
     return points[rows], kept[rows]
 
 
-def _trade_echoes(echoes: Echoes, positions: Floats, kept: Mask, settings: FixSettings) -> _Finalists:
+def _trade_echoes(cost: Cost, state: Floats, kept: Mask) -> list[Subset]:
     """Alternate a Gauss-Newton step with taking in the echoes that fit, or else dropping the worst that does not."""
-    size = state_size(echoes, settings)
-    prior = prior_information(size, settings)
-    state = np.zeros((len(positions), size))
-    state[:, : settings.dimensions] = positions
+    prior, diagonal = cost.prior, identity(cost.size)
+    traded = kept
     for _ in range(_MAX_ROUNDS):
-        residual, jacobian = linearise(echoes, state, settings)
+        kept = traded
+        residual, jacobian = cost.linearise(state)
         used = (jacobian * kept[..., None]).transpose(0, 2, 1)
-        covariance = np.linalg.inv((used @ jacobian + prior) * (1 + 1e-9 * np.eye(size)) + 1e-30 * np.eye(size))
+        covariance = np.linalg.inv((used @ jacobian + prior) * (1 + 1e-9 * diagonal) + 1e-30 * diagonal)
         downhill = used @ residual[..., None] - (state @ prior)[..., None]
         step = covariance @ downhill
         state, residual = state + step[..., 0], residual - (jacobian @ step)[..., 0]
 
         price = _price(residual)
         score = np.where(kept, residual * residual, price).sum(axis=1) + (state @ prior * state).sum(axis=1)
-        finalists = _Finalists(kept, state, covariance, residual, np.where(np.isfinite(score), score, np.inf))
+        score[~np.isfinite(score)] = np.inf
 
         # What each echo adds to the cost, or would add: its residual, allowing for how far it drags the fit.
         leverage = (jacobian @ covariance * jacobian).sum(axis=2)
@@ -148,9 +136,12 @@ def _trade_echoes(echoes: Echoes, positions: Floats, kept: Mask, settings: FixSe
         worst = misfit.max(axis=1, keepdims=True)
         traded = np.where(worst > 0, kept & (misfit < worst), kept | (surplus < 0))
 
-        contender = finalists.score < finalists.score.min() + 2 * _EARLY_PRICE
+        contender = score < score.min() + 2 * EARLY_PRICE
         unsettled = (traded != kept).any(axis=1) | ((step * downhill).sum(axis=(1, 2)) > 1)
         if not (unsettled & (contender | (worst[:, 0] > 0))).any():
             break
-        kept = traded
-    return finalists
+    return [
+        Subset(kept[row], state[row, : cost.dimensions], state[row], covariance[row], residual[row], float(score[row]))
+        for row in score.argsort()
+        if score[row] < np.inf
+    ]

@@ -7,7 +7,7 @@ import numpy as np
 from tdloc_ros.model.fix_settings import FixSettings
 from tdloc_ros.solve.backends import solve_standard_form
 from tdloc_ros.solve.certificate import certify
-from tdloc_ros.solve.lifting import Lifted, Solution, unlift
+from tdloc_ros.solve.lifting import Lifted, SdpSolution, unlift
 from tdloc_ros.solve.standard_form import Constraints, SolverError, constraints, cost_matrix
 
 MAX_STEPS = 30  # of the adaptive loop
@@ -16,7 +16,7 @@ _SMALLEST_ETA = 1e-9  # below it the penalty does nothing
 _LARGEST_ETA = 1e9  # beyond it the penalty alone decides
 
 
-def solve_sdp(problem: Lifted, settings: FixSettings, epsilon: float, fallback: bool = True) -> Solution:
+def solve_sdp(problem: Lifted, settings: FixSettings, epsilon: float, fallback: bool = True) -> SdpSolution:
     """Solve by the configured method and back end; `epsilon` is the highest acceptable cost. Raises `SolverError`.
 
     Without `fallback`, the certificate back end gives up where it would have turned to the interior-point solver.
@@ -36,14 +36,14 @@ def solve_sdp(problem: Lifted, settings: FixSettings, epsilon: float, fallback: 
     return _solve_outright(problem, constraints(problem), eta, settings)
 
 
-def _adapt_penalty(problem: Lifted, settings: FixSettings, epsilon: float) -> Solution:
+def _adapt_penalty(problem: Lifted, settings: FixSettings, epsilon: float) -> SdpSolution:
     """Raise η until the rank is one. If the cost passes ε first, back η off and loosen δ instead.
 
     Algorithm 1 only loosens δ, which solves the same SDP for ever. If no η passes both tests, the answer is the
     one nearest to rank one, and the caller's cost test has the last word.
     """
     fixed = constraints(problem)
-    tried: dict[int, Solution | None] = {}
+    tried: dict[int, SdpSolution | None] = {}
     failure = SolverError("η is out of range")
     rung, ceiling, delta = 0, _rungs(settings), settings.delta
     for _ in range(MAX_STEPS):
@@ -76,7 +76,7 @@ def _rungs(settings: FixSettings) -> int:
     return max(1, math.ceil(math.log(_LARGEST_ETA / settings.eta, settings.gamma)))
 
 
-def _solve_outright(problem: Lifted, fixed: Constraints, eta: float, settings: FixSettings) -> Solution:
+def _solve_outright(problem: Lifted, fixed: Constraints, eta: float, settings: FixSettings) -> SdpSolution:
     objective = cost_matrix(problem, eta)
     if not eta:  # RSDP's optima can be unbounded, which stalls a solver; this picks the smallest
         objective += 1e-6 * np.eye(len(objective))
@@ -84,5 +84,5 @@ def _solve_outright(problem: Lifted, fixed: Constraints, eta: float, settings: F
     second, first = np.linalg.eigvalsh(matrix)[-2:]
     rank_ratio = max(float(second / first), 0.0)
     cost = float(np.vdot(cost_matrix(problem, 0.0), matrix))
-    last_of_z = 2 * problem.dimensions + 2
-    return Solution(*unlift(problem, matrix[last_of_z]), eta, rank_ratio, cost, rank_ratio < settings.delta)
+    last_of_z = problem.unknowns + 2
+    return SdpSolution(*unlift(problem, matrix[last_of_z]), eta, rank_ratio, cost, rank_ratio < settings.delta)

@@ -13,7 +13,7 @@ class SolverError(RuntimeError):
 
 
 class Constraints(NamedTuple):
-    """Tr(A_k Y) = b_k for M + 3 matrices of order N = M + 2p + 3: the paper's (16).
+    """Tr(A_k Y) = b_k for M + 3 matrices of order N = M + n + 3: the paper's (16).
 
     Each is held as A_k = Σ_j weights[k, j] atoms[j] atoms[j]ᵀ, since written out they would take O(M³) memory.
     """
@@ -41,7 +41,7 @@ def cost_matrix(problem: Lifted, eta: float) -> Floats:
 
 def constraints(problem: Lifted) -> Constraints:
     """(ρ_i + m_i)² = d_i² for each echo, the definitions of ũ·ṽ and ṽ·ṽ, and 1 = 1. Each has unit norm."""
-    forms, implied = forms_in_z(problem.dimensions), problem.implied_distance[:-1].T
+    forms, implied = forms_in_z(problem.dimensions, problem.unknowns), problem.implied_distance[:-1].T
     count, order = implied.shape
 
     # The part of each constraint within z.

@@ -1,6 +1,7 @@
 """Join a ping that has too few echoes with the pings just before it."""
 
 from collections import deque
+from collections.abc import Sequence
 from operator import attrgetter
 
 import numpy as np
@@ -9,13 +10,13 @@ from tdloc_ros.model.echoes import Echoes
 from tdloc_ros.model.fix_settings import FixSettings
 from tdloc_ros.model.inputs import NANOSECONDS
 
-_REMEMBERED_PINGS = 64
-_STAMP = attrgetter("stamp_ns")
+_REMEMBERED_PINGS = 64  # several windows' worth, so that pings which come out of order find theirs
 
 
 def echoes_needed(settings: FixSettings) -> int:
-    """The fewest echoes that give a fix with one to spare, without which nothing could be checked."""
-    return settings.dimensions * (1 if settings.speed_prior or settings.one_way else 2) + 1
+    """The fewest measurements that give a fix with one to spare, without which nothing could be checked."""
+    unknowns = settings.dimensions if settings.speed_prior or settings.one_way else 2 * settings.dimensions
+    return unknowns + 1
 
 
 class EchoWindow:
@@ -29,39 +30,61 @@ class EchoWindow:
         if not echoes.size:
             return echoes
         self._recent.append(echoes)
-        if echoes.size >= echoes_needed(settings):
-            return echoes
-
-        span = (settings.window or 2 * settings.max_speed / settings.max_acceleration) * NANOSECONDS
-        wanted = 3 * settings.dimensions + 2  # position, velocity and acceleration, and two to spare
-        earlier = (
-            ping
-            for ping in sorted(self._recent, key=_STAMP)[::-1]
-            if 0 <= echoes.stamp_ns - ping.stamp_ns <= span and ping is not echoes  # one may come as several messages
-        )
-        candidates = [echoes, *earlier]
-        pings = (
-            _newest(candidates, wanted, settings.dimensions + 1)
-            or _newest(candidates, wanted, settings.dimensions)  # with no further beacon, a short window is the truer
-            or candidates
-        )[::-1]
-        offset = [(ping.stamp_ns - echoes.stamp_ns) / NANOSECONDS for ping in pings for _ in range(ping.size)]
-        beacon, anchor, latency, delay, sigma = map(np.concatenate, zip(*(ping[2:7] for ping in pings), strict=True))
-        return echoes._replace(
-            beacon=beacon, anchor=anchor, latency=latency, delay=delay, sigma=sigma, offset=np.array(offset)
-        )
+        return join_window(self._recent, settings)
 
     def clear(self) -> None:
         """Forget every ping."""
         self._recent.clear()
 
 
-def _newest(pings: list[Echoes], echoes: int, beacons: int) -> list[Echoes]:
-    """The first of `pings` that hold that many echoes, from that many beacons. Empty if all of them do not."""
+def join_window(recent: Sequence[Echoes], settings: FixSettings) -> Echoes:
+    """What to solve for the last of the pings: itself if that is enough, else the newest before it, then its own."""
+    echoes = recent[-1]
+    if echoes.measurement_count >= echoes_needed(settings):
+        return echoes
+    p, timed = settings.dimensions, echoes.clock is not None
+    span = (settings.window or 2 * settings.max_speed / settings.max_acceleration) * NANOSECONDS
+    earlier = [
+        ping
+        for ping in recent
+        if 0 <= echoes.stamp_ns - ping.stamp_ns <= span  # one ping may come as several messages with one stamp
+        and ping is not echoes
+        and ping.size
+        and (ping.clock is not None) == timed
+    ]
+    candidates = [echoes, *sorted(earlier, key=attrgetter("stamp_ns"))[::-1]]
+    wanted = 3 * p + 2  # position, velocity and acceleration, and two to spare
+    fewest = p + 1 if timed else p  # beacons; with no further one to be had, a short window is the truer
+    pings = _newest(candidates, wanted, fewest + 1) or _newest(candidates, wanted, fewest) or candidates
+    return _join(pings[::-1])
+
+
+def _newest(pings: list[Echoes], measurements: int, beacons: int) -> list[Echoes]:
+    """The first of `pings` that hold that many measurements, from that many beacons. Empty if all of them do not."""
     heard: set[int] = set()
     for count, ping in enumerate(pings, 1):
         heard.update(ping.beacon.tolist())
-        echoes -= ping.size
-        if echoes <= 0 and len(heard) >= beacons:
+        measurements -= ping.measurement_count
+        if measurements <= 0 and len(heard) >= beacons:
             return pings[:count]
     return []
+
+
+def _join(pings: Sequence[Echoes]) -> Echoes:
+    """All their echoes, at the last one's stamp. No two pings share a clock."""
+    last = pings[-1]
+    clock = None
+    if last.clock is not None:
+        firsts = np.cumsum([0] + [ping.clock_count for ping in pings[:-1]])
+        clock = np.concatenate(
+            [first + ping.clock_members.argmax(axis=1) for first, ping in zip(firsts, pings, strict=True)]
+        )
+    return last._replace(
+        beacon=np.concatenate([ping.beacon for ping in pings]),
+        anchor=np.concatenate([ping.anchor for ping in pings]),
+        latency=np.concatenate([ping.latency for ping in pings]),
+        delay=np.concatenate([ping.delay for ping in pings]),
+        sigma=np.concatenate([ping.sigma for ping in pings]),
+        offset=np.concatenate([ping.offset + (ping.stamp_ns - last.stamp_ns) / NANOSECONDS for ping in pings]),
+        clock=clock,
+    )

@@ -8,19 +8,19 @@ from tdloc_ros.model.errors import MissingExtraError, SettingError
 from tdloc_ros.model.fix import FixStatus
 from tdloc_ros.model.fix_settings import FixSettings
 from tdloc_ros.solve.backends import require, solve_standard_form
+from tdloc_ros.solve.centre import find_centre
 from tdloc_ros.solve.certificate import certify
 from tdloc_ros.solve.fix import solve_fix
 from tdloc_ros.solve.lifting import lift
 from tdloc_ros.solve.sdp import solve_sdp
 from tdloc_ros.solve.standard_form import Constraints, SolverError, constraints, cost_matrix
-from tdloc_ros.solve.start import static_start
 
 needs_cvxpy = pytest.mark.skipif(not importlib.util.find_spec("cvxpy"), reason="cvxpy is not installed")
 OUTRIGHT = ["interior", pytest.param("clarabel", marks=needs_cvxpy), pytest.param("scs", marks=needs_cvxpy)]
 
 
 def lifted(echoes, settings):
-    return lift(echoes, static_start(echoes, settings).position, settings)
+    return lift(echoes, find_centre(echoes, settings).position, settings)
 
 
 def solve(echoes, epsilon=24.3, **changes):

@@ -1,0 +1,110 @@
+"""The least-squares cost that a fix minimises: the range equation's residuals, and priors on the motion."""
+
+import math
+from functools import cache, lru_cache
+
+import numpy as np
+
+from tdloc_ros.model.arrays import Floats
+from tdloc_ros.model.delay import predict_ranges
+from tdloc_ros.model.echoes import Echoes
+from tdloc_ros.model.fix_settings import FixSettings
+
+ACCELERATION_SHARE = 1 / 3  # σ of the acceleration on one axis, over `max_acceleration`: the limit is read as 3 σ
+
+
+class Cost:
+    """The cost of a state, for one set of echoes.
+
+    A state has K entries: position, then velocity, p each. A window of pings lasts long enough for the velocity to
+    change, so there a constant acceleration follows. Then come the errors that echoes share: the metres that each
+    clock adds, and with `scale_sigma` the share of every range that is too much.
+    """
+
+    def __init__(self, echoes: Echoes, settings: FixSettings, scale_sigma: float = 0.0) -> None:
+        self.echoes = echoes
+        self.scale_sigma = scale_sigma
+        self.dimensions = p = settings.dimensions
+        self._ranges = echoes.ranges
+        self._weight = 1 / echoes.range_sigma
+        self._anchor = level_anchors(echoes, settings)
+
+        orders = 3 if np.count_nonzero(echoes.offset) else 2
+        clocks = echoes.clock_count
+        self.clocks = slice(orders * p, orders * p + clocks)
+        self.size = self.clocks.stop + (scale_sigma > 0)
+        speed = settings.max_speed if settings.speed_prior or echoes.one_way else math.inf
+        self.prior = _prior(p, orders, clocks, speed, ACCELERATION_SHARE * settings.max_acceleration, scale_sigma)
+
+        # The places of sending and hearing are linear in the state.
+        powers = np.array([echoes.offset, echoes.heard_offset])[..., None] ** np.arange(orders)
+        self._placing = powers.dot(_taylor_terms(p, orders, self.size)).reshape(2, -1, 3, self.size)
+        self._shared = None
+        if self.size > orders * p:
+            self._shared = np.zeros((echoes.size, self.size))
+            self._shared[:, self.clocks] = echoes.clock_members
+            self._shared[:, self.clocks.stop :] = self._ranges[:, None]
+
+    def linearise(self, state: Floats) -> tuple[Floats, Floats]:
+        """Residuals (..., M) and the prediction's Jacobian (..., M, K) at states (..., K), in standard deviations."""
+        places = np.inner(state, self._placing)
+        heard = None if self.echoes.one_way else places[..., 1, :, :]
+        expected = predict_ranges(places[..., 0, :, :], heard, self._anchor)
+        residual = self._ranges - expected.distance
+        by_state = (
+            expected.by_sent[..., None, :] @ self._placing[0] + expected.by_heard[..., None, :] @ self._placing[1]
+        )
+        jacobian = by_state[..., 0, :]
+        if self._shared is not None:
+            residual -= state.dot(self._shared.T)
+            jacobian += self._shared
+        return residual * self._weight, jacobian * self._weight[:, None]
+
+    def state_at(self, position: Floats, velocity: Floats | float = 0.0) -> Floats:
+        """States (..., K) with those positions and velocities (..., p), and the clocks that suit them."""
+        p = self.dimensions
+        state = np.zeros((*position.shape[:-1], self.size))
+        state[..., :p] = position
+        state[..., p : 2 * p] = velocity
+        if self.echoes.clock is not None:
+            excess = self.linearise(state)[0] / self._weight
+            state[..., self.clocks] = median_by_clock(excess, self.echoes)
+        return state
+
+
+def level_anchors(echoes: Echoes, settings: FixSettings) -> Floats:
+    """(M, 3): the anchors, in 2-D with their z counted from the transducer's height."""
+    if settings.dimensions == 3 or not settings.height:
+        return echoes.anchor
+    return echoes.anchor - [0.0, 0.0, settings.height]
+
+
+def median_by_clock(values: Floats, echoes: Echoes) -> Floats:
+    """(..., L) from values (..., M): each clock's lower median, which a late echo does not move."""
+    medians = []
+    for members in echoes.clock_members.T:
+        ordered = np.sort(values[..., members], axis=-1)
+        medians.append(ordered[..., (ordered.shape[-1] - 1) // 2])
+    return np.stack(medians, axis=-1)
+
+
+@lru_cache(maxsize=64)
+def _taylor_terms(p: int, orders: int, size: int) -> Floats:
+    """(orders, 3 K): what each power of the time multiplies, to take a state to a place."""
+    terms = np.zeros((orders, 3, size))
+    for order in range(orders):
+        terms[order, :p, order * p : (order + 1) * p] = np.eye(p) / math.factorial(order)
+    return terms.reshape(orders, -1)
+
+
+@lru_cache(maxsize=64)
+def _prior(p: int, orders: int, clocks: int, speed: float, acceleration: float, scale: float) -> Floats:
+    """(K, K): the information on a state before any echo."""
+    motion = np.repeat([0.0, speed**-2, acceleration**-2][:orders], p)
+    return np.diag([*motion, *[0.0] * clocks, *([scale**-2] if scale else [])])
+
+
+@cache
+def identity(size: int) -> Floats:
+    """A shared identity matrix, which nobody may change."""
+    return np.eye(size)
