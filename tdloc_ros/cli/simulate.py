@@ -67,8 +67,9 @@ def run(arguments: argparse.Namespace) -> int:
     write_beacons(beacons_path, simulator.beacons)
     write_params(params_path, {"beacons_file": beacons_path.name, **simulator.localizer_parameters()})
 
-    print(f"{output}: {arguments.duration:g} s of {settings.trajectory} among {len(simulator.beacons)} beacons. Next:")
-    print(" ", shlex.join(["tdloc", "locate", str(output), "--params", str(params_path), "-o", "track.csv"]))
+    made = f"{arguments.duration:g} s of {settings.trajectory} among {len(simulator.beacons)} beacons"
+    command = shlex.join(["tdloc", "locate", str(output), "--params", str(params_path), "-o", "track.csv"])
+    options.sum_up(output, f"{made}. Next:\n  {command}")
     return 0
 
 

@@ -1,17 +1,18 @@
-"""What the page lists: the diagnosis, the run's losses, and what only the truth can show."""
+"""What a page lists: the diagnosis, the run's losses, and what only the truth can show."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from tdloc_ros.model.arrays import Floats
-from tdloc_ros.report.analysis import Analysis
-from tdloc_ros.report.score import Errors, FrameShift
+from tdloc_ros.report.alignment import FrameShift
+from tdloc_ros.report.analysis import Analysis, Gap, is_fleet
+from tdloc_ros.report.run import Run, Span
+from tdloc_ros.report.score import ELLIPSE_50, ELLIPSE_95, known, rms
 from tdloc_ros.report.words import count, duration, length, number, share
 
-ELLIPSE_50, ELLIPSE_95 = 1.386, 5.991  # chi-square quantiles, for two degrees of freedom
 _OTHER_FRAME = 0.1  # of the site's width; a calibration shifts its frame by far less
 
 
@@ -22,42 +23,59 @@ class Finding(NamedTuple):
     detail: str = ""  # the evidence, or what to do
     warning: bool = True
     beacon: str | None = None  # the one that it blames, or the first of them
+    spans: Sequence[Span] = ()  # when it held, the most telling first; none if it is about the whole run
+    about: str = ""  # the track or the tag, where there are several
+
+    @property
+    def headline(self) -> str:
+        return f"{self.about}: {self.text}" if self.about else self.text
 
 
-def find(analysis: Analysis) -> list[Finding]:
-    """Warnings, then what is in order."""
-    topics = _diagnosis, _losses, _silences, _accuracy
-    return sorted((finding for topic in topics for finding in topic(analysis)), key=lambda finding: not finding.warning)
+def list_findings(analyses: Sequence[Analysis]) -> list[Finding]:
+    """Warnings, then what is in order. Tracks of one run share its findings."""
+    findings = []
+    fleet = is_fleet(analyses)
+    for analysis in analyses if fleet else analyses[:1]:
+        of_run = [*_diagnosis(analysis.run), *_troubles(analysis.run), *_silences(analysis)]
+        findings += [each._replace(about=analysis.name if fleet else "") for each in of_run]
+    for analysis in analyses:
+        of_track = [*_losses(analysis), *_accuracy(analysis)]
+        findings += [each._replace(about=analysis.name if len(analyses) > 1 else "") for each in of_track]
+    return sorted(findings, key=lambda finding: not finding.warning)
 
 
-def _diagnosis(analysis: Analysis) -> Iterator[Finding]:
-    run = analysis.run
-    for finding in run.findings:
+def _diagnosis(run: Run) -> Iterator[Finding]:
+    for finding, spans in run.verdicts:
         beacon = finding.beacons[0] if finding.beacons else None
-        parts = finding.evidence, finding.advice, "estimates are withheld" * finding.discredits
-        text = finding.text if beacon and finding.text.startswith(beacon) else _capital(finding.text)
-        yield Finding(text, " ".join(f"{_capital(part)}." for part in parts if part), finding.warning, beacon)
-    if len(run.replayed.time) and not any(finding.beacons or finding.discredits for finding in run.findings):
+        text = finding.text if beacon and finding.text.startswith(beacon) else _capitalize(finding.text)
+        detail = " ".join(f"{_capitalize(part)}." for part in (finding.evidence, finding.advice) if part)
+        yield Finding(text, detail, finding.warning, beacon, spans)
+    if len(run.track.time) and not any(verdict.finding.warning for verdict in run.verdicts):
         yield Finding("No beacon stands out", warning=False)
 
 
-def _losses(analysis: Analysis) -> Iterator[Finding]:
-    if analysis.answered < 0.9 or any(gap.missing == "estimate" and gap.start > 0 for gap in analysis.gaps):
-        yield Finding(f"{share(1 - analysis.answered)} of pings have no estimate")
-    if jumps := len(analysis.run.starts_ns) - 1:
-        yield Finding(f"The clock jumps back {count(jumps, 'time')}", "The parts are shown end to end.")
-    if strays := analysis.run.strays:
-        yield Finding(f"{count(strays, 'ping')} with a stamp far out of line", "The figures here leave those out.")
-    for cause, times, first in analysis.run.problems.unexplained(analysis.run.findings):
-        yield Finding(f"{_capital(cause)}: {count(times, 'time')}", f"The first, {first}.")
+def _troubles(run: Run) -> Iterator[Finding]:
+    if restarts := len(run.zeros_ns) - 1:
+        yield Finding(f"The clock jumps back {count(restarts, 'time')}", "The parts are shown end to end.")
+    for cause, times, first, spans in run.troubles:
+        yield Finding(f"{_capitalize(cause)}: {count(times, 'time')}", f"The first, {first}.", spans=spans)
 
 
 def _silences(analysis: Analysis) -> Iterator[Finding]:
     if gaps := [gap for gap in analysis.gaps if gap.missing == "echoes"]:
         total, longest = sum(gap.length for gap in gaps), gaps[0]
-        text = f"No echoes for {duration(total)}, in {count(len(gaps), 'gap')}"
-        serious = longest.length >= 1 or total > 0.05 * analysis.run.pings[-1]
-        yield Finding(text, f"The longest lasts {duration(longest.length)}, from {longest.start:.1f} s.", bool(serious))
+        yield Finding(
+            f"No echoes for {duration(total)}, in {count(len(gaps), 'gap')}",
+            f"The longest lasts {duration(longest.length)}, from {longest.start:.1f} s.",
+            warning=bool(longest.length >= 1 or total > 0.05 * np.ptp(analysis.run.pings)),
+            spans=_spans(gaps),
+        )
+
+
+def _losses(analysis: Analysis) -> Iterator[Finding]:
+    gaps = [gap for gap in analysis.gaps if gap.missing == "estimate"]
+    if analysis.answered < 0.9 or any(gap.start > analysis.run.pings[0] for gap in gaps):
+        yield Finding(f"{share(1 - analysis.answered)} of pings have no estimate", spans=_spans(gaps))
 
 
 def _accuracy(analysis: Analysis) -> Iterator[Finding]:
@@ -67,42 +85,67 @@ def _accuracy(analysis: Analysis) -> Iterator[Finding]:
             detail = f"It runs from {truth.time[0]:.1f} to {truth.time[-1]:.1f} s after the first ping."
             yield Finding("The truth covers none of the track", detail)
         return
+    without = f"Without it, the position error is {length(rms(errors.position))} RMS."
     if analysis.shift:
-        yield _shift(analysis.shift, errors, run.beacons.width)
-    if run.arms[:, :2].any() and np.isnan(run.replayed.attitude[:, 0]).all():
+        yield _shift(analysis.shift, run.beacons.width, without)
+    if analysis.height:
+        yield _height(analysis, without)
+    if run.arms[:, :2].any() and np.isnan(run.track.attitude[:, 0]).all():
         yield Finding("The errors may include the transducer's offset", "Nothing in this run shows the heading.")
     position = _consistency("covariance", errors.normalized)
     yield from filter(None, [position, _consistency("velocity's covariance", errors.normalized_velocity)])
     if position and not position.warning and (wild := errors.normalized > 6**2).any():
-        first, worst = errors.time[wild][0], errors.position[wild].max()
-        detail = f"The first is at {first:.1f} s; the worst is {length(worst)} off."
-        yield Finding(f"{count(int(wild.sum()), 'estimate')} missed the truth by over 6σ", detail)
+        times = errors.time[wild].tolist()
+        yield Finding(
+            f"{count(len(times), 'estimate')} missed the truth by over 6σ",
+            f"The first is at {times[0]:.1f} s; the worst is {length(errors.position[wild].max())} off.",
+            spans=[(time, time) for time in times],
+        )
 
 
-def _shift(frame: FrameShift, errors: Errors, site_width: float) -> Finding:
-    metres, left = float(np.linalg.norm(frame.shift)), float(np.sqrt(np.mean(errors.position**2)))
-    if frame.mirrored:
-        detail = f"If it was surveyed, do so again with --flip. Mirrored, the position error is {length(left)} RMS."
-        return Finding("The beacon table is a mirror image of the truth's", detail)
-    text = f"The beacon table's frame is shifted {length(metres)} and turned {abs(math.degrees(frame.turn)):.2f}°"
-    detail = f"That is usual after a survey or a calibration. Without it, the position error is {length(left)} RMS."
-    return Finding(f"{text} from the truth's", detail, warning=metres / site_width + abs(frame.turn) > _OTHER_FRAME)
+def _shift(shift: FrameShift, site_width: float, without: str) -> Finding:
+    if shift.motion.mirrored:
+        advice = "If it was surveyed, do so again with --flip."
+        return Finding("The beacon table is a mirror image of the truth's", f"{advice} {without}")
+    text = (
+        f"The beacon table's frame is shifted {length(shift.distance)} and turned {abs(math.degrees(shift.turn)):.2f}°"
+    )
+    return Finding(
+        f"{text} from the truth's",
+        f"That is usual after a survey or a calibration. {without}",
+        warning=shift.distance / site_width + abs(shift.turn) > _OTHER_FRAME,
+    )
+
+
+def _height(analysis: Analysis, without: str) -> Finding:
+    settings = analysis.run.settings
+    text = f"The track's height is {length(abs(analysis.height))} {'above' if analysis.height > 0 else 'below'}"
+    cause = "The truth may follow another point of the vehicle"
+    if settings.dimensions == 2:
+        cause += f"; if not, set height to {settings.height - analysis.height:.3f}"
+    return Finding(f"{text} the truth's throughout", f"{cause}. {without}", warning=False)
 
 
 def _consistency(subject: str, normalized: Floats) -> Finding | None:
-    normalized = normalized[np.isfinite(normalized)]
+    normalized = known(normalized)
     if len(normalized) < 20:
         return None
     inside, ratio = float(np.mean(normalized <= ELLIPSE_95)), np.sqrt(np.median(normalized) / ELLIPSE_50)
     if inside < 0.8 or ratio > 1.5:
         verdict = "too small"
+    elif ratio > 1.2:
+        verdict = "a little small"
     else:
-        verdict = "a little small" if ratio > 1.2 else "cautious" if ratio < 0.7 else "honest"
+        verdict = "cautious" if ratio < 0.7 else "honest"
     detail = f"Errors are typically {number(ratio)} times what it claims; {share(inside)} lie inside its 95% ellipse."
     return Finding(f"The {subject} is {verdict}", detail, warning=verdict == "too small")
 
 
-def _capital(words: str) -> str:
+def _spans(gaps: list[Gap]) -> list[Span]:
+    return [(gap.start, gap.start + gap.length) for gap in gaps]
+
+
+def _capitalize(words: str) -> str:
     """The start of a sentence, unless it is a name that the user types."""
     first = words.partition(" ")[0]
     return words if first == "tdloc" or "_" in first else words[:1].upper() + words[1:]

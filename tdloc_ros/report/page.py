@@ -1,32 +1,29 @@
 """One self-contained HTML page on a run."""
 
 import math
-from collections.abc import Iterable
-from datetime import datetime, timezone
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from tdloc_ros.files.output import atomic_output
-from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.estimate import Estimate
-from tdloc_ros.model.inputs import NANOSECONDS, Input
+from tdloc_ros.model.inputs import Input
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.model.truth import TrueState
 from tdloc_ros.report import charts, html
-from tdloc_ros.report.analysis import Analysis, analyse, position_sigma
+from tdloc_ros.report.analysis import Analysis, analyse_tracks, describe, is_fleet
 from tdloc_ros.report.beacon_section import beacon_section
-from tdloc_ros.report.findings import ELLIPSE_95, Finding, find
-from tdloc_ros.report.run import replay_run
+from tdloc_ros.report.findings import Finding, list_findings
+from tdloc_ros.report.recorder import replay_run
+from tdloc_ros.report.score import ELLIPSE_95, find_errors, known, mean, median, rms
 from tdloc_ros.report.states import ANGLES
 from tdloc_ros.report.style import require_matplotlib
-from tdloc_ros.report.words import UNKNOWN, count, duration, length, number, share
+from tdloc_ros.report.words import count, duration, length, number, share
 
 _MOST_GAPS = 10
 _MOST_LISTED = 9  # findings; the rest are folded
-_DATES = range(10**9, 10**10)  # s; stamps outside 2001 to 2286 are not dates
 
 
 class Report(NamedTuple):
@@ -51,61 +48,80 @@ def write_report(
     With `truth`, the page adds errors. With `track`, it draws and scores that in place of the replayed one.
     """
     require_matplotlib()
-    analysis = analyse(replay_run(beacons, inputs, settings or Settings()), truth, track)
-    findings = find(analysis)
-    suspects = {name for finding in analysis.run.findings for name in finding.beacons}
-    body = [
-        html.tiles(_headlines(analysis)),
-        _findings_section(findings),
-        html.side_by_side(
-            html.section("Track", charts.site_map(analysis, suspects)),
-            html.section("Speed and uncertainty", charts.motion(analysis)),
-        ),
-        _attitude_section(analysis),
-        _error_section(analysis),
-        beacon_section(analysis, suspects),
-        html.side_by_side(_gap_section(analysis), _settings_section(analysis.run.settings)),
-    ]
-    page = html.document(title, _subtitle(analysis, replayed=track is None), body)
-    with atomic_output(Path(path)) as temporary:
-        temporary.write_text(page, encoding="utf-8", errors="replace")
-    return Report(findings, _rms(analysis.errors.position) if analysis.errors else math.nan)
+    run = replay_run(beacons, inputs, settings or Settings())
+    [analysis] = analyse_tracks(run, truth, None if track is None else {"": track})
+    html.save(path, render_report([analysis], title))
+    return Report(list_findings([analysis]), rms(analysis.errors.position) if analysis.errors else math.nan)
 
 
-def _subtitle(analysis: Analysis, replayed: bool) -> str:
-    run = analysis.run
-    seconds = run.starts_ns[0] // NANOSECONDS
-    parts = [
-        f"{count(len(run.pings), 'ping')} in {duration(run.pings[-1] - run.pings[0])}",
-        count(len(run.beacons), "beacon"),
-    ]
-    if seconds in _DATES:
-        parts.insert(0, f"{datetime.fromtimestamp(seconds, timezone.utc):%Y-%m-%d %H:%M:%S} UTC")
-    parts += [f"{run.settings.dimensions}-D", "track replayed from the echoes" if replayed else "track as recorded"]
-    return " · ".join(parts if analysis.errors else [*parts, "no ground truth"])
+def render_report(analyses: Sequence[Analysis], title: str, waveform: str = "") -> str:
+    """The page for one track, for several tracks of one run, or for a fleet. `waveform` is a section to add."""
+    first, findings = analyses[0], _findings_section(list_findings(analyses))
+    site_map = html.section("Track" if len(analyses) == 1 else "Tracks", charts.site_map(analyses))
+    if len(analyses) == 1:
+        body = [
+            html.tiles(_headlines(first)),
+            findings,
+            html.side_by_side(site_map, html.section("Speed and uncertainty", charts.motion(first))),
+            _attitude_section(first),
+            _height_section(first),
+            _error_section(first),
+        ]
+    else:
+        over_time = html.section("Over time", charts.comparison(analyses))
+        body = [_comparison_section(analyses), findings, html.side_by_side(site_map, over_time)]
+    settings = _settings_section(first.run.settings)
+    if is_fleet(analyses):
+        body += [settings]
+    else:
+        body += [beacon_section(first), waveform, html.side_by_side(_gap_section(first), settings)]
+    return html.document(title, describe(analyses), body)
 
 
 def _headlines(analysis: Analysis) -> dict[str, str]:
-    errors, echoes, figures = analysis.errors, analysis.run.echoes, {}
-    if errors:
-        figures["Position error, RMS"] = length(_rms(errors.position))
+    figures = {}
+    if errors := analysis.errors:
+        figures["Position error, RMS"] = length(rms(errors.position))
         if np.isfinite(errors.velocity).any():
-            figures["Velocity error, RMS"] = f"{number(_rms(errors.velocity))} m/s"
-    sigma, judged = _known(position_sigma(analysis.track)), echoes.rejected[np.isfinite(echoes.residual)]
+            figures["Velocity error, RMS"] = f"{number(rms(errors.velocity))} m/s"
     return figures | {
-        "Uncertainty, median": length(float(np.median(sigma))) if len(sigma) else UNKNOWN,
+        "Uncertainty, median": length(median(analysis.track.sigma)),
         "Pings with an estimate": share(analysis.answered),
-        "Echoes rejected": share(judged.mean()) if len(judged) else UNKNOWN,
+        "Echoes rejected": share(mean(analysis.run.outcomes.rejected)),
     }
+
+
+def _comparison_section(analyses: Sequence[Analysis]) -> str:
+    fleet, rows = is_fleet(analyses), []
+    for analysis in analyses:
+        row = {"Tag" if fleet else "Track": analysis.name, **_headlines(analysis)}
+        if analysis.errors:
+            score = analysis.errors.sum_up()
+            row |= {"Position error, 95%": length(score.position_p95), "Inside its ellipse": share(score.inside95)}
+        if not fleet:
+            del row["Echoes rejected"]  # that is the run's
+            row["From the first, RMS"] = length(rms(find_errors(analysis.track, analyses[0].track).position))
+        rows.append(row)
+    header = list(max(rows, key=len))
+    note = "Give --tag for a full page on one of them." if fleet else "Give one --track for a full page on it."
+    cells = [[row.get(column, "") for column in header] for row in rows]
+    return html.section("Comparison", html.table(header, cells), html.paragraph(note))
 
 
 def _findings_section(findings: list[Finding]) -> str:
     if not findings:
         return html.section("Findings", html.paragraph("Nothing stands out."))
-    first, rest = ([each[:3] for each in part] for part in (findings[:_MOST_LISTED], findings[_MOST_LISTED:]))
-    return html.section(
-        "Findings", html.notices(first), html.folded(f"{len(rest)} more", html.notices(rest)) * bool(rest)
-    )
+    notices = [(each.headline, each.detail, each.warning) for each in findings]
+    parts = [html.notices(notices[:_MOST_LISTED])]
+    if rest := notices[_MOST_LISTED:]:
+        parts.append(html.folded(f"{len(rest)} more", html.notices(rest)))
+    return html.section("Findings", *parts)
+
+
+def _height_section(analysis: Analysis) -> str:
+    caption = "The z of base_link by each sensor alone, with no allowance for tilt. A barometer is laid onto the track."
+    drawn = list(charts.heights(analysis))
+    return html.section("Height sensors", html.paragraph(caption), html.thirds(drawn)) if drawn else ""
 
 
 def _attitude_section(analysis: Analysis) -> str:
@@ -118,27 +134,27 @@ def _error_section(analysis: Analysis) -> str:
     if not errors or not aligned:
         return ""
     quantities = {"Position (m)": errors.position, "Velocity (m/s)": errors.velocity}
-    if analysis.shift:
+    if analysis.shift or analysis.height:
         quantities["Position, aligned (m)"] = aligned.position
     quantities |= {f"{name} (rad)": values for name, values in zip(ANGLES, errors.attitude.T, strict=True)}
     rows = [
-        [name, *(f"{x:.6f}" for x in (_rms(known), known.mean(), *np.percentile(known, [50, 80, 95, 100])))]
+        [name, *(f"{x:.6f}" for x in (rms(sizes), sizes.mean(), *np.percentile(sizes, [50, 80, 95, 100])))]
         for name, values in quantities.items()
-        if len(known := _known(values))
+        if len(sizes := known(values))
     ]
     scored = f"{len(errors.time):,} of {count(len(analysis.track.time), 'estimate')} have truth. "
     scored += "Consistency is judged with the two frames aligned." if analysis.shift else "Nothing is aligned."
     consistency = [
-        [name, number(known.mean() / 2), share(float(np.mean(known <= ELLIPSE_95)))]
+        [name, number(mean(sizes) / 2), share(mean(sizes <= ELLIPSE_95))]
         for name, normalized in (("Position", aligned.normalized), ("Velocity", aligned.normalized_velocity))
-        if len(known := _known(normalized))
+        if len(sizes := known(normalized))
     ]
     header = ["Horizontal consistency", "Squared error over variance (1 is honest)", "Inside the 95% ellipse"]
     return html.section(
         "Errors against the truth",
         html.paragraph(scored),
         html.table(["Error", "RMS", "Mean", "Median", "80%", "95%", "Largest"], rows),
-        html.table(header, consistency) * bool(consistency),
+        html.table(header, consistency) if consistency else "",
         html.side_by_side(*charts.errors_over_time(analysis, errors)),
         html.thirds(charts.distributions(errors, aligned)),
     )
@@ -160,11 +176,3 @@ def _settings_section(settings: Settings) -> str:
         if name == "propagation_speed" or getattr(settings, name) != spec.default
     ]
     return html.section("Settings", html.table(["Setting", "Value"], rows), html.paragraph("The rest are defaults."))
-
-
-def _known(values: Floats) -> Floats:
-    return values[np.isfinite(values)]
-
-
-def _rms(values: Floats) -> float:
-    return float(np.sqrt(np.mean(_known(values) ** 2)))

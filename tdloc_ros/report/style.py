@@ -1,15 +1,19 @@
 """One look for every picture. Matplotlib is imported only when one is drawn, and never opens a window."""
 
+import io
+import re
 import warnings
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from tdloc_ros.model.beacons import Beacons
+from tdloc_ros.model.display import printable
 from tdloc_ros.model.errors import import_extra
 
 INK, MUTED, RULE = "#1c2430", "#66717f", "#e3e7ec"
 BLUE, ORANGE, GREEN, GREY = "#1d64c4", "#d4540f", "#1a8552", "#b3bcc7"
+TRACK_COLOURS = BLUE, GREEN, "#8a4fc7", "#c2185b", "#0097a7", "#a67c00", "#5d4037", "#455a9e"  # orange is for faults
 
 _LONGEST_LABEL = 24
 MOST_LABELS = 60
@@ -54,10 +58,19 @@ def new_figure(width: float, height: float) -> Iterator[Any]:
         yield import_extra("matplotlib.figure", "Drawing").Figure((width, height), constrained_layout=True)
 
 
+def to_svg(figure: Any, name: str, description: str) -> str:
+    """The figure as an element of a page: no prologue, the page's font, and ids that no other chart has."""
+    buffer = io.StringIO()
+    figure.savefig(buffer, format="svg", dpi=150, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+    opening, body = buffer.getvalue().partition("<svg ")[2].split(">", 1)
+    box = re.findall(r'viewBox="[^"]*"', opening)[0]
+    body = re.sub(r"<[^>]+>", lambda tag: re.sub(r'( id="|href="#|url\(#)', rf"\1{name}-", tag[0]), body)
+    return f'<svg {box} role="group" aria-label="{description}">{body}'
+
+
 def literal(name: str) -> str:
-    """A beacon's id as a label: cut if it is very long, and never read as a formula."""
-    printable = "".join(letter if letter.isprintable() else "?" for letter in name)
-    return (printable if len(name) <= _LONGEST_LABEL else printable[: _LONGEST_LABEL - 1] + "…").replace("$", r"\$")
+    """A name as a label: cut if it is very long, and never read as a formula."""
+    return printable(name, _LONGEST_LABEL).replace("$", r"\$")
 
 
 def draw_beacons(axes: Any, beacons: Beacons, marked: Collection[str] = (), crowd: int = MOST_LABELS) -> None:

@@ -53,3 +53,11 @@ def test_a_bad_request_writes_nothing(tdloc, simulated, flags, words):
     assert result.code == 1
     assert words in result.err
     assert list(Path().iterdir()) == [simulated]
+
+
+def test_several_tracks_are_compared(tdloc, simulated):
+    tdloc("locate run --params run/params.yaml -o live.csv")
+    result = tdloc("report run --params run/params.yaml --track live.csv --track run/truth.csv")
+    errors = dict(re.findall(r"Position error of (\S+): (\S+) m RMS", result.out))
+    assert 0 == float(errors["run/truth.csv"]) < float(errors["live.csv"]) < 0.05
+    assert re.search("<td>live.csv</td>.*<td>run/truth.csv</td>", Path("report.html").read_text("utf-8"), re.DOTALL)

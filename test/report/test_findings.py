@@ -6,15 +6,19 @@ import pytest
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.estimate import Estimate
 from tdloc_ros.model.inputs import Echo
-from tdloc_ros.report.analysis import analyse
-from tdloc_ros.report.findings import find
-from tdloc_ros.report.run import replay_run
+from tdloc_ros.report.analysis import analyse_tracks
+from tdloc_ros.report.findings import list_findings
+from tdloc_ros.report.recorder import replay_run
 
 
 def both_ways(run, beacons=None, **changes):
     """The analysis with truth, and without."""
     replayed = replay_run(beacons or run.beacons, run.inputs, run.settings.changed(**changes))
-    return analyse(replayed, run.truth, None), analyse(replayed, (), None)
+    return *analyse_tracks(replayed, run.truth), *analyse_tracks(replayed)
+
+
+def find(analysis):
+    return list_findings([analysis])
 
 
 def texts(analysis):
@@ -82,6 +86,41 @@ def test_a_mirrored_table_is_named_and_blames_nothing_else(drive):
     assert np.median(analysis.aligned_errors.position) < 0.01
 
 
+def test_a_constant_error_in_z_is_a_height_and_no_shift(drive):
+    run = drive(6)
+    run.truth = [true._replace(position=true.position + np.array([0, 0, 0.3])) for true in run.truth]
+    analysis, _ = both_ways(run)
+    [finding] = [each for each in find(analysis) if "height" in each.text]
+    assert finding.text == "The track's height is 0.30 m below the truth's throughout"
+    assert "set height to 0.300" in finding.detail
+    assert analysis.shift is None
+
+
+def test_findings_know_when_they_held(drive):
+    run = drive(blackout_period=10, blackout_duration=2)
+    for ping in run.inputs[30:37]:
+        ping.echoes.append(Echo("stranger", 0.01))
+    spans = {each.text: each.spans for each in find(both_ways(run)[1])}
+    assert spans["Unknown beacon: 7 times"] == [pytest.approx((3, 3.6))]
+    assert spans["No echoes for 2.0 s, in 1 gap"] == [pytest.approx((8, 10))]
+
+
+def test_each_height_sensor_gives_the_z_of_base_link(drive):
+    sensors = {"rangefinder_rate": 10, "barometer_rate": 10, "depth_rate": 10, "barometer_sigma": 0.01}
+    run = drive(4, trajectory="flight", height_mount="0,0,-0.3", **sensors)
+    [analysis] = analyse_tracks(replay_run(run.beacons, run.inputs, run.settings), run.truth)
+    assert [sensor.name for sensor in analysis.heights] == ["Rangefinder", "Barometer", "Depth"]
+    for sensor in analysis.heights:
+        true = np.interp(sensor.time, analysis.truth.time, analysis.truth.position[:, 2])
+        assert sensor.z == pytest.approx(true, abs=0.1)
+
+
+@pytest.mark.parametrize("measurement", ["pairs", "arrivals"])
+def test_time_differences_show_a_beacons_bias_against_the_truth(drive, measurement):
+    analysis, _ = both_ways(drive(4, measurement=measurement, bias="b4=0.2", speed=0.5))
+    assert analysis.tally.true_bias == pytest.approx([0, 0, 0, 0.2, 0, 0, 0, 0, 0], abs=0.015)
+
+
 def test_truth_without_velocity_gets_that_of_its_positions(drive):
     run = drive(6)
     given = both_ways(run)[0].errors.velocity
@@ -123,7 +162,6 @@ def test_a_lone_stamp_that_is_out_of_line_is_no_jump_of_the_clock(drive, place, 
     run = drive(8)
     run.inputs[place] = run.inputs[place]._replace(stamp_ns=run.inputs[place].stamp_ns + round(seconds * 1e9))
     analysis, _ = both_ways(run)
-    assert "1 ping with a stamp far out of line" in texts(analysis)
     assert np.ptp(analysis.run.pings) < 8 and not analysis.gaps
     assert len(analysis.errors.time) == 79 and analysis.errors.position.max() < 0.06
 
@@ -136,7 +174,7 @@ def test_the_covariance_is_judged_against_the_errors(drive, claimed, verdict):
         Estimate(true.stamp_ns, true.position + miss, true.velocity, np.eye(6) * claimed**2, 0.0, 1.0, "fix")
         for true, miss in zip(run.truth, misses, strict=True)
     ]
-    analysis = analyse(replay_run(run.beacons, run.inputs[:20], run.settings), run.truth, track)
+    [analysis] = analyse_tracks(replay_run(run.beacons, run.inputs[:20], run.settings), run.truth, {"": track})
     assert analysis.errors.position == pytest.approx(np.linalg.norm(misses, axis=1))
     assert f"The covariance is {verdict}" in texts(analysis)
 

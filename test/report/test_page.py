@@ -40,7 +40,7 @@ class Page(HTMLParser):
 def page(drive, tmp_path_factory):
     run = drive(beacons=Beacons(AWKWARD_IDS, paper_hall().positions), bias="<b>=0.21", blackout_period=7)
     path = tmp_path_factory.mktemp("report") / "report.html"
-    write_report(path, run.beacons, run.inputs, run.settings, truth=run.truth, title="<i>run</i>")
+    write_report(path, run.beacons, run.inputs, run.settings, truth=run.truth, title="<i>run</i>\x1b")
     return Page(path)
 
 
@@ -49,7 +49,7 @@ def test_ids_stay_text_in_the_table_the_map_and_the_panels(page):
         assert name in page.text["td"]
         assert page.text["text"].count(name) == 2
     assert any(re.fullmatch(r"<b> reads 0\.2\d m long", text) for text in page.text["b"])
-    assert page.text["h1"] == ["<i>run</i>"]
+    assert page.text["h1"] == [r"<i>run</i>\x1b"]
     assert "script" not in page.text
 
 
