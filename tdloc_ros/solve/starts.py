@@ -76,6 +76,12 @@ def find_starts(echoes: Echoes, settings: Settings, fix: Fix | None = None) -> l
         return []
 
 
+def confirm_start(echoes: Echoes, position: Floats, scale: float, settings: Settings) -> list[Start]:
+    """The start near a position (p,) that trusts every echo, and any mirror image of it; none if APF-SDP finds none."""
+    reading = _Reading(position, np.ones(echoes.size, dtype=bool), scale=scale)
+    return _solve_readings(allow_for_lasting_errors(echoes, settings), [reading], suit_settings(settings, echoes))
+
+
 def _list_readings(echoes: Echoes, fix: Fix, settings: Settings) -> list[_Reading]:
     """Cheapest first. A ping that its fix explains needs no search, but in a window, motion can hide a long range."""
     readings = []
