@@ -12,6 +12,7 @@ _EXAMPLES = """
     tdloc plan --beacons beacons.csv
     tdloc plan --beacons beacons.csv --max-range 8 --height 0.3 -o plan.png
     tdloc plan --params site/params.yaml --area -2 0 30 12 -o plan.svg
+    tdloc plan --beacons microphones.csv --time-differences
 """
 
 
@@ -26,6 +27,11 @@ def register(subparsers: Any) -> None:
         metavar=("XMIN", "YMIN", "XMAX", "YMAX"),
         help="the floor, in metres (default: the box round the beacons)",
     )
+    parser.add_argument(
+        "--time-differences",
+        action="store_true",
+        help="the vehicle's transmit time is unknown (TDOA): plan for arrival times, or their differences",
+    )
     options.add_output(parser, "PICTURE", "a .png, .svg or .pdf file (default: plan.png)", default="plan.png")
     options.add_site(parser)
 
@@ -39,7 +45,7 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError(f"{arguments.output}: the picture's name must end in one of {', '.join(_FORMATS)}")
     options.check_output(arguments)
     beacons, settings = options.load_site(arguments)
-    coverage = map_coverage(beacons, settings, arguments.area)
+    coverage = map_coverage(beacons, settings, arguments.area, time_differences=arguments.time_differences)
     draw_plan(arguments.output, coverage)
     options.sum_up(arguments.output, describe_plan(coverage))
     return 0

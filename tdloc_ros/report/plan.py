@@ -11,9 +11,11 @@ from tdloc_ros.files.output import atomic_output
 from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.display import printable
 from tdloc_ros.model.errors import import_extra
+from tdloc_ros.model.fix_settings import is_radio
 from tdloc_ros.report.style import BLUE, INK, MOST_LABELS, MUTED, ORANGE, draw_beacons, literal, new_figure
 from tdloc_ros.report.words import count, length, number, share
 from tdloc_ros.site.coverage import Accuracy, Coverage
+from tdloc_ros.solve.symmetry import break_symmetry, count_answers
 
 _MOST_LISTED = 12
 _WIDTH = 5.6  # inches: one column, whose text can be read at the width of a phone
@@ -21,7 +23,7 @@ _MAP_WIDTH = 4.8  # inches, of that
 _MARKER_AREA = 3000.0  # points², that a crowd of beacons shares
 _LINE = 72  # characters across it
 _BLIND = {"label": "blind: no position", "facecolor": "#d5dae0", "hatch": "xxx"}
-_AMBIGUOUS = {"label": "ambiguous: a mirror image fits too", "facecolor": "#fbc9a6", "hatch": "///"}
+_AMBIGUOUS = {"label": "ambiguous: a second position fits", "facecolor": "#fbc9a6", "hatch": "///"}
 
 
 def describe_plan(coverage: Coverage) -> str:
@@ -33,7 +35,8 @@ def describe_plan(coverage: Coverage) -> str:
         _conditions(coverage),
         f"With every beacon:  {_summary(coverage.accuracy)}",
         f"If any one fails:   {_summary(coverage.after_failure)}",
-        _ping_rate(coverage),
+        *_ping_rate(coverage),
+        *_symmetry(coverage),
         "",
         f"{'Failed':{width}}  Floor lost  Error grows by  At worst",
     ]
@@ -50,7 +53,7 @@ def draw_plan(path: Path | str, coverage: Coverage) -> None:
     shape = float(np.ptp(coverage.y) / np.ptp(coverage.x))
     map_height = min(max(_MAP_WIDTH * shape, 0.8), 6.0)
     bars_height = 0.2 * min(len(coverage.losses), _MOST_LISTED)
-    heading = "\n".join(textwrap.fill(line, _LINE) for line in (_conditions(coverage), _ping_rate(coverage)))
+    heading = "\n".join(textwrap.fill(line, _LINE) for line in (_conditions(coverage), *_ping_rate(coverage)))
     with new_figure(_WIDTH, 2 * map_height + bars_height + 5.1) as figure:
         figure.suptitle(f"Position error of one ping\n{heading}\n", x=0.01, ha="left", size=10, linespacing=1.4)
         upper, lower = figure.add_gridspec(2, height_ratios=[2 * map_height + 3.0, bars_height + 0.9])
@@ -140,9 +143,10 @@ def _draw_losses(panels: Any, coverage: Coverage) -> None:
 def _conditions(coverage: Coverage) -> str:
     settings = coverage.settings
     reach = f"heard to {settings.max_range:g} m" if settings.max_range else "no range limit"
-    noise = length(settings.delay_noise() * settings.propagation_speed / 2)
+    noise = length(settings.range_noise())
     where = f"{settings.dimensions}-D at z = {settings.height:g} m"
-    return f"{count(len(coverage.beacons), 'beacon')}, {reach}, {noise} of range noise, {where}."
+    timing = ", by time differences" if coverage.time_differences else ""
+    return f"{count(len(coverage.beacons), 'beacon')}, {reach}, {noise} of range noise, {where}{timing}."
 
 
 def _summary(accuracy: Accuracy) -> str:
@@ -154,10 +158,28 @@ def _summary(accuracy: Accuracy) -> str:
     return f"{shares}; elsewhere median {length(median)}, 95% under {length(most)}"
 
 
-def _ping_rate(coverage: Coverage) -> str:
+def _ping_rate(coverage: Coverage) -> list[str]:
+    """A line, or none for radio, whose rate is set by its protocol and not by the time of flight."""
     if math.isnan(coverage.longest_delay):
-        return "No beacon is in range of the floor."
+        return ["No beacon is in range of the floor."]
+    if is_radio(coverage.settings.propagation_speed):
+        return []
     rate = coverage.max_ping_rate
     step = 10.0 ** (math.floor(math.log10(rate)) - 2)  # three digits, rounded down
     rounded = math.floor(rate / step + 1e-9) * step
-    return f"Highest ping rate: {rounded:,.10g} Hz (the last echo takes {coverage.longest_delay:.3g} s)."
+    return [f"Highest ping rate: {rounded:,.10g} Hz (the last echo takes {coverage.longest_delay:.3g} s)."]
+
+
+def _symmetry(coverage: Coverage) -> list[str]:
+    """A warning for those whose echoes have no ids. Radios, and receivers of time differences, always have them."""
+    beacons, settings = coverage.beacons, coverage.settings
+    if coverage.time_differences or is_radio(settings.propagation_speed):
+        return []
+    answers = count_answers(beacons, settings)
+    if answers == 1:
+        return []
+    warning = f"The layout is symmetric: echoes with no ids would fit {answers} positions."
+    if move := break_symmetry(beacons, settings):
+        x, y, _ = move.position
+        warning += f" If yours have none, move {printable(move.beacon, 40)} to x = {x:.2f}, y = {y:.2f}."
+    return [warning]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -11,9 +11,10 @@ from tdloc_ros.model.arrays import Floats, Indices, Mask
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.fix_settings import FixSettings
-from tdloc_ros.site.coverage_bound import judge, judge_failures, survey
+from tdloc_ros.site.coverage_bound import Places, judge, judge_failures
 
-_MOST_CELLS, _FEWEST_CELLS = 14_400, 400
+_MOST_CELLS = 14_400  # 120 by 120: finer than the picture shows
+_FEWEST_CELLS = 400
 _WORK = 400_000  # cells times the beacons heard; a crowded site gets a coarser grid
 _BATCH = 30_000  # of that at a time, which bounds the memory
 
@@ -48,7 +49,8 @@ class Coverage(NamedTuple):
     accuracy: Accuracy
     after_failure: Accuracy  # at each point, with the beacon out that it misses most
     losses: dict[str, Loss]  # by id, the worst first
-    longest_delay: float  # s, of any echo heard on the floor; NaN if there is none
+    longest_delay: float  # s until the last echo that is heard on the floor; NaN if there is none
+    time_differences: bool  # the transmit time is unknown
 
     @property
     def max_ping_rate(self) -> float:
@@ -56,11 +58,15 @@ class Coverage(NamedTuple):
         return 1 / self.longest_delay
 
 
-def map_coverage(beacons: Beacons, settings: FixSettings, area: Sequence[float] | None = None) -> Coverage:
+def map_coverage(
+    beacons: Beacons, settings: FixSettings, area: Sequence[float] | None = None, *, time_differences: bool = False
+) -> Coverage:
     """The floor is `area`, (x min, y min, x max, y max), at `settings.height`; by default the box round the beacons.
 
     Beacons are heard within `settings.max_range`, or everywhere if that is 0. Walls and beam patterns are not modelled.
+    With `time_differences`, each beacon gives the arrival time of a pulse whose transmit time is unknown.
     """
+    settings = settings.changed(one_way=True) if time_differences else settings
     box = _default_area(beacons) if area is None else np.array(area, dtype=float).reshape(2, 2)
     if not (np.isfinite(box).all() and (box[0] < box[1]).all()):
         raise InputError(f"the area must be XMIN YMIN XMAX YMAX, each minimum below its maximum, not {area}")
@@ -70,10 +76,13 @@ def map_coverage(beacons: Beacons, settings: FixSettings, area: Sequence[float] 
     slots = np.arange(_most_heard(beacons, points, settings))
     distance, nearest = KDTree(beacons.positions).query(points, slots + 1)
     heard = distance <= (settings.max_range or np.inf)
-    batches = np.array_split(np.arange(len(points)), math.ceil(heard.size / _BATCH))
-    parts = [_judge(points[rows], nearest[rows], heard[rows], beacons, settings) for rows in batches]
-    columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
-    whole, failed = Accuracy(*columns[:2]), Accuracy(*columns[2:])
+    wholes, failures = [], []
+    for rows in np.array_split(np.arange(len(points)), math.ceil(heard.size / _BATCH)):
+        anchor, latency = beacons.positions[nearest[rows]], beacons.latencies[nearest[rows]]
+        places = Places.at(points[rows], anchor, latency, settings, time_differences)
+        wholes.append(Accuracy(*judge(places, heard[rows], settings)))
+        failures.append(Accuracy(*judge_failures(places, heard[rows], wholes[-1].covered, settings)))
+    whole, failed = _concatenate(wholes), _concatenate(failures)
     worst = Accuracy(failed.sigma.max(axis=1), failed.ambiguous.any(axis=1) | whole.ambiguous)
     losses = dict(zip(beacons.ids, _losses(whole, failed, nearest, heard, len(beacons)), strict=True))
     losses = dict(sorted(losses.items(), key=lambda entry: [-round(value, 6) for value in entry[1]]))
@@ -82,14 +91,12 @@ def map_coverage(beacons: Beacons, settings: FixSettings, area: Sequence[float] 
         ambiguous = accuracy.ambiguous & np.isfinite(accuracy.sigma)
         return Accuracy(accuracy.sigma.reshape(len(y), -1), ambiguous.reshape(len(y), -1))
 
-    return Coverage(beacons, settings, x, y, on_grid(whole), on_grid(worst), losses, _longest(beacons, box, settings))
+    longest = _longest(beacons, box, settings)
+    return Coverage(beacons, settings, x, y, on_grid(whole), on_grid(worst), losses, longest, time_differences)
 
 
-def _judge(points: Floats, nearest: Indices, heard: Mask, beacons: Beacons, settings: FixSettings) -> tuple[Any, ...]:
-    """The fields of `Accuracy`: (N,) with every beacon, then (N, K) with each of the `nearest` out."""
-    places = survey(points, beacons.positions[nearest], beacons.latencies[nearest], settings)
-    whole = Accuracy(*judge(places, heard, settings))
-    return *whole, *judge_failures(places, heard, whole.covered, settings)
+def _concatenate(parts: list[Accuracy]) -> Accuracy:
+    return Accuracy(np.concatenate([part.sigma for part in parts]), np.concatenate([part.ambiguous for part in parts]))
 
 
 def _losses(whole: Accuracy, failed: Accuracy, nearest: Indices, heard: Mask, beacons: int) -> list[Loss]:
@@ -129,13 +136,12 @@ def _most_heard(beacons: Beacons, points: Floats, settings: FixSettings) -> int:
 
 def _longest(beacons: Beacons, box: Floats, settings: FixSettings) -> float:
     """The longest delay heard anywhere in the box, for a vehicle that moves away at `max_speed`."""
-    flat, rise, limit = (
-        beacons.positions[:, :2],
-        beacons.positions[:, 2] - settings.height,
-        settings.max_range or np.inf,
-    )
+    flat = beacons.positions[:, :2]
+    rise = beacons.positions[:, 2] - settings.height
+    limit = settings.max_range or np.inf
     closest = np.hypot(np.linalg.norm(flat - flat.clip(*box), axis=1), rise)
     furthest = np.hypot(np.linalg.norm(np.abs(flat - box[:, None]).max(axis=0), axis=1), rise)
     speed = settings.propagation_speed
-    delays = (2 * np.minimum(furthest, limit) + speed * beacons.latencies) / max(speed - settings.max_speed, speed / 2)
+    there_and_back = 2 * np.minimum(furthest, limit) + speed * beacons.latencies
+    delays = there_and_back / (2 * speed if settings.one_way else max(speed - settings.max_speed, speed / 2))
     return float(max(delays[closest <= limit], default=math.nan))

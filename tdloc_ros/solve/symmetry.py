@@ -27,6 +27,7 @@ def count_answers(beacons: Beacons, settings: FixSettings) -> int:
     """How many positions any ping with no ids fits: 1, unless a turn or a reflection swaps some of the beacons.
 
     The mirror image in a flat layout's own line or plane swaps none. That is a matter for `side`.
+    A ring of very many beacons counts as 100.
     """
     return len(_find_symmetries(beacons, settings))
 

@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -21,10 +22,26 @@ def test_the_picture_and_the_text_show_what_the_layout_lacks(tdloc):
     assert float(floor_lost.rstrip("%")) > 90
 
 
+def test_a_symmetric_layout_is_named_with_a_move_that_mends_it(tdloc):
+    Path("site.csv").write_text("id,x,y\na,0,0\nb,8,0\nc,8,6\nd,0,6\n")
+    x, y = re.search(
+        r"symmetric.* 4 positions.* move a to x = (.+), y = (.+)\.", tdloc("plan --beacons site.csv").out
+    ).groups()
+    Path("site.csv").write_text(f"id,x,y\na,{x},{y}\nb,8,0\nc,8,6\nd,0,6\n")
+    assert "symmetric" not in tdloc("plan --beacons site.csv --force").out
+
+
+def test_radio_is_planned_in_metres_with_no_ping_rate(tdloc):
+    out = tdloc("plan --beacons site.csv --propagation-speed 299792458 --time-differences").out
+    assert "0.10 m of range noise" in out
+    assert "time differences" in out
+    assert "Hz" not in out
+
+
 def test_a_crowd_of_beacons_is_folded(tdloc):
     Path("site.csv").write_text("id,x,y\n" + "".join(f"b{n},{n % 10 * 5},{n // 10 * 5}\n" for n in range(100)))
     lines = tdloc("plan --beacons site.csv --max-range 8").out.splitlines()
-    assert len(lines) < 20
+    assert len(lines) <= 20
     assert lines[-1].startswith("Of the other 88, none loses")
 
 

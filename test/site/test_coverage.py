@@ -31,9 +31,13 @@ def visit(coverage, region, count, speed=0.0, noise=1.0):
         velocity = random.normal(0, speed, 3) * [1, 1, settings.dimensions == 3]
         rows = np.flatnonzero(np.linalg.norm(beacons.positions - position, axis=1) <= (settings.max_range or np.inf))
         anchor, latency, sigma = beacons.positions[rows], beacons.latencies[rows], settings.delay_sigma + 0.0 * rows
-        delay = solve_delays(steady_path(position, velocity), anchor, settings.propagation_speed, latency)
+        delay = solve_delays(
+            steady_path(position, velocity), anchor, settings.propagation_speed, latency, settings.one_way
+        )
         delay += random.normal(0, noise * sigma)
         echoes = Echoes(0, settings.propagation_speed, rows, anchor, latency, delay, sigma, 0 * sigma)
+        if coverage.time_differences:
+            echoes = echoes._replace(one_way=True, clock=0 * rows)
         yield position, echoes, coverage.accuracy.sigma[row, column]
 
 
@@ -74,6 +78,23 @@ def test_the_solver_refuses_where_the_map_is_blind_or_ambiguous():
     assert refused(coverage, np.isinf(coverage.accuracy.sigma)) == 1
     assert refused(coverage, coverage.accuracy.ambiguous) > 0.8
     assert refused(coverage, coverage.accuracy.covered) < 0.03
+
+
+@pytest.mark.parametrize("beacons", [Beacons("abc", [(0, 0), (6, 0), (3, 5)]), WALL, HALL])
+def test_the_plan_for_time_differences_is_what_the_solver_achieves(beacons):
+    coverage = map_coverage(
+        beacons, FixSettings(side="north" if beacons is WALL else "none"), (-4, 1, 10, 9), time_differences=True
+    )
+    ratios = [
+        np.linalg.norm(estimate.position - position) / planned
+        for position, echoes, planned in visit(coverage, coverage.accuracy.covered, 100)
+        if (estimate := solve_fix(echoes, coverage.settings).estimate)
+    ]
+    assert len(ratios) >= 92
+    assert np.sqrt(np.mean(np.square(ratios))) == pytest.approx(1, abs=0.2)
+    assert coverage.accuracy.ambiguous.any() == (len(beacons) == 3)
+    if len(beacons) == 3:
+        assert refused(coverage, coverage.accuracy.ambiguous) > 0.8
 
 
 def test_beacons_nearly_in_line_are_ambiguous_in_part():

@@ -41,7 +41,8 @@ def test_a_ping_with_lost_and_false_echoes_is_labelled(label, rng, p, speed, lat
     beacons, position = table(rng.uniform(-5, 5, (11, p)), rng.uniform(0, latency, 11)), rng.uniform(-3, 3, p)
     best = label(beacons, position, lost=[2, 5], false=[1.5, 6.1], settings=Settings(dimensions=p), speed=speed)[0]
     assert best.start.position[:p] == pytest.approx(position, abs=0.12)
-    assert set(best.echoes.beacon) >= {0, 1, 3, 4, 6, 7, 8, 9, 10}  # a false echo may stand in for a lost one
+    assert best.echoes.size == 9
+    assert not np.isin(np.array([1.5, 6.1]) / 171.5, best.echoes.delay).any()
     assert best.log_likelihood > 0
 
 
