@@ -14,6 +14,7 @@ THRESHOLD = 5.0  # σ. Noise passes it in e^-12.5 of the envelope's independent 
 _RAYLEIGH_QUARTILE, _RAYLEIGH_MEDIAN = 0.759, 1.177  # σ; the envelope of noise has that distribution
 _QUANTUM = 2.0**-15 / np.sqrt(12)  # the noise of 16-bit samples, which stands in where a recording is digitally silent
 _HOP = 0.05  # s between looks; enough to measure the noise in, and half a ping at 10 Hz
+_INTERPOLATION = 0.15  # samples, times the peak's width in samples: the error of its fit on noiseless chirps and codes
 _HIGHEST_SIDELOBE = 0.5  # of its peak; whatever is higher is taken for a path of its own
 
 
@@ -25,7 +26,7 @@ class Peak(NamedTuple):
     height: float  # 1 = as loud as the template
     noise: float  # the σ on its quieter side, in the same unit
     clutter: float  # the σ on its louder side
-    variance: float  # s², of the time, by the noise alone
+    variance: float  # s², of the time, as far as the sound shows
 
 
 class PeakFinder:
@@ -96,7 +97,8 @@ class PeakFinder:
         summits, curvatures = fit_peaks(envelope, places)
         times = (summits - self.margin + self._done) / self._rate
         # Noise tilts the envelope, which moves its summit by that slope over its curvature.
-        sigmas = noises * self.filter.noise_bandwidth / (heights * curvatures) / self._rate
+        by_noise = noises * self.filter.noise_bandwidth / (heights * curvatures)
+        sigmas = np.hypot(by_noise, _INTERPOLATION / self.filter.width) / self._rate
         rows = np.column_stack([times, heights, noises, clutters, sigmas**2])[heights > THRESHOLD * noises]
         return [Peak(time, channel, *measures) for time, *measures in rows.tolist()]
 
