@@ -2,7 +2,7 @@
 
 import argparse
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -49,6 +49,7 @@ def main() -> None:
     _in_the_hall(rng, layouts // 5)
     _as_echoes_grow(rng, layouts // 50)
     _on_awkward_layouts(rng, layouts // len(scenes.AWKWARD))
+    _by_time_differences(rng, layouts // 10)
 
 
 def _in_the_hall(rng: np.random.Generator, count: int) -> None:
@@ -87,10 +88,30 @@ def _on_awkward_layouts(rng: np.random.Generator, count: int) -> None:
     print_table("By kind of layout", ["layout", "tdloc refused %", "wrong %", "LM refused %", "wrong %"], by_family)
 
 
+def _by_time_differences(rng: np.random.Generator, count: int) -> None:
+    entrants = {"tdloc": ENTRANTS[OURS], "Chan and Ho": Entrant(fix_peers.chan_and_ho)}
+    families: dict[str, Callable[[], Scene]] = {
+        "hall, 14 mm": lambda: scenes.time_arrivals(rng, scenes.hall(rng), 0.014),
+        "hall, 0.1 m": lambda: scenes.time_arrivals(rng, scenes.hall(rng), 0.1),
+        "4 receivers": lambda: scenes.time_arrivals(rng, scenes.crowded(rng, 4), 0.014),
+        "outside 4 to 8": lambda: scenes.time_arrivals(rng, scenes.outside(rng, 4), 0.014),
+        "3-D, 5 to 7": lambda: scenes.time_arrivals(rng, scenes.few_in_space(rng, 5), 0.014),
+        "hall, two late": lambda: scenes.lengthen(rng, scenes.time_arrivals(rng, scenes.hall(rng), 0.014), 2),
+    }
+    rows = []
+    for family, draw in families.items():
+        drawn = [draw() for _ in range(count)]
+        bounds = np.sqrt([np.trace(scenes.bound_position(scene)) for scene in drawn])
+        for name, record in _race(entrants, dict.fromkeys(entrants, drawn)).items():
+            over_bound = np.sqrt(np.nanmean((record[:, 1] / bounds) ** 2))
+            rows.append([family, name, np.median(record[:, 0]), over_bound, *_summary(record)[-2:]])
+    print_table("Arrival times", ["layout", "solver", "median ms", "error over bound", "refused %", "wrong %"], rows)
+
+
 def _race(entrants: Mapping[str, Entrant], given: Mapping[str, Sequence[Scene]]) -> dict[str, Floats]:
     """For each entrant, a row for each of its scenes: milliseconds, error in metres, and in its own deviations."""
     records: dict[str, list[tuple[float, float, float]]] = {name: [] for name in entrants}
-    for first in tqdm(range(0, len(given[OURS]), _BATCH), leave=False, disable=None):
+    for first in tqdm(range(0, len(next(iter(given.values()))), _BATCH), leave=False, disable=None):
         for name, (solve, stride) in entrants.items():
             records[name] += [_attempt(solve, scene) for scene in given[name][first : first + _BATCH : stride]]
     return {name: np.array(record) for name, record in records.items()}

@@ -12,7 +12,7 @@ import cvxpy
 import numpy as np
 from scipy.optimize import least_squares
 
-from benchmarks.scenes import Scene
+from benchmarks.scenes import Scene, bound_position
 from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.fix_settings import FixSettings
 from tdloc_ros.solve.attempt import cost_threshold
@@ -103,6 +103,32 @@ def _compiled_socp(count: int, p: int, settings: FixSettings) -> tuple[Any, Any]
     allowed = cvxpy.Parameter(count, name="path") + excess * (settings.propagation_speed * settings.delay_sigma)
     cost = cvxpy.norm(cvxpy.hstack([excess, x[p:] / settings.max_speed]))
     return cvxpy.Problem(cvxpy.Minimize(cost), [lengths <= allowed]), x
+
+
+def chan_and_ho(scene: Scene) -> Answer | None:
+    """Two stages of weighted least squares on arrival times (IEEE Trans. Signal Processing 42, 1994).
+
+    It has no test by which to refuse. The covariance is the Cramér-Rao bound at its answer, as in their paper.
+    """
+    p, echoes = scene.settings.dimensions, scene.echoes.take(scene.echoes.ranges.argsort())
+    arms, differences = echoes.anchor[1:, :p] - echoes.anchor[0, :p], echoes.ranges[1:] - echoes.ranges[0]
+    noise = np.diag(echoes.range_sigma[1:] ** 2) + echoes.range_sigma[0] ** 2
+
+    # First, the position and its distance from the first receiver are taken as independent.
+    design, known = np.column_stack([arms, differences]), ((arms**2).sum(axis=1) - differences**2) / 2
+    distances = np.ones(len(arms))
+    for _ in range(2):
+        weighted = np.linalg.solve(noise * np.outer(distances, distances), design)
+        information = design.T @ weighted
+        first = np.linalg.solve(information, known @ weighted)
+        distances = np.linalg.norm(arms - first[:p], axis=1)
+
+    # Then the squares of the coordinates are made to add up to that of the distance.
+    design = np.vstack([np.eye(p), np.ones(p)])
+    weighted = information / np.outer(first, first) @ design
+    squares = np.linalg.solve(design.T @ weighted, first**2 @ weighted)
+    position = echoes.anchor[0, :p] + np.sign(first[:p]) * np.sqrt(np.abs(squares))
+    return Answer(position, bound_position(scene._replace(position=position @ np.eye(p, 3))))
 
 
 def apf_sdp(backend: str) -> Solver:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from tdloc_ros.model.arrays import Floats
-from tdloc_ros.model.delay import predict_steady_ranges, solve_delays, steady_path
+from tdloc_ros.model.delay import predict_steady_ranges, sight, solve_delays, steady_path
 from tdloc_ros.model.echoes import Echoes
 from tdloc_ros.model.fix_settings import FixSettings
 from tdloc_ros.sim.hall import paper_hall
@@ -42,6 +42,23 @@ def cramer_rao_bound(scene: Scene) -> Floats:
     return np.square(np.linalg.pinv(jacobian)).reshape(2, -1).sum(axis=1)
 
 
+def bound_position(scene: Scene) -> Floats:
+    """(p, p): the Cramér-Rao bound on the position, from arrival times whose transmit time is unknown."""
+    echoes, p = scene.echoes, scene.settings.dimensions
+    directions = sight(scene.position, echoes.anchor)[1][:, :p]
+    jacobian = np.hstack([directions, echoes.clock_members]) / echoes.range_sigma[:, None]
+    return np.linalg.pinv(jacobian.T @ jacobian)[:p, :p]
+
+
+def time_arrivals(rng: Generator, scene: Scene, sigma: float) -> Scene:
+    """The scene as arrival times with `sigma` metres of noise, of a pulse that is sent at an unknown time."""
+    echoes = scene.echoes
+    ranges = sight(scene.position, echoes.anchor)[0] + rng.normal(0, sigma, echoes.size) + rng.uniform(-10, 10)
+    noise = np.full(echoes.size, 2 * sigma / echoes.speed)
+    arrivals = echoes.with_ranges(ranges)._replace(sigma=noise, one_way=True, clock=np.zeros_like(echoes.beacon))
+    return scene._replace(echoes=arrivals)
+
+
 def lengthen(rng: Generator, scene: Scene, count: int) -> Scene:
     """The scene with `count` echoes that read 0.2 to 3 m long."""
     delay = scene.echoes.delay.copy()
@@ -69,19 +86,21 @@ def _flat(rng: Generator, p: int) -> Scene:
     return _drive_by(rng, anchors, rng.uniform(-4.5, 4.5, p))
 
 
-def _outside(rng: Generator) -> Scene:
-    return _drive_by(rng, rng.uniform(-5, 5, (rng.integers(3, 9), 2)), rng.uniform(8, 25) * _direction(rng, 2))
+def outside(rng: Generator, fewest: int = 3) -> Scene:
+    """8 to 25 m from the middle of up to eight beacons."""
+    return _drive_by(rng, rng.uniform(-5, 5, (rng.integers(fewest, 9), 2)), rng.uniform(8, 25) * _direction(rng, 2))
 
 
-def _few_in_space(rng: Generator) -> Scene:
-    return _drive_by(rng, rng.uniform(-5, 5, (rng.integers(4, 8), 3)), rng.uniform(-7, 7, 3))
+def few_in_space(rng: Generator, fewest: int = 4) -> Scene:
+    """In 3-D, among or near up to seven beacons."""
+    return _drive_by(rng, rng.uniform(-5, 5, (rng.integers(fewest, 8), 3)), rng.uniform(-7, 7, 3))
 
 
 AWKWARD: dict[str, Callable[[Generator], Scene]] = {
     "3 to 5 beacons": _few,
     "near-collinear": lambda rng: _flat(rng, 2),
-    "outside the hull": _outside,
-    "3-D, 4 to 7 beacons": _few_in_space,
+    "outside the hull": outside,
+    "3-D, 4 to 7 beacons": few_in_space,
     "3-D, near-coplanar": lambda rng: _flat(rng, 3),
 }
 

@@ -10,7 +10,7 @@ from tdloc_ros.model.delay import predict_ranges, sight
 from tdloc_ros.model.fix_settings import LEAST_SIDE_COSINE, SIDES, FixSettings
 from tdloc_ros.solve.hyperbolic import signature
 from tdloc_ros.solve.intersect import intersect_spheres
-from tdloc_ros.solve.mirror import CLEAR
+from tdloc_ros.solve.mirror import CLEAR, may_have_image
 from tdloc_ros.solve.window import echoes_needed
 
 _LOOSEST = 0.3  # of the RMS range; about where the solver calls the geometry degenerate
@@ -133,9 +133,8 @@ def _has_rival(places: Places, heard: Mask, sigma: Floats, settings: FixSettings
     def search(tried: Mask, shift: Floats) -> None:
         found[tried] |= _settles_elsewhere(places.take(tried), heard[tried], shift[tried], settings)
 
-    # Differences of squared ranges are linear in position, and confine any rival to a few 1 / √strength.
-    strength, nearest = support.sum(axis=1), np.where(heard, places.distance, np.inf).min(axis=1)
-    flat = strength * np.maximum((2 * depth) ** 2, _noise(settings) * nearest) < 4 * _RIVAL_COST
+    blur, nearest = support.sum(axis=1).clip(1e-30) ** -0.5, np.where(heard, places.distance, np.inf).min(axis=1)
+    flat = may_have_image(blur, depth, _noise(settings), nearest)
     search(flat & ~on_the_side & ~few, -2 * depth[:, None] * normal)
     if places.clocked and len(heard):
         shift = _find_other_root(places, heard, settings)

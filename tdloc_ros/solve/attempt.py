@@ -17,7 +17,7 @@ from tdloc_ros.solve.centre import Centre
 from tdloc_ros.solve.cost import ACCELERATION_SHARE, Cost, median_by_clock
 from tdloc_ros.solve.curvature import is_nearly_linear, widen
 from tdloc_ros.solve.lifting import SdpSolution, lift
-from tdloc_ros.solve.mirror import Choice, choose_minimum, find_minima, is_clear_of_mirror
+from tdloc_ros.solve.mirror import Choice, choose_minimum, find_minima, is_clear_of_mirror, may_have_image
 from tdloc_ros.solve.refine import Fit, refine
 from tdloc_ros.solve.sdp import solve_sdp
 from tdloc_ros.solve.window import echoes_needed
@@ -58,13 +58,13 @@ def attempt_fix(
     if fit is None:
         return Attempt(Fix(FixStatus.DEGENERATE, echoes, reason=UNDETERMINED))
 
-    choice = Choice(fit)
-    wrong_side = centre.mirror.sided and centre.mirror.depth(fit.state[:p]) < 0
-    if thorough or wrong_side or not is_nearly_linear(cost, centre, fit):
+    choice, curved = Choice(fit), not is_nearly_linear(cost, centre, fit)
+    if thorough or _is_in_doubt(cost, centre, fit, curved):
         choice = choose_minimum(cost, centre, find_minima(cost, centre, fit), epsilon, settings)
-        if not choice.ambiguous:
-            if choice.fit.state is not fit.state and choice.fit.cost <= epsilon:  # the evidence must be the winner's
-                solution = _solve_about(choice.fit.state[:p], cost.echoes, settings, epsilon)
+    if not choice.ambiguous:
+        if choice.fit.state is not fit.state and choice.fit.cost <= epsilon:  # the evidence must be the winner's
+            solution = _solve_about(choice.fit.state[:p], cost.echoes, settings, epsilon)
+        if curved:
             choice = choice._replace(fit=widen(cost, choice.fit))
 
     evidence = Evidence(
@@ -74,7 +74,7 @@ def attempt_fix(
         steps=solution.steps,
         cost=choice.fit.cost,
         threshold=epsilon,
-        residuals=choice.fit.residual * cost.echoes.range_sigma,
+        residuals=choice.fit.residual * cost.sigma,
         rejected=np.zeros(echoes.size, dtype=bool),
     )
     status, reason = _judge(echoes, centre, choice, epsilon, settings)
@@ -94,6 +94,18 @@ def relative_spread(echoes: Echoes, centre: Centre, fit: Fit, settings: FixSetti
         longest = float(sight(in_space(fit.state[:p], settings), echoes.anchor)[0].max())
     variance = sum(fit.covariance.diagonal().tolist()[:p])
     return math.sqrt(variance) / longest if variance > 0 else math.inf
+
+
+def _is_in_doubt(cost: Cost, centre: Centre, fit: Fit, curved: bool) -> bool:
+    """Whether another minimum might be as good as the fit, or be preferred by `side`."""
+    mirror = centre.mirror
+    if not (curved or mirror.sided):
+        return False
+    depth = float(mirror.depth(fit.state[: cost.dimensions]))
+    if cost.echoes.clock is not None or (mirror.sided and depth < 0):
+        return True
+    noise, nearest = min(cost.sigma.tolist()), min(cost.ranges.tolist())
+    return curved and bool(may_have_image(centre.blur, depth, noise, nearest))
 
 
 def _judge(

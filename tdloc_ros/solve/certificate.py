@@ -6,6 +6,7 @@ in S, so eliminating them leaves a matrix of order n + 2 to test, and the work i
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -111,11 +112,14 @@ def _dual_margin(problem: Lifted, point: _Point, weight: Floats, gradient: Float
     if min(point.implied.tolist()) <= 0:
         return -math.inf
     coupling = (problem.implied_distance * (point.residual / point.implied)).dot(problem.implied_distance.T)
-    slack = (weight - coupling)[:-2, :-2]
-    size = len(point.x)
-    curvature = gradient.dot(feature_forms(problem.dimensions, size - 1).reshape(len(gradient), -1))
-    slack[:-2, :-2] += 2 * curvature.reshape(size, size)[:-1, :-1]
-    return float(dsyev(slack, 0)[0][0])
+    curvature = gradient.dot(_feature_curvatures(problem.dimensions, len(point.x) - 1)).reshape(weight.shape)
+    return float(dsyev((weight - coupling + curvature)[:-2, :-2], 0)[0][0])
+
+
+@lru_cache(maxsize=16)
+def _feature_curvatures(p: int, unknowns: int) -> Floats:
+    """(F, F²): each feature's Hessian by x, padded to the shape of the weights."""
+    return 2 * np.pad(feature_forms(p, unknowns)[:, :-1, :-1], ((0, 0), (0, 4), (0, 4))).reshape(unknowns + 4, -1)
 
 
 def _hopeless_rungs(problem: Lifted, eta: float, gamma: float, margin: float) -> int:

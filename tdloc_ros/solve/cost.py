@@ -25,8 +25,8 @@ class Cost:
         self.echoes = echoes
         self.scale_sigma = scale_sigma
         self.dimensions = p = settings.dimensions
-        self._ranges = echoes.ranges
-        self._weight = 1 / echoes.range_sigma
+        self.ranges = echoes.ranges
+        self.sigma = echoes.range_sigma
         self._anchor = level_anchors(echoes, settings)
 
         orders = 3 if np.count_nonzero(echoes.offset) else 2
@@ -36,29 +36,28 @@ class Cost:
         speed = settings.max_speed if settings.speed_prior or echoes.one_way else math.inf
         self.prior = _prior(p, orders, clocks, speed, ACCELERATION_SHARE * settings.max_acceleration, scale_sigma)
 
-        # The places of sending and hearing are linear in the state.
-        powers = np.array([echoes.offset, echoes.heard_offset])[..., None] ** np.arange(orders)
-        self._placing = powers.dot(_taylor_terms(p, orders, self.size)).reshape(2, -1, 3, self.size)
+        # The places of sending and hearing are linear in the state, by Taylor's series in their times.
+        times = np.array([echoes.offset, echoes.heard_offset]).T[..., None, None]
+        position, velocity, acceleration = _selectors(p, self.size)
+        mean_velocity = velocity if orders == 2 else velocity + times / 2 * acceleration
+        self._placing = (position + times * mean_velocity).reshape(echoes.size, 6, self.size)
         self._shared = None
         if self.size > orders * p:
             self._shared = np.zeros((echoes.size, self.size))
             self._shared[:, self.clocks] = echoes.clock_members
-            self._shared[:, self.clocks.stop :] = self._ranges[:, None]
+            self._shared[:, self.clocks.stop :] = self.ranges[:, None]
 
     def linearise(self, state: Floats) -> tuple[Floats, Floats]:
         """Residuals (..., M) and the prediction's Jacobian (..., M, K) at states (..., K), in standard deviations."""
-        places = np.inner(state, self._placing)
-        heard = None if self.echoes.one_way else places[..., 1, :, :]
-        expected = predict_ranges(places[..., 0, :, :], heard, self._anchor)
-        residual = self._ranges - expected.distance
-        by_state = (
-            expected.by_sent[..., None, :] @ self._placing[0] + expected.by_heard[..., None, :] @ self._placing[1]
-        )
-        jacobian = by_state[..., 0, :]
+        places = state.dot(self._placing.reshape(-1, self.size).T).reshape(*state.shape[:-1], -1, 6)
+        expected = predict_ranges(places[..., :3], None if self.echoes.one_way else places[..., 3:], self._anchor)
+        residual = self.ranges - expected.distance
+        by_places = np.concatenate([expected.by_sent, expected.by_heard], axis=-1)
+        jacobian = (by_places[..., None, :] @ self._placing)[..., 0, :]
         if self._shared is not None:
             residual -= state.dot(self._shared.T)
             jacobian += self._shared
-        return residual * self._weight, jacobian * self._weight[:, None]
+        return residual / self.sigma, jacobian / self.sigma[:, None]
 
     def state_at(self, position: Floats, velocity: Floats | float = 0.0) -> Floats:
         """States (..., K) with those positions and velocities (..., p), and the clocks that suit them."""
@@ -67,7 +66,7 @@ class Cost:
         state[..., :p] = position
         state[..., p : 2 * p] = velocity
         if self.echoes.clock is not None:
-            excess = self.linearise(state)[0] / self._weight
+            excess = self.linearise(state)[0] * self.sigma
             state[..., self.clocks] = median_by_clock(excess, self.echoes)
         return state
 
@@ -89,12 +88,9 @@ def median_by_clock(values: Floats, echoes: Echoes) -> Floats:
 
 
 @lru_cache(maxsize=64)
-def _taylor_terms(p: int, orders: int, size: int) -> Floats:
-    """(orders, 3 K): what each power of the time multiplies, to take a state to a place."""
-    terms = np.zeros((orders, 3, size))
-    for order in range(orders):
-        terms[order, :p, order * p : (order + 1) * p] = np.eye(p) / math.factorial(order)
-    return terms.reshape(orders, -1)
+def _selectors(p: int, size: int) -> tuple[Floats, ...]:
+    """Three matrices (3, K), which take a state to its position, velocity and acceleration in space."""
+    return tuple(np.eye(3, p) @ np.eye(p, size, order * p) for order in range(3))
 
 
 @lru_cache(maxsize=64)

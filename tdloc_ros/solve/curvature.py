@@ -21,7 +21,7 @@ def is_nearly_linear(cost: Cost, centre: Centre, fit: Fit) -> bool:
     The cost then has one minimum, and is a parabola around it. With unknown clocks there is no such bound.
     """
     spread = math.sqrt(sum(fit.covariance.diagonal().tolist()[: cost.dimensions]))
-    noise = min(cost.echoes.range_sigma.tolist())
+    noise = min(cost.sigma.tolist())
     return cost.echoes.clock is None and 10 * centre.blur * spread < centre.reach * noise
 
 

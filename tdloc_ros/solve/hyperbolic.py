@@ -81,4 +81,8 @@ def _solve_roots(arrivals: Echoes, settings: FixSettings) -> Floats:
     a, b, c = weakest**2 @ sign, weakest * foot @ sign, foot**2 @ sign + weights @ known
     root = np.sqrt(abs(b * b - a * c))  # where noise has made the roots complex, this still leaves the mirror
     along = np.array([(root - b) / a, (-root - b) / a, linear[0]])
-    return (middle + foot + along[:, None] * weakest)[:, :p]
+    solutions = foot + along[:, None] * weakest
+
+    # The last entry is the mean distance. A root where it is negative has gone out through infinity, and come back
+    # from the opposite side; the far field that it left may still fit.
+    return middle[:p] + solutions[:, :p] * np.where(solutions[:, p:] < 0, -1.0, 1.0)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tdloc_ros.model.arrays import Floats
+from tdloc_ros.model.arrays import Floats, Mask
 from tdloc_ros.model.fix_settings import SIDES, FixSettings
 from tdloc_ros.solve.centre import Centre
 from tdloc_ros.solve.cost import Cost
@@ -18,6 +18,7 @@ from tdloc_ros.solve.refine import DISTINCT, Fit, refine, separation
 # The true side costs this much more than the false one at most once in 20,000 pings, whatever the layout.
 DECISIVE = 15.0
 CLEAR = 3.0  # standard deviations from the mirror, within which the distance from it is mostly noise
+_CONFINED = 12.0  # times the blur: twice the distance at which a position costs 35 more, far past what is decisive
 _ADJACENT = 6.0  # standard deviations between minima that one covariance can cover, as on either side of a beacon
 
 # Biases are small while they are within three times the stated noise, or a twentieth of the range.
@@ -32,6 +33,17 @@ class Choice(NamedTuple):
     others: Sequence[Fit] = ()  # those that `side` allows too, the cheapest first
     ambiguous: bool = False  # the echoes do not rule out the first of them
     biased: bool = False  # it fails the cost test only by the small biases that favour the side that `side` forbids
+
+
+def may_have_image(
+    blur: "Floats | float", depth: "Floats | float", noise: float, nearest: "Floats | float"
+) -> "Mask | np.bool_":
+    """Whether ranges could fit a second position, for one at `depth` from the mirror and `nearest` from a beacon.
+
+    Differences of squared ranges are linear in the position, and confine every fit to a few times their `blur`.
+    That must leave room for the image, and for the circles to bend by their `noise`.
+    """
+    return np.maximum(4 * depth * depth, noise * nearest) < (_CONFINED * blur) ** 2
 
 
 def find_minima(cost: Cost, centre: Centre, fit: Fit) -> list[Fit]:
@@ -93,5 +105,5 @@ def _is_on_the_side(cost: Cost, centre: Centre, fit: Fit, settings: FixSettings)
 
 
 def _small_biases_explain(cost: Cost, fit: Fit, epsilon: float) -> bool:
-    worst = np.abs(fit.residual * cost.echoes.range_sigma).max()
-    return bool(fit.cost < _SMALL_BIAS_COST * epsilon or worst < _SMALL_BIAS_SHARE * cost.echoes.ranges.mean())
+    worst = np.abs(fit.residual * cost.sigma).max()
+    return bool(fit.cost < _SMALL_BIAS_COST * epsilon or worst < _SMALL_BIAS_SHARE * cost.ranges.mean())

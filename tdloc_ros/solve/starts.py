@@ -83,13 +83,14 @@ def confirm_start(echoes: Echoes, position: Floats, scale: float, settings: Sett
 
 
 def _list_readings(echoes: Echoes, fix: Fix, settings: Settings) -> list[_Reading]:
-    """Cheapest first. A ping that its fix explains needs no search, but in a window, motion can hide a long range."""
+    """No fault is looked for in a ping that fits as it is. In a window, though, motion can hide a long range."""
+    p, evidence = settings.dimensions, fix.evidence
     readings = []
-    if fix.estimate and fix.evidence and not fix.evidence.rejected.any():
-        plain = _Reading(fix.estimate.position[: settings.dimensions], ~fix.evidence.rejected, price=fix.evidence.cost)
-        if not echoes.offset.any() or echoes.beacon_count <= settings.dimensions + 1:
-            return [plain]
-        readings.append(plain)
+    if evidence and not evidence.rejected.any() and (fix.estimate or evidence.cost <= evidence.threshold):
+        if fix.estimate:
+            readings.append(_Reading(fix.estimate.position[:p], ~evidence.rejected, price=evidence.cost))
+        if not echoes.offset.any() or echoes.beacon_count <= p + 1:
+            return readings or list(_search(echoes, settings))
 
     readings += _search(echoes, settings)
     readings += _search(echoes, settings, noise=_HOPEFUL)
@@ -98,7 +99,7 @@ def _list_readings(echoes: Echoes, fix: Fix, settings: Settings) -> list[_Readin
         readings += _search(echoes, settings, noise=_HOPEFUL, scale_sigma=_RADIO_SCALE_SIGMA if radio else spread)
     if echoes.clock is None and (spread or not radio):
         readings += _search(echoes, settings, noise=_HOPEFUL, offset=True)
-    return sorted(readings, key=lambda reading: reading.price)
+    return readings
 
 
 def _search(
@@ -178,7 +179,7 @@ def _solve_readings(echoes: Echoes, readings: list[_Reading], settings: Settings
                 return True
         return False
 
-    for reading in readings:
+    for reading in sorted(readings, key=lambda reading: reading.price):
         if len(solved) >= MOST_STARTS or (solved and reading.price > solved[0][0].price + DECISIVE):
             break
         if is_known(reading.position, reading):

@@ -76,6 +76,12 @@ def test_three_receivers_give_one_position_among_them_and_two_behind_one(groups)
         )
 
 
+def test_a_far_field_that_fits_as_well_is_a_second_solution(rng, deviations):
+    behind = np.array([-30.0, -15])
+    fixes = [solve_fix(timed(TRIANGLE, behind, rng=rng), FLAT) for _ in range(60)]
+    assert all(deviations(fix, behind) < 6 for fix in fixes if fix.estimate)
+
+
 def test_receivers_on_a_ceiling_need_a_side(hall, rng):
     echoes = timed(hall + np.array([0, 0, 3]), (1, 2, 1), rng=rng)
     assert "`side`" in solve_fix(echoes, SPACE).reason
