@@ -1,20 +1,25 @@
 """`tdloc convert`: a run from CSV to a bag, or back."""
 
-from __future__ import annotations
-
 import argparse
 import logging
-import math
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from tdloc_ros.cli import options
+from tdloc_ros.cli import loading, options
+from tdloc_ros.files.bag.layout import is_bag
+from tdloc_ros.files.beacons import write_beacons
+from tdloc_ros.files.output import is_stream
+from tdloc_ros.files.readings import Readings, Tagged
+from tdloc_ros.files.recording import output_format, recording_paths, write_recording
+from tdloc_ros.files.sources import Recording, ping_sources
+from tdloc_ros.files.streams import PINGS, SENSORS, STREAMS, TRACK, TRUTH
+from tdloc_ros.files.tables.writer import write_tables
+from tdloc_ros.messages.pressure import Water
 from tdloc_ros.model.errors import InputError
-
-if TYPE_CHECKING:
-    from tdloc_ros.files.sources import Recording
+from tdloc_ros.model.inputs import Mount, Ping
 
 _log = logging.getLogger(__name__)
 
@@ -25,22 +30,13 @@ _EXAMPLES = """
     tdloc convert broken_bag --format sqlite3 -o sound_bag
     tdloc convert --track track.csv --truth truth.csv -o for_evo.mcap
 """
-_WORDS = {
-    "Ping": "pings",
-    "Estimate": "estimates",
-    "WheelOdometry": "wheel odometry readings",
-    "Imu": "IMU readings",
-    "Mount": "mounts",
-    "PoseHint": "pose hints",
-    "TrueState": "true states",
-    "Beacon": "beacons",
-}
+_OTHERS = (TRACK, TRUTH, *SENSORS)  # the streams that a flag can name
 
 
 def register(subparsers: Any) -> None:
     """Add the subcommand."""
     parser = options.add_command(subparsers, "convert", "turn CSV files into a bag, or a bag into CSV files", _EXAMPLES)
-    options.add_recording(parser, required=False)
+    loading.add_recording(parser, required=False)
     for name, what, topic in (("truth", "ground truth", "ground_truth"), ("track", "a track", "odometry")):
         parser.add_argument(f"--{name}", type=Path, metavar="FILE", help=f"{what} (default: the bag's own)")
         parser.add_argument(f"--{name}-topic", metavar="NAME", help=f"its topic (default: {topic})")
@@ -54,59 +50,58 @@ def register(subparsers: Any) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Write what the inputs hold, and say how much that was."""
-    from tdloc_ros.cli.device_options import sent_beacons
-    from tdloc_ros.files.beacons import write_beacons
-    from tdloc_ros.files.recording import recording_paths, write_recording, write_table
-    from tdloc_ros.model.inputs import Imu
-
     output, format = arguments.output, _format(arguments)
     one_table = format == "csv" and _names_one_table(output)
-    options.check_output(arguments, *([output] if one_table else recording_paths(output, format)))
+    loading.check_output(arguments, *([output] if one_table else recording_paths(output, format)))
     recording = _gather(arguments)
-    beacons = sent_beacons(arguments) if arguments.recording and format == "csv" and not one_table else None
-    if beacons:
-        options.check_output(arguments, output / "beacons.csv")
     counts: Counter[str] = Counter()
-
-    def counted(items: Iterable[Any]) -> Iterator[Any]:
-        latest_ns = -math.inf
-        for item in options.progress(items, "converting"):
-            name = type(item).__name__
-            counts[name] += 1
-            if name == "Ping":
-                if item.stamp_ns < latest_ns and format == "csv":
-                    _log.warning("a table is read in order of stamp, so the runs will mix; a bag keeps them apart")
-                latest_ns = item.stamp_ns
-            yield item
-
     if one_table:
-        kind, *others = recording.streams
-        left = [_WORDS[other.__name__] for other in others] + ["transducers' mounts"] * bool(recording.transducers)
-        recording.streams, recording.transducers = {kind: recording.streams[kind]}, []
-        write_table(output, kind, counted(recording.merged() if kind is Imu else recording.streams[kind]))
-        if left:
-            _log.warning("one CSV file cannot also hold the %s; name a folder to keep them", " and ".join(left))
+        _write_first_stream(output, recording, counts)
     else:
-        write_recording(output, counted(recording.merged()), format)
-    if beacons:
-        write_beacons(output / "beacons.csv", beacons)
-        counts["Beacon"] = len(beacons)
-    options.sum_up(output, ", ".join(f"{counts[name]} {words}" for name, words in _WORDS.items() if counts[name]))
+        beacons = loading.sent_beacons(arguments) if arguments.recording and format == "csv" else None
+        if beacons:
+            loading.check_output(arguments, output / "beacons.csv")
+        write_recording(output, _counted(recording, counts), format, water=loading.load_declared(arguments, Water))
+        if beacons:
+            write_beacons(output / "beacons.csv", beacons)
+            counts["beacons"] = len(beacons)
+    order = [*(stream.items for stream in STREAMS.values()), "mounts", "beacons"]
+    options.sum_up(output, ", ".join(f"{counts[words]} {words}" for words in dict.fromkeys(order) if counts[words]))
     return 0
+
+
+def _write_first_stream(output: Path, recording: Recording, counts: Counter[str]) -> None:
+    """A sensor's table has room for its mount, and one of pings has not."""
+    kind, *others = recording.streams
+    readings, of_pings = recording.streams[kind], STREAMS[kind] in PINGS
+    mounts = [mount for mount in recording.mounts if mount.frame in readings.frames]
+    alone = replace(recording, streams={kind: readings}, mounts=[] if of_pings else mounts)
+    write_tables({kind: output}, _counted(alone, counts))
+    left = [STREAMS[other].items for other in others]
+    if of_pings and mounts:
+        left.append("transducers' mounts")
+    if left:
+        _log.warning("one CSV file cannot also hold the %s; name a folder to keep them", " and ".join(left))
+
+
+def _counted(recording: Recording, counts: Counter[str]) -> Iterator[Any]:
+    items: Iterable[Any] = recording.tagged() if recording.tags else recording
+    for each in options.progress(items, "converting"):
+        kind = type(each.item if isinstance(each, Tagged) else each)
+        counts["mounts" if kind is Mount else STREAMS[kind].items] += 1
+        yield each
 
 
 def _format(arguments: argparse.Namespace) -> str:
     """A plain name gets the input's opposite, except where a damaged bag is being saved as a bag."""
-    from tdloc_ros.files.bag.layout import is_bag
-    from tdloc_ros.files.recording import output_format
-
     format = output_format(arguments.output, arguments.format)
     if arguments.format or format != "csv" or _names_one_table(arguments.output):
         return format
-    first = arguments.recording or arguments.track or arguments.truth or arguments.odometry or arguments.imu
+    given = [arguments.recording, *(getattr(arguments, stream.name) for stream in _OTHERS)]
+    first = next(filter(None, given), None)
     if not (first and is_bag(first)):
         return "sqlite3"
-    if arguments.recording and getattr(options.open_recording(arguments), "damaged", False):
+    if arguments.recording and getattr(loading.open_recording(arguments), "damaged", False):
         if "bag" in arguments.output.name.lower():
             return "sqlite3"
         _log.info("writing CSV files; --format sqlite3 would save what is left as a sound bag")
@@ -114,32 +109,32 @@ def _format(arguments: argparse.Namespace) -> str:
 
 
 def _names_one_table(output: Path) -> bool:
-    from tdloc_ros.files.output import is_stream
-
     return output.suffix.lower() == ".csv" or is_stream(output)
 
 
 def _gather(arguments: argparse.Namespace) -> Recording:
     """Each kind of item that the inputs hold, the most important first."""
-    from tdloc_ros.cli.recording import input_sources, range_speed
-    from tdloc_ros.files.sources import Recording
-    from tdloc_ros.model.estimate import Estimate
-    from tdloc_ros.model.inputs import Ping
-    from tdloc_ros.model.truth import TrueState
-
-    sources = {Ping: (None, None), Estimate: (arguments.track, arguments.track_topic)} | input_sources(arguments)
-    sources |= {Ping: (None, arguments.topic), TrueState: (arguments.truth, arguments.truth_topic)}
-    main = options.open_recording(arguments) if arguments.recording else None
-    if main and not any(path is None and (topic or main.has(kind)) for kind, (path, topic) in sources.items()):
-        sources[Ping] = True, arguments.topic  # one CSV file, or else the error that says why there are none
-    recording = Recording(main, sources, arguments.transducers, options.watch_reading)
+    run = loading.open_recording(arguments) if arguments.recording else None
+    has_pings = run and (arguments.topic or any(run.has(stream.kind) for stream in PINGS))
+    sources = ping_sources(run, arguments.topic) if run and has_pings else {}
+    sources[TRACK.kind] = loading.source(arguments, arguments.track, arguments.track_topic)
+    sources[TRUTH.kind] = loading.source(arguments, arguments.truth, arguments.truth_topic)
+    recording = loading.gather_recording(arguments, run, sources)
+    if run and not recording.streams:
+        run.read(Ping)  # to say why there are none
     if not recording.streams:
-        raise InputError("there is nothing to convert; give a recording, --odometry, --imu, --truth or --track")
-    if recording.from_ranges:  # each ping keeps the speed, so that its ranges stand whatever the settings
-        speed, pings = range_speed(arguments), recording.streams[Ping]
-        if not (arguments.propagation_speed or arguments.range_speed or options.given_params(arguments)):
-            _log.warning(
-                "taking the ranges for sound in air, at %g m/s; for another medium give --propagation-speed", speed
-            )
-        recording.streams[Ping] = (ping._replace(propagation_speed=ping.propagation_speed or speed) for ping in pings)
-    return recording
+        raise InputError("there is nothing to convert; give a recording, a sensor's table, --truth or --track")
+    if not recording.from_ranges:
+        return recording
+    speed = loading.range_speed(arguments)
+    if not (arguments.propagation_speed or arguments.range_speed or loading.given_params(arguments)):
+        _log.warning(
+            "taking the ranges for sound in air, at %g m/s; for another medium give --propagation-speed", speed
+        )
+    streams = {kind: _at_speed(each, speed) if each.from_ranges else each for kind, each in recording.streams.items()}
+    return replace(recording, streams=streams)
+
+
+def _at_speed(pings: Readings[Ping], speed: float) -> Readings[Ping]:
+    """Each ping keeps the speed, so that its ranges stand whatever the settings."""
+    return pings.changed(lambda ping: ping._replace(propagation_speed=ping.propagation_speed or speed))

@@ -34,7 +34,7 @@ def add_device(parser: argparse.ArgumentParser) -> None:
 
 
 def given_device(arguments: argparse.Namespace) -> Device | None:
-    """None unless a flag other than `--topic` speaks of a device, or the recording is plainly one's log."""
+    """None unless a flag other than `--topic` and `--tag` speaks of a device, or the recording is plainly one's log."""
     if "device" not in arguments:
         return None
     from tdloc_ros.devices.device import Device
@@ -44,7 +44,7 @@ def given_device(arguments: argparse.Namespace) -> Device | None:
     if not (arguments.device or given.get("line_format")) and (name := recognise(arguments.recording)):
         _log.info("reading %s as with --device %s", arguments.recording, name)
         arguments.device = name
-    if not (arguments.device or given):
+    if not (arguments.device or given.keys() - {"tag"}):
         return None
     return Device(arguments.device or "", given | ({"topic": ",".join(arguments.topics)} if arguments.topic else {}))
 
@@ -67,20 +67,3 @@ def warn_of_unit(arguments: argparse.Namespace, run: Run, beacons: Beacons) -> N
         given = device.settings.range_unit
         if isinstance(run, DeviceRun) and (unit := run.site.likelier_unit(beacons, given)):
             _log.warning("in %s, the ranges are nothing like the site's size; is it --range-unit %s?", given, unit)
-
-
-def sent_beacons(arguments: argparse.Namespace) -> Beacons | None:
-    """The table that the device sent, if it did. What else it shows of the site joins the given parameters."""
-    if not given_device(arguments):
-        return None
-    from tdloc_ros.devices.recording import DeviceRun
-
-    run = options.open_recording(arguments)
-    if not isinstance(run, DeviceRun) or not (beacons := run.site.beacons()):
-        return None
-    params, settings = options.given_params(arguments), options.load_settings(arguments)
-    for name, value in run.site.settings(beacons, settings.dimensions).items():
-        if name not in {*params, *options.given_settings(arguments)} and value != getattr(settings, name):
-            params[name] = value
-            _log.info("taking --%s %s from the device's own positions", name, value)
-    return beacons

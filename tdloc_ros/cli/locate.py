@@ -1,19 +1,21 @@
 """`tdloc locate`: the track of a recording, by the localizer that the node runs."""
 
-from __future__ import annotations
-
 import argparse
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from tdloc_ros.cli import options
-
-if TYPE_CHECKING:
-    from tdloc_ros.cli.tally import Tally
-    from tdloc_ros.model.estimate import Estimate
-    from tdloc_ros.model.inputs import Input
-    from tdloc_ros.model.update import Update
-    from tdloc_ros.track.localizer import Localizer
+from tdloc_ros.cli import loading, options
+from tdloc_ros.cli.tally import Tally
+from tdloc_ros.files.bag.layout import is_bag
+from tdloc_ros.files.output import is_stream
+from tdloc_ros.files.readings import by_time
+from tdloc_ros.files.recording import output_format, write_recording, write_track
+from tdloc_ros.model.estimate import Estimate
+from tdloc_ros.model.inputs import Input
+from tdloc_ros.model.truth import TrueState
+from tdloc_ros.model.update import Update
+from tdloc_ros.track.localizer import Localizer
+from tdloc_ros.track.replay import replay
 
 _EXAMPLES = """
     tdloc locate delays.csv --beacons beacons.csv -o track.csv
@@ -27,8 +29,8 @@ _EXAMPLES = """
 def register(subparsers: Any) -> None:
     """Add the subcommand."""
     parser = options.add_command(subparsers, "locate", "turn a recording into a track", _EXAMPLES)
-    options.add_recording(parser)
-    options.add_site(parser)
+    loading.add_recording(parser)
+    loading.add_site(parser)
     parser.add_argument("--smooth", action="store_true", help="the best track in hindsight, using later pings too")
     options.add_output(
         parser, "TRACK", "a CSV file (- for standard output) or a bag; from a bag, a plain name gets a bag"
@@ -38,18 +40,11 @@ def register(subparsers: Any) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Write the track, and sum it up."""
-    from tdloc_ros.cli.tally import Tally
-    from tdloc_ros.files.recording import write_recording, write_track
-    from tdloc_ros.files.run import by_time
-    from tdloc_ros.model.truth import TrueState
-    from tdloc_ros.track.localizer import Localizer
-
     format = _format(arguments)
-    options.check_output(arguments)
-    beacons, settings = options.load_site(arguments)
+    loading.check_output(arguments)
+    beacons, settings = loading.load_site(arguments)
     localizer, tally = Localizer(beacons, settings), Tally()
-    recording = options.open_recording(arguments)
-    inputs = options.load_recording(arguments, recording)
+    inputs = loading.load_recording(arguments)
     written = 0
 
     def estimates() -> Iterator[Estimate]:
@@ -57,10 +52,12 @@ def run(arguments: argparse.Namespace) -> int:
         for estimate in (_smoothed if arguments.smooth else _filtered)(localizer, inputs, tally):
             written += 1
             yield estimate
+        tally.add_findings(localizer.conclude())
         tally.close(written)
 
-    if format != "csv" and recording.has(TrueState):  # evo compares two topics of one bag
-        write_recording(arguments.output, by_time(recording.read(TrueState), estimates()), format)
+    if format != "csv" and loading.open_recording(arguments).has(TrueState):  # evo compares two topics of one bag
+        truth = loading.load_stream(arguments, TrueState, None, None)
+        write_recording(arguments.output, by_time(truth, estimates()), format)
     else:
         write_track(arguments.output, estimates(), format)
     options.sum_up(arguments.output, f"{written} estimates from {tally.inputs}")
@@ -68,10 +65,6 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _format(arguments: argparse.Namespace) -> str:
-    from tdloc_ros.files.bag.layout import is_bag
-    from tdloc_ros.files.output import is_stream
-    from tdloc_ros.files.recording import output_format
-
     plain_name = arguments.output.suffix in ("", ".bag") and not is_stream(arguments.output)
     if plain_name and not arguments.format and is_bag(arguments.recording):
         return "sqlite3"
@@ -79,28 +72,19 @@ def _format(arguments: argparse.Namespace) -> str:
 
 
 def _filtered(localizer: Localizer, inputs: Iterable[Input], tally: Tally) -> Iterator[Estimate]:
-    from tdloc_ros.files.sources import rounds
-    from tdloc_ros.track.replay import replay
-
-    for each in rounds(tally.count_inputs(options.progress(inputs, "locating"))):
-        localizer.reset()
-        updates = tally.count_updates(replay(localizer, each))
-        yield from (update.estimate for update in updates if update.estimate is not None)
-        tally.add_findings(localizer.conclude())
+    updates = tally.count_updates(replay(localizer, tally.count_inputs(options.progress(inputs, "locating"))))
+    return (update.estimate for update in updates if update.estimate is not None)
 
 
 def _smoothed(localizer: Localizer, inputs: Iterable[Input], tally: Tally) -> Iterator[Estimate]:
-    from tdloc_ros.files.sources import rounds
     from tdloc_ros.track.smoother import smooth
 
     def watch(updates: Iterable[Update]) -> Iterator[Update]:
         yield from tally.count_updates(options.progress(updates, "locating", tally.pings))
         options.show_status("smoothing...")
 
+    counted = tally.count_inputs(options.watch_reading(inputs))
     try:
-        for each in rounds(tally.count_inputs(options.watch_reading(inputs))):
-            localizer.reset()
-            yield from smooth(each, localizer.beacons, localizer.settings, watch=watch, localizer=localizer)
-            tally.add_findings(localizer.conclude())
+        yield from smooth(counted, localizer.beacons, localizer.settings, watch=watch, localizer=localizer)
     finally:
         options.show_status("")

@@ -13,11 +13,20 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from tdloc_ros import __version__
-from tdloc_ros.cli.options import show_status
 from tdloc_ros.model.display import printable
 from tdloc_ros.model.errors import InputError
 
-_COMMANDS = ("simulate", "locate", "survey", "calibrate", "report", "plan", "convert")
+# Each is a module with `register` and `run`. Only the one that is called for is imported, since that takes time.
+_COMMANDS = {
+    "simulate": "make a recording with ground truth",
+    "locate": "turn a recording into a track",
+    "survey": "find the beacons' positions from a drive",
+    "calibrate": "correct a site's table and settings from a drive",
+    "report": "show what happened in a run, on one HTML page",
+    "plan": "map the accuracy that a layout of beacons allows",
+    "convert": "turn CSV files into a bag, or a bag into CSV files",
+    "pulse": "make a pulse of sound to range with",
+}
 
 _EXAMPLES = """\
 examples:
@@ -45,6 +54,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 141  # as if ended by SIGPIPE
     except OSError as error:
         return _fail(f"{error.filename}: {error.strerror}" if error.filename else error.strerror or str(error))
+    except MemoryError:
+        return _fail("there is not enough memory for this recording; split it, or use a larger computer")
     except KeyboardInterrupt:
         return _stop("interrupted", 128 + signal.SIGINT)
     except Exception as error:
@@ -56,24 +67,29 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _run(argv: Sequence[str]) -> int:
     parser = argparse.ArgumentParser(
         prog="tdloc",
-        description="Position and velocity from round-trip delays to fixed beacons. None of this needs ROS.",
+        description="Position and velocity from delays or ranges to fixed beacons. None of this needs ROS.",
         epilog=_EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("--version", action="version", version=f"tdloc {__version__}")
     subparsers = parser.add_subparsers(title="commands", dest="command", metavar="COMMAND", required=True)
-    modules = {name: importlib.import_module(f"tdloc_ros.cli.{name}") for name in _COMMANDS}
-    for module in modules.values():
-        module.register(subparsers)
+    for name, summary in _COMMANDS.items():
+        if name in argv[:1]:
+            module = importlib.import_module(f"tdloc_ros.cli.{name}")
+            module.register(subparsers)
+        else:
+            subparsers.add_parser(name, help=summary)
     if not argv:
         parser.print_help(sys.stderr)
         return 2
     arguments, unknown = parser.parse_known_args(argv)
+    if arguments.command != argv[0]:
+        parser.error(f"unrecognized arguments: {argv[0]}; a command's options go after its name")
     if unknown:
         command = subparsers.choices[arguments.command]
         near = difflib.get_close_matches(unknown[0], re.findall(r"--[\w-]+", command.format_help()), 1)
         command.error(f"unrecognized arguments: {' '.join(unknown)}" + "".join(f"; did you mean {x}?" for x in near))
-    code: int = modules[arguments.command].run(arguments)
+    code: int = module.run(arguments)
     sys.stdout.flush()
     return code
 
@@ -83,7 +99,8 @@ def _fail(message: str) -> int:
 
 
 def _stop(message: str, code: int) -> int:
-    show_status("")  # a progress bar may still be on the line
+    if sys.stderr.isatty():
+        print("\r\x1b[K", end="", file=sys.stderr)  # a progress bar may still be on the line
     print("tdloc:", "\n  ".join(map(printable, message.split("\n  "))), file=sys.stderr)
     return code
 

@@ -14,7 +14,7 @@ from tdloc_ros.devices.report import Report
 from tdloc_ros.devices.settings import BEACONS_TOPIC, DeviceSettings
 from tdloc_ros.devices.topics import Source, beacon_topics, range_topics
 from tdloc_ros.files.bag.messages import Messages
-from tdloc_ros.files.streams import DELAYS_TYPE
+from tdloc_ros.messages.pings import DELAYS_TYPE
 from tdloc_ros.model.display import printable
 from tdloc_ros.model.errors import InputError
 

@@ -12,7 +12,6 @@ from tdloc_ros.devices.clock import to_nanoseconds
 from tdloc_ros.devices.lines import LineReader, line_reader
 from tdloc_ros.devices.report import Report
 from tdloc_ros.devices.settings import DeviceSettings
-from tdloc_ros.files.text import readable
 from tdloc_ros.model.display import printable
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.inputs import NANOSECONDS
@@ -69,7 +68,7 @@ def _understood(
     """A device's banner comes before its first range, so only later lines are worth a warning."""
     heard, skipped, example = False, 0, ""
     for number, line in lines:
-        report = read(readable(line), 0)
+        report = read(line, 0)
         if report.readings or report.beacons:
             if not heard:
                 heard, skipped, example = True, 0, ""

@@ -4,7 +4,6 @@ import logging
 import pickle
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -17,10 +16,11 @@ from tdloc_ros.devices.settings import METRES, DeviceSettings, listed
 from tdloc_ros.devices.site import RecordedSite
 from tdloc_ros.files.bag.layout import is_bag
 from tdloc_ros.files.bag.reader import Bag
-from tdloc_ros.files.bag.restarts import restarts
+from tdloc_ros.files.readings import Readings, Watch
 from tdloc_ros.files.spool import Spool
-from tdloc_ros.files.streams import STREAMS, Readings, Watch
+from tdloc_ros.files.streams import STREAMS
 from tdloc_ros.files.text import lines
+from tdloc_ros.messages.pressure import Water
 from tdloc_ros.model.display import printable
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.inputs import Ping
@@ -34,11 +34,17 @@ class DeviceRun:
     """A `Run` whose pings come from a device. A bag's other topics are read as in any bag. Raises `InputError`."""
 
     def __init__(
-        self, path: Path, device: Device, range_speed: float, watch: Watch = iter, base_frame: str = ""
+        self,
+        path: Path,
+        device: Device,
+        range_speed: float,
+        watch: Watch = iter,
+        base_frame: str = "",
+        water: Water | None = None,
     ) -> None:
         self.site = RecordedSite()
         self._path, self._in_metres = path, device.settings.range_unit in METRES
-        self._bag = Bag(path, watch, base_frame) if is_bag(path) else None
+        self._bag = Bag(path, watch, base_frame, water) if is_bag(path) else None
         self._pings: _Pings | None = None
         if self._bag and is_bridged(self._bag.messages, device):
             for report in read_bag(self._bag.messages, bridged_sources(self._bag.messages)):
@@ -60,13 +66,12 @@ class DeviceRun:
         """Whether the run holds that kind under its usual name."""
         return kind is Ping or bool(self._bag and self._bag.has(kind))
 
-    def read(self, kind: type, topic: str | None = None) -> Iterator[Any]:
+    def read(self, kind: type, topic: str | None = None) -> Readings[Any]:
         """The items by time. The device has chosen the pings' topic already."""
         if kind is Ping and self._pings:
             frames = self._pings.frames
-            pings = Readings(self._pings, self._pings.count, frames, self._bag.mounts(frames) if self._bag else ())
-            pings.from_ranges = self._in_metres
-            return pings
+            mounts = self._bag.mounts(frames) if self._bag else ()
+            return Readings(self._pings.__iter__, self._pings.count, frames, mounts, from_ranges=self._in_metres)
         if not self._bag:
             raise InputError(f"{self._path} is a device's log, so it has no {STREAMS[kind].what}")
         return self._bag.read(kind, topic)
@@ -89,7 +94,7 @@ class _Pings:
 
     def __iter__(self) -> Iterator[Ping]:
         """If the clock restarted, each stretch comes in turn."""
-        for start, stop in pairwise([0, *restarts(self._spool.stamps("")), 0]):
+        for start, stop in self._spool.runs(""):
             for _, data in self._spool.in_order("", start, stop):
                 if (ping := pickle.loads(data)).transducer in self._tags:
                     yield self._maker.framed(ping)

@@ -3,13 +3,12 @@
 import math
 from pathlib import Path
 
-from tdloc_ros.files.cells import number_cell
-from tdloc_ros.files.header import Column
-from tdloc_ros.files.id_cell import text_cell
-from tdloc_ros.files.output import atomic_output
-from tdloc_ros.files.points import X, Y, Z, read_points
+from tdloc_ros.files.output import atomic_output, open_output
+from tdloc_ros.files.tables.header import Column
+from tdloc_ros.files.tables.points import X, Y, Z, read_points
+from tdloc_ros.files.tables.units import SECONDS
+from tdloc_ros.files.tables.writer import csv_row
 from tdloc_ros.files.text import StrPath
-from tdloc_ros.files.units import SECONDS
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.errors import InputError
 
@@ -41,7 +40,7 @@ def read_partial_beacons(path: StrPath) -> dict[str, tuple[float, float, float, 
 
 def write_beacons(path: StrPath, beacons: Beacons) -> None:
     """Write a table that reads back exactly."""
-    with atomic_output(path) as temporary, temporary.open("w", encoding="utf-8") as file:
+    with atomic_output(path) as temporary, open_output(temporary) as file:
         print(*(column.name for column in _COLUMNS), sep=",", file=file)
         for name, position, latency in zip(beacons.ids, beacons.positions, beacons.latencies, strict=True):
-            print(text_cell(name), *map(number_cell, (*position, latency)), sep=",", file=file)
+            file.write(csv_row([name, *position, latency]))

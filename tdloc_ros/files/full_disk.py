@@ -12,7 +12,7 @@ _SQLITE_NO_ROOM = ("database or disk is full", "disk I/O error")  # the second i
 
 
 @contextmanager
-def writing(path: str | Path, scratch: Path | None = None) -> Iterator[None]:
+def writing(path: str | os.PathLike[str], scratch: Path | None = None) -> Iterator[None]:
     """Put a lack of room down to `path`, unless the error already names a file outside `scratch`."""
     try:
         yield

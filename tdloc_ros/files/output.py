@@ -1,10 +1,12 @@
 """Write a file or a bag whole, or not at all."""
 
+import os
 import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import IO, Any
 
 from tdloc_ros.files.bag.layout import holds_only_a_bag
 from tdloc_ros.files.full_disk import writing
@@ -45,11 +47,23 @@ def atomic_output(path: StrPath) -> Iterator[Path]:
         raise
 
 
+def open_output(path: Path, binary: bool = False) -> IO[Any]:
+    """Open what `atomic_output` gave. Standard output is shared, not reopened, which would lose its place in a file."""
+    descriptor = _descriptor(path)
+    target = path if descriptor is None else os.dup(descriptor)
+    return open(target, "wb") if binary else open(target, "w", encoding="utf-8")  # noqa: PTH123
+
+
 def is_stream(path: StrPath) -> bool:
     """Whether the path is a device or a pipe, which can be written to but not replaced."""
     path = Path(path)
-    by_descriptor = path.parent == Path("/dev/fd") or path in (Path("/dev/stdout"), Path("/dev/stderr"))
-    return by_descriptor or path.is_char_device() or path.is_fifo()
+    return _descriptor(path) is not None or path.is_char_device() or path.is_fifo()
+
+
+def _descriptor(path: Path) -> int | None:
+    if path.parent == Path("/dev/fd") and path.name.isdecimal():
+        return int(path.name)
+    return {Path("/dev/stdout"): 1, Path("/dev/stderr"): 2}.get(path)
 
 
 def refuse_other_folder(path: StrPath) -> None:

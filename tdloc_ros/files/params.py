@@ -3,14 +3,15 @@
 import difflib
 import fnmatch
 import logging
+import math
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import yaml
 
-from tdloc_ros.files.output import atomic_output
+from tdloc_ros.files.output import atomic_output, open_output
 from tdloc_ros.files.ranges import RangeSettings
-from tdloc_ros.files.text import StrPath, is_garbled
+from tdloc_ros.files.text import StrPath
 from tdloc_ros.files.yaml import read_yaml
 from tdloc_ros.model.declare import OF_EVERY_NODE, Spec, refuse_typo
 from tdloc_ros.model.errors import InputError, SettingError
@@ -37,8 +38,8 @@ def read_params(path: StrPath, specs: Mapping[str, Spec] | None = None, node: st
     for section in _sections_for(node, path, _document(path)):
         for name, row, content in _flattened(path, section):
             values[name] = _value(content)
-            if is_garbled(str(values[name])):
-                raise InputError(f"{path}, row {row}: {name} is not UTF-8 text; save the file as UTF-8")
+            if "\ufffd" in str(values[name]):
+                raise InputError(f"{path}, row {row}: {name} has a damaged character; save the file as UTF-8")
             if specs is not None and not OF_EVERY_NODE.fullmatch(name):
                 values[name] = _checked(f"{path}, row {row}", name, values[name], specs)
     if isinstance(beacons := values.get("beacons_file"), str) and beacons:
@@ -48,17 +49,29 @@ def read_params(path: StrPath, specs: Mapping[str, Spec] | None = None, node: st
 
 def write_params(path: StrPath, values: Mapping[str, object]) -> None:
     """Write a file that applies to the localizer under any name and namespace."""
-    with atomic_output(path) as temporary, temporary.open("w", encoding="utf-8") as file:
-        print(f"/**:\n  {_SECTION}:{'' if values else ' {}'}", file=file)
-        for name, value in values.items():
-            print(f"    {name}: {_scalar(value)}", file=file)
+    document = {"/**": {_SECTION: {name: _plain(value) for name, value in values.items()}}}
+    with atomic_output(path) as temporary, open_output(temporary) as file:
+        yaml.dump(document, file, _Dumper, allow_unicode=True, sort_keys=False, width=math.inf)
 
 
-def _scalar(value: object) -> str:
-    """Text is always quoted, since ROS would read `1e3` as a number and `y` as true."""
-    value = value.item() if hasattr(value, "item") else str(value) if isinstance(value, Path) else value
-    style = '"' if isinstance(value, str) else None
-    return yaml.safe_dump(value, default_style=style, allow_unicode=True, width=2**20).partition("\n")[0]
+class _Text(str):
+    """A value that is always quoted, since ROS would read `1e3` as a number and `y` as true."""
+
+
+class _Dumper(yaml.SafeDumper):
+    """PyYAML's safe writer, which knows `_Text` too."""
+
+
+_Dumper.add_representer(_Text, lambda dumper, text: dumper.represent_scalar("tag:yaml.org,2002:str", text, '"'))
+
+
+def _plain(value: object) -> object:
+    """The value in types that the writer knows."""
+    if hasattr(value, "tolist"):  # NumPy's
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return _Text(value) if isinstance(value, str | Path) else value
 
 
 def _document(path: Path) -> yaml.MappingNode:

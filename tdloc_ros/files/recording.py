@@ -4,87 +4,96 @@ A reader takes a CSV file, a folder of them or a bag, and yields by time; `topic
 """
 
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
 
 from tdloc_ros.files.bag.layout import STORAGE_BY_SUFFIX
-from tdloc_ros.files.csv import write_csv
-from tdloc_ros.files.run import Run, open_run
-from tdloc_ros.files.sources import Recording, Source
-from tdloc_ros.files.streams import STREAMS, Item, Watch
+from tdloc_ros.files.readings import Tagged
+from tdloc_ros.files.run import open_run
+from tdloc_ros.files.sources import Recording, Source, gather, ping_sources
+from tdloc_ros.files.streams import HINTS, MOUNTS_FILE, SENSORS, STREAMS, Item
+from tdloc_ros.files.tables.points import read_mounts
+from tdloc_ros.files.tables.writer import write_tables
 from tdloc_ros.files.text import StrPath
+from tdloc_ros.messages.pressure import Water
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.estimate import Estimate
-from tdloc_ros.model.inputs import Imu, Input, Ping, PoseHint, WheelOdometry
+from tdloc_ros.model.inputs import Mount
 from tdloc_ros.model.truth import TrueState
 
 _log = logging.getLogger(__name__)
 
 _FORMAT_BY_SUFFIX = {".csv": "csv", **STORAGE_BY_SUFFIX}
+_FILES = {kind: stream.file for kind, stream in STREAMS.items()} | {Mount: MOUNTS_FILE}
 
 
 def read_recording(
-    path: StrPath | Run,
-    odometry: StrPath | bool | None = None,
+    path: StrPath,
     *,
     topic: str | None = None,
-    odometry_topic: str | None = None,
-    watch: Watch = iter,
-    imu: StrPath | bool | None = None,
-    imu_topic: str | None = None,
+    tag: str | int | None = None,
     transducers: StrPath | None = None,
     range_speed: float | None = None,
-) -> Iterator[Input]:
+    base_frame: str = "",
+    water: Water | None = None,
+    **sensors: StrPath | bool | None,
+) -> Recording:
     """The localizer's inputs: the sensors' mounts, and then the rest by time.
 
-    Wheel odometry, the IMU's readings and the transducers come from the files named, or else from the bag or folder
-    itself; `odometry=False` and `imu=False` leave those out. `range_speed` turns a table's ranges into delays.
-    `watch` wraps each pass over a file, to show progress.
+    Each sensor's readings come from the bag or the folder itself, unless a keyword such as `imu` names another file,
+    or is False to leave them out. One such as `imu_topic` names their topic. `tag` chooses one vehicle of a fleet.
+    `range_speed` turns a table's ranges into delays, and `water` a depth gauge's pressures into depths.
+    `base_frame` is the vehicle's frame in a bag's TF, if that is not base_link.
     """
-    run = open_run(path, watch, range_speed=range_speed) if isinstance(path, str | Path) else path
-    sources: dict[type, Source] = {
-        Ping: (True, topic),
-        WheelOdometry: (odometry, odometry_topic),
-        Imu: (imu, imu_topic),
-        PoseHint: (None, None),
-    }
-    return Recording(run, sources, transducers, watch).merged()
+    run = open_run(path, topic=topic, range_speed=range_speed, base_frame=base_frame, water=water)
+    sources = ping_sources(run, topic)
+    for stream in SENSORS:
+        file, own_topic = sensors.pop(stream.name, None), sensors.pop(f"{stream.name}_topic", None)
+        if file is not False:
+            other = None if file is None else run if file is True else open_run(file, water=water)
+            sources[stream.kind] = Source(other, str(own_topic) if own_topic else None)
+    for name in sensors:
+        raise TypeError(f"read_recording() got an unexpected keyword argument {name!r}")
+    sources[HINTS.kind] = Source()
+    mounts = read_mounts(Path(transducers)) if transducers else []
+    return gather(run, sources, mounts, [] if tag is None else [str(tag)])
 
 
-def read_truth(path: StrPath, topic: str | None = None) -> Iterator[TrueState]:
+def read_truth(path: StrPath, topic: str | None = None, *, tag: str | int | None = None) -> Iterable[TrueState]:
     """Ground truth. What the file does not hold is NaN."""
-    return open_run(path).read(TrueState, topic)
+    return _read_one(TrueState, path, topic, tag)
 
 
-def read_track(path: StrPath, topic: str | None = None) -> Iterator[Estimate]:
+def read_track(path: StrPath, topic: str | None = None, *, tag: str | int | None = None) -> Iterable[Estimate]:
     """A track. What the file does not hold is NaN; a bag holds no status."""
-    return open_run(path).read(Estimate, topic)
+    return _read_one(Estimate, path, topic, tag)
 
 
-def write_recording(path: StrPath, items: Iterable[Item], format: str | None = None) -> None:
+def _read_one(kind: type, path: StrPath, topic: str | None, tag: str | int | None) -> Recording:
+    return gather(None, {kind: Source(open_run(path), topic)}, tags=[] if tag is None else [str(tag)])
+
+
+def write_recording(
+    path: StrPath, items: Iterable[Item | Tagged], format: str | None = None, *, water: Water | None = None
+) -> None:
     """Write items of any kind, mounts first and then by time, as a bag or as a folder with a CSV file for each kind."""
     format = output_format(path, format)
     if format != "csv":
         from tdloc_ros.files.bag.writer import write_bag
 
-        write_bag(Path(path), items, format)
+        write_bag(Path(path), items, format, water)
         return
-    paths = dict(zip(STREAMS.values(), recording_paths(path, format), strict=True))
-    written = write_csv(paths, items)
-    for stream, file in paths.items():
-        if stream not in written and file.exists():
+    paths = dict(zip(_FILES, recording_paths(path, format), strict=True))
+    written = write_tables(paths, items)
+    for kind, file in paths.items():
+        if kind not in written and file.exists():
             _log.warning("%s is left from before, and does not belong to this run", file)
 
 
-def write_table(path: StrPath, kind: type, items: Iterable[Item]) -> None:
-    """Write items of one kind, given by time, as one CSV file."""
-    write_csv({STREAMS[kind]: Path(path)}, items)
-
-
-def write_track(path: StrPath, estimates: Iterable[Estimate], format: str | None = None) -> None:
+def write_track(path: StrPath, estimates: Iterable[Estimate | Tagged], format: str | None = None) -> None:
     """Write a track as one CSV file, or as a bag."""
     if output_format(path, format) == "csv":
-        write_table(path, Estimate, estimates)
+        write_tables({Estimate: Path(path)}, estimates)
     else:
         write_recording(path, estimates, format)
 
@@ -95,7 +104,7 @@ def recording_paths(path: StrPath, format: str | None = None) -> list[Path]:
         return [Path(path)]
     if Path(path).suffix.lower() == ".csv" or (Path(path).exists() and not Path(path).is_dir()):
         raise InputError(f"{path} cannot be the output: a run in CSV is several files, so name a folder")
-    return [Path(path, stream.file) for stream in STREAMS.values()]
+    return [Path(path, name) for name in _FILES.values()]
 
 
 def output_format(path: StrPath, format: str | None = None) -> str:

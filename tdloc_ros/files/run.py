@@ -1,80 +1,114 @@
-"""One place that a run is read from: a CSV file, a folder of them, or a bag."""
+"""One place that a run is read from: a table, a folder of them, or a bag."""
 
-import heapq
-from collections.abc import Iterable, Iterator
-from operator import itemgetter, length_hint
+from functools import cached_property
 from pathlib import Path
-from typing import Any, Protocol, TypeVar, cast
+from typing import Any, Protocol, TypeVar
 
 from tdloc_ros.files.bag.layout import is_bag
-from tdloc_ros.files.csv import read_csv
-from tdloc_ros.files.points import read_transducers
-from tdloc_ros.files.spool import Counted
-from tdloc_ros.files.streams import DELAYS, MOUNTS, STREAMS, Watch
-from tdloc_ros.files.text import StrPath
+from tdloc_ros.files.readings import Readings, Watch
+from tdloc_ros.files.streams import MOUNTS_FILE, PINGS, STREAMS, Stream
+from tdloc_ros.files.tables.points import read_mounts
+from tdloc_ros.files.tables.reader import open_pings, open_stream, read_table
+from tdloc_ros.files.tables.table import Table
+from tdloc_ros.files.text import MemoryFile, StrPath, TextFile
+from tdloc_ros.messages.context import Context
+from tdloc_ros.messages.pressure import Water
 from tdloc_ros.model.errors import InputError
+from tdloc_ros.model.inputs import Mount
 
 T = TypeVar("T")
 
 
 class Run(Protocol):
-    """Holds items of some of the kinds `Ping`, `WheelOdometry`, `Imu`, `PoseHint`, `TrueState` and `Estimate`.
+    """Holds items of some of the kinds in the table of streams.
 
     Where a bag holds several cars, read the pings first: the other kinds are then taken from the same namespace.
     """
 
     def has(self, kind: type) -> bool:
-        """Whether a bag or a folder holds that kind under its usual name."""
+        """Whether it holds that kind under a usual name. `Mount` stands for a table of mounts."""
 
-    def read(self, kind: type[T], topic: str | None = None) -> Iterator[T]:
-        """The items by time, in flat memory. A missing topic or a bad row raises `InputError` before any is given."""
+    def read(self, kind: type[T], topic: str | None = None) -> Readings[T]:
+        """The items by time. A missing topic or a bad row raises `InputError` before any is given."""
 
 
-def open_run(path: StrPath, watch: Watch = iter, *, range_speed: float | None = None, base_frame: str = "") -> Run:
+def open_run(
+    path: StrPath | MemoryFile,
+    watch: Watch = iter,
+    *,
+    topic: str | None = None,
+    range_speed: float | None = None,
+    base_frame: str = "",
+    water: Water | None = None,
+) -> Run:
     """The run at a path. `watch` wraps each pass over a file, to show progress.
 
+    `topic` is that of the pings, where a bag has several.
     `range_speed` turns a table's ranges into delays; with none, its pings carry the speed of sound in air.
     `base_frame` is the vehicle's frame in a bag's TF, if that is not base_link.
+    `water` turns a depth gauge's pressures into depths.
     """
-    path = Path(path)
-    if is_bag(path) and not (path / DELAYS.file).is_file():
+    source = path if isinstance(path, MemoryFile) else Path(path)
+    if isinstance(source, Path) and is_bag(source) and not any((source / each.file).is_file() for each in PINGS):
         from tdloc_ros.files.bag.definitions import rosbags
         from tdloc_ros.files.bag.reader import Bag
 
         rosbags("rosbag2")  # if it is missing, say so before any work
-        return Bag(path, watch, base_frame)
-    return _Tables(path, watch, range_speed)
+        bag = Bag(source, watch, base_frame, water)
+        if topic:
+            bag.choose_pings(topic)
+        return bag
+    context = Context(water=water or Water())
+    if isinstance(source, Path) and source.is_dir():
+        return _Folder(source, watch, context, range_speed)
+    return _OneTable(source, watch, context, range_speed)
 
 
-def by_time(*streams: Iterable[Any]) -> Iterator[Any]:
-    """Merge streams that are each in order of time. At one stamp, that given first comes first."""
-    merged = heapq.merge(*map(_keyed, streams), key=itemgetter(0))
-    return Counted(map(itemgetter(1), merged), sum(map(length_hint, streams)))
+class _OneTable:
+    """Its header shows which kind of ping it holds. Any other kind is the caller's to say."""
 
-
-def _keyed(stream: Iterable[Any]) -> Iterator[tuple[tuple[int, int], Any]]:
-    """Stamps step back only where a bag's clock restarted, and what follows that sorts after all before it."""
-    restarts, latest = 0, None
-    for item in stream:
-        restarts += latest is not None and item.stamp_ns < latest
-        latest = item.stamp_ns
-        yield (restarts, latest), item
-
-
-class _Tables:
-    def __init__(self, path: Path, watch: Watch, range_speed: float | None) -> None:
-        self._path, self._watch, self._range_speed = path, watch, range_speed
+    def __init__(self, path: TextFile, watch: Watch, context: Context, range_speed: float | None) -> None:
+        self._path, self._watch, self._context, self._range_speed = path, watch, context, range_speed
+        self._read: dict[type, Readings[Any]] = {}  # a pipe can be read only once
 
     def has(self, kind: type) -> bool:
-        return (self._path / STREAMS[kind].file).is_file()
+        return STREAMS.get(kind) in PINGS and self._pings[0].kind is kind
 
-    def read(self, kind: type[T], topic: str | None = None) -> Iterator[T]:
-        stream = STREAMS[kind]
-        if self._path.is_dir() and not self.has(kind):
-            raise InputError(f"{self._path}: this folder is not a bag, and has no {stream.file}")
-        if topic and self._path.exists():
-            raise InputError(f"{self._path} is not a bag, so it has no topic {topic}")
-        file = self._path / stream.file if self._path.is_dir() else self._path
-        if stream is MOUNTS:
-            return iter(cast(list[T], read_transducers(file)))
-        return read_csv(file, stream, self._watch, self._range_speed)
+    def read(self, kind: type[T], topic: str | None = None) -> Readings[T]:
+        if kind not in self._read:
+            stream = STREAMS[kind]
+            table = self._pings[1] if self.has(kind) else open_stream(self._path, stream)
+            _refuse_topic(self._path, topic)
+            self._read[kind] = read_table(table, stream, self._watch, self._context, self._range_speed)
+        return self._read[kind]
+
+    @cached_property
+    def _pings(self) -> tuple[Stream, Table]:
+        return open_pings(self._path)
+
+
+class _Folder:
+    def __init__(self, path: Path, watch: Watch, context: Context, range_speed: float | None) -> None:
+        self._path = path
+        self._tables = {
+            kind: _OneTable(path / stream.file, watch, context, range_speed)
+            for kind, stream in STREAMS.items()
+            if (path / stream.file).is_file()
+        }
+
+    def has(self, kind: type) -> bool:
+        return (self._path / MOUNTS_FILE).is_file() if kind is Mount else kind in self._tables
+
+    def read(self, kind: type[T], topic: str | None = None) -> Readings[T]:
+        _refuse_topic(self._path, topic)
+        if kind is Mount:
+            mounts: list[Any] = read_mounts(self._path / MOUNTS_FILE)
+            return Readings(lambda: mounts, len(mounts))
+        if kind not in self._tables:
+            raise InputError(f"{self._path}: this folder is not a bag, and has no {STREAMS[kind].file}")
+        return self._tables[kind].read(kind)
+
+
+def _refuse_topic(path: TextFile, topic: str | None) -> None:
+    if topic:
+        raise InputError(f"{path} is not a bag, so it has no topic {topic}")

@@ -1,89 +1,155 @@
-"""Gather a run's streams from its own bag or folder and from any files that stand in for them."""
+"""Gather a recording from a run, and from any files that stand in for its streams."""
 
 import logging
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import chain, groupby
-from operator import itemgetter, length_hint
-from pathlib import Path
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain
+from typing import Any, NamedTuple
 
-from tdloc_ros.files.points import read_transducers
-from tdloc_ros.files.run import Run, by_time, open_run
-from tdloc_ros.files.spool import Counted
-from tdloc_ros.files.streams import MOUNTS, Watch
-from tdloc_ros.files.text import StrPath
+from tdloc_ros.files.readings import Lazy, Readings, Tagged, by_time
+from tdloc_ros.files.run import Run
+from tdloc_ros.files.streams import DELAYS, PINGS, SENSORS, STREAMS
+from tdloc_ros.model.display import some_of
 from tdloc_ros.model.errors import InputError
-from tdloc_ros.model.inputs import Imu, Input, Mount, Ping
+from tdloc_ros.model.inputs import Mount
 
 _log = logging.getLogger(__name__)
 
-_MOST_NAMES = 8  # listed in a message
+
+class Source(NamedTuple):
+    """Where one stream comes from. By default it is the recording's own, if there is one."""
+
+    run: Run | None = None  # another file
+    topic: str | None = None
 
 
-Source = tuple[
-    StrPath | bool | None, str | None
-]  # a file, or whether to take the run's own (None: if it has one); a topic
-
-
+@dataclass(frozen=True)
 class Recording:
-    """The `streams` by kind, each checked and ready to read, and the `mounts` of their sensors."""
+    """The sensors' mounts, and then every other input by time. It may be gone through any number of times."""
 
-    def __init__(
-        self, run: Run | None, sources: Mapping[type, Source], transducers: StrPath | None, watch: Watch
-    ) -> None:
-        """Pings come first in `sources`, since they choose among a bag's vehicles."""
-        self.streams: dict[type, Iterator[Any]] = {}
-        for kind, (source, topic) in sources.items():
-            if isinstance(source, str | Path):
-                self.streams[kind] = open_run(source, watch).read(kind, topic)
-            elif run and (source or (source is None and (topic or run.has(kind)))):
-                self.streams[kind] = run.read(kind, topic)
-        self.from_ranges: bool = getattr(self.streams.get(Ping), "from_ranges", False)
-        self.transducers = read_transducers(Path(transducers)) if transducers else []
-        if Ping in self.streams:
-            table = list(run.read(Mount)) if run and not transducers and run.has(Mount) else self.transducers
-            self.transducers, self.streams[Ping] = _mounted(self.streams[Ping], table, transducers or MOUNTS.file)
+    streams: Mapping[type, Readings[Any]]  # each checked already; the pings come first
+    mounts: Sequence[Mount] = ()
+    tags: Sequence[str] = ()  # of a fleet; empty for one vehicle
 
-    def merged(self) -> Iterator[Any]:
-        """The mounts, then all else by time. At one stamp the ping comes last, as its echoes do on a vehicle."""
-        of_imu = getattr(self.streams.get(Imu), "mounts", ())
-        mounts = {mount.frame: mount for mount in (*self.transducers, *of_imu)}
-        items = by_time(*reversed(self.streams.values()))
-        return Counted(chain(mounts.values(), items), len(mounts) + length_hint(items))
+    def __iter__(self) -> Iterator[Any]:
+        """At one stamp the ping comes last, as its echoes do on a vehicle."""
+        if self.tags:
+            raise InputError(f"the recording has several vehicles, so choose a tag: {some_of(self.tags)}")
+        return chain(self.mounts, by_time(*reversed(list(self.streams.values()))))
+
+    def __length_hint__(self) -> int:
+        return len(self.mounts) + sum(readings.count for readings in self.streams.values())
+
+    @property
+    def from_ranges(self) -> bool:
+        """Whether its delays were worked out from distances."""
+        return any(readings.from_ranges for readings in self.streams.values())
+
+    def of_tag(self, *tags: str) -> "Recording":
+        """One vehicle's part. Several tags are the transducers of one vehicle."""
+        known = _tags_of(self.streams)
+        if not set(tags) <= set(known):
+            held = f"its tags are {some_of(known)}" if known else "it has no `tag` column"
+            raise InputError(f"the recording has no tag {some_of(sorted(set(tags) - set(known)))}; {held}")
+        mounted = {mount.frame for mount in self.mounts}
+        as_transducers = len(tags) > 1 or tags[0] in mounted
+        streams = {kind: select(each, tags, as_transducers) for kind, each in self.streams.items()}
+        return Recording(streams, self.mounts)
+
+    def tagged(self) -> Lazy[Tagged]:
+        """A fleet's items by time. A stream that names no tag is left out, with a warning."""
+        streams = []
+        for kind, readings in self.streams.items():
+            if readings.tags:
+                streams.append(Lazy(readings.tagged, readings.count))
+            else:
+                _log.warning("leaving out the %s, for want of a tag to say whose; or give --tag", STREAMS[kind].what)
+        return by_time(*reversed(streams))
 
 
-def _mounted(pings: Iterator[Ping], table: Sequence[Mount], source: object) -> tuple[list[Mount], Iterator[Ping]]:
-    """The mounts of the pings' transducers, and the pings. The `table`, read from `source`, wins over their own."""
-    frames: Sequence[str] = getattr(pings, "frames", [""])
-    listed = {mount.frame: mount for mount in table}
-    if table and not listed.keys() & set(frames):
-        if list(frames) != [""] or len(table) > 1:
-            named = _names(frames) if any(frames) else "none; they need a `transducer` column, or a frame_id"
-            raise InputError(f"{source} has the transducers {_names(list(listed))}, but the pings name {named}")
-        return [*table], Counted((ping._replace(transducer=table[0].frame) for ping in pings), length_hint(pings))
-    mounts = {mount.frame: mount for mount in getattr(pings, "mounts", ())} | listed
-    if len(frames) > 1 and (unknown := [frame for frame in frames if frame not in mounts]):
+def ping_sources(run: Run, topic: str | None = None) -> dict[type, Source]:
+    """The kinds of ping that a run holds. With none it is delays, so that reading them says what is amiss."""
+    kinds = [stream.kind for stream in PINGS if run.has(stream.kind)] or [DELAYS.kind]
+    return dict.fromkeys(kinds, Source(run, topic))
+
+
+def gather(
+    run: Run | None, sources: Mapping[type, Source], mounts: Sequence[Mount] = (), tags: Sequence[str] = ()
+) -> Recording:
+    """Read and check each stream. Pings come first in `sources`, since they choose among a bag's vehicles.
+
+    `mounts` are those of a table, and win over the run's own. `tags` choose one vehicle of a fleet.
+    """
+    streams: dict[type, Readings[Any]] = {}
+    for kind, source in sources.items():
+        if source.run:
+            streams[kind] = source.run.read(kind, source.topic)
+        elif run and (source.topic or run.has(kind)):
+            streams[kind] = run.read(kind, source.topic)
+    table = mounts or (list(run.read(Mount)) if run and run.has(Mount) else [])
+    known = {mount.frame: mount for mount in chain(*(each.mounts for each in streams.values()), table)}
+    recording = Recording(streams, list(known.values()))
+    heard = _tags_of(streams)
+    if tags:
+        recording = recording.of_tag(*tags)
+    elif len(heard) > 1 and not known.keys() & heard:  # a tag that has a mount is a transducer
+        return replace(recording, tags=heard)
+    elif heard:
+        recording = recording.of_tag(*heard)
+    return replace(recording, streams=_with_frames(recording.streams, known, table))
+
+
+def select(readings: Readings[Any], tags: Sequence[str], as_transducers: bool = False) -> Readings[Any]:
+    """The items of those tags; all of them, if the source names no tag."""
+    if not readings.tags:
+        return readings
+    if len(readings.tags) == 1 and readings.tags[0] in tags and not as_transducers:
+        return replace(readings, tags=())
+
+    def items() -> Iterator[Any]:
+        for tag, item in readings.tagged():
+            if tag in tags:
+                unnamed = getattr(item, "transducer", None) == ""
+                yield item._replace(transducer=tag) if as_transducers and unnamed else item
+
+    frames = [frame for frame in readings.frames if frame and frame not in readings.tags]
+    frames = frames or (sorted(tags) if as_transducers else [""])
+    return replace(readings, make=items, count=readings.count * len(tags) // len(readings.tags), frames=frames, tags=())
+
+
+def _tags_of(streams: Mapping[type, Readings[Any]]) -> list[str]:
+    """Those of the pings, or of whatever there is in a recording with none."""
+    of_pings = [readings for kind, readings in streams.items() if STREAMS[kind] in PINGS]
+    return sorted({tag for readings in of_pings or streams.values() for tag in readings.tags})
+
+
+def _with_frames(
+    streams: Mapping[type, Readings[Any]], mounts: Mapping[str, Mount], table: Sequence[Mount]
+) -> dict[type, Readings[Any]]:
+    """A table's rows need not name their sensor: that is the mount named like the stream, or the lone transducer."""
+    of_sensors = {stream.name for stream in SENSORS}
+    transducers = [mount.frame for mount in table if mount.frame not in of_sensors]
+    named = dict(streams)
+    for kind, readings in streams.items():
+        stream = STREAMS[kind]
+        if stream in SENSORS and stream.name in mounts and not mounts.keys() & readings.frames:
+            named[kind] = _framed(readings, "frame", stream.name)
+        elif stream in PINGS:
+            named[kind] = _of_transducers(readings, transducers, mounts)
+    return named
+
+
+def _of_transducers(pings: Readings[Any], listed: Sequence[str], mounts: Mapping[str, Mount]) -> Readings[Any]:
+    if listed and not set(listed) & set(pings.frames):
+        if list(pings.frames) == [""] and len(listed) == 1:
+            return _framed(pings, "transducer", listed[0])
+        named = some_of(pings.frames) if any(pings.frames) else "none; they need a `transducer` column, or a frame_id"
+        raise InputError(f"the table of transducers has {some_of(listed)}, but the pings name {named}")
+    if len(pings.frames) > 1 and (unknown := [frame for frame in pings.frames if frame not in mounts]):
         words = "the pings come from several transducers, and there is no mount for %s; give --transducers FILE"
-        _log.warning(words, _names(unknown))
-    return list(mounts.values()), pings
+        _log.warning(words, some_of(unknown))
+    return pings
 
 
-def _names(frames: Sequence[str]) -> str:
-    return ", ".join(repr(frame[:40]) for frame in frames[:_MOST_NAMES]) + (" and more" if frames[_MOST_NAMES:] else "")
-
-
-def rounds(inputs: Iterable[Input]) -> Iterator[Iterator[Input]]:
-    """A recording's inputs, split wherever its clock restarts. Each round begins with the mounts."""
-    mounts: list[Mount] = []
-
-    def numbered() -> Iterator[tuple[int, Input]]:
-        number, latest_ns = 0, None
-        for item in inputs:
-            if isinstance(item, Mount):
-                mounts.append(item)
-                continue
-            number += latest_ns is not None and item.stamp_ns < latest_ns
-            latest_ns = item.stamp_ns
-            yield number, item
-
-    return (chain(mounts, map(itemgetter(1), items)) for _, items in groupby(numbered(), itemgetter(0)))
+def _framed(readings: Readings[Any], field: str, frame: str) -> Readings[Any]:
+    return replace(readings.changed(lambda item: item._replace(**{field: frame})), frames=[frame])

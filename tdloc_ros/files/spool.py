@@ -2,12 +2,15 @@
 
 import sqlite3
 import weakref
+from array import array
 from collections.abc import Collection, Iterable, Iterator
-from typing import Generic, TypeVar
+from itertools import pairwise
 
 from tdloc_ros.files.full_disk import working_copy
+from tdloc_ros.intake.clock import number_stretches
 
-T = TypeVar("T")
+_END = 2**63 - 1  # past every serial number
+_LONGEST_BURST = 10  # records that a stalled link delivers late, which sorting puts right
 
 
 class Spool:
@@ -31,26 +34,28 @@ class Spool:
         """Each record's serial number and stamp, in the order added."""
         yield from self._database.execute("SELECT rowid, stamp FROM records WHERE stream = ? ORDER BY rowid", (stream,))
 
-    def in_order(self, stream: str, start: int = 0, stop: int | None = None) -> Iterator[tuple[int, bytes]]:
+    def runs(self, stream: str) -> list[tuple[int, int]]:
+        """The ranges of serial numbers between the jumps back of the stream's clock, for `in_order`."""
+        serials, stamps = array("q"), array("q")
+        for serial, stamp_ns in self.stamps(stream):
+            if not stamps or stamp_ns != stamps[-1]:
+                serials.append(serial)
+                stamps.append(stamp_ns)
+        starts, latest = [0], 0
+        for at, run in enumerate(number_stretches(stamps)):
+            if run > latest:
+                latest = run
+                if max(stamps[at : at + _LONGEST_BURST]) <= stamps[at - 1]:  # else they only came late
+                    starts.append(serials[at])
+        return list(pairwise([*starts, _END]))
+
+    def in_order(self, stream: str, start: int = 0, stop: int = _END) -> Iterator[tuple[int, bytes]]:
         """The stamp and data of the records in a range of serial numbers, by stamp and then in the order added."""
         query = "SELECT stamp, data FROM records WHERE stream = ? AND rowid >= ? AND rowid < ? ORDER BY stamp, rowid"
         with working_copy("the recording"):  # sorting spills to disk too
-            yield from self._database.execute(query, (stream, start, stop or 2**63 - 1))
+            yield from self._database.execute(query, (stream, start, stop))
 
     def as_added(self, streams: Collection[str]) -> Iterator[tuple[str, bytes]]:
         """The stream and data of those streams' records, in the order added."""
         query = f"SELECT stream, data FROM records WHERE stream IN ({','.join('?' * len(streams))}) ORDER BY rowid"
         yield from self._database.execute(query, list(streams))
-
-
-class Counted(Iterator[T], Generic[T]):
-    """An iterator whose `operator.length_hint` is about how much it yields in all, for progress bars."""
-
-    def __init__(self, items: Iterable[T], count: int) -> None:
-        self._items, self._count = iter(items), count
-
-    def __next__(self) -> T:
-        return next(self._items)
-
-    def __length_hint__(self) -> int:
-        return self._count

@@ -1,61 +1,190 @@
-"""The streams of a run, and their names in a folder of CSV files and in a bag."""
+"""The table of streams. Each kind of item has one row, from which files, bags, flags and nodes all work."""
 
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar, cast
 
-from tdloc_ros.files.spool import Counted
+from tdloc_ros.files.tables import pings as ping_tables
+from tdloc_ros.files.tables import poses as pose_tables
+from tdloc_ros.files.tables import sensors as sensor_tables
+from tdloc_ros.files.tables.layout import Layout
+from tdloc_ros.messages import pings, poses, sensors
+from tdloc_ros.messages.context import Context
+from tdloc_ros.messages.transforms import TF_TYPE
+from tdloc_ros.model import inputs
 from tdloc_ros.model.estimate import Estimate
-from tdloc_ros.model.inputs import Imu, Input, Mount, Ping, PoseHint, WheelOdometry
 from tdloc_ros.model.truth import TrueState
 
 T = TypeVar("T")
-Item = Input | TrueState | Estimate
-Watch = Callable[[Iterable[Any]], Iterable[Any]]  # passes items through, to show progress
-
-DELAYS_TYPE = "tdloc_ros/msg/TimeDelayArray"
-ODOMETRY_TYPE = "nav_msgs/msg/Odometry"
-POSE_TYPE = "geometry_msgs/msg/PoseStamped"
-IMU_TYPE = "sensor_msgs/msg/Imu"
-HINT_TYPE = "geometry_msgs/msg/PoseWithCovarianceStamped"
-TF_TYPE = "tf2_msgs/msg/TFMessage"
+Item = inputs.Input | TrueState | Estimate
 
 
 class Stream(NamedTuple):
     """One kind of item."""
 
+    kind: type
+    name: str  # of its flag and its argument in Python, and of a sensor's row in the table of mounts
     what: str  # in messages to the user
-    file: str
+    items: str  # the same, after a count
+    file: str  # in a folder
+    layout: Layout
     topic: str
     message_types: tuple[str, ...]  # those read; the first is written
+    decode: Callable[[Any, Context], Any]
+    encode: Callable[[Any, Context], Any]
+    other_topics: tuple[str, ...] = ()  # patterns for its other usual names in a bag, best first
 
 
-ODOMETRY = Stream("wheel odometry", "odometry.csv", "wheel_odom", (ODOMETRY_TYPE,))
-DELAYS = Stream("delays", "delays.csv", "time_delays", (DELAYS_TYPE,))
-TRUTH = Stream("ground truth", "truth.csv", "ground_truth", (ODOMETRY_TYPE, POSE_TYPE))
-TRACK = Stream("track", "track.csv", "odometry", (ODOMETRY_TYPE,))
-IMU = Stream("IMU readings", "imu.csv", "imu", (IMU_TYPE,))
-MOUNTS = Stream("transducers", "transducers.csv", "tf_static", (TF_TYPE,))
-HINTS = Stream("pose hints", "initialpose.csv", "initialpose", (HINT_TYPE,))
+DELAYS = Stream(
+    kind=inputs.Ping,
+    name="delays",
+    what="delays",
+    items="pings",
+    file="delays.csv",
+    layout=ping_tables.DELAYS,
+    topic="time_delays",
+    message_types=(pings.DELAYS_TYPE,),
+    decode=pings.decode_ping,
+    encode=pings.encode_ping,
+)
+DIFFERENCES = Stream(
+    kind=inputs.Differences,
+    name="differences",
+    what="range differences",
+    items="sets of range differences",
+    file="tdoa.csv",
+    layout=ping_tables.DIFFERENCES,
+    topic="range_differences",
+    message_types=(pings.DIFFERENCES_TYPE,),
+    decode=pings.decode_differences,
+    encode=pings.encode_differences,
+)
+ARRIVALS = Stream(
+    kind=inputs.Arrivals,
+    name="arrivals",
+    what="arrival times",
+    items="pulses",
+    file="arrivals.csv",
+    layout=ping_tables.ARRIVALS,
+    topic="arrival_times",
+    message_types=(pings.ARRIVALS_TYPE,),
+    decode=pings.decode_arrivals,
+    encode=pings.encode_arrivals,
+)
+ODOMETRY = Stream(
+    kind=inputs.WheelOdometry,
+    name="odometry",
+    what="wheel odometry",
+    items="wheel odometry readings",
+    file="odometry.csv",
+    layout=sensor_tables.ODOMETRY,
+    topic="wheel_odom",
+    message_types=(poses.ODOMETRY_TYPE,),
+    decode=sensors.decode_wheels,
+    encode=sensors.encode_wheels,
+    other_topics=(r"odom|\w*_cont(roller)?/odom(etry)?|(odom\w*/)?\w*wheel\w*(/odom\w*)?",),  # as base drivers have it
+)
+IMU = Stream(
+    kind=inputs.Imu,
+    name="imu",
+    what="IMU readings",
+    items="IMU readings",
+    file="imu.csv",
+    layout=sensor_tables.IMU,
+    topic="imu",
+    message_types=(sensors.IMU_TYPE,),
+    decode=sensors.decode_imu,
+    encode=sensors.encode_imu,
+    other_topics=("imu/data", "imu/data_raw"),  # REP 145
+)
+RANGEFINDER = Stream(
+    kind=inputs.Rangefinder,
+    name="rangefinder",
+    what="rangefinder readings",
+    items="rangefinder readings",
+    file="rangefinder.csv",
+    layout=sensor_tables.RANGEFINDER,
+    topic="rangefinder",
+    message_types=(sensors.RANGE_TYPE,),
+    decode=sensors.decode_rangefinder,
+    encode=sensors.encode_rangefinder,
+)
+BAROMETER = Stream(
+    kind=inputs.Barometer,
+    name="barometer",
+    what="barometer readings",
+    items="barometer readings",
+    file="barometer.csv",
+    layout=sensor_tables.BAROMETER,
+    topic="barometer",
+    message_types=(sensors.PRESSURE_TYPE,),
+    decode=sensors.decode_barometer,
+    encode=sensors.encode_barometer,
+)
+DEPTH = Stream(
+    kind=inputs.Depth,
+    name="depth",
+    what="depth readings",
+    items="depth readings",
+    file="depth.csv",
+    layout=sensor_tables.DEPTH,
+    topic="depth",
+    message_types=(sensors.PRESSURE_TYPE,),
+    decode=sensors.decode_depth,
+    encode=sensors.encode_depth,
+)
+HINTS = Stream(
+    kind=inputs.PoseHint,
+    name="hints",
+    what="pose hints",
+    items="pose hints",
+    file="initialpose.csv",
+    layout=pose_tables.HINTS,
+    topic="initialpose",
+    message_types=(poses.UNCERTAIN_POSE_TYPE,),
+    decode=poses.decode_hint,
+    encode=poses.encode_hint,
+)
+TRUTH = Stream(
+    kind=TrueState,
+    name="truth",
+    what="ground truth",
+    items="true states",
+    file="truth.csv",
+    layout=pose_tables.TRUTH,
+    topic="ground_truth",
+    message_types=(poses.ODOMETRY_TYPE, poses.POSE_TYPE, poses.UNCERTAIN_POSE_TYPE, poses.TRANSFORM_TYPE),
+    decode=poses.decode_truth,
+    encode=poses.encode_truth,
+)
+TRACK = Stream(
+    kind=Estimate,
+    name="track",
+    what="track",
+    items="estimates",
+    file="track.csv",
+    layout=pose_tables.TRACK,
+    topic="odometry",
+    message_types=(poses.ODOMETRY_TYPE,),
+    decode=poses.decode_estimate,
+    encode=poses.encode_estimate,
+)
 
-STREAMS: dict[type, Stream] = {
-    WheelOdometry: ODOMETRY,
-    Ping: DELAYS,
-    TrueState: TRUTH,
-    Estimate: TRACK,
-    Imu: IMU,
-    Mount: MOUNTS,
-    PoseHint: HINTS,
-}
-STREAM_TYPES = {name for stream in STREAMS.values() for name in stream.message_types}
+PINGS = (DELAYS, DIFFERENCES, ARRIVALS)  # what the beacons give; each item has a `transducer`
+SENSORS = (ODOMETRY, IMU, RANGEFINDER, BAROMETER, DEPTH)  # each has a flag, and each reading has a `frame`
+INPUTS = (*PINGS, *SENSORS, HINTS)
+STREAMS = {stream.kind: stream for stream in (*INPUTS, TRUTH, TRACK)}
+MESSAGE_TYPES = {TF_TYPE, *(name for stream in STREAMS.values() for name in stream.message_types)}
+
+# Mounts are not a stream, since they hold throughout.
+MOUNTS_FILE = "transducers.csv"
+MOUNTS_TOPIC = "tf_static"
 
 
-class Readings(Counted[T]):
-    """One stream's items, with what the pass that checked them found out."""
+def decode(kind: type[T], message: Any, context: Context = Context()) -> T:  # noqa: B008  # it is immutable
+    """A message of `rclpy` or of `rosbags` as an item of that kind."""
+    return cast(T, STREAMS[kind].decode(message, context))
 
-    def __init__(
-        self, items: Iterable[T], count: int, frames: Iterable[str] = (), mounts: Sequence[Mount] = ()
-    ) -> None:
-        super().__init__(items, count)
-        self.frames = sorted(frames)  # of the transducers or the IMU; "" is the vehicle's own
-        self.mounts = mounts  # of those frames, as far as the source says
-        self.from_ranges = False  # pings whose delays were worked out from distances
+
+def encode(item: Item, context: Context) -> Any:
+    """An item as a message, made by the context's `new`."""
+    return STREAMS[type(item)].encode(item, context)

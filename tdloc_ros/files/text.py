@@ -1,27 +1,20 @@
-"""Open a text file in whichever Unicode encoding it was saved."""
+"""The lines of a text file, in whichever encoding it was saved."""
 
-import codecs
 import io
-import re
-from collections.abc import Generator, Iterator
-from contextlib import contextmanager
+import os
+from collections.abc import Generator
 from pathlib import Path
-from typing import TextIO
+
+from bs4 import UnicodeDammit
 
 from tdloc_ros.files.bag.layout import MCAP_MAGIC, ROS1_MAGIC, SQLITE_MAGIC
 from tdloc_ros.model.errors import InputError
 
-StrPath = str | Path
+StrPath = str | os.PathLike[str]
 
 LONGEST_LINE = 100_000  # characters; ROS's export of a ping with 256 echoes has a header of 20,000
 _LONGEST_GAP = 1 << 24  # zeros in a row, which a power loss leaves for blocks that never reached the disk
-
-_MARKS = {  # UTF-32's little-endian mark begins with UTF-16's, so it comes first
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+_SAMPLE = 1 << 20  # bytes at the start of a file that show its encoding; the file itself is never held whole
 _NOT_TEXT = {
     b"PK\x03\x04": "a workbook or zip archive; save the sheet as CSV",
     b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
@@ -30,55 +23,54 @@ _NOT_TEXT = {
 }
 
 
-@contextmanager
-def open_text(path: Path) -> Iterator[TextIO]:
-    """The file's text, with any line ending as a newline. It is read once, so a pipe will do.
+class MemoryFile:
+    """Contents that stand in for a file."""
 
-    Bytes of a legacy code page are let through, since they do no harm in a comment: see `is_garbled`.
-    """
-    try:
-        binary = path.open("rb")
-    except OSError as error:
-        raise InputError(f"{path}: cannot read it: {error.strerror}") from error
-    with binary:
-        start = binary.peek(4)
-        for magic, what in _NOT_TEXT.items():
-            if start.startswith(magic):
-                raise InputError(f"{path}: this is {what}")
-        encoding = _encoding(start)
-        errors = "surrogateescape" if encoding == "utf-8-sig" else "replace"
-        with io.TextIOWrapper(binary, encoding, errors) as text:
-            yield text
+    def __init__(self, name: str, data: bytes) -> None:
+        self.name, self.data = name, data
+        self.suffix = Path(name).suffix
+
+    def __str__(self) -> str:
+        return self.name
 
 
-def lines(path: Path) -> Generator[tuple[int, str], None, None]:
-    """Each line of the file, after its number. One that is past the limit raises `InputError`."""
-    with open_text(path) as text:
+TextFile = Path | MemoryFile
+
+
+def lines(path: TextFile) -> Generator[tuple[int, str], None, None]:
+    """Each line of the file, after its number. It is read once, so a pipe will do. Raises `InputError`."""
+    with _open_text(path) as text:
         number = 0
         while line := text.readline(LONGEST_LINE + 2):
             number += 1
             if len(line) > LONGEST_LINE + 1:
-                rest = text.readline(_LONGEST_GAP) if line.endswith("\0") else None
-                if rest is not None and len(rest) < _LONGEST_GAP:
-                    line = re.sub("\0+", "\0", line + rest)
-                if rest is None or len(line) > LONGEST_LINE:
-                    raise InputError(f"{path}, row {number}: the line is past the limit of {LONGEST_LINE:,} characters")
-            yield number, line
+                line = _past_a_gap(line, text, f"{path}, row {number}")
+            # Padding, DOS's end-of-file mark, and byte-order marks, which joined files have in their middle too.
+            yield number, line.replace("\0", "").replace("\x1a", "").replace("\ufeff", "")
 
 
-def readable(text: str) -> str:
-    """Text from `open_text`, with a replacement mark for each byte that was not UTF-8."""
-    return text.encode(errors="surrogateescape").decode(errors="replace")
+def _open_text(path: TextFile) -> io.TextIOWrapper:
+    try:
+        raw = io.BytesIO(path.data) if isinstance(path, MemoryFile) else io.FileIO(path)
+    except OSError as error:
+        raise InputError(f"{path}: cannot read it: {error.strerror}") from error
+    binary = io.BufferedReader(raw, _SAMPLE)
+    start = binary.peek()
+    for magic, what in _NOT_TEXT.items():
+        if start.startswith(magic):
+            binary.close()
+            raise InputError(f"{path}: this is {what}")
+    if len(start) == _SAMPLE:  # end the sample between characters, whether they have one byte or two
+        start = start[: start.rfind(b"\n") + 1]
+        start += b"\0" * (len(start) % 2)
+    encoding = UnicodeDammit(start, user_encodings=["utf-8", "windows-1252"]).original_encoding
+    return io.TextIOWrapper(binary, encoding or "utf-8", errors="replace")
 
 
-def is_garbled(text: str) -> bool:
-    """Whether any of the text was not Unicode."""
-    return not text.isascii() and "\ufffd" in readable(text)
-
-
-def _encoding(start: bytes) -> str:
-    for mark, encoding in _MARKS.items():
-        if start.startswith(mark):
-            return encoding
-    zeros = [byte == 0 for byte in start[:4]]  # with no mark, UTF-16 shows as every other byte being zero
-    return "utf-16-le" if zeros == [False, True] * 2 else "utf-16-be" if zeros == [True, False] * 2 else "utf-8-sig"
+def _past_a_gap(start: str, text: io.TextIOWrapper, where: str) -> str:
+    """The whole of a line that is too long, if only zeros make it so."""
+    if start.endswith("\0") and len(rest := text.readline(_LONGEST_GAP)) < _LONGEST_GAP:
+        line = (start + rest).replace("\0", "")
+        if len(line) <= LONGEST_LINE:
+            return line
+    raise InputError(f"{where}: the line is past the limit of {LONGEST_LINE:,} characters")

@@ -1,12 +1,11 @@
 """Read a YAML file as a tree of text, within limits that keep a small file from standing for an endless one."""
 
 import re
-from pathlib import Path
 from typing import Any
 
 import yaml
 
-from tdloc_ros.files.text import lines, readable
+from tdloc_ros.files.text import TextFile, lines
 from tdloc_ros.model.errors import InputError
 
 LARGEST_FILE = 1_000_000  # characters, as it is held whole; Nav2's parameters have 15,000
@@ -17,7 +16,7 @@ MOST_VALUES = 100_000  # keys and values, with each alias counted in full; enoug
 _GAP = re.compile(r"(?m)^[ \t\xa0]+|:[ \t\xa0]+|(?<![\t\xa0])[\t\xa0]+(?=#|$)")
 
 
-def read_yaml(path: Path) -> yaml.Node | None:
+def read_yaml(path: TextFile) -> yaml.Node | None:
     """The file's one document, or None if it is empty. Every scalar is left as text."""
     pieces, size = [], 0
     for _, line in lines(path):
@@ -25,7 +24,7 @@ def read_yaml(path: Path) -> yaml.Node | None:
         if size > LARGEST_FILE:
             raise InputError(f"{path}: the file is past the limit of {LARGEST_FILE:,} characters for YAML")
         pieces.append(line)
-    text = _GAP.sub(lambda gap: gap[0].replace("\xa0", " ").expandtabs(4), readable("".join(pieces)))
+    text = _GAP.sub(lambda gap: gap[0].replace("\xa0", " ").expandtabs(4), "".join(pieces))
     try:
         return _Loader(text, path).get_single_node()
     except yaml.MarkedYAMLError as error:
@@ -42,7 +41,7 @@ def read_yaml(path: Path) -> yaml.Node | None:
 class _Loader(yaml.BaseLoader):
     """Measures the tree as it grows, as if each alias were written out."""
 
-    def __init__(self, text: str, path: Path) -> None:
+    def __init__(self, text: str, path: TextFile) -> None:
         super().__init__(text)
         self._path = path
         self._level = self._deepest = self._values = 0

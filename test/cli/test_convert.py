@@ -30,7 +30,7 @@ def test_one_table_takes_the_delays_and_says_what_it_left(tdloc):
     tdloc("convert run -o bag")
     result = tdloc("convert bag -o delays.csv")
     assert Path("delays.csv").read_text() == Path("run/delays.csv").read_text()
-    assert "cannot also hold the wheel odometry readings and true states" in result.err
+    assert "cannot also hold the true states and wheel odometry readings" in result.err
 
 
 def test_wheel_odometry_can_be_left_out(tdloc):
@@ -80,7 +80,7 @@ def test_an_imu_and_transducers_go_there_and_back(tdloc):
     )
     Path("transducers.csv").write_text("id,x,y,z\nbow,0.5,0.0,0.25\n")
     there = tdloc("convert run --imu imu.csv --transducers transducers.csv -o bag")
-    assert "1 IMU readings, 2 mounts" in there.out
+    assert "1 IMU readings, 30 true states, 2 mounts" in there.out
     assert tdloc("convert bag -o back").err == ""
     for name in ("imu.csv", "transducers.csv"):
         assert Path("back", name).read_text() == Path(name).read_text()

@@ -46,10 +46,13 @@ def test_the_recording_may_come_from_standard_input(simulated, tdloc_process):
 
 def test_help_needs_no_numpy_and_no_unicode(tdloc_process):
     environment = {**os.environ, "PYTHONIOENCODING": "ascii", "PYTHONPROFILEIMPORTTIME": "1"}
-    done = subprocess.run([*tdloc_process, "locate", "--help"], env=environment, capture_output=True, text=True)
-    assert done.returncode == 0
-    assert "tdloc_ros.cli.options" in done.stderr
-    assert "numpy" not in done.stderr
+    of_all, of_one = (
+        subprocess.run([*tdloc_process, *words, "--help"], env=environment, capture_output=True, text=True, check=True)
+        for words in ([], ["locate"])
+    )
+    assert "argparse" in of_all.stderr
+    assert "numpy" not in of_all.stderr
+    assert "--max-speed" in of_one.stdout
 
 
 def test_a_reader_that_leaves_early_is_no_error_to_report(simulated, tdloc_process):

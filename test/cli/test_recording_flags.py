@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from tdloc_ros import Localizer, Settings, read_beacons, replay, write_track
 from tdloc_ros.cli import options
 from tdloc_ros.files.params import read_params
 from tdloc_ros.files.recording import read_recording, read_track, write_recording
-from tdloc_ros.model.inputs import Mount, Ping
 
 
 def loaded(line):
@@ -63,24 +63,21 @@ def test_a_reply_latency_that_comes_off_a_range_is_pointed_out(tdloc, simulated)
 
 
 @pytest.mark.parametrize("flags", ["", "--smooth"])
-def test_each_round_of_a_looped_bag_gets_the_same_track(tdloc, simulated, flags):
+def test_each_round_of_a_looped_bag_gets_its_track(tdloc, simulated, flags):
     pytest.importorskip("rosbags")
-    one_round = list(read_recording("run"))[:48]
-    write_recording("loop.mcap", one_round * 2)
+    write_recording("loop.mcap", list(read_recording("run")) * 2)
     tdloc(f"locate loop.mcap --params run/params.yaml {flags} -o track.csv")
-    _, *rows = Path("track.csv").read_text().splitlines()
-    assert len(rows) == 16
-    assert rows[:8] == rows[8:]
+    track = np.loadtxt("track.csv", delimiter=",", skiprows=1, usecols=(0, 1, 2))
+    assert len(track) >= 58  # it takes three pings to show that the clock has jumped back
+    np.testing.assert_allclose(track[-10:], track[20:30], atol=0.01)
 
 
-def test_an_offset_that_is_given_wins_over_a_lone_transducer_s_own_mount(tdloc):
-    bow, stern = Mount("bow", (1, 0, 0)), Mount("stern", (-1, 0, 0))
-    pings = [Ping(0, [], 0.0, "bow"), Ping(0, [], 0.0, "stern")]
-    write_recording("lone", [bow, pings[0]])
-    write_recording("pair", [bow, stern, *pings])
-    assert loaded("lone") == loaded("lone --offset-x 2 --transducers lone/transducers.csv") == [bow, pings[0]]
-    assert loaded("lone --offset-x 2") == pings[:1]
-    assert loaded("pair --offset-x 2") == [bow, stern, *pings]
+def test_the_command_and_python_give_one_track_from_a_mount_and_an_offset(tdloc):
+    tdloc("simulate --duration 2 --transducers t=0.3,0,0.2 -o run")
+    tdloc("locate run --beacons run/beacons.csv --offset-z 0.1 -o command.csv")
+    updates = replay(Localizer(read_beacons("run/beacons.csv"), Settings(offset_z=0.1)), read_recording("run"))
+    write_track("python.csv", (update.estimate for update in updates if update.estimate))
+    assert Path("python.csv").read_text() == Path("command.csv").read_text()
 
 
 def test_no_escape_code_in_an_id_reaches_the_terminal(tdloc):

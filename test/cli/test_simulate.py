@@ -44,7 +44,7 @@ def test_an_imu_and_two_transducers_reach_the_localizer(tdloc, output, params):
     assert tdloc(f"simulate --duration 3 --speed 0 {sensors} -o {output}").code == 0
     assert {type(item) for item in read_recording(output)} == {Mount, Imu, Ping}
     assert tdloc(f"locate {output} --params {params} -o track.csv").code == 0
-    assert list(read_track("track.csv"))[-1].yaw == pytest.approx(next(read_truth(output)).yaw, abs=0.05)
+    assert list(read_track("track.csv"))[-1].yaw == pytest.approx(next(iter(read_truth(output))).yaw, abs=0.05)
 
 
 def test_an_earlier_run_is_replaced_only_by_force(tdloc, simulated):

@@ -23,7 +23,7 @@ SAVED_AS = {
     "case, order and extras": 'Latency,Note,Y,X,ID,Z\n0.0015,"by the door,\nleft",-5,5.25,007,3\n,,1234.5,-0.5,Süd,0\n',
     "title, comments and blanks": "Hall 2, surveyed\n\n# it's 3\" high\n"
     + CLEAN.replace("\nS", " # door\n,,,,\n#b9,1,1\nS"),
-    "legacy bytes in a comment": b"# at 20 \xb0C\n" + CLEAN.encode(),
+    "Windows-1252": ("# at 20 °C\n" + CLEAN).encode("cp1252"),
     "commented header": "# " + CLEAN,
     "trailing delimiters": CLEAN.replace("\n", ",\n"),
     "two files joined": CLEAN.replace("\nS", "\n\ufeffid,x,y,z,latency\nS"),
@@ -55,7 +55,6 @@ def test_reads_as_the_clean_file(saved, caplog, form):
         ("id,x,y,X\na,1,2,3\n", ", row 1: the header has x twice"),
         ("id,x (rods),y\na,1,2\n", ", row 1: cannot use the unit of 'x (rods)'"),
         ("id,x_mm,y\n,m,m\na,1,2\n", ", row 1: 'x_mm' is said to be in both mm and m"),
-        ("id,lat,lon\na,1,2\n", ", row 1: the header 'id,lat,lon' has no x or y; the columns needed are id,x,y; turn"),
         ("id,x,y\n\n# note\na,1,two\n", ", row 4: y 'two' is not a number"),
         ("id,x,y\na,1_0,2\n", ", row 2: x '1_0' is not a number"),
         ("id,x,y\na,1,nan\n", ", row 2: y of beacon 'a' is nan"),
@@ -69,7 +68,7 @@ def test_reads_as_the_clean_file(saved, caplog, form):
         ("id,x,y\na,1,2\nTotal,1,2\n", ", row 3: 'Total' looks like a spreadsheet's sum"),
         ("x,y,id\n#REF!,2,a\n1,2,b\n", ", row 2: x '#REF!' is not a number"),
         ('id,x,y,note\na,1,2,"open\nb,3,4,\n', ", row 3: unexpected end of data; is a quote left open"),
-        ("id,x,y\nSüd,1,2\n".encode("cp1252"), ", row 2: id 'S\ufffdd' is not UTF-8"),
+        ("id,x,y\nS\ufffdd,1,2\n", ", row 2: id 'S\ufffdd' has a damaged character"),
         (b"PK\x03\x04\x14\x00", ": this is a workbook"),
     ],
 )

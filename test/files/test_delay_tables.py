@@ -64,7 +64,7 @@ def test_columns_with_no_unit_are_read_by_their_size_and_that_is_said(saved, cap
     [
         ("stamp,a (m),B1 (m),x (m),rssi\n0,5,10,1,-80", "'x (m)', 'rssi'"),
         ("stamp,beacon,delay,range\n0,a,0.025,7", "'range'"),
-        ("stamp,beacon,delay,tag\n0,a,0.025,t1", "'tag'; did you mean transducer?"),
+        ("stamp,beacon,delay,antenna\n0,a,0.025,t1", "'antenna'; did you mean transducer?"),
         ("stamp,beacon,delay,accuracy\n0,a,0.025,1", "'accuracy'; did you mean variance?"),
         ("stamp,beacon,delay,is_valid\n0,a,0.025,0", "'is_valid'"),
         ("%time,field.stamp,field.id,field.range\n1700000000000000000,52000,a,5", "'field.stamp' holds no ROS time"),

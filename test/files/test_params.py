@@ -68,7 +68,7 @@ def test_a_full_name_picks_one_of_several_cars(saved):
         ("max_speed: 2,5\n", ", row 1: max_speed must be a finite number such as 3.0, not '2,5'"),
         ("\ndelay_sigma: -1\n", ", row 2: delay_sigma must be at least"),
         ("a: &loop\n  b: *loop\n", ", row 2: b contains itself"),
-        (b"beacons_file: S\xfcd.csv\n", ", row 1: beacons_file is not UTF-8"),
+        ("beacons_file: S\ufffdd.csv\n", ", row 1: beacons_file has a damaged character"),
     ],
 )
 def test_a_bad_file_names_row_and_cause_in_one_line(saved, content, message):

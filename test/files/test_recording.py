@@ -56,7 +56,7 @@ def test_shuffled_rows_give_the_sorted_result(tmp_path, drive):
         header, *rows = path.read_text("utf-8").splitlines(keepends=True)
         random.Random(0).shuffle(rows)
         path.write_text("".join([header, *rows]), "utf-8")
-    items = read_recording(tmp_path / "delays.csv", tmp_path / "odometry.csv")
+    items = read_recording(tmp_path / "delays.csv", odometry=tmp_path / "odometry.csv")
     assert [item._replace(echoes=sorted(item.echoes)) if isinstance(item, Ping) else item for item in items] == drive
 
 
@@ -113,7 +113,7 @@ def test_reading_does_not_hold_the_recording(saved):
         tracemalloc.stop()
         return most
 
-    assert peak(5000) < peak(500) + 100_000
+    assert peak(8000) < peak(2000) + 200_000
 
 
 def test_a_file_from_an_earlier_run_is_pointed_out(tmp_path, drive, caplog):

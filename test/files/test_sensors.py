@@ -58,7 +58,9 @@ def test_transducers_and_pings_that_do_not_match(tmp_path, saved, caplog):
 def test_tilt_reads_back(target):
     position, velocity, covariance = np.array([1.0, 2, 3]), np.array([0.5, -1, 0.2]), np.diag([1.0, 2, 3, 4, 5, 6])
     write_recording(target, [TrueState(1, position, velocity, 2.5, 0.5, -0.3, 0.2)])
-    np.testing.assert_allclose(np.hstack(next(read_truth(target))), [1, *position, *velocity, 2.5, 0.5, -0.3, 0.2])
+    np.testing.assert_allclose(
+        np.hstack(next(iter(read_truth(target)))), [1, *position, *velocity, 2.5, 0.5, -0.3, 0.2]
+    )
 
     attitude = Attitude(-0.3, 0.2, np.eye(3) / 100, np.array([0.1, 0.2, 0.3]), np.eye(3))
     level = Estimate(1, position, velocity, covariance, 2.5, 0.01, "tracking")

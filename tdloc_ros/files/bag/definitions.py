@@ -1,18 +1,17 @@
 """The message types, known without ROS and whether or not a bag embeds them."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping
 from functools import cache
 from typing import Any
 
-from tdloc_ros.files.streams import DELAYS_TYPE, STREAM_TYPES
+from tdloc_ros.files.streams import MESSAGE_TYPES
+from tdloc_ros.messages.pings import DEFINITIONS
+from tdloc_ros.messages.sensors import RANGE_TYPE
 from tdloc_ros.model.errors import import_extra
 
-# The fields of msg/*.msg, which a pip install does not have. A test keeps the two alike.
-_DEFINITIONS = {
-    "tdloc_ros/msg/TimeDelay": "string beacon_id\nfloat64 delay\nfloat64 variance",
-    DELAYS_TYPE: "std_msgs/Header header\nfloat64 propagation_speed\nTimeDelay[] delays",
-}
 _IDL_START = "=" * 80 + "\nIDL: "  # of each part of a definition in IDL, as rosbag2 joins them
+_INCLUDE = re.compile(r"(?m)^\s*#\s*include.*")  # `rosbags` cannot parse it, and each included part follows anyway
 
 
 def rosbags(module: str) -> Any:
@@ -22,15 +21,15 @@ def rosbags(module: str) -> Any:
 
 @cache
 def typestore() -> Any:
-    """ROS 2's standard types and ours. The standard ones that we use are the same from Humble to Kilted."""
-    return _store("ROS2_JAZZY", _DEFINITIONS)
+    """ROS 2's standard types and ours. Of those that we use, only Range differs between Humble and Kilted."""
+    return _store("ROS2_JAZZY", DEFINITIONS)
 
 
-def _deserializers(
+def deserializers(
     message_type: str, embedded: str, given: Mapping[str, str], ros1: bool
 ) -> Iterator[Callable[[bytes, str], Any]]:
     """The ways to read a type, likeliest first: some, such as sensor_msgs/Range, differ between releases."""
-    if message_type in STREAM_TYPES and not ros1:
+    if message_type in MESSAGE_TYPES - {RANGE_TYPE} and not ros1:
         yield typestore().deserialize_cdr
         return
     rosbags("typesys")  # its absence is not a definition's fault
@@ -52,7 +51,8 @@ def _store(release: str, definitions: Mapping[str, str]) -> Any:
     for name, text in definitions.items():
         if text.startswith(_IDL_START):
             for part in text.split(_IDL_START)[1:]:
-                types.update(typesys.get_types_from_idl(part.partition("\n")[2]))
+                _name, _, idl = part.partition("\n")
+                types.update(typesys.get_types_from_idl(_INCLUDE.sub("", idl)))
         else:
             types.update(typesys.get_types_from_msg(text, name))
     store.register({name: fields for name, fields in types.items() if name not in store.fielddefs})

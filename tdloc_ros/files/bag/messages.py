@@ -9,20 +9,22 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from tdloc_ros.files.bag.compression import ZSTD_MAGIC, unpacked
-from tdloc_ros.files.bag.decode import header_stamp
-from tdloc_ros.files.bag.definitions import _deserializers
+from tdloc_ros.files.bag.definitions import deserializers
 from tdloc_ros.files.bag.layout import METADATA, METADATA_KEY, Record, storage_files
 from tdloc_ros.files.bag.storage import RefusedError, prepared, read_remains, read_whole
-from tdloc_ros.files.spool import Counted, Spool
-from tdloc_ros.files.streams import TF_TYPE, Watch
+from tdloc_ros.files.readings import Lazy, Watch
+from tdloc_ros.files.spool import Spool
 from tdloc_ros.files.yaml import read_yaml
+from tdloc_ros.messages.fields import header_stamp, serialized_frames
+from tdloc_ros.messages.poses import CHILD_FRAME_TYPES
+from tdloc_ros.messages.transforms import TF_TYPE
 from tdloc_ros.model.display import printable
 from tdloc_ros.model.errors import InputError
 
 _log = logging.getLogger(__name__)
 
 _RECEIVED = struct.Struct("<Q")  # goes before a message's data in the spool
-_MOST_FRAMES = 256  # kept for a topic; a vehicle has a few transducers
+_MOST_FRAMES = 1001  # kept for a topic: one more than a fleet may have tags
 _CDR_LITTLE_ENDIAN = b"\0\1\0\0"  # where this stands, a ROS 1 header has its sequence number; the rest is alike
 
 
@@ -40,7 +42,8 @@ class Messages:
     def __init__(self, path: Path, watch: Watch = iter) -> None:
         self.path = path.parent if path.name == METADATA else path
         self.spool = Spool()
-        self.frames: dict[str, set[str]] = defaultdict(set)  # those in a loaded topic's headers, if it has headers
+        self.frames: dict[str, set[str]] = defaultdict(set)  # of what each loaded topic's messages measure
+        self.parents: dict[str, set[str]] = defaultdict(set)  # those in their headers
         self.damaged = False
         self._watch, self._ros1 = watch, False
         self._parts = self._find_parts()
@@ -53,6 +56,11 @@ class Messages:
         """The message type of every topic, such as `sensor_msgs/msg/Range`."""
         self.load(())
         return self._topics
+
+    def count(self, topic: str) -> int:
+        """How many messages the topic has."""
+        self.load([self.topics[topic]])
+        return self.spool.count(topic)
 
     def load(self, types: Iterable[str]) -> None:
         """Put the messages of those types in the spool."""
@@ -72,14 +80,14 @@ class Messages:
                     self.damaged = True
         self._loaded = wanted | (self._loaded or set())
 
-    def read(self, topics: Collection[str], definitions: Mapping[str, str] = {}) -> Iterator[Message]:
+    def read(self, topics: Collection[str], definitions: Mapping[str, str] = {}) -> Iterable[Message]:
         """Those topics' messages in the order recorded. `definitions` has .msg texts, for a bag that embeds none."""
         for topic in topics:
             if topic not in self.topics:
                 raise self.refusal(f"there is no topic {topic}")
         self.load(self.topics[topic] for topic in topics)
-        messages = self.deserialized(self.spool.as_added(topics), definitions)
-        return Counted(messages, sum(map(self.spool.count, topics)))
+        count = sum(map(self.spool.count, topics))
+        return Lazy(lambda: self.deserialized(self.spool.as_added(topics), definitions), count)
 
     def deserialized(self, stored: Iterable[tuple[str, bytes]], given: Mapping[str, str] = {}) -> Iterator[Message]:
         """Records of the spool as messages. Damaged ones are skipped, with a warning."""
@@ -89,7 +97,7 @@ class Messages:
         for topic, record in stored:
             kind, (received_ns, data) = self._topics[topic], unwrapped(record)
             if topic not in untried:
-                untried[topic] = list(_deserializers(kind, self._embedded.get(kind, ""), given, self._ros1))
+                untried[topic] = list(deserializers(kind, self._embedded.get(kind, ""), given, self._ros1))
                 if not untried[topic]:
                     raise InputError(f"{self.path} holds no usable definition of {kind}, the type of {topic}")
             for reader in [readers[topic]] if topic in readers else untried[topic]:
@@ -129,7 +137,9 @@ class Messages:
                 data = unpacked("zstd", stored) if stored.startswith(ZSTD_MAGIC) and not self._ros1 else stored
                 start = _CDR_LITTLE_ENDIAN + data[4:512] if self._ros1 else data
                 if len(self.frames[topic]) < _MOST_FRAMES:
-                    self.frames[topic].add(_header_frame(start))
+                    parent, frame = serialized_frames(start, has_child=kind in CHILD_FRAME_TYPES)
+                    self.parents[topic].add(parent)
+                    self.frames[topic].add(frame)
                 self._embedded[kind] = definition
                 yield topic, header_stamp(start), _RECEIVED.pack(received_ns % 2**62) + data
 
@@ -162,9 +172,3 @@ def unwrapped(record: bytes) -> tuple[int, bytes]:
 
 def _is_moving_tf(topic: str, kind: str) -> bool:
     return kind == TF_TYPE and topic.rpartition("/")[2] == "tf"
-
-
-def _header_frame(serialized: bytes) -> str:
-    """The frame of a message that begins with a header, without decoding the rest."""
-    length = int.from_bytes(serialized[12:16], "big" if serialized[1:2] == b"\0" else "little")
-    return serialized[16 : 16 + min(length, 256)].rstrip(b"\0").decode(errors="replace")

@@ -25,17 +25,17 @@ _CHUNK_START = struct.Struct("<16xQI")  # two times, the unpacked size and its c
 
 def salvage_mcap(path: Path) -> Iterator[Record]:
     """Every whole message, also those in a chunk that is itself cut."""
-    return iter(_Scan(path))
+    return iter(Scan(path))
 
 
 def mcap_is_whole(path: Path) -> bool:
     """Whether the file reaches its footer with nothing lost on the way."""
-    scan = _Scan(path)
+    scan = Scan(path)
     deque(scan, maxlen=0)
     return scan.whole
 
 
-class _Scan:
+class Scan:
     """One pass over a file's messages, in the order recorded. After it, `topics` and `whole` hold."""
 
     def __init__(self, path: Path) -> None:

@@ -10,7 +10,7 @@ from pathlib import Path
 from tdloc_ros.files.bag.compression import ZSTD_MAGIC, unpack
 from tdloc_ros.files.bag.definitions import rosbags
 from tdloc_ros.files.bag.layout import ROS1_MAGIC, SQLITE_MAGIC, Record
-from tdloc_ros.files.bag.salvage_mcap import _Scan, mcap_is_whole, salvage_mcap
+from tdloc_ros.files.bag.salvage_mcap import Scan, mcap_is_whole, salvage_mcap
 from tdloc_ros.files.bag.salvage_sqlite import ends_within_a_page, salvage_sqlite, sqlite_is_whole
 from tdloc_ros.files.full_disk import working_copy
 
@@ -48,7 +48,7 @@ def read_whole(path: Path, types: set[str], topics: dict[str, str]) -> Iterator[
 
 
 def _read_mcap(path: Path, types: set[str], topics: dict[str, str]) -> Iterator[Record]:
-    scan = _Scan(path)
+    scan = Scan(path)
     yield from (record for record in scan if record.message_type in types)
     topics.update(scan.topics)
     if not scan.whole:

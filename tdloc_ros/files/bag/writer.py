@@ -11,16 +11,18 @@ from typing import Any
 import yaml
 
 from tdloc_ros.files.bag.definitions import rosbags, typestore
-from tdloc_ros.files.bag.encode import Encoder
+from tdloc_ros.files.bag.encoder import Encoder
 from tdloc_ros.files.bag.layout import METADATA, METADATA_KEY, STORAGE_BY_SUFFIX, storage_files
 from tdloc_ros.files.full_disk import working_copy
 from tdloc_ros.files.output import atomic_output, is_stream
-from tdloc_ros.files.streams import MOUNTS, STREAMS, Item, Stream
+from tdloc_ros.files.readings import Tagged
+from tdloc_ros.files.streams import MOUNTS_TOPIC, STREAMS, Item
+from tdloc_ros.messages.pressure import Water
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.inputs import Mount
 
 
-def write_bag(path: Path, items: Iterable[Item], storage: str) -> None:
+def write_bag(path: Path, items: Iterable[Item | Tagged], storage: str, water: Water | None) -> None:
     """Write one storage file if `path` is named like one, or else a folder with its metadata."""
     if is_stream(path):
         raise InputError(f"a bag cannot be written to {path}; name a file or a folder")
@@ -28,7 +30,7 @@ def write_bag(path: Path, items: Iterable[Item], storage: str) -> None:
     with atomic_output(path) as temporary, tempfile.TemporaryDirectory(prefix="tdloc-") as scratch:
         draft = Path(scratch, "bag")
         with working_copy(path, Path(scratch)):
-            _write_messages(draft, items, storage)
+            _write_messages(draft, items, storage, water)
             [part] = storage_files(draft)
             if storage == "sqlite3":
                 _drop_inner_metadata(part)
@@ -42,28 +44,29 @@ def write_bag(path: Path, items: Iterable[Item], storage: str) -> None:
             (temporary / METADATA).write_text(yaml.safe_dump({METADATA_KEY: metadata}, sort_keys=False))
 
 
-def _write_messages(folder: Path, items: Iterable[Item], storage: str) -> None:
-    rosbag2, store, encoder = rosbags("rosbag2"), typestore(), Encoder()
-    connections: dict[Stream, Any] = {}
+def _write_messages(folder: Path, items: Iterable[Item | Tagged], storage: str, water: Water | None) -> None:
+    rosbag2, store, encoder = rosbags("rosbag2"), typestore(), Encoder(water)
+    connections: dict[str, Any] = {}
     received_ns = shift_ns = 0
     with rosbag2.Writer(folder, version=8, storage_plugin=rosbag2.StoragePlugin[storage.upper()]) as writer:
         for item in _mounts_stamped(items):
-            stream = STREAMS[type(item)]
-            message_type = stream.message_types[0]
-            if stream not in connections:
-                connections[stream] = writer.add_connection(
-                    f"/{stream.topic}",
-                    message_type,
+            kind = type(item.item if isinstance(item, Tagged) else item)
+            topic = MOUNTS_TOPIC if kind is Mount else STREAMS[kind].topic
+            message = encoder.message(item)
+            if topic not in connections:
+                connections[topic] = writer.add_connection(
+                    f"/{topic}",
+                    message.__msgtype__,
                     typestore=store,
-                    offered_qos_profiles=[_latched()] if stream is MOUNTS else [],
+                    offered_qos_profiles=[_latched()] if kind is Mount else [],
                 )
             # A message is received at its stamp, except that a bag's own time is never negative and never runs back.
             shift_ns = max(shift_ns, received_ns - item.stamp_ns)
             received_ns = item.stamp_ns + shift_ns
-            writer.write(connections[stream], received_ns, store.serialize_cdr(encoder.message(item), message_type))
+            writer.write(connections[topic], received_ns, store.serialize_cdr(message, message.__msgtype__))
 
 
-def _mounts_stamped(items: Iterable[Item]) -> Iterator[Item]:
+def _mounts_stamped(items: Iterable[Item | Tagged]) -> Iterator[Item | Tagged]:
     """Each mount takes the stamp of the next reading, or a player would wait from 1970 until the first."""
     waiting: list[Mount] = []
     stamp_ns = 0

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from tdloc_ros.files.bag.layout import ROS1_MAGIC, is_bag
 from tdloc_ros.files.bag.reader import Bag
-from tdloc_ros.files.run import by_time
+from tdloc_ros.files.readings import by_time
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.inputs import Imu, Mount, Ping, PoseHint, WheelOdometry
 
@@ -52,7 +52,7 @@ class Playlist:
         self.start_ns = next(iter(self)).stamp_ns
 
     def __iter__(self) -> Iterator[Stored]:
-        return by_time(*map(self._stream, self._topics))
+        return iter(by_time(*map(self._stream, self._topics)))
 
     def _stream(self, kind: type) -> Iterator[Stored]:
         return (Stored(kind, *each) for each in self._bag.serialized(kind, self._topics[kind]))

@@ -1,7 +1,7 @@
 import pytest
 
 from tdloc_ros.files.bag.definitions import typestore
-from tdloc_ros.files.bag.encode import Encoder
+from tdloc_ros.files.bag.encoder import Encoder
 from tdloc_ros.model.inputs import Ping
 
 

@@ -118,7 +118,7 @@ def test_runs_before_and_after_a_clock_restart_do_not_mix(tmp_path, record, seri
 
 
 @pytest.mark.parametrize("storage", ["MCAP", "SQLITE3"])
-@pytest.mark.parametrize("pings", [(40, 40), (4, 4, 4), (40, 3)], ids=str)
+@pytest.mark.parametrize("pings", [(40, 40), (15, 15, 15), (40, 3)], ids=str)
 def test_the_rounds_of_a_loop_do_not_mix_though_the_recorder_s_clock_looped_too(
     tmp_path, record, serialized, drive, storage, pings
 ):

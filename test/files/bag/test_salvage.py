@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from tdloc_ros.files.bag.definitions import typestore
-from tdloc_ros.files.bag.encode import Encoder
+from tdloc_ros.files.bag.encoder import Encoder
 from tdloc_ros.files.recording import read_recording, read_track, read_truth, write_recording
 from tdloc_ros.files.streams import STREAMS
 from tdloc_ros.model.errors import InputError
@@ -93,7 +93,7 @@ def test_mangled_messages_of_every_stream_give_items_or_a_clear_error(tmp_path, 
         ),
         *(TrueState(stamp_ns, *moving, 1, 1, 1, 1), Estimate(stamp_ns, *moving, np.eye(6), 1, 1, "")),
     ]
-    topics = [f"/{STREAMS[type(item)].topic}" for item in items]
+    topics = ["/tf_static", *(f"/{STREAMS[type(item)].topic}" for item in items[1:])]
     sound = [
         (each.__msgtype__, typestore().serialize_cdr(each, each.__msgtype__)) for each in map(Encoder().message, items)
     ]
@@ -105,7 +105,7 @@ def test_mangled_messages_of_every_stream_give_items_or_a_clear_error(tmp_path, 
             messages.append((topic, kind, bytes(data[:at]) + piece + bytes(data[at + len(piece) :])))
     bag = record(tmp_path / "bag", messages, storage)
     read = [*read_recording(bag), *read_truth(bag), *read_track(bag)]
-    assert {type(item) for item in read} | {Mount} == set(STREAMS)
+    assert {type(item) for item in read} | {Mount} == {type(item) for item in items}
     assert len(messages) / 2 < len(read) < len(messages)
     write_recording(tmp_path / "tables", [item for item in read if not isinstance(item, Mount)])
     write_recording(tmp_path / "copy.mcap", [item for item in read if abs(item.stamp_ns) < 2**31 * 10**9])

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from tdloc_ros.files.bag.definitions import typestore
-from tdloc_ros.files.bag.encode import Encoder
+from tdloc_ros.files.bag.encoder import Encoder
 from tdloc_ros.files.bag.messages import Messages
 from tdloc_ros.files.recording import read_recording, write_recording
 from tdloc_ros.files.run import open_run
@@ -35,7 +35,7 @@ def test_wheel_odometry_under_a_usual_name_is_taken_and_that_is_said(tmp_path, r
     assert [(each.levelname, name in each.getMessage()) for each in caplog.records] == [("INFO", True)]
 
 
-@pytest.mark.parametrize("names", [["/zed/odom"], ["/odom", "/base_controller/odom"], ["/imu/data"]], ids=str)
+@pytest.mark.parametrize("names", [["/zed/odom"], ["/odom", "/base_controller/odom"], ["/camera/imu"]], ids=str)
 def test_what_is_left_out_is_named_with_the_flag_that_takes_it(tmp_path, record, drive, caplog, names):
     item, flag = (READING, "imu") if "imu" in names[0] else (drive[0], "odometry")
     bag = record(tmp_path / "bag", [*(on(name, item) for name in names), on("/time_delays", drive[1])])
@@ -64,7 +64,7 @@ def test_mounts_come_from_a_chain_of_static_transforms(tmp_path, record, caplog,
 def test_a_vehicle_frame_of_another_name_must_be_given(tmp_path, record, caplog):
     ping, mount = Ping(1, [], 0.0, "sonar"), Mount("sonar", (1.0, 0.0, 0.0))
     bag = record(tmp_path / "bag", [on("/time_delays", ping), on("/tf_static", mount, "hull")])
-    assert list(read_recording(open_run(bag, base_frame="hull"))) == [mount, ping]
+    assert list(read_recording(bag, base_frame="hull")) == [mount, ping]
     assert list(read_recording(bag)) == [ping]
     assert "is base_frame right?" in caplog.text
 

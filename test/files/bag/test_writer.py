@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 import yaml
 
-from tdloc_ros.files.bag.decode import decode
 from tdloc_ros.files.bag.definitions import typestore
 from tdloc_ros.files.recording import read_recording, read_truth, write_recording, write_track
+from tdloc_ros.files.streams import decode
+from tdloc_ros.messages.pings import DEFINITIONS
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.estimate import Estimate
 from tdloc_ros.model.inputs import Ping, WheelOdometry
@@ -57,7 +58,7 @@ def assert_is_as_humble_writes_it(bag):
 
 def test_definitions_match_the_message_files():
     files = sorted((ROOT / "msg").glob("*.msg"))
-    assert [file.stem for file in files] == ["TimeDelay", "TimeDelayArray"]
+    assert {f"tdloc_ros/msg/{file.stem}" for file in files} == set(DEFINITIONS)
     for file in files:
         name = f"tdloc_ros/msg/{file.stem}"
         assert typesys.get_types_from_msg(file.read_text("utf-8"), name)[name] == typestore().fielddefs[name]

@@ -1,12 +1,12 @@
 """Read a list or a mapping of points in YAML as if it were a table, so that the same names and units apply."""
 
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 
 import yaml
 
-from tdloc_ros.files.header import Column, Header
-from tdloc_ros.files.table import Table
+from tdloc_ros.files.tables.header import Column, Header
+from tdloc_ros.files.tables.table import Table
+from tdloc_ros.files.text import TextFile
 from tdloc_ros.files.yaml import read_yaml
 from tdloc_ros.model.errors import InputError
 
@@ -17,7 +17,7 @@ _LABELS = ("id", "name")  # beside the list, these are the site's
 _MOST_KEYS = 100  # a point has a handful
 
 
-def open_yaml_table(path: Path, what: str, required: Sequence[Column]) -> Table:
+def open_yaml_table(path: TextFile, what: str, required: Sequence[Column]) -> Table:
     """The points under `beacons:` or `anchors:` at any depth, or else at the top. Scalars beside them are shared."""
     document = read_yaml(path)
     if document is None:
@@ -41,7 +41,7 @@ def open_yaml_table(path: Path, what: str, required: Sequence[Column]) -> Table:
     return Table(path, header, ((row, [cells.get(key, shared.get(key, "")) for key in keys]) for row, cells in rows))
 
 
-def _lists(path: Path, node: yaml.Node, names: Sequence[str]) -> Iterator[tuple[yaml.Node, dict[str, str]]]:
+def _lists(path: TextFile, node: yaml.Node, names: Sequence[str]) -> Iterator[tuple[yaml.Node, dict[str, str]]]:
     fields = _fields(path, node) if isinstance(node, yaml.MappingNode) else {}
     for key, value in fields.items():
         if key.casefold() in names and not isinstance(value, yaml.ScalarNode):
@@ -50,7 +50,7 @@ def _lists(path: Path, node: yaml.Node, names: Sequence[str]) -> Iterator[tuple[
             yield from _lists(path, value, names)
 
 
-def _named(path: Path, points: yaml.Node, all_are_points: bool) -> list[tuple[str, yaml.Node]]:
+def _named(path: TextFile, points: yaml.Node, all_are_points: bool) -> list[tuple[str, yaml.Node]]:
     """Each point, after the key that it is under, if any."""
     if isinstance(points, yaml.MappingNode):
         entries = _fields(path, points).items()
@@ -58,7 +58,7 @@ def _named(path: Path, points: yaml.Node, all_are_points: bool) -> list[tuple[st
     return [("", node) for node in points.value] if isinstance(points, yaml.SequenceNode) else []
 
 
-def _point(path: Path, node: yaml.Node, name: str) -> dict[str, str]:
+def _point(path: TextFile, node: yaml.Node, name: str) -> dict[str, str]:
     """Its cells by column. It is `{id: a, x: 0, y: 5}`, or has `position: [0, 5]`, or is `[0, 5]` under its id."""
     fields = _fields(path, node) if isinstance(node, yaml.MappingNode) else {"position": node}
     cells = {"id": name} if name else {}
@@ -74,7 +74,7 @@ def _point(path: Path, node: yaml.Node, name: str) -> dict[str, str]:
     return cells
 
 
-def _fields(path: Path, mapping: yaml.MappingNode) -> dict[str, yaml.Node]:
+def _fields(path: TextFile, mapping: yaml.MappingNode) -> dict[str, yaml.Node]:
     """Its values by key, over those that `<<` merges in."""
     merged: dict[str, yaml.Node] = {}
     own: dict[str, yaml.Node] = {}

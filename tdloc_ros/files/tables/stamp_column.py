@@ -3,9 +3,9 @@
 import logging
 from collections.abc import Sequence
 
-from tdloc_ros.files.cells import CellReader, is_number
-from tdloc_ros.files.header import Column, Header, Place
-from tdloc_ros.files.units import CLOCK, ONE, SECONDS
+from tdloc_ros.files.tables.cells import CellReader, is_number
+from tdloc_ros.files.tables.header import Column, Header, Place
+from tdloc_ros.files.tables.units import CLOCK, ONE, SECONDS
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.inputs import NANOSECONDS
 

@@ -8,16 +8,18 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from tdloc_ros.files.cells import CellReader, is_missing, is_number, is_stamp
-from tdloc_ros.files.header import Column, Header, Name, Place
-from tdloc_ros.files.stamp_column import STAMP
-from tdloc_ros.files.table import Table
-from tdloc_ros.files.units import METRES, ONE, SECONDS, SQUARE_METRES, SQUARE_SECONDS
+from tdloc_ros.files.tables.cells import CellReader, is_missing, is_number, is_stamp
+from tdloc_ros.files.tables.header import Column, Header, Name, Place
+from tdloc_ros.files.tables.stamp_column import STAMP
+from tdloc_ros.files.tables.table import Table
+from tdloc_ros.files.tables.units import METRES, ONE, SECONDS, SQUARE_METRES, SQUARE_SECONDS
 from tdloc_ros.model.errors import InputError
 
 _log = logging.getLogger(__name__)
 
-_IDS = "beacon_id anchor anchor_id transponder responder id address_beacon address node_id .id .beacon_id"
+_IDS = (
+    "beacon_id anchor anchor_id transponder responder id address_beacon address mac_address mac node_id .id .beacon_id"
+)
 BEACON = Column("beacon", aliases=f"{_IDS} header.frame_id", kind="text", blank="")
 _NAMED_BEACON = BEACON._replace(aliases=_IDS)
 DELAY = Column("delay", SECONDS, "time_delay round_trip round_trip_time rtt twtt .delay", blank=math.nan)
@@ -37,7 +39,7 @@ _NOT_A_BEACON = re.compile(
 class Slot(NamedTuple):
     """One echo's cells."""
 
-    beacon: Place | str  # where its id is, or the id that the header gives
+    beacon: Place | str | None  # where its id is, or the id that the header gives; None for an echo with no id
     value: Place
     variance: Place | None = None
     sigma: Place | None = None
@@ -64,6 +66,16 @@ def has_echoes(header: Header, row: Sequence[str]) -> bool:
     return is_stamp(row[stamp.index]) and sum(name != stamp for name in _possible_beacons(header, row)) > 1
 
 
+def has_echoes_without_ids(header: Header, others: Sequence[Column]) -> bool:
+    """Whether it has delays or ranges, and only such `others` besides. An unknown column might be the beacon's."""
+    measure = DELAY if header.matches(DELAY) else RANGE
+    if not (header.matches(STAMP) and header.matches(measure)):
+        return False
+    columns = (STAMP, measure, *spreads(measure), *others)
+    known = {name.index for column in columns for cells in header.matches(column) for name, _ in cells}
+    return all(name.index in known for name in header.unclaimed())
+
+
 def frame_is_the_id(header: Header) -> bool:
     """A sensor_msgs/Range has no id but its frame. In any other message the frame is the transducer's."""
     return not (header.matches(_NAMED_BEACON) or _arrays(header)) and any(map(header.matches, (DELAY, RANGE)))
@@ -77,7 +89,8 @@ def claim_echoes(table: Table) -> tuple[Column, list[Slot]]:
         places = [[header.claim(each, names) for each in (BEACON, measure, *spreads(measure))] for names in arrays]
         return measure, [Slot(beacon, value, *rest) for beacon, value, *rest in places if beacon and value]
     measure = DELAY if header.matches(DELAY) else RANGE
-    if (value := header.claim(measure)) and (beacon := header.claim(BEACON)):
+    if value := header.claim(measure):
+        beacon = header.claim(BEACON)
         for name, _ in (header.matches(RANGE) or [[]])[0] if measure is DELAY else ():
             _log.warning("%s: ignoring the column %r, as there are delays", header.where, name.text)
         variance, sigma = spreads(measure)
@@ -145,6 +158,8 @@ def _beacon_in(name: Name) -> tuple[str, str, Column | None]:
     word = ""
     if labelled := _LABELLED.fullmatch(text):
         word, text = (labelled[1] or labelled[4]).casefold(), labelled[2] or labelled[3]
+    if text.startswith("/"):  # a topic, as in /uwb/b1/range
+        text = text.rpartition("/")[2]
     unit = suffix or name.unit
     if word:
         return text, suffix, DELAY if word.startswith("delay") else RANGE

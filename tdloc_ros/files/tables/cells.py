@@ -2,22 +2,16 @@
 
 import math
 import re
-from datetime import datetime, timedelta, timezone
+from collections.abc import Sequence
 from decimal import Decimal
-from functools import lru_cache
 
+from tdloc_ros.files.dates import DATE, LATEST_STAMP, Calendar
 from tdloc_ros.files.id_cell import cell_text
-from tdloc_ros.files.text import is_garbled
-from tdloc_ros.files.units import ONE
+from tdloc_ros.files.tables.units import ONE
 from tdloc_ros.model.inputs import NANOSECONDS
 
 _MISSING = {"", "-", "na", "n/a", "#n/a", "null", "none"}  # how spreadsheets, R and people mark "no value"
-_LATEST_STAMP = 9_000_000_000  # s; its nanoseconds still fit 64 bits
 _DATE_OR_TIME = re.compile(r"\d:\d\d|\d[-/.]\d\d?[-/.]\d")
-_ISO_DATE = re.compile(
-    r"(\d{4})[-/](\d\d)[-/](\d\d)[T _](\d\d?):(\d\d):(\d\d)(?:[.,](\d{1,12}))?"
-    r" ?(?:Z|UTC|GMT|([-+])(\d\d)(?::?(\d\d))?)?"
-)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([,.'\s]\d{3})+([,.]\d+)?")  # as with thousands separators
 
 
@@ -29,34 +23,64 @@ class CellReader:
 
     def __init__(self) -> None:
         self._marks: set[str] = set()
+        self._calendar = Calendar()
         self.doubtful_comma: str | None = None  # a cell such as 1,500, if no cell has shown what commas mean
 
     def text(self, cell: str, _unit: Decimal) -> str | None:
         """The cell as it is, or None if it is blank."""
-        if is_garbled(cell):
-            raise ValueError("is not UTF-8 text; save the file as UTF-8")
+        if "\ufffd" in cell:
+            raise ValueError("has a damaged character; save the file as UTF-8")
         return cell_text(cell) or None
 
     def number(self, cell: str, unit: Decimal) -> float | None:
         """The cell times its unit, or None if it holds no value."""
+        value = self.exact(cell, unit)
+        return None if value is None else float(value)
+
+    def exact(self, cell: str, unit: Decimal) -> Decimal | None:
+        """The same, with all its digits."""
         digits = self._digits(cell)
         if digits is None:
             return None
-        value = float(digits)
-        return float(Decimal(digits) * unit) if unit != ONE and value and math.isfinite(value) else value
+        rounded = float(digits)
+        if not rounded or not math.isfinite(rounded):  # its exponent may be past what a Decimal holds
+            return Decimal(rounded)
+        return Decimal(digits) if unit == ONE else Decimal(digits) * unit
 
     def stamp(self, cell: str, unit: Decimal) -> int | None:
-        """Whole nanoseconds, exactly, from a count of `unit` seconds or from an ISO 8601 date and time."""
-        if ":" in cell and (date := _ISO_DATE.fullmatch(cell)):
-            return _since_epoch(date)
+        """Whole nanoseconds, exactly, from a count of `unit` seconds, a date and time, or a time of day."""
+        if date := DATE.fullmatch(cell):
+            return self._calendar.nanoseconds(date)
         try:
-            digits = self._digits(cell)
+            seconds = self.exact(cell, unit)
         except ValueError:
             if _DATE_OR_TIME.search(cell):
                 forms = "seconds, such as 1700000000.25, or the form 2024-01-31T10:00:00.25"
                 raise ValueError(f"is a date or time of day that is partial or ambiguous; give {forms}") from None
             raise
-        return None if digits is None else _nanoseconds(digits, unit)
+        return None if seconds is None else _nanoseconds(seconds)
+
+    def plain_numbers(self, cells: Sequence[str]) -> list[float] | None:
+        """A whole column at once, if Python reads each of its cells as we do. Most columns are like that."""
+        joined = "".join(cells)
+        if "_" in joined or "," in self._marks:
+            return None
+        try:
+            numbers = list(map(float, cells))
+        except ValueError:
+            return None
+        if "." in joined:
+            self._marks.add(".")
+        return numbers
+
+    def plain_stamps(self, cells: Sequence[str], unit: Decimal) -> list[int] | None:
+        """The same, for a column of stamps."""
+        numbers = self.plain_numbers(cells)
+        if not numbers or not math.isfinite(sum(numbers)) or max(map(abs, numbers)) * float(unit) > LATEST_STAMP:
+            return None
+        scale = unit * NANOSECONDS
+        stamps = {cell: round(Decimal(cell) * scale) if float(cell) else 0 for cell in set(cells)}
+        return [stamps[cell] for cell in cells]
 
     def _digits(self, cell: str) -> str | None:
         """The cell as Python spells a number."""
@@ -88,7 +112,7 @@ def is_missing(cell: str) -> bool:
 
 def is_stamp(cell: str) -> bool:
     """A number or a date, readable or not."""
-    return is_number(cell) or bool(_DATE_OR_TIME.search(cell))
+    return is_number(cell) or bool(_DATE_OR_TIME.search(cell) or DATE.fullmatch(cell))
 
 
 def _is_float(text: str) -> bool:
@@ -99,37 +123,16 @@ def _is_float(text: str) -> bool:
     return "_" not in text
 
 
-@lru_cache(maxsize=1)  # the rows of a ping repeat its stamp
-def _nanoseconds(digits: str, unit: Decimal) -> int:
-    seconds = abs(float(digits)) * float(unit)
-    if not math.isfinite(seconds):
+def _nanoseconds(seconds: Decimal) -> int:
+    if not seconds.is_finite():
         raise ValueError("is not a finite number")
-    if seconds > _LATEST_STAMP:
-        name = "ms" if seconds < _LATEST_STAMP * 1e3 else "us" if seconds < _LATEST_STAMP * 1e6 else "ns"
+    if abs(seconds) > LATEST_STAMP:
+        name = "ms" if abs(seconds) < LATEST_STAMP * 10**3 else "us" if abs(seconds) < LATEST_STAMP * 10**6 else "ns"
         raise ValueError(f"is too large for a time in seconds; if it is in {name}, name the column stamp_{name}")
-    return round(Decimal(digits) * unit * NANOSECONDS) if seconds else 0
-
-
-def _since_epoch(date: re.Match[str]) -> int:
-    """With no zone it is UTC, so that a file reads the same on every machine."""
-    year, month, day, hour, minute, second = map(int, date.groups()[:6])
-    fraction, sign, hours, minutes = date.groups("0")[6:]
-    try:
-        zone = timezone(timedelta(hours=int(hours), minutes=int(minutes)) * (-1 if sign == "-" else 1))
-        seconds = round(datetime(year, month, day, hour, minute, second, tzinfo=zone).timestamp())
-    except (ValueError, OverflowError):
-        seconds = None
-    if seconds is None or abs(seconds) > _LATEST_STAMP:
-        raise ValueError("is not a possible date")
-    return seconds * NANOSECONDS + round(Decimal(f"0.{fraction}") * NANOSECONDS)
+    return round(seconds * NANOSECONDS)
 
 
 def stamp_cell(stamp_ns: int) -> str:
     """Seconds, to the nanosecond."""
     seconds, rest = divmod(abs(stamp_ns), NANOSECONDS)
     return f"{'-' if stamp_ns < 0 else ''}{seconds}.{rest:09d}"
-
-
-def number_cell(value: float) -> str:
-    """The shortest text that reads back as the same float."""
-    return repr(float(value))

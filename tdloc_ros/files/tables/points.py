@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from pathlib import Path
 
-from tdloc_ros.files.find_header import open_table
-from tdloc_ros.files.header import Column
-from tdloc_ros.files.stamp_column import is_rostopic_export
-from tdloc_ros.files.units import METRES
-from tdloc_ros.files.yaml_table import YAML_SUFFIXES, open_yaml_table
+from tdloc_ros.files.tables.find_header import open_table
+from tdloc_ros.files.tables.header import Column
+from tdloc_ros.files.tables.stamp_column import is_rostopic_export
+from tdloc_ros.files.tables.units import METRES
+from tdloc_ros.files.tables.yaml_table import YAML_SUFFIXES, open_yaml_table
+from tdloc_ros.files.text import TextFile
 from tdloc_ros.model.beacons import MAX_BEACONS
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.inputs import Mount
@@ -22,7 +22,7 @@ _TRANSDUCER = Column("id", aliases="transducer transducer_id frame frame_id name
 
 
 def read_points(
-    path: Path, what: str, columns: Sequence[Column], finite: bool = True
+    path: TextFile, what: str, columns: Sequence[Column], finite: bool = True
 ) -> dict[str, tuple[int, list[float]]]:
     """By id, each row's number and values. The columns are the id, x, y, z and any more. `what` names a point."""
     required = [column for column in columns if column.required]
@@ -52,7 +52,7 @@ def read_points(
     return points
 
 
-def read_transducers(path: Path) -> list[Mount]:
-    """The transducer table: `id,x,y` and optionally `z`, in base_link."""
+def read_mounts(path: TextFile) -> list[Mount]:
+    """The table of transducers and other sensors: `id,x,y` and optionally `z`, in base_link."""
     points = read_points(path, "transducer", (_TRANSDUCER, X, Y, Z))
     return [Mount(name, (x, y, z)) for name, (_, (x, y, z)) in points.items()]

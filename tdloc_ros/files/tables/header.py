@@ -10,8 +10,8 @@ from types import MappingProxyType
 from typing import Literal, NamedTuple
 from unicodedata import normalize
 
-from tdloc_ros.files.cells import is_number
-from tdloc_ros.files.units import ONE, Units
+from tdloc_ros.files.tables.cells import is_number
+from tdloc_ros.files.tables.units import ONE, Units
 from tdloc_ros.model.errors import InputError
 
 _log = logging.getLogger(__name__)
@@ -27,7 +27,7 @@ class Column(NamedTuple):
     name: str
     units: Units = MappingProxyType({})
     aliases: str = ""  # other names, best first; one that begins with a dot is the end of a message's field path
-    kind: Literal["number", "stamp", "text"] = "number"
+    kind: Literal["number", "exact", "stamp", "text"] = "number"
     required: bool = True  # the header must have it
     blank: float | str | None = None  # the value of a blank cell; None refuses one
     absent: float | str | None = None  # the value where the header lacks it; None = `blank`
@@ -45,7 +45,7 @@ class Name(NamedTuple):
 
     @classmethod
     def of(cls, index: int, text: str) -> "Name":
-        stem = normalize("NFKC", text).casefold().lstrip("%") if len(text) <= _LONGEST_NAME else ""
+        stem = normalize("NFKC", text).casefold().lstrip("%_") if len(text) <= _LONGEST_NAME else ""
         bracketed = _BRACKETED_UNIT.fullmatch(stem)
         stem, unit = bracketed.groups() if bracketed and not bracketed[2].isdigit() else (stem, "")
         stem = re.sub(r"^field\.", "", stem.replace("/", ".") if stem.startswith("/") else stem)

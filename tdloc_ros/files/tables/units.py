@@ -57,6 +57,8 @@ ACCELERATION = _per_second(METRES, "²", "^2", "2", "/s") | _units(
 )
 RADIANS = _units({"rad radians": "1", "mrad": "0.001", "deg degree degrees °": _DEGREE})
 TURN_RATE = _per_second(RADIANS, "") | _units({"radps": "1", "dps": _DEGREE, "rpm": 6 * _DEGREE})
+PASCALS = _units({"pa": "1", "hpa mbar": "100", "kpa": "1000", "dbar": "1e4", "bar": "1e5", "psi": "6894.757293168"})
+DEGREES = _units({"deg degree degrees °": "1"})
 SQUARE_METRES, SQUARE_SECONDS, SQUARE_RADIANS = _squared(METRES), _squared(SECONDS), _squared(RADIANS)
 
-EVERY_UNIT = {*METRES, *CLOCK, *SPEED, *ACCELERATION, *RADIANS, *TURN_RATE, *SQUARE_METRES, *SQUARE_SECONDS}
+EVERY_UNIT = {*METRES, *CLOCK, *SPEED, *ACCELERATION, *RADIANS, *TURN_RATE, *PASCALS, *SQUARE_METRES, *SQUARE_SECONDS}

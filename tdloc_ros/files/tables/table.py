@@ -3,18 +3,17 @@
 import csv
 import logging
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
-from itertools import chain, islice
-from pathlib import Path
+from itertools import chain, islice, pairwise
 from string import ascii_letters
-from typing import Any
+from typing import Any, NamedTuple
 
-from tdloc_ros.files.cells import CellReader, is_number, is_stamp
-from tdloc_ros.files.header import Column, Header, Place
-from tdloc_ros.files.stamp_column import claim_stamp, join_stamp
-from tdloc_ros.files.text import readable
-from tdloc_ros.files.units import EVERY_UNIT
+from tdloc_ros.files.tables.cells import CellReader, is_number, is_stamp
+from tdloc_ros.files.tables.header import Column, Header, Place
+from tdloc_ros.files.tables.stamp_column import claim_stamp, join_stamp
+from tdloc_ros.files.tables.units import EVERY_UNIT, ONE
+from tdloc_ros.files.text import TextFile
 from tdloc_ros.model.errors import InputError
 
 _log = logging.getLogger(__name__)
@@ -22,15 +21,22 @@ _log = logging.getLogger(__name__)
 Row = tuple[int, list[str]]  # its number, and its cells
 Lines = Iterable[tuple[int, str]]
 
-# Zeros from a fixed-width field or a power loss, DOS's end-of-file mark, and the byte-order marks of joined files.
-_FILLERS = str.maketrans({"\0": " ", "\x1a": None, "\ufeff": None})
+_BLOCK = 500  # rows that are read together, a column at a time
+_WHOLE_SECOND = re.compile(r"\d:\d\d:\d\d$")
 _COMMENT = re.compile(r"\s*(//|#(?!N/A|NAME\?|[A-Z/0]+!))")  # but not a spreadsheet's error, such as #REF!
+
+
+class Block(NamedTuple):
+    """Some rows of a table, by column."""
+
+    numbers: Sequence[int]
+    cells: Sequence[Sequence[str]]
 
 
 class Table:
     """A header and the rows below it. Claim each column wanted, then take the values of the `rows`."""
 
-    def __init__(self, path: Path, header: Header, rows: Iterable[Row], delimiter: str = "") -> None:
+    def __init__(self, path: TextFile, header: Header, rows: Iterable[Row], delimiter: str = "") -> None:
         self.path, self.header, self._delimiter = path, header, delimiter
         self._reader = CellReader()
         self._absent: list[Column] = []
@@ -52,33 +58,36 @@ class Table:
             self._absent.append(column)
         return place
 
-    def reader(self, column: Column, place: Place | None) -> Callable[[int, Sequence[str]], Any]:
-        """What gives the column's value in SI units, from a row's number and cells."""
+    def blocks(self, rows: Iterable[Row] | None = None) -> Iterator[Block]:
+        """The table's rows, or those given, some at a time."""
+        rest = iter(self.rows() if rows is None else rows)
+        while some := list(islice(rest, _BLOCK)):
+            numbers, cells = zip(*some, strict=True)
+            yield Block(numbers, list(zip(*cells, strict=False)))
+        if (comma := self._reader.doubtful_comma) and self._delimiter != ";":
+            _log.warning("%s: reading the comma in %r as a decimal mark, not as thousands", self.path, comma)
+
+    def read(self, block: Block, column: Column, place: Place | None) -> list[Any]:
+        """The column's value in each of the block's rows, in SI units."""
         if place is None:
-            absent = column.blank if column.absent is None else column.absent
-            return lambda _number, _cells: absent
-        parse, index, unit = getattr(self._reader, column.kind), place.name.index, place.unit
-        fraction = place.fraction
-
-        def read(number: int, cells: Sequence[str]) -> Any:
-            cell = cells[index]
+            return [column.blank if column.absent is None else column.absent] * len(block.numbers)
+        values = self._parse(block, column, place)
+        if place.fraction is None:
+            return values
+        fractions, stamps = self._parse(block, column._replace(blank=0), place.fraction), []
+        for at, (whole_ns, fraction_ns) in enumerate(zip(values, fractions, strict=True)):
             try:
-                value = parse(cell, unit) if cell[-1:].isdigit() else parse(*_with_own_unit(cell, unit, column))
-                if fraction and value is not None:
-                    cell = cells[fraction.name.index]
-                    value = join_stamp(value, parse(cell, fraction.unit) or 0)
+                stamps.append(join_stamp(whole_ns, fraction_ns))
             except ValueError as error:
-                raise InputError(f"{self.path}, row {number}: {column.name} {readable(cell[:40])!r} {error}") from None
-            if value is None and column.blank is None:
-                raise InputError(f"{self.path}, row {number}: {column.name} has no value")
-            return column.blank if value is None else value
+                raise self._refusal(block, column, place.fraction, at, error) from None
+        return stamps
 
-        return read
-
-    def values(self, columns: Sequence[Column]) -> Iterator[tuple[int, list[Any]]]:
+    def values(self, columns: Sequence[Column]) -> Iterator[tuple[int, tuple[Any, ...]]]:
         """Claim the columns, and give each row's number and its values in their order."""
-        readers = [self.reader(column, self.claim(column)) for column in columns]
-        return ((number, [read(number, cells) for read in readers]) for number, cells in self.rows())
+        places = {column.name: self.claim(column) for column in columns}
+        for block in self.blocks():
+            values = [self.read(block, column, places[column.name]) for column in columns]
+            yield from zip(block.numbers, zip(*values, strict=True), strict=True)
 
     def rows(self, open_ended: bool = False) -> Iterator[Row]:
         """The rows of data, each with a cell for every claimed column unless rows may be of any length."""
@@ -89,13 +98,34 @@ class Table:
         for number, cells in chain(self._first, self._rows):
             if cells == self._units:
                 continue
+            if len(cells) == len(header.cells) + 1 and self._delimiter == ",":
+                cells = _with_milliseconds_joined(cells)
             surplus = "".join(cells[width:]) if len(cells) > len(header.cells) else ""
             if not open_ended and (len(cells) < needed or (surplus and not surplus.startswith("#"))):
                 hint = "; decimal commas need semicolons between cells" if surplus and self._delimiter == "," else ""
                 raise InputError(f"{self.path}, row {number}: {len(cells)} cells, but the header has {width}{hint}")
             yield number, cells
-        if (comma := self._reader.doubtful_comma) and self._delimiter != ";":
-            _log.warning("%s: reading the comma in %r as a decimal mark, not as thousands", self.path, comma)
+
+    def _parse(self, block: Block, column: Column, place: Place) -> list[Any]:
+        cells = block.cells[place.name.index]
+        if column.kind == "number" and place.unit == ONE and (numbers := self._reader.plain_numbers(cells)):
+            return numbers
+        if column.kind == "stamp" and (stamps := self._reader.plain_stamps(cells, place.unit)):
+            return stamps
+        parse, values = getattr(self._reader, column.kind), {}
+        for cell in dict.fromkeys(cells):
+            try:
+                value = parse(*_with_own_unit(cell, place.unit, column))
+            except ValueError as error:
+                raise self._refusal(block, column, place, cells.index(cell), error) from None
+            if value is None and column.blank is None:
+                raise InputError(f"{self.path}, row {block.numbers[cells.index(cell)]}: {column.name} has no value")
+            values[cell] = column.blank if value is None else value
+        return [values[cell] for cell in cells]
+
+    def _refusal(self, block: Block, column: Column, place: Place, at: int, error: ValueError) -> InputError:
+        cell = block.cells[place.name.index][at]
+        return InputError(f"{self.path}, row {block.numbers[at]}: {column.name} {cell[:40]!r} {error}")
 
     def _takes_as_units(self, cells: Sequence[str]) -> bool:
         """If the row holds units or dashes, and no numbers, give them to the names. A lone `m` may be an id."""
@@ -109,14 +139,14 @@ class Table:
         return True
 
 
-def split_rows(path: Path, lines: Lines, delimiter: str) -> Iterator[Row]:
+def split_rows(path: TextFile, lines: Lines, delimiter: str) -> Iterator[Row]:
     """The rows among the lines, less comments. A first line of units counts even if it is marked as one."""
     number = 0
 
     def uncommented() -> Iterator[str]:
         nonlocal number
         for count, (line_number, line) in enumerate(lines):
-            number, line = line_number, line.translate(_FILLERS)
+            number = line_number
             if not _COMMENT.match(line):
                 yield line
             elif count == 0 and _holds_only_units(line.lstrip("# "), delimiter):
@@ -124,7 +154,7 @@ def split_rows(path: Path, lines: Lines, delimiter: str) -> Iterator[Row]:
 
     try:
         for row in csv.reader(uncommented(), delimiter=delimiter, skipinitialspace=True, strict=True):
-            yield number, [cell.strip() for cell in row]
+            yield number, list(map(str.strip, row))
     except csv.Error as error:
         raise InputError(f"{path}, row {number}: {error}; is a quote left open on or before this row?") from None
 
@@ -141,5 +171,13 @@ def _with_own_unit(cell: str, unit: Decimal, column: Column) -> tuple[str, Decim
     return (digits.rstrip(), own) if own and is_number(digits) else (cell, unit)
 
 
+def _with_milliseconds_joined(cells: list[str]) -> list[str]:
+    """The comma in `15:06:40,900`, as Python's logging writes it, does not end a cell."""
+    for at, (time, fraction) in enumerate(pairwise(cells)):
+        if _WHOLE_SECOND.search(time) and len(fraction) in (3, 6, 9) and fraction.isdigit():
+            return [*cells[:at], f"{time},{fraction}", *cells[at + 2 :]]
+    return cells
+
+
 def _repeats(header: Header, cells: list[str]) -> bool:
-    return cells[1:] == header.cells[1:] and cells[0].lstrip("% ") == header.cells[0]
+    return cells[0].lstrip("% ") == header.cells[0] and cells[1:] == header.cells[1:]

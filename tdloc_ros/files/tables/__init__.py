@@ -1,0 +1,1 @@
+"""CSV and YAML tables, however they were saved."""

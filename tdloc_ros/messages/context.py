@@ -1,0 +1,40 @@
+"""What a conversion needs to know besides the message or the item."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from tdloc_ros.messages.pressure import Water
+from tdloc_ros.model.errors import InputError
+from tdloc_ros.model.frames import BASE_FRAME
+from tdloc_ros.model.inputs import NANOSECONDS
+
+
+class Context(NamedTuple):
+    """One vehicle's frames and water. To make messages it also needs `new`."""
+
+    new: Callable[[str], Any] | None = None  # makes a blank message of a type such as "sensor_msgs/msg/Imu"
+    water: Water = Water()
+    base_frame: str = BASE_FRAME
+    odom_frame: str = "odom"
+    map_frame: str = "map"
+
+    def sensor_frame(self, frame_id: str) -> str:
+        """A frame as the model names it: empty for the vehicle's own."""
+        frame = frame_id.lstrip("/")
+        return "" if frame == self.base_frame else frame
+
+    def blank(self, message_type: str) -> Any:
+        """A message with nothing filled in."""
+        assert self.new, "this context is only for decoding"
+        return self.new(message_type)
+
+    def stamped(self, message_type: str, stamp_ns: int, frame: str) -> Any:
+        """A message with only its header filled in. An empty frame is the vehicle's own."""
+        seconds, rest = divmod(stamp_ns, NANOSECONDS)
+        if not -(2**31) <= seconds < 2**31:
+            raise InputError(f"the stamp {seconds} s does not fit a ROS message, whose time ends in 2038")
+        message = self.blank(message_type)
+        message.header.stamp.sec = seconds
+        message.header.stamp.nanosec = rest
+        message.header.frame_id = frame or self.base_frame
+        return message
