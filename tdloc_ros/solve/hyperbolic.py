@@ -18,6 +18,7 @@ from tdloc_ros.solve.cost import Cost, level_anchors
 
 _LATTICE = (-0.7, 0.05, 0.7)  # in widths of the layout from its middle: beyond each side, and just off any mirror
 _DESCENT_STEPS = 12
+_MOST_ENDS = 8  # p hyperbolas or hyperboloids meet in at most 2ᵖ points
 
 
 def signature(p: int) -> Floats:
@@ -28,39 +29,46 @@ def signature(p: int) -> Floats:
 def find_candidates(echoes: Echoes, settings: FixSettings) -> Floats:
     """(H, p): positions near which the cost's minima lie."""
     arrivals = merge_clocks(echoes, settings)
-    candidates = descend_from_lattice(echoes, settings) if arrivals is None else _solve_roots(arrivals, settings)
-    return candidates[np.isfinite(candidates).all(axis=1)]
+    if arrivals is None:
+        return descend(echoes, _lattice(echoes, settings.dimensions), settings)
+    roots = _solve_roots(arrivals, settings)
+    return roots[np.isfinite(roots).all(axis=1)]
 
 
-def descend_from_lattice(echoes: Echoes, settings: FixSettings) -> Floats:
-    """(H, p): the distinct ends of robust descents from all round the beacons, where no closed form will do."""
-    p, cost = settings.dimensions, Cost(echoes, settings)
+def _lattice(echoes: Echoes, p: int) -> Floats:
+    """(3ᵖ, p): points all round the beacons, for pairs that do not link up and so have no closed form."""
     anchor = echoes.anchor[:, :p]
     middle, width = (anchor.min(axis=0) + anchor.max(axis=0)) / 2, np.ptp(anchor, axis=0).max()
-    states = cost.state_at(middle + width * np.array(list(itertools.product(_LATTICE, repeat=p))))
+    return middle + width * np.array(list(itertools.product(_LATTICE, repeat=p)))
+
+
+def descend(echoes: Echoes, positions: Floats, settings: FixSettings) -> Floats:
+    """The distinct ends of robust descents from positions (H, p), the best first."""
+    p, cost = settings.dimensions, Cost(echoes, settings)
     at_rest = np.full(cost.size, np.inf)
     at_rest[p : cost.clocks.start] = 0.0
     fit = fit_batch(
         lambda own, _: Rows(*cost.linearise(own)),
-        states,
+        cost.state_at(positions),
         loss=CAUCHY,
         own_prior=Prior(np.zeros(cost.size), at_rest),
         steps=_DESCENT_STEPS,
     )
     ends = fit.own[fit.cost.argsort(), :p]
     near = np.linalg.norm(ends[:, None] - ends, axis=2) < echoes.range_sigma.min()
-    return ends[~np.tril(near, -1).any(axis=1)]
+    return ends[~np.tril(near, -1).any(axis=1)][:_MOST_ENDS]
 
 
 def merge_clocks(echoes: Echoes, settings: FixSettings) -> Echoes | None:
     """One arrival for each beacon that best gives all the differences. None if their pairs do not link up."""
     if echoes.clock_count == 1:
         return echoes
+    echoes = echoes.take((echoes.clock_members.sum(axis=0) > 1) @ echoes.clock_members.T)  # a lone echo says nothing
     _, first, column = np.unique(echoes.beacon, return_index=True, return_inverse=True)
     design = np.hstack([np.eye(len(first))[column], echoes.clock_members])
     weight = 1 / np.hypot(echoes.range_sigma, 0.5 * settings.max_speed * echoes.offset)
     solution, _, rank, _ = np.linalg.lstsq(design * weight[:, None], echoes.ranges * weight, rcond=1e-10)
-    if rank < design.shape[1] - 1:
+    if rank < design.shape[1] - 1 or len(first) <= settings.dimensions:
         return None
     return echoes.take(first).with_ranges(solution[: len(first)])._replace(clock=np.zeros_like(first))
 

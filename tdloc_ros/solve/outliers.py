@@ -14,7 +14,7 @@ from tdloc_ros.model.echoes import Echoes
 from tdloc_ros.model.fix_settings import FixSettings
 from tdloc_ros.solve.centre import Centre, static_tolerance
 from tdloc_ros.solve.cost import Cost, identity, level_anchors, median_by_clock
-from tdloc_ros.solve.hyperbolic import descend_from_lattice, merge_clocks, signature
+from tdloc_ros.solve.hyperbolic import descend, merge_clocks, signature
 from tdloc_ros.solve.intersect import choose_subsets, intersect_spheres
 from tdloc_ros.solve.window import echoes_needed
 
@@ -64,7 +64,7 @@ def find_consensus(echoes: Echoes, centre: Centre, settings: FixSettings) -> Sub
 
 def find_subsets(cost: Cost, centre: Centre, settings: FixSettings) -> list[Subset]:
     """The few best choices of echoes to keep, the best first. Two may have ended on the same choice."""
-    points = _propose(cost.echoes, settings)
+    points = _propose(cost.echoes, centre, settings)
     points = points[np.isfinite(points).all(axis=1)]
     if not len(points):
         return []
@@ -74,12 +74,20 @@ def find_subsets(cost: Cost, centre: Centre, settings: FixSettings) -> list[Subs
     return _trade_echoes(cost, cost.state_at(positions), kept)
 
 
-def _propose(echoes: Echoes, settings: FixSettings) -> Floats:
-    """(H, p): where the fewest echoes that can fix a position put a vehicle at rest."""
-    if echoes.clock_count > 1:
-        # A blocked beacon is one late arrival among the merged ones, but a wild difference spoils many of them.
-        ends, arrivals = descend_from_lattice(echoes, settings), merge_clocks(echoes, settings)
-        return ends if arrivals is None else np.concatenate([ends, _propose(arrivals, settings)])
+def _propose(echoes: Echoes, centre: Centre, settings: FixSettings) -> Floats:
+    """(H, p): positions for a vehicle at rest, of which some should owe nothing to the wrong echoes."""
+    if echoes.clock_count <= 1:
+        return _intersect_subsets(echoes, settings)
+
+    # A blocked beacon is one late arrival among the merged ones, but a wild difference spoils many of them.
+    middle = echoes.anchor[:, : settings.dimensions].mean(axis=0)
+    ends = descend(echoes, np.array([middle, centre.position, *centre.alternatives]), settings)
+    arrivals = merge_clocks(echoes, settings)
+    return ends if arrivals is None else np.concatenate([ends, _intersect_subsets(arrivals, settings)])
+
+
+def _intersect_subsets(echoes: Echoes, settings: FixSettings) -> Floats:
+    """(H, p): where the fewest echoes that can fix a position meet."""
     p, anchor, ranges = settings.dimensions, level_anchors(echoes, settings), echoes.ranges
     drop = np.square(anchor[:, p:]).sum(axis=1)
     order = ranges.argsort()  # so that the table's order does not matter

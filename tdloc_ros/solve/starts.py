@@ -89,7 +89,8 @@ def _list_readings(echoes: Echoes, fix: Fix, settings: Settings) -> list[_Readin
     if evidence and not evidence.rejected.any() and (fix.estimate or evidence.cost <= evidence.threshold):
         if fix.estimate:
             readings.append(_Reading(fix.estimate.position[:p], ~evidence.rejected, price=evidence.cost))
-        if not echoes.offset.any() or echoes.beacon_count <= p + 1:
+        travel = -echoes.offset.min() * settings.max_speed
+        if travel < _SAME * echoes.range_sigma.min() or echoes.beacon_count <= p + 1:
             return readings or list(_search(echoes, settings))
 
     readings += _search(echoes, settings)

@@ -40,7 +40,7 @@ class EchoWindow:
 def join_window(recent: Sequence[Echoes], settings: FixSettings) -> Echoes:
     """What to solve for the last of the pings: itself if that is enough, else the newest before it, then its own."""
     echoes = recent[-1]
-    if echoes.measurement_count >= echoes_needed(settings):
+    if not echoes.size or echoes.measurement_count >= echoes_needed(settings):
         return echoes
     p, timed = settings.dimensions, echoes.clock is not None
     span = (settings.window or 2 * settings.max_speed / settings.max_acceleration) * NANOSECONDS
