@@ -25,13 +25,13 @@ from tdloc_ros.solve.outliers import EARLY_PRICE, Subset, find_subsets
 from tdloc_ros.solve.refine import Fit, separation
 
 MOST_STARTS = 8
-_HOPEFUL = 3.0  # the factor by which a stated noise may be too small: a data sheet's figure against a real site's
+HOPEFUL = 3.0  # the factor by which a stated noise may be too small: a data sheet's figure against a real site's
 _RADIO_SCALE_SIGMA = 0.04  # radios have read 7% long; three times this is a wrong unit or a wrong table
 _SHOWN = 4.0  # standard deviations from which an offset, or a radio's scale, is worth a start of its own
 _SAME = 3.0  # standard deviations within which two readings are one
 
 # Prices, in -2 log odds against a ping that is as stated.
-_FAULT_PRICE = 4.0  # of a hopeful noise, and of an offset: one site in eight has either
+FAULT_PRICE = 4.0  # of a hopeful noise, and of an offset: one site in eight has either
 _BLOCKED_PRICE = 7.0  # of a beacon: one in four is blocked, and by a metre or two, which is some 30 standard deviations
 _REPEAT_PRICE = 2.0  # of each further echo from a blocked beacon
 
@@ -94,12 +94,12 @@ def _list_readings(echoes: Echoes, fix: Fix, settings: Settings) -> list[_Readin
             return readings or list(_search(echoes, settings))
 
     readings += _search(echoes, settings)
-    readings += _search(echoes, settings, noise=_HOPEFUL)
+    readings += _search(echoes, settings, noise=HOPEFUL)
     radio, spread = is_radio(echoes.speed), settings.propagation_speed_spread
     if spread:
-        readings += _search(echoes, settings, noise=_HOPEFUL, scale_sigma=_RADIO_SCALE_SIGMA if radio else spread)
+        readings += _search(echoes, settings, noise=HOPEFUL, scale_sigma=_RADIO_SCALE_SIGMA if radio else spread)
     if echoes.clock is None and (spread or not radio):
-        readings += _search(echoes, settings, noise=_HOPEFUL, offset=True)
+        readings += _search(echoes, settings, noise=HOPEFUL, offset=True)
     return readings
 
 
@@ -132,7 +132,7 @@ def _search(
             vague = scale_sigma or float(echoes.ranges.mean())
             price = reading.price + 2 * math.log(max(vague * noise / (sigma * fitted_noise), 1.0))
             if offset:
-                reading = reading._replace(offset=error, price=price + _FAULT_PRICE)
+                reading = reading._replace(offset=error, price=price + FAULT_PRICE)
             else:
                 reading = reading._replace(scale=error / (1 - error), price=price)
         if math.isfinite(reading.price):
@@ -158,7 +158,7 @@ def _price_fit(cost: Cost, subset: Subset, noise: float) -> tuple[float, float]:
     misfit, prior = float(kept @ kept), float(subset.state @ cost.prior @ subset.state)
     as_stated = noise**2 * misfit + prior
     spare = max(len(kept) - cost.dimensions - (cost.size - cost.clocks.start), 0)
-    noisy = misfit + prior + 2 * spare * math.log(noise) + _FAULT_PRICE
+    noisy = misfit + prior + 2 * spare * math.log(noise) + FAULT_PRICE
     return (1.0, as_stated) if as_stated <= noisy else (noise, noisy)
 
 
@@ -211,6 +211,6 @@ def _solve_reading(echoes: Echoes, reading: _Reading, settings: Settings) -> lis
     if not relative_spread(trusted, centre, choice.fit, settings) < LOOSEST * reading.noise:
         return []
     rises = [
-        (fit, (fit.cost - choice.fit.cost) * (reading.noise / _HOPEFUL) ** 2) for fit in (choice.fit, *choice.others)
+        (fit, (fit.cost - choice.fit.cost) * (reading.noise / HOPEFUL) ** 2) for fit in (choice.fit, *choice.others)
     ]
     return [(fit, reading.price + rise) for fit, rise in rises if rise < DECISIVE]

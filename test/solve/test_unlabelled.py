@@ -6,8 +6,10 @@ from scipy.stats import multivariate_normal
 
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.settings import Settings
+from tdloc_ros.numerics.differentiate import differentiate
 from tdloc_ros.sim.hall import paper_hall
 from tdloc_ros.solve.assignment import assign_echoes
+from tdloc_ros.solve.matching import Matching
 from tdloc_ros.solve.symmetry import break_symmetry, count_answers
 from tdloc_ros.solve.unlabelled import MOST_BEACONS, find_labellings
 
@@ -23,8 +25,9 @@ def table(positions, latencies=0.0):
 def label(hear, rng):
     """The labellings of a ping in which only the `named` beacons' echoes have ids."""
 
-    def run(beacons, position, *, named=(), lost=(), false=(), settings=DEFAULTS, speed=343.0):
-        echoes = hear(beacons.positions, position, (1, -0.5), rng=rng, speed=speed)._replace(speed=343.0)
+    def run(beacons, position, *, named=(), lost=(), false=(), settings=DEFAULTS, speed=343.0, noise=1.0):
+        echoes = hear(beacons.positions, position, (1, -0.5), rng=rng, speed=speed, sigma=noise * 8e-5)
+        echoes = echoes._replace(speed=343.0, sigma=echoes.sigma / noise)
         echoes = echoes._replace(delay=echoes.delay + beacons.latencies, latency=beacons.latencies)
         rows = np.setdiff1d(np.arange(len(beacons)), [*named, *lost])
         delay = np.r_[echoes.delay[rows], np.array(false) / 171.5]
@@ -44,6 +47,21 @@ def test_a_ping_with_lost_and_false_echoes_is_labelled(label, rng, p, speed, lat
     assert best.echoes.size == 9
     assert not np.isin(np.array([1.5, 6.1]) / 171.5, best.echoes.delay).any()
     assert best.log_likelihood > 0
+
+
+def test_a_noise_four_times_that_stated_is_still_labelled(label, rng):
+    beacons = table(rng.uniform(-8, 8, (10, 2)))
+    pings = [label(beacons, (1, 2), noise=4) for _ in range(5)]
+    assert all(found[0].start.position[:2] == pytest.approx([1, 2], abs=0.25) for found in pings)
+
+
+def test_the_matching_s_jacobian_matches_finite_differences(hear, rng):
+    beacons = table(rng.uniform(-5, 5, (6, 3)), 0.01)
+    echoes = hear(beacons.positions, (1, 2), latency=0.01)
+    matching = Matching(echoes.take([0]), echoes.take([1, 2, 3, 4, 5]), beacons, DEFAULTS)
+    state = np.array([1.01, 2.02, 0.5, -0.3, 0.002])
+    numerical = differentiate(lambda at: -matching.linearise(at[None])[0].residual[0], state)
+    assert matching.linearise(state[None])[0].by_own[0] == pytest.approx(numerical, rel=0.005, abs=0.1)  # to v / c
 
 
 def test_the_paper_s_hall_has_eight_equal_answers_and_labelled_echoes_settle_it(label):
