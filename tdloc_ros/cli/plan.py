@@ -3,8 +3,10 @@
 import argparse
 from typing import Any
 
-from tdloc_ros.cli import options
+from tdloc_ros.cli import loading, options
 from tdloc_ros.model.errors import InputError
+from tdloc_ros.report.plan import describe_plan, draw_plan
+from tdloc_ros.site.coverage import map_coverage
 
 _FORMATS = (".png", ".svg", ".pdf")
 
@@ -33,18 +35,15 @@ def register(subparsers: Any) -> None:
         help="the vehicle's transmit time is unknown (TDOA): plan for arrival times, or their differences",
     )
     options.add_output(parser, "PICTURE", "a .png, .svg or .pdf file (default: plan.png)", default="plan.png")
-    options.add_site(parser)
+    loading.add_site(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     """Draw the picture, and print its figures."""
-    from tdloc_ros.report.plan import describe_plan, draw_plan
-    from tdloc_ros.site.coverage import map_coverage
-
     if arguments.output.suffix.lower() not in _FORMATS:
         raise InputError(f"{arguments.output}: the picture's name must end in one of {', '.join(_FORMATS)}")
-    options.check_output(arguments)
-    beacons, settings = options.load_site(arguments)
+    loading.check_output(arguments)
+    beacons, settings = loading.load_site(arguments)
     coverage = map_coverage(beacons, settings, arguments.area, time_differences=arguments.time_differences)
     draw_plan(arguments.output, coverage)
     options.sum_up(arguments.output, describe_plan(coverage))
