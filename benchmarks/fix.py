@@ -32,7 +32,7 @@ ENTRANTS = {
     "tdloc (interior point)": Entrant(fix_peers.apf_sdp("interior"), 10),
     "cvxpy, Clarabel": Entrant(fix_peers.apf_sdp("clarabel"), 25),
     "cvxpy, SCS": Entrant(fix_peers.apf_sdp("scs"), 25),
-    "SOCP, ECOS": Entrant(fix_peers.socp_on_ecos, 5),
+    "SOCP, Clarabel": Entrant(fix_peers.socp, 5),
     "SciPy LM, centroid start": Entrant(fix_peers.levenberg_marquardt_from_centroid),
     BEST_PEER: Entrant(fix_peers.levenberg_marquardt_from_closed_form),
 }

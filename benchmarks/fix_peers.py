@@ -79,7 +79,7 @@ def levenberg_marquardt_from_closed_form(scene: Scene) -> Answer | None:
     return model.descend(np.linalg.lstsq(design, known, rcond=None)[0][:-1])
 
 
-def socp_on_ecos(scene: Scene) -> Answer | None:
+def socp(scene: Scene) -> Answer | None:
     """The cone relaxation: a path may be any amount shorter than its echo says, and only longer ones cost."""
     model = _LeastSquares(scene)
     problem, x = _compiled_socp(*model.anchors.shape, scene.settings)
@@ -88,7 +88,7 @@ def socp_on_ecos(scene: Scene) -> Answer | None:
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Solution may be inaccurate")
-            problem.solve(solver="ECOS")
+            problem.solve(solver="CLARABEL")
     except cvxpy.SolverError:
         return None
     return None if x.value is None else model.judge(x.value, model.residuals(x.value), model.jacobian(x.value))
@@ -106,9 +106,9 @@ def _compiled_socp(count: int, p: int, settings: FixSettings) -> tuple[Any, Any]
 
 
 def chan_and_ho(scene: Scene) -> Answer | None:
-    """Two stages of weighted least squares on arrival times (IEEE Trans. Signal Processing 42, 1994).
+    """Two stages of weighted least squares on arrival times, in closed form.
 
-    It has no test by which to refuse. The covariance is the Cramér-Rao bound at its answer, as in their paper.
+    It has no test by which to refuse. The covariance is the Cramér-Rao bound at its answer.
     """
     p, echoes = scene.settings.dimensions, scene.echoes.take(scene.echoes.ranges.argsort())
     arms, differences = echoes.anchor[1:, :p] - echoes.anchor[0, :p], echoes.ranges[1:] - echoes.ranges[0]
