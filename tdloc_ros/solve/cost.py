@@ -32,7 +32,7 @@ class Cost:
         orders = 3 if np.count_nonzero(echoes.offset) else 2
         clocks = echoes.clock_count
         self.clocks = slice(orders * p, orders * p + clocks)
-        self.size = self.clocks.stop + (scale_sigma > 0)
+        self.size = self.clocks.stop + (1 if scale_sigma else 0)
         speed = settings.max_speed if settings.speed_prior or echoes.one_way else math.inf
         self.prior = _prior(p, orders, clocks, speed, ACCELERATION_SHARE * settings.max_acceleration, scale_sigma)
 
@@ -97,7 +97,7 @@ def _selectors(p: int, size: int) -> tuple[Floats, ...]:
 def _prior(p: int, orders: int, clocks: int, speed: float, acceleration: float, scale: float) -> Floats:
     """(K, K): the information on a state before any echo."""
     motion = np.repeat([0.0, speed**-2, acceleration**-2][:orders], p)
-    return np.diag([*motion, *[0.0] * clocks, *([scale**-2] if scale else [])])
+    return np.diag(np.concatenate([motion, np.zeros(clocks), [scale**-2] if scale else []]))
 
 
 @cache

@@ -21,7 +21,8 @@ from tdloc_ros.numerics.losses import GemanMcClure
 from tdloc_ros.solve.fix import FAILURES
 from tdloc_ros.solve.intersect import intersect_spheres
 from tdloc_ros.solve.matching import GATE, Matching
-from tdloc_ros.solve.starts import FAULT_PRICE, HOPEFUL, Start, confirm_start
+from tdloc_ros.solve.readings import FAULT_PRICE, HOPEFUL
+from tdloc_ros.solve.starts import Start, confirm_start
 
 MOST_BEACONS = {2: 100, 3: 32}  # that may have been heard, by dimensions: past that, one try exhausts the budget
 MOST_LABELLINGS = 32  # four readings of a layout with eight symmetries
