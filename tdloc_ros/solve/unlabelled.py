@@ -139,7 +139,7 @@ def _shortlist(matching: Matching, points: Floats) -> Floats:
 
 def _fit(matching: Matching, points: Floats) -> Floats:
     """(H, 2p + 1): the state near each point that fits the echoes near its ranges."""
-    states = points @ np.eye(matching.dimensions, len(matching.prior_sigma))
+    states: Floats = points @ np.eye(matching.dimensions, len(matching.prior_sigma))
     for width in 3 * GATE, GATE:  # the wide loss draws in the echoes that motion and scale had moved
         states = fit_batch(
             lambda own, _: matching.linearise(own)[0],
