@@ -14,6 +14,7 @@ from launch.logging import launch_config
 from launch_ros.actions import Node
 
 from tdloc_ros.files.beacons import read_beacons
+from tdloc_ros.files.streams import SENSORS
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.nodes.bridge_launch import bridge_parameters
 from tdloc_ros.nodes.launch import full_name, localizer_parameters, record_command, recorder_queues, remappings, switch
@@ -32,8 +33,10 @@ ARGUMENTS = [
     ("id_field", "", "The path of the beacons' ids in the driver's message, such as ranges[].id"),
     ("range_field", "", "The path of its ranges; with topic, this needs no preset"),
     ("namespace", "", "The car's namespace; odom_frame and base_frame then default to NAMESPACE/odom and so on"),
-    ("wheel_odom", "wheel_odom", "The topic of the wheel odometry, if there is any"),
-    ("imu", "imu", "The topic of the IMU, if there is one"),
+    *((stream.topic, stream.topic, f"The topic of the {stream.what}, if there is one") for stream in SENSORS),
+    ("initial_pose", "", "Where the vehicle stands: x,y,yaw in metres and radians"),
+    ("pose_file", "", "A file that keeps the pose for the next start"),
+    ("fleet", "", "true to track each frame_id of the pings as a vehicle of its own"),
     ("use_sim_time", "", "true to follow /clock"),
     ("rviz", "false", "true to open rviz"),
     ("record", "false", "A new folder to record a bag in, or true for one named after the time"),

@@ -103,6 +103,10 @@ class StaticFrames:
             raise InputError(f"{name} is past the limit of {_MOST_FRAMES} frames")
         self._links[child] = parent, link
 
+    def link(self, child: str) -> tuple[str, Transform] | None:
+        """The frame's parent, and its pose there."""
+        return self._links.get(child)
+
     def mount(self, frame: str, base: str = BASE_FRAME) -> Mount | None:
         """The frame's pose in `base`, by way of their nearest common ancestor. None if no static links join them."""
         of_base = self.in_ancestors(base)

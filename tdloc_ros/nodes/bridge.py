@@ -20,7 +20,7 @@ from tdloc_ros.model.screening import Problem
 from tdloc_ros.msg import TimeDelayArray
 from tdloc_ros.nodes.bridge_inputs import PortInput, TopicInput
 from tdloc_ros.nodes.log import ThrottledLog
-from tdloc_ros.nodes.messages import from_ping
+from tdloc_ros.nodes.messages import UNNAMED_BASE, to_message
 from tdloc_ros.nodes.parameters import Parameters
 from tdloc_ros.nodes.topics import LATCHED, advertise, steady_timer
 
@@ -103,7 +103,7 @@ class BridgeNode(Node):
                 names = printable(", ".join(heard), 200)
                 self.log.remind(Problem("several tags", f"holding back the ranges of tags {names}; choose with `tag`"))
             else:
-                self._pings.publish(from_ping(ping, ping.transducer))
+                self._pings.publish(to_message(ping, UNNAMED_BASE))
 
     def _lately_heard(self) -> list[str]:
         since = time.monotonic() - _PATIENCE

@@ -12,10 +12,13 @@ import yaml
 
 from tdloc_ros.files.params import read_params
 from tdloc_ros.files.ranges import RangeSettings
+from tdloc_ros.files.streams import HINTS, PINGS, SENSORS
+from tdloc_ros.messages.pressure import Water
 from tdloc_ros.model.declare import Declared, Spec
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.nodes.bridge_launch import device_defaults
+from tdloc_ros.nodes.names import usual_topics
 from tdloc_ros.nodes.player.playlist import require_bag
 from tdloc_ros.nodes.settings import NodeSettings, PlayerSettings, SimNodeSettings
 from tdloc_ros.sim.settings import SimSettings
@@ -23,11 +26,12 @@ from tdloc_ros.sim.settings import SimSettings
 Arguments = Mapping[str, str]
 
 _RECORDED = [
-    *("time_delays", "initialpose", "beacon_positions", "/tf_static"),
+    *(HINTS.topic, "beacon_positions", "/tf_static"),
     *("odometry", "odometry/fix", "ground_truth", "/tf", "/diagnostics"),
 ]
 _RECORDER_QOS = {"history": "keep_last", "depth": 2000, "reliability": "best_effort", "durability": "volatile"}
-_SHARED_WITH_SIMULATOR = ("beacons_file", "map_frame", "odom_frame", "base_frame", "use_sim_time")
+_SHARED_WITH_SIMULATOR = ("beacons_file", "map_frame", "odom_frame", "base_frame", "use_sim_time", *Water.specs())
+_AS_ARGUMENTS = ("fleet", "initial_pose", "pose_file")  # the localizer's parameters that are launch arguments too
 
 
 def switch(arguments: Arguments, name: str) -> bool:
@@ -43,7 +47,7 @@ def full_name(arguments: Arguments, name: str = "") -> str:
 
 def remappings(arguments: Arguments) -> list[tuple[str, str]]:
     """Our name for each sensor's topic, and the vehicle's."""
-    return [(name, full_name(arguments, arguments.get(name) or name)) for name in ("wheel_odom", "imu")]
+    return [(each.topic, full_name(arguments, arguments.get(each.topic) or each.topic)) for each in SENSORS]
 
 
 def localizer_parameters(arguments: Arguments, default_beacons: Path | None = None) -> dict[str, object]:
@@ -57,9 +61,12 @@ def localizer_parameters(arguments: Arguments, default_beacons: Path | None = No
         values["beacons_file"] = str(_absolute(beacons))
     if arguments.get("use_sim_time"):
         values["use_sim_time"] = switch(arguments, "use_sim_time")
+    values |= {name: NodeSettings.specs()[name].parse(arguments[name]) for name in _AS_ARGUMENTS if arguments.get(name)}
     values |= device_defaults(arguments, values)
     if not (values["beacons_file"] or values.get("beacons_topic")):
         raise InputError("there is no beacon table: give beacons:=FILE, or params:=FILE with a beacons_file in it")
+    of_node = {name: value for name, value in values.items() if name in NodeSettings.specs()}
+    NodeSettings().changed(**of_node)  # values that do not go together fail the launch, where a node's exit would not
     return values
 
 
@@ -79,14 +86,17 @@ def record_command(arguments: Arguments, use_sim_time: bool, storage_config: Pat
     """
     if not _records(arguments):
         return None
-    topics = [*(topic for _, topic in remappings(arguments)), *(full_name(arguments, name) for name in _RECORDED)]
-    command = ["ros2", "bag", "record", "--regex", f"^({'|'.join(map(re.escape, topics))})$"]
+    topics = [*_measured_topics(arguments), *(full_name(arguments, name) for name in _RECORDED)]
+    patterns = [re.escape(topic) for topic in topics]
+    if switch(arguments, "fleet"):
+        patterns.append(re.escape(full_name(arguments).rstrip("/")) + "/[^/]+/odometry")
+    command = ["ros2", "bag", "record", "--regex", f"^({'|'.join(patterns)})$"]
     command += ["--storage", "sqlite3", "--storage-config-file", str(storage_config)]
     if (target := arguments["record"]).lower() != "true":
         if _absolute(target).exists():
             raise InputError(f"record: {target} exists already; name a new folder")
         command += ["--output", str(_absolute(target))]
-    return command + ["--use-sim-time"] * use_sim_time
+    return [*command, "--use-sim-time"] if use_sim_time else command
 
 
 def recorder_queues(arguments: Arguments, folder: Path) -> list[str]:
@@ -94,22 +104,18 @@ def recorder_queues(arguments: Arguments, folder: Path) -> list[str]:
 
     rosbag2 queues ten messages, or 50 ms of an IMU, and drops the rest without a word. Best effort suits any driver.
     """
-    topics = [*(topic for _, topic in remappings(arguments)), full_name(arguments, "time_delays")]
+    topics = _measured_topics(arguments)
     path = folder / f"recorder{full_name(arguments).replace('/', '_')}.yaml"
     path.write_text(yaml.safe_dump({topic: dict(_RECORDER_QOS) for topic in topics}), encoding="utf-8")
     return ["--qos-profile-overrides-path", str(path)]
 
 
 def player_parameters(arguments: Arguments) -> dict[str, object]:
-    """A sensor's topic is left to the player's choice unless it was given."""
     require_bag(bag := _absolute(arguments["bag"]))
-    named = {name: topic for name, topic in remappings(arguments) if topic != full_name(arguments, name)}
     return {
         "bag": str(bag),
         "rate": PlayerSettings.specs()["rate"].parse(arguments.get("rate") or 1),
         "loop": switch(arguments, "loop"),
-        "wheel_topic": named.get("wheel_odom", ""),
-        "imu_topic": named.get("imu", ""),
         "audience": _records(arguments) + switch(arguments, "rviz"),
     }
 
@@ -119,6 +125,15 @@ def replay_ends_the_launch(arguments: Arguments, player_status: int) -> bool:
     if player_status:
         raise InputError("the replay failed; the player says why above")
     return not switch(arguments, "rviz")
+
+
+def _measured_topics(arguments: Arguments) -> list[str]:
+    """Every topic on which the localizer listens for pings or readings."""
+    names = [stream.topic for stream in PINGS]
+    for stream in SENSORS:
+        given = arguments.get(stream.topic) or stream.topic
+        names += usual_topics(stream) if given == stream.topic else [given]
+    return [full_name(arguments, name) for name in names]
 
 
 def _records(arguments: Arguments) -> bool:

@@ -19,8 +19,8 @@ _QUIET_REMINDER = 30.0
 class ThrottledLog:
     """Throttles by cause, so that a frequent problem does not hide a rare one."""
 
-    def __init__(self, node: Node) -> None:
-        self._logger = node.get_logger()
+    def __init__(self, node: Node, prefix: str = "") -> None:
+        self._logger, self._prefix = node.get_logger(), prefix
         self._shown: dict[str, float] = {}  # when, by cause
         self._unshown: Counter[str] = Counter()
         self._noted: set[str] = set()
@@ -33,20 +33,24 @@ class ThrottledLog:
         self._latest[problem.cause] = time.monotonic(), problem
         if self._due(problem.cause, _QUIET):
             more = self._unshown.pop(problem.cause, 0)
-            self._logger.warning(problem.message + (f" (and {more} more like it)" if more else ""))
+            self._logger.warning(self._prefix + problem.message + (f" (and {more} more like it)" if more else ""))
         else:
             self._unshown[problem.cause] += 1
 
     def remind(self, problem: Problem) -> None:
         """Log a condition that lasts, now and then."""
         if self._due(problem.cause, _QUIET_REMINDER):
-            self._logger.warning(problem.message)
+            self._logger.warning(self._prefix + problem.message)
 
     def note(self, problem: Problem) -> None:
         """Log what is only worth knowing, once."""
         if problem.cause not in self._noted:
             self._noted.add(problem.cause)
-            self._logger.info(problem.message)
+            self.info(problem.message)
+
+    def info(self, text: str) -> None:
+        """Log what happens only now and then."""
+        self._logger.info(self._prefix + text)
 
     def failure(self, error: Exception) -> None:
         """Warn of an exception that nothing expected, on one line that says where it came from."""

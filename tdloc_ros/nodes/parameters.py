@@ -45,8 +45,11 @@ class Parameters(Generic[Core, Own]):
             for name, spec in group.specs().items():
                 node.declare_parameter(name, getattr(group, name), _describe(spec), ignore_override=True)
 
-    def on_change(self, apply: Callable[[Core, Own], None]) -> None:
-        """Take changes at run time: all of a request or none. `apply` may refuse by raising `InputError`."""
+    def on_change(self, apply: Callable[[Core, Own, set[str]], None]) -> None:
+        """Take changes at run time: all of a request or none.
+
+        `apply` gets the new settings and the names that were set. It may refuse by raising `InputError`.
+        """
 
         def consider(parameters: list[Parameter]) -> SetParametersResult:
             given = {each.name: each.value for each in parameters if each.name in self._specs}
@@ -56,7 +59,7 @@ class Parameters(Generic[Core, Own]):
                     if not self._specs[name].live and value != self._node.get_parameter(name).value:
                         raise SettingError(f"{name} cannot change while the node runs; set it at start-up")
                 core, own = self._changed(values)
-                apply(core, own)
+                apply(core, own, set(values))
             except InputError as error:
                 self._node.get_logger().warning(f"change refused: {error}")
                 return SetParametersResult(successful=False, reason=str(error))
@@ -82,7 +85,7 @@ class Parameters(Generic[Core, Own]):
 
 def _describe(spec: Spec) -> ParameterDescriptor:
     """Typing is left to the `Spec`, which takes `343` for a double and says why it refuses a value."""
-    limits = [spec.allowed] * bool(spec.allowed) + ["set at start-up only"] * (not spec.live)
+    limits = filter(None, [spec.allowed, "" if spec.live else "set at start-up only"])
     return ParameterDescriptor(
         description=spec.help + (f" [{spec.unit}]" if spec.unit else ""),
         additional_constraints="; ".join(limits),

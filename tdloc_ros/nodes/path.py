@@ -7,13 +7,14 @@ from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Path
 from rclpy.node import Node
 
+from tdloc_ros.messages.fields import set_rotation, set_vector
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.estimate import Estimate
+from tdloc_ros.model.frames import from_angles
 from tdloc_ros.model.truth import TrueState
-from tdloc_ros.nodes.messages import set_stamp, set_yaw
-from tdloc_ros.nodes.topics import NEWEST, advertise, steady_timer
+from tdloc_ros.nodes.messages import set_stamp
+from tdloc_ros.nodes.topics import NEWEST, advertise
 
-_PERIOD = 0.5  # s
 _STEPS_ACROSS = 100  # poses on a line across the site
 
 
@@ -29,9 +30,8 @@ class _Step:
             self._message = PoseStamped()
             self._message.header.frame_id = frame
             set_stamp(self._message.header.stamp, self.stamp_ns)
-            point = self._message.pose.position
-            point.x, point.y, point.z = self.position
-            set_yaw(self._message.pose.orientation, self.yaw)
+            set_vector(self._message.pose.position, self.position)
+            set_rotation(self._message.pose.orientation, from_angles(0.0, 0.0, self.yaw))
         return self._message
 
 
@@ -43,7 +43,6 @@ class PathOutput:
         self._frame = frame
         self._steps: deque[_Step] = deque(maxlen=length)
         self.fit(beacons)
-        steady_timer(node, _PERIOD, self._publish)
 
     def fit(self, beacons: Beacons) -> None:
         self._spacing = beacons.width / _STEPS_ACROSS
@@ -58,7 +57,7 @@ class PathOutput:
     def clear(self) -> None:
         self._steps.clear()
 
-    def _publish(self) -> None:
+    def publish(self) -> None:
         if self._publisher.get_subscription_count():
             path = Path(poses=[step.message(self._frame) for step in self._steps])
             path.header.frame_id = self._frame

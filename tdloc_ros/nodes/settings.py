@@ -2,15 +2,20 @@
 
 from dataclasses import dataclass
 
+from tdloc_ros.messages.pressure import Water
 from tdloc_ros.model.declare import Declared, setting
 from tdloc_ros.model.errors import SettingError
 
+MAX_TAGS = 100  # that one node serves
+
 
 @dataclass(frozen=True)
-class _SharedSettings(Declared):
+class VehicleSettings(Water):
+    """What the localizer and the simulator must agree on."""
+
     beacons_file: str = setting("", "The beacon table; in a parameter file, relative to that file")
     map_frame: str = setting("map", "The frame of the beacon table")
-    odom_frame: str = setting("odom", "The frame of the wheel odometry's pose")
+    odom_frame: str = setting("odom", "The frame of the odometry's pose")
     base_frame: str = setting("base_link", "The vehicle's frame")
     publish_tf: bool = setting(True, "Broadcast on /tf", live=True)
     path_length: int = setting(500, "Most poses in the published path", at_least=2, at_most=10_000)
@@ -26,11 +31,16 @@ class _SharedSettings(Declared):
 
 
 @dataclass(frozen=True)
-class NodeSettings(_SharedSettings):
+class NodeSettings(VehicleSettings):
     """The localizer's parameters, beside those of `Settings`."""
 
+    beacons_file: str = setting("", "The beacon table; in a parameter file, relative to that file", live=True)
+    beacons_topic: str = setting("", "With no beacons_file, the topic on which a device's bridge sends the table")
     output_rate: float = setting(
         0.0, "Publish predictions at this rate; 0 = one estimate a ping", unit="Hz", at_least=0, at_most=1000, live=True
+    )
+    max_coast: float = setting(
+        10.0, "Stop predictions and TF after this long with no usable echo", unit="s", above=0, live=True
     )
     transform_tolerance: float = setting(
         0.0,
@@ -40,11 +50,19 @@ class NodeSettings(_SharedSettings):
         at_most=60,
         live=True,
     )
-    beacons_topic: str = setting("", "With no beacons_file, the topic on which a device's bridge sends the table")
+    initial_pose: str = setting("", "Where the vehicle stands at start-up: x,y,yaw in metres and radians")
+    pose_file: str = setting("", "A file that keeps the pose for the next start-up, where it wins over initial_pose")
+    fleet: bool = setting(False, f"Track each frame_id of the pings as a vehicle of its own, up to {MAX_TAGS}")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name in ("initial_pose", "pose_file"):
+            if self.fleet and getattr(self, name):
+                raise SettingError(f"{name} is for one vehicle, and cannot be set with fleet")
 
 
 @dataclass(frozen=True)
-class SimNodeSettings(_SharedSettings):
+class SimNodeSettings(VehicleSettings):
     """The simulator's parameters, beside those of `SimSettings`."""
 
     beacons_file: str = setting("", "The beacon table; empty = the paper's nine-beacon hall")

@@ -11,7 +11,10 @@ import numpy as np
 import pytest
 
 from tdloc_ros.files.beacons import write_beacons
-from tdloc_ros.model.inputs import Imu, Ping, WheelOdometry
+from tdloc_ros.files.streams import INPUTS
+from tdloc_ros.messages.fields import stamp_of
+from tdloc_ros.messages.transforms import encode_mounts
+from tdloc_ros.model.inputs import AnyPing, Mount, SensorInput, WheelOdometry
 from tdloc_ros.model.truth import TrueState
 from tdloc_ros.nodes.process import NodeProcess, ros_arguments
 from tdloc_ros.sim.hall import paper_hall
@@ -24,21 +27,21 @@ except ImportError:
     rclpy = None
 else:
     from diagnostic_msgs.msg import DiagnosticArray
-    from geometry_msgs.msg import PoseWithCovarianceStamped
     from nav_msgs.msg import Odometry
-    from rcl_interfaces.srv import ListParameters
+    from rcl_interfaces.srv import ListParameters, SetParametersAtomically
     from rclpy.executors import SingleThreadedExecutor
+    from rclpy.parameter import Parameter
     from rclpy.qos import QoSProfile
     from rclpy.signals import SignalHandlerOptions
-    from sensor_msgs.msg import Imu as ImuMessage
+    from rosgraph_msgs.msg import Clock
+    from std_srvs.srv import Trigger
     from tf2_msgs.msg import TFMessage
 
-    from tdloc_ros.msg import TimeDelayArray
-    from tdloc_ros.nodes.messages import from_imu, from_ping, from_wheel_odometry, nanoseconds
+    from tdloc_ros.nodes.messages import USUAL_FRAMES, set_stamp, to_message, topic_of
     from tdloc_ros.nodes.topics import STATIC
 
 SCRIPTS = Path(__file__).parents[2] / "scripts"
-PATIENCE = 90.0  # s; only a failing test waits this long
+PATIENCE = 60.0  # s; only a failing test waits this long
 
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each of over a hundred nodes would compile the package anew
 if rclpy:  # Kilted, with rclpy 9, renamed the variable and warns of the old name
@@ -55,6 +58,7 @@ class Ros:
         self._executor = SingleThreadedExecutor(context=context)
         self._executor.add_node(self.node)
         self._folder, self._cleanup, self._processes = folder, cleanup, []
+        self._heard, self._clients = [], {}
         cleanup.callback(self.node.destroy_node)
         cleanup.callback(self._executor.shutdown)
 
@@ -71,6 +75,7 @@ class Ros:
     def listen(self, topic, kind, qos=None):
         """A list that the topic's messages are added to while the test waits."""
         heard = []
+        self._heard.append(heard)
         self.node.create_subscription(kind, topic, heard.append, qos or QoSProfile(depth=5000))
         return heard
 
@@ -85,21 +90,23 @@ class Ros:
         namespace, _, name = f"{self.namespace}/{node}".rpartition("/")
         last_made = f"{namespace}/{'time_delays' if name == 'localizer' else 'cmd_vel'}"
         self.wait(lambda: name in [each.node_name for each in self.node.get_subscriptions_info_by_topic(last_made)])
+        self._clients.clear()
         self.call(f"{node}/list_parameters", ListParameters)
 
     def call(self, service, kind, **fields):
         """The response. A request or its answer can be lost during discovery, so an unanswered one is sent again."""
-        client = self.node.create_client(kind, service)
+        if service not in self._clients:
+            self._clients[service] = self.node.create_client(kind, service)
+        client = self._clients[service]
         self.wait(client.service_is_ready)
         calls, started = [], time.monotonic()
 
         def answered():
-            if time.monotonic() >= started + 10 * len(calls):
+            if time.monotonic() >= started + 3 * len(calls):
                 calls.append(client.call_async(kind.Request(**fields)))
             return calls[-1].done()
 
         self.wait(answered)
-        self.node.destroy_client(client)
         return calls[-1].result()
 
     def wait(self, condition):
@@ -112,6 +119,13 @@ class Ros:
             self._executor.spin_once(timeout_sec=0.02)
         return value
 
+    def drain(self):
+        """Take the messages that have arrived."""
+        before = None
+        while before != (before := sum(map(len, self._heard))):
+            for _ in self._heard:
+                self._executor.spin_once(timeout_sec=0)
+
     def pairs(self, first, second, count):
         """Wait until two lists from `listen` share `count` stamps, and return the messages of each shared stamp.
 
@@ -119,51 +133,97 @@ class Ros:
         """
 
         def shared():
-            partners = {nanoseconds(each.header.stamp): each for each in second}
-            found = [(each, partners[stamp]) for each in first if (stamp := nanoseconds(each.header.stamp)) in partners]
+            partners = {stamp_of(each): each for each in second}
+            found = [(each, partners[stamp]) for each in first if (stamp := stamp_of(each)) in partners]
             return len(found) >= count and found
 
         return self.wait(shared)
 
 
 class Car:
-    """A running localizer, with the test as its drivers and as the rest of its robot."""
+    """A running localizer, with the test as its drivers and as the rest of its robot.
 
-    def __init__(self, ros, *arguments, wheels=False, **parameters):
+    It has no publisher of wheels, /tf or /tf_static unless asked, since the localizer would wait for their messages.
+    """
+
+    def __init__(self, ros, *arguments, wheels=False, tf=False, mounts=None, script="localizer", **parameters):
         self._ros = ros
-        self.pings = ros.publisher("time_delays", TimeDelayArray)
-        self.wheels = ros.publisher("wheel_odom", Odometry) if wheels else None
-        self.imu, self.hints = ros.publisher("imu", ImuMessage), ros.publisher("initialpose", PoseWithCovarianceStamped)
-        self.static = ros.publisher("tf_static", TFMessage, STATIC)
-        self.odometry, self.fixes = ros.listen("odometry", Odometry), ros.listen("odometry/fix", Odometry)
-        self.tf, self.diagnostics = ros.listen("tf", TFMessage), ros.listen("diagnostics", DiagnosticArray)
-        self.process = ros.start("localizer", *arguments, **parameters)
+        kinds = [stream.kind for stream in INPUTS if wheels or stream.kind is not WheelOdometry]
+        self.inputs = {kind: ros.publisher(topic_of(kind)[1], topic_of(kind)[0]) for kind in kinds}
+        self.moving = ros.publisher("tf", TFMessage) if tf else None
+        self.static = None if mounts is None else ros.publisher("tf_static", TFMessage, STATIC)
+        self._clock = ros.publisher("clock", Clock)
+        self.odometry, self.tf = ros.listen("odometry", Odometry), ros.listen("tf", TFMessage)
+        self.diagnostics = ros.listen("diagnostics", DiagnosticArray)
+        self.process, self._table = ros.start(script, *arguments, **parameters), parameters["beacons_file"]
         ros.connect()
+        for mount in mounts or ():
+            self.mount(mount)
+
+    def restart(self, **parameters):
+        """Start another localizer, on the same table, in place of the one that was stopped."""
+        del self.odometry[:], self.tf[:]
+        self.process = self._ros.start("localizer", beacons_file=self._table, **parameters)
+        self._ros.wait(lambda: "ready" in self.process.output)
+        self._ros.connect()
+
+    def change(self, **values):
+        """Set parameters, all or none, and return the node's answer."""
+        parameters = [Parameter(name, value=value).to_parameter_msg() for name, value in values.items()]
+        service = "localizer/set_parameters_atomically"
+        return self._ros.call(service, SetParametersAtomically, parameters=parameters).result
 
     def send(self, item):
-        """Publish a `Ping`, `Imu` or `WheelOdometry`."""
-        if isinstance(item, Ping):
-            self.pings.publish(from_ping(item, item.transducer or "base_link"))
-        elif isinstance(item, Imu):
-            self.imu.publish(from_imu(item, item.frame or "base_link"))
+        """Publish any input."""
+        if isinstance(item, Mount):
+            self.mount(item)
         else:
-            self.wheels.publish(from_wheel_odometry(item, (0, 0, 0), "odom", "base_link"))
+            self.inputs[type(item)].publish(to_message(item))
+
+    def mount(self, mount, parent="base_link"):
+        """Publish a static link, and wait until the node has it."""
+        before = self.sync()
+        self.static.publish(encode_mounts([mount], USUAL_FRAMES._replace(base_frame=parent)))
+        self._ros.wait(lambda: self.sync() > before)
+
+    def set_clock(self, time_ns):
+        message = Clock()
+        set_stamp(message.clock, time_ns)
+        self._clock.publish(message)
+
+    def sync(self):
+        """Wait until the node has dealt with all that was sent. Returns the number of messages that it has taken."""
+        taken = int(self._ros.call("localizer/sync", Trigger).message)
+        self._ros.drain()
+        return taken
+
+    def play(self, inputs):
+        """Send each input once the last ping is dealt with. Returns the odometry that this brings."""
+        before = len(self.odometry)
+        for item in inputs:
+            self.send(item)
+            if isinstance(item, AnyPing):
+                self.sync()
+        self.sync()
+        return self.odometry[before:]
 
     def answer(self, ping):
         """Send a ping, and return the odometry with its stamp."""
         before = len(self.odometry)
         self.send(ping)
-        return self._ros.wait(
-            lambda: [each for each in self.odometry[before:] if nanoseconds(each.header.stamp) == ping.stamp_ns]
-        )[0]
+        return self._ros.wait(lambda: [each for each in self.odometry[before:] if stamp_of(each) == ping.stamp_ns])[0]
+
+    def links(self, parent="map"):
+        """The transforms from that frame so far."""
+        return [link for message in self.tf for link in message.transforms if link.header.frame_id == parent]
 
     def report(self, condition=lambda figures: True):
-        """The next diagnostics whose track figures meet the condition: by subject, with level and message as keys."""
+        """The next diagnostics whose first status meets the condition: by subject, with level and message as keys."""
         before = len(self.diagnostics)
 
         def found():
             reports = (dict(map(_read_status, message.status)) for message in self.diagnostics[before:])
-            return next((report for report in reports if condition(report["track"])), None)
+            return next((report for report in reports if condition(next(iter(report.values())))), None)
 
         return self._ros.wait(found)
 
@@ -208,13 +268,15 @@ class Drive:
         start_ns = time.time_ns() - round(duration * 1e9) if start_ns is None else start_ns
         self.simulator = Simulator(beacons or paper_hall(), SimSettings(**{"odometry_rate": 0, **settings}), start_ns)
         records = list(self.simulator.run(duration))
-        self.inputs = [each for each in records if isinstance(each, Ping | WheelOdometry | Imu)]
-        self.pings = [each for each in records if isinstance(each, Ping)]
+        self.inputs = [each for each in records if isinstance(each, AnyPing | SensorInput)]
+        self.pings = [each for each in records if isinstance(each, AnyPing)]
         self.truth = {each.stamp_ns: each for each in records if isinstance(each, TrueState)}
+        first = self.truth[start_ns]
+        self.start_pose = f"{first.position[0]},{first.position[1]},{first.yaw}"
 
     def error(self, odometry):
         """How far a message's position is from the truth at its stamp."""
-        point, truth = odometry.pose.pose.position, self.truth[nanoseconds(odometry.header.stamp)]
+        point, truth = odometry.pose.pose.position, self.truth[stamp_of(odometry)]
         return np.linalg.norm(truth.position - [point.x, point.y, point.z])
 
 

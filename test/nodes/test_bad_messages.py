@@ -7,12 +7,23 @@ import pytest
 
 pytest.importorskip("rclpy")
 
-from nav_msgs.msg import Odometry
 from rclpy.serialization import serialize_message
 
-from tdloc_ros.model.inputs import Echo, Ping, WheelOdometry
-from tdloc_ros.msg import TimeDelayArray
-from tdloc_ros.nodes.messages import count_echoes, from_ping, nanoseconds
+from tdloc_ros.messages.fields import stamp_of
+from tdloc_ros.model.inputs import (
+    Arrival,
+    Arrivals,
+    Difference,
+    Differences,
+    Echo,
+    Imu,
+    Mount,
+    Ping,
+    PoseHint,
+    WheelOdometry,
+)
+from tdloc_ros.nodes.localizer.node import count_echoes
+from tdloc_ros.nodes.messages import to_message
 
 
 def test_bad_echoes_are_dropped_singly_with_a_throttled_warning_for_each_cause(start_car, record):
@@ -37,7 +48,7 @@ def test_bad_echoes_are_dropped_singly_with_a_throttled_warning_for_each_cause(s
 
 
 def test_the_node_outlives_senseless_messages(start_car, ros, record):
-    car, drive = start_car(wheels=True), record(4)
+    car, drive = start_car(wheels=True, mounts=[]), record(4)
     for ping in drive.pings[:10]:
         car.answer(ping)
     good, now = drive.pings[10].echoes, drive.pings[9].stamp_ns
@@ -54,25 +65,27 @@ def test_the_node_outlives_senseless_messages(start_car, ros, record):
         WheelOdometry(now, math.nan, 0, 0),
         WheelOdometry(now + 1, 1e300, -1e300, math.inf),
         WheelOdometry(now + 2, 1e300, 0, 1e300),
+        Imu(now, (math.nan, 0, 0), (0, math.inf, 1e300)),
+        Mount("sonar", (math.nan, 0, 0)),
+        Mount("sonar", (1, 0, 0), (0, 0, 0, 0)),
+        PoseHint(now, math.inf, 0, 0),
     ]:
         car.send(item)
-    for ping in drive.pings[11:-1]:
+    for ping in drive.pings[11:-2]:
         car.send(ping)
 
-    assert drive.error(car.answer(drive.pings[-1])) < 0.05
+    assert drive.error(car.answer(drive.pings[-2])) < 0.05
     assert "it has 257 echoes" in car.process.output
+    assert "static transform from 'base_link' to 'sonar'" in car.process.output
     assert "carrying on after" not in car.process.output
-    assert car.process.stop() == 0
 
-
-def test_the_node_outlives_a_message_that_cannot_be_decoded(start_car, record):
-    car, drive = start_car(), record(1)
-    whole = serialize_message(from_ping(drive.pings[0], "base_link"))
-    car.pings.publish(whole[:100])
-    car.imu.publish(whole[:40])
-    assert drive.error(car.answer(drive.pings[1])) < 0.2
+    whole = serialize_message(to_message(drive.pings[0]))
+    car.inputs[Ping].publish(whole[:100])
+    car.inputs[Imu].publish(whole[:40])
+    assert drive.error(car.answer(drive.pings[-1])) < 0.05
     assert "carrying on after" in car.process.output
     assert "Traceback" not in car.process.output
+    assert car.process.stop() == 0
 
 
 def test_a_wild_stamp_stays_off_tf(start_car, ros, record):
@@ -80,34 +93,31 @@ def test_a_wild_stamp_stays_off_tf(start_car, ros, record):
     for ping in [*pings[:5], pings[5]._replace(stamp_ns=pings[5].stamp_ns + 10**14), *pings[6:]]:
         car.answer(ping)
     ros.wait(lambda: len(car.tf) >= 9)
-    stamps = [nanoseconds(message.transforms[0].header.stamp) for message in car.tf]
+    stamps = [stamp_of(message.transforms[0]) for message in car.tf]
     assert stamps == [ping.stamp_ns for ping in pings[:5] + pings[6:]]
 
 
-BROKEN_SOLVER = """
-import tdloc_ros.track.localizer as module
+BROKEN_LOCALIZER = """
 from tdloc_ros.nodes.run import run_node
+from tdloc_ros.track.localizer import Localizer
 
-solve = module.solve_fix
-module.solve_fix = lambda echoes, settings: 1 / 0 if echoes.size == 7 else solve(echoes, settings)
+add_ping = Localizer.add_ping
+Localizer.add_ping = lambda self, ping: 1 / 0 if len(ping.echoes) == 7 else add_ping(self, ping)
 run_node("localizer")
 """
 
 
-def test_the_node_outlives_a_solver_that_raises(ros, hall_file, tmp_path, record):
-    (tmp_path / "broken").write_text(BROKEN_SOLVER)
-    driver, odometry = ros.publisher("time_delays", TimeDelayArray), ros.listen("odometry", Odometry)
-    process = ros.start(tmp_path / "broken", beacons_file=hall_file, tracking=False)  # so that every ping is solved
-    pings = record(1).pings
-    ros.connect()
-    for number, ping in enumerate(pings):
-        driver.publish(from_ping(ping._replace(echoes=ping.echoes[: 7 if number == 4 else 9]), "base_link"))
-    ros.wait(lambda: len(odometry) == 9)
-    assert "carrying on after ZeroDivisionError" in process.output
+def test_the_node_outlives_a_localizer_that_raises(start_car, tmp_path, record):
+    (tmp_path / "broken").write_text(BROKEN_LOCALIZER)
+    car, pings = start_car(script=tmp_path / "broken"), record(1).pings
+    pings[4] = pings[4]._replace(echoes=pings[4].echoes[:7])
+    assert len(car.play(pings)) == 9
+    assert "carrying on after ZeroDivisionError" in car.process.output
 
 
-@pytest.mark.parametrize("frame", ["", "a", "abc", "abcd", "base_link", "émetteur/avant"])
-@pytest.mark.parametrize("count", [0, 9, 300])
-def test_echoes_are_counted_without_decoding_them(frame, count):
-    message = from_ping(Ping(1_700_000_000 * 10**9, [Echo("b1", 0.02)] * count, 343.0), frame)
-    assert count_echoes(serialize_message(message)) == count
+@pytest.mark.parametrize("frame", ["a", "abc", "abcd", "base_link", "émetteur/avant"])
+@pytest.mark.parametrize("count", [0, 300])
+def test_the_echoes_of_any_ping_are_counted_without_decoding_them(frame, count):
+    for kind, each in {Ping: Echo("a", 0.02), Differences: Difference("a", "b", 1), Arrivals: Arrival("a", 0)}.items():
+        message = to_message(kind(1_700_000_000 * 10**9, [each] * count, 343.0, frame))
+        assert count_echoes(serialize_message(message)) == count

@@ -17,8 +17,9 @@ from geometry_msgs.msg import Point32, PointStamped, PolygonStamped
 from nav_msgs.msg import Odometry
 from tf2_msgs.msg import TFMessage
 
+from tdloc_ros.messages.fields import stamp_of
+from tdloc_ros.model.inputs import Ping
 from tdloc_ros.msg import TimeDelay, TimeDelayArray
-from tdloc_ros.nodes.messages import nanoseconds
 from tdloc_ros.nodes.topics import LATCHED
 from tdloc_ros.sim.hall import paper_hall
 
@@ -64,7 +65,7 @@ def test_any_message_becomes_a_ping_and_a_wrong_path_lists_the_fields(ros):
     message.polygon.points = [Point32(x=170.0, y=7.0), Point32(x=1.0, y=8.0, z=1.0), Point32(x=340.0, y=9.0)]
     repeat(ros, lambda: driver.publish(message), lambda: pings and "ranges[]" in mistaken.output)
     assert echoes(pings[0]) == pytest.approx({"7": 0.01, "9": 0.02})
-    assert nanoseconds(pings[0].header.stamp) == 99_750_000_000
+    assert stamp_of(pings[0]) == 99_750_000_000
     assert "fields are: header.stamp, header.frame_id, polygon.points[].x" in mistaken.output
     assert mistaken.stop() == 0
 
@@ -142,7 +143,7 @@ def test_a_dwm1001_is_woken_gives_a_position_with_no_table_and_may_be_unplugged(
         tag.send(b"2.25\r\n")
         [ping] = ros.wait(lambda: [ping for ping in pings if "0A1B" not in echoes(ping)])
     assert echoes(ping) == pytest.approx({"043B": 2 * 12.25 / 299_792_458}, abs=1e-15)
-    assert sent < nanoseconds(ping.header.stamp) < time.time_ns()
+    assert sent < stamp_of(ping) < time.time_ns()
     assert bridge.stop() == 0 and "Traceback" not in bridge.output
 
 
@@ -154,7 +155,7 @@ def test_the_driver_guides_recipe_for_ranges_gives_a_position(ros, start_car, tm
         ranges = np.linalg.norm(hall.positions - (1, 2, 0), axis=1) + dice.normal(0, 0.1, len(hall))
         names = {"TimeDelay": TimeDelay, "TimeDelayArray": TimeDelayArray, "stamp": Time(sec=1, nanosec=count * 10**7)}
         exec(code, names := names | {"ranges": dict(zip(hall.ids, ranges.tolist(), strict=True))})
-        car.pings.publish(names["message"])
+        car.inputs[Ping].publish(names["message"])
     ros.wait(lambda: len(car.odometry) >= 18)
     found = car.odometry[-1].pose.pose.position
     assert (found.x, found.y) == pytest.approx((1, 2), abs=0.1)

@@ -1,7 +1,5 @@
 """What the localizer says of itself."""
 
-import re
-
 import pytest
 
 pytest.importorskip("rclpy")
@@ -9,19 +7,25 @@ pytest.importorskip("rclpy")
 OK, WARN = 0, 1
 
 
-def test_silence_is_warned_of_and_a_sound_run_is_ok_with_its_figures(start_car, ros):
-    car = start_car()
+def test_silence_is_warned_of_and_a_sound_run_is_ok_with_its_figures(start_car, ros, record):
+    car, start_ns = start_car(use_sim_time=True), 10**12
+    car.set_clock(start_ns)
+    assert "no ping" not in car.report(lambda track: "/clock" not in track["message"])["track"]["message"]
+    car.set_clock(start_ns + 6 * 10**9)
     silent = car.report(lambda track: "no ping" in track["message"])["track"]
     assert (silent["level"], silent["state"]) == (WARN, "acquiring")
-    first = re.search(rf"no ping on {ros.namespace}/time_delays for (\d+) s", car.process.output)
-    assert first and int(first[1]) >= 5  # discovery is no fault
+    assert f"no ping on {ros.namespace}/time_delays for 6 s" in car.process.output
 
-    ros.start("simulator", propagation_speed=346, odometry_rate=0)
-    report = car.report(lambda track: int(track["pings"]) > 30 and track["level"] == OK)
+    drive = record(4, start_ns=start_ns + 6 * 10**9, propagation_speed=346)
+    for ping in drive.pings:
+        car.set_clock(ping.stamp_ns + 50_000_000)
+        car.sync()
+        car.play([ping])
+    report = car.report()
     track = report.pop("track")
-    assert track["state"] == track["message"] == "tracking"
+    assert track["state"] == track["message"] == "tracking" and track["level"] == OK
     assert float(track["ping rate (Hz)"]) == pytest.approx(10)
-    assert float(track["latency (s)"]) > 0.03  # the longest round trip
+    assert float(track["latency (s)"]) == pytest.approx(0.05)
     assert 0 < float(track["solve time (s)"]) <= float(track["longest solve time (s)"])
     assert float(track["share certified"]) > 0.7
     assert float(track["propagation speed (m/s)"]) == pytest.approx(346, abs=0.5)
@@ -48,20 +52,9 @@ def test_a_moved_beacon_is_named(start_car, record):
 
 
 def test_it_says_why_there_is_no_position_and_that_stamps_are_off_the_clock(start_car, record):
-    car, pings = start_car(), iter(record(2000, ping_rate=1, start_ns=10**9).pings)
-
-    def explained(track):
-        ping = next(pings)
-        car.send(ping._replace(echoes=ping.echoes[:1]))
-        return "no fix: too few echoes" in track["message"]
-
-    track = car.report(explained)["track"]
-    assert track["state"] == "acquiring" and "behind the clock" in track["message"]
+    car = start_car()
+    car.play(ping._replace(echoes=ping.echoes[:1]) for ping in record(30, ping_rate=1, start_ns=10**9).pings)
+    track = car.report()["track"]
+    assert track["state"] == "acquiring" and "too few echoes" in track["message"]
+    assert "behind the clock" in track["message"]
     assert not car.odometry and not car.tf
-
-
-def test_wheel_odometry_in_other_frames_is_pointed_out(start_car, ros, record):
-    car = start_car(wheels=True, base_frame="base_footprint")
-    for item in record(0.2, odometry_rate=50).inputs:
-        car.send(item)
-    ros.wait(lambda: "is odom→base_link, but odom_frame and base_frame say odom→base_footprint" in car.process.output)

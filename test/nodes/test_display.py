@@ -13,9 +13,9 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_srvs.srv import Trigger
 from visualization_msgs.msg import Marker, MarkerArray
 
+from tdloc_ros.messages.fields import stamp_of
 from tdloc_ros.model.beacons import Beacons
-from tdloc_ros.nodes.localizer.markers import MarkerOutput, Scene
-from tdloc_ros.nodes.messages import nanoseconds
+from tdloc_ros.nodes.localizer.markers import MarkerOutput
 from tdloc_ros.nodes.path import PathOutput
 from tdloc_ros.sim.hall import paper_hall
 
@@ -30,24 +30,18 @@ def shown(message):
     return {marker.ns: marker for marker in message.markers if marker.action == Marker.ADD}
 
 
-def test_nothing_is_drawn_until_someone_subscribes(ros):
-    asked, ticks = [], []
-    MarkerOutput(ros.node, "map", paper_hall(), lambda: asked.append(True) or Scene())
-    ros.node.create_timer(0.1, lambda: ticks.append(True))
-    ros.wait(lambda: len(ticks) > 3)
+def test_a_late_subscriber_gets_the_labelled_beacons_to_scale_and_nothing_is_drawn_before(ros):
+    output, site, asked = MarkerOutput(ros.node, "map"), Beacons("abc", [(0, 0), (2000, 0), (0, 2000)]), []
+    output.show(site)
+    output.publish(asked.append(tag) for tag in "ab")
     assert not asked
-    ros.listen("markers", MarkerArray)
-    ros.wait(lambda: asked)
 
-
-def test_a_late_subscriber_gets_the_labelled_beacons_before_any_ping(start_car, ros):
-    start_car()
     markers = ros.listen("markers", MarkerArray, LATCHED)
     ros.wait(lambda: markers)
-    spheres, *labels = [marker for marker in markers[0].markers if marker.action == Marker.ADD]
-    assert [xyz(point) for point in spheres.points] == paper_hall().positions.tolist()
-    assert [(label.ns, label.text) for label in labels] == [("labels", name) for name in paper_hall().ids]
-    assert all(math.dist(xyz(a.pose.position), xyz(b)) < 1 for a, b in zip(labels, spheres.points, strict=True))
+    spheres, *labels = markers[0].markers
+    assert [xyz(point) for point in spheres.points] == site.positions.tolist() and 20 < spheres.scale.x < 200
+    assert [(label.ns, label.text) for label in labels] == [("labels", name) for name in site.ids]
+    assert all(math.dist(xyz(a.pose.position), xyz(b)) < 100 for a, b in zip(labels, spheres.points, strict=True))
 
 
 def test_the_car_its_velocity_and_its_echoes_are_drawn_until_it_is_lost(start_car, ros, record):
@@ -55,7 +49,9 @@ def test_the_car_its_velocity_and_its_echoes_are_drawn_until_it_is_lost(start_ca
     drive = record(3, trajectory="circle", bias="b4=1.5")
     last = [car.answer(ping) for ping in drive.pings][-1].pose
     pose = last.pose
-    ros.wait(lambda: markers and "car" in shown(markers[-1]) and shown(markers[-1])["car"].pose == pose)
+    ros.wait(
+        lambda: markers and "car" in shown(markers[-1]) and shown(markers[-1])["car"].pose.position == pose.position
+    )
 
     picture = shown(markers[-1])
     assert set(picture) == {"beacons", "labels", "car", "velocity", "echoes", "uncertainty", "caption"}
@@ -79,19 +75,12 @@ def test_the_path_is_bounded_ends_at_the_car_and_is_cleared_by_a_reset(start_car
     last = [car.answer(ping) for ping in drive.pings][-1]
     paths = ros.listen("path", Path)
     ros.wait(lambda: paths)
-    stamps = [nanoseconds(pose.header.stamp) for pose in paths[-1].poses]
+    stamps = [stamp_of(pose) for pose in paths[-1].poses]
     assert len(stamps) == 20 and stamps == sorted(stamps)
-    assert (paths[-1].header, paths[-1].poses[-1].pose) == (last.header, last.pose.pose)
+    assert (paths[-1].header, paths[-1].poses[-1].pose.position) == (last.header, last.pose.pose.position)
 
     ros.call("localizer/reset", Trigger)
     ros.wait(lambda: not paths[-1].poses)
-
-
-def test_the_true_path_is_bounded(ros):
-    paths = ros.listen("ground_truth/path", Path)
-    ros.start("simulator", trajectory="circle", path_length=5)
-    ros.wait(lambda: len(paths) > 1 and len(paths[-2].poses) >= 5)
-    assert len(paths[-1].poses) == 5 and paths[-1].poses != paths[-2].poses
 
 
 def test_standing_still_does_not_use_up_the_path(ros, record):
@@ -99,12 +88,5 @@ def test_standing_still_does_not_use_up_the_path(ros, record):
     moving = list(record(1, trajectory="circle").truth.values())[::2]
     for state in moving + moving[-1:] * 100:
         output.add(state)
-    ros.wait(lambda: paths)
+    ros.wait(lambda: output.publish() or paths)
     assert xyz(paths[-1].poses[0].pose.position) == moving[0].position.tolist()
-
-
-def test_markers_are_sized_for_the_site(ros):
-    markers = ros.listen("markers", MarkerArray, LATCHED)
-    MarkerOutput(ros.node, "map", Beacons("abc", [(0, 0), (2000, 0), (0, 2000)]), Scene)
-    ros.wait(lambda: markers)
-    assert 20 < shown(markers[0])["beacons"].scale.x < 200

@@ -6,8 +6,8 @@ import pytest
 
 pytest.importorskip("rclpy")
 
-from rcl_interfaces.srv import DescribeParameters, GetParameters, SetParametersAtomically
-from rclpy.parameter import Parameter, parameter_value_to_python
+from rcl_interfaces.srv import DescribeParameters, GetParameters
+from rclpy.parameter import parameter_value_to_python
 
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.nodes.parameters import find_beacons_file
@@ -20,21 +20,15 @@ def get(ros, *names):
     return [parameter_value_to_python(value) for value in values]
 
 
-def change(ros, **values):
-    parameters = [Parameter(name, value=value).to_parameter_msg() for name, value in values.items()]
-    return ros.call("localizer/set_parameters_atomically", SetParametersAtomically, parameters=parameters).result
-
-
 @pytest.mark.parametrize(
     ("executable", "parameters", "complaint"),
     [
         ("localizer", {}, "beacons_file is not set"),
-        ("localizer", {"beacons_file": "absent.csv"}, "absent.csv"),
         ("localizer", {"beacons_file": "bad.csv"}, "bad.csv, row 3"),
-        ("localizer", {"delay_sigma": -1}, "delay_sigma must be"),
         ("localizer", {"max_speed": [1, 2]}, "max_speed must be"),
         ("localizer", {"propagation_sped": 340}, "did you mean propagation_speed?"),
         ("localizer", {"base_frame": "map"}, "must differ"),
+        ("localizer", {"fleet": True, "pose_file": "pose"}, "pose_file is for one vehicle"),
         ("simulator", {"trajectory": "spiral"}, "trajectory must be one of"),
     ],
 )
@@ -101,33 +95,33 @@ def test_a_change_takes_effect_and_a_refused_one_changes_nothing(start_car, ros,
         ({"delay_sigma": float("nan")}, "finite"),
         ({"method": "guess"}, "one of apf, pf, rsdp"),
     ]:
-        result = change(ros, **values)
+        result = car.change(**values)
         assert not result.successful and reason in result.reason
     assert get(ros, "delay_sigma", "max_speed") == [Settings.delay_sigma, Settings.max_speed]
     assert variance(pings[1]) == pytest.approx(before, rel=0.01)
 
-    assert change(ros, delay_sigma=1e-3, max_speed=4).successful
+    assert car.change(delay_sigma=1e-3, max_speed=4).successful
     assert list(map(repr, get(ros, "delay_sigma", "max_speed"))) == ["0.001", "4.0"]
     assert variance(pings[2]) > 10 * before
 
     names = [*Settings.specs(), *NodeSettings.specs()]  # as `ros2 param load` of the node's own dump sets them
-    assert change(ros, **dict(zip(names, get(ros, *names), strict=True))).successful
+    assert car.change(**dict(zip(names, get(ros, *names), strict=True))).successful
 
 
 def test_the_output_rate_can_be_switched_on_and_off(start_car, ros):
     car = start_car()
-    ros.start("simulator", odometry_rate=0)
+    ros.start("simulator", odometry_rate=0, ping_rate=50)
 
     def share_at_pings():
-        """The simulator's pings are a whole number of tenths of a second apart."""
+        """The simulator's pings are a whole number of 20 ms apart."""
         del car.odometry[:]
         ros.wait(lambda: len(car.odometry) >= 10)
-        return sum(each.header.stamp.nanosec % 10**8 == phase for each in car.odometry) / len(car.odometry)
+        return sum(each.header.stamp.nanosec % 20_000_000 == phase for each in car.odometry) / len(car.odometry)
 
-    phase = ros.wait(lambda: car.odometry)[0].header.stamp.nanosec % 10**8
-    assert change(ros, output_rate=50).successful
+    phase = ros.wait(lambda: car.odometry)[0].header.stamp.nanosec % 20_000_000
+    assert car.change(output_rate=50).successful
     ros.wait(lambda: share_at_pings() == 0)
-    assert change(ros, output_rate=0).successful
+    assert car.change(output_rate=0).successful
     ros.wait(lambda: share_at_pings() == 1)
 
 

@@ -12,8 +12,8 @@ pytest.importorskip("serial")
 
 from nav_msgs.msg import Odometry
 
+from tdloc_ros.messages.fields import stamp_of
 from tdloc_ros.msg import TimeDelayArray
-from tdloc_ros.nodes.messages import nanoseconds
 from tdloc_ros.nodes.process import NodeProcess, ros_arguments
 
 ROOT = Path(__file__).parents[2]
@@ -71,7 +71,7 @@ def test_the_guides_line_becomes_a_ping_that_is_stamped_when_it_left(device):
     device.plug_in()
     sent = time.time_ns()
     ping = device.answer(line)
-    arrival = nanoseconds(ping.header.stamp) + round((0.06125 + len(line) * 10 / 9600) * 1e9)
+    arrival = stamp_of(ping) + round((0.06125 + len(line) * 10 / 9600) * 1e9)
     assert sent - 10 <= arrival <= time.time_ns()
     assert echoes(ping) == pytest.approx({"b1": 0.0291545, "b4": 0.04123, "b7": 0.018077})
 

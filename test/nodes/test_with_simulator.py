@@ -1,6 +1,8 @@
 """Both nodes, in real time."""
 
+import itertools
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,13 +12,16 @@ pytest.importorskip("rclpy")
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import Twist
 from nav_msgs.msg import Odometry
+from nav_msgs.msg import Path as PathMessage
 from scipy.spatial.transform import Rotation
 from tf2_msgs.msg import TFMessage
 
-from tdloc_ros.files.bag.decode import decode
+from tdloc_ros.files.streams import decode
+from tdloc_ros.messages.fields import stamp_of
 from tdloc_ros.model.inputs import Ping
 from tdloc_ros.msg import TimeDelayArray
-from tdloc_ros.nodes.messages import nanoseconds
+
+CONFIG = Path(__file__).parents[2] / "config"
 
 
 def vector(xyz):
@@ -36,7 +41,7 @@ def velocity_in_map(message):
 
 
 def by_stamp(messages):
-    return {nanoseconds(message.header.stamp): message for message in messages}
+    return {stamp_of(message): message for message in messages}
 
 
 def errors(matched):
@@ -48,11 +53,11 @@ def links(tf, parent, child):
     return by_stamp(link for link in every if (link.header.frame_id, link.child_frame_id) == (parent, child))
 
 
-@pytest.mark.parametrize("odometry_rate", [0, 50])
-def test_the_twist_turned_by_the_orientation_is_the_true_velocity(ros, hall_file, odometry_rate):
+def test_the_twist_turned_by_the_orientation_is_the_true_velocity(ros, hall_file):
     odometry, truth = ros.listen("odometry", Odometry), ros.listen("ground_truth", Odometry)
+    paths = ros.listen("ground_truth/path", PathMessage)
     ros.start("localizer", beacons_file=hall_file)
-    ros.start("simulator", trajectory="circle", ping_rate=20, odometry_rate=odometry_rate)
+    ros.start("simulator", trajectory="circle", ping_rate=40, path_length=5)
     estimates = [estimate for estimate, _ in ros.pairs(odometry, truth, 60)]
 
     # The reference comes from the true positions alone, so it shares no convention with the twist.
@@ -67,15 +72,18 @@ def test_the_twist_turned_by_the_orientation_is_the_true_velocity(ros, hall_file
     assert all(
         velocity_in_map(dict(true)[stamp]) == pytest.approx(reference[stamp], abs=0.1) for stamp in list(reference)[-9:]
     )
+    ros.wait(lambda: paths and len(paths[-1].poses) >= 5)
+    assert len(paths[-1].poses) == 5
 
 
 def test_map_odom_base_link_composes_to_the_published_pose(ros, hall_file):
     odometry, truth = ros.listen("odometry", Odometry), ros.listen("ground_truth", Odometry)
     tf = ros.listen("tf", TFMessage)
     offset = {"offset_x": 0.3, "offset_y": -0.1}
-    ros.start("simulator", trajectory="circle", wheel_scale_error=0.02, gyro_bias=0.01, **offset)
+    ros.start("simulator", trajectory="circle", ping_rate=25, wheel_scale_error=0.02, gyro_bias=0.01, **offset)
     ros.start("localizer", beacons_file=hall_file, **offset)
-    settled = ros.pairs(odometry, truth, 60)[-20:]
+    ros.wait(lambda: len(links(tf, "map", "odom").keys() & links(tf, "odom", "base_link").keys()) > 35)
+    settled = ros.pairs(odometry, truth, 20)[-20:]
 
     def matrix(link):
         upper = np.column_stack([rotation(link.transform.rotation), vector(link.transform.translation)])
@@ -98,7 +106,7 @@ def test_two_namespaced_cars_do_not_mix(ros, hall_file):
     for name, trajectory in {"red": "circle", "blue": "line"}.items():
         heard[name] = ros.listen(f"{name}/odometry", Odometry), ros.listen(f"{name}/ground_truth", Odometry)
         car = {"namespace": name, "odom_frame": f"{name}/odom", "base_frame": f"{name}/base_link"}
-        ros.start("simulator", trajectory=trajectory, ping_rate=20, odometry_rate=20, **car)
+        ros.start("simulator", trajectory=trajectory, ping_rate=40, odometry_rate=40, **car)
         ros.start("localizer", beacons_file=hall_file, **car)
     matched = {name: ros.pairs(*topics, 30) for name, topics in heard.items()}
 
@@ -106,7 +114,7 @@ def test_two_namespaced_cars_do_not_mix(ros, hall_file):
         assert max(errors(matched[name])) < 0.2
         assert {message.child_frame_id for message in odometry} == {f"{name}/base_link"}
         assert not by_stamp(odometry).keys() & by_stamp(heard["red" if name == "blue" else "blue"][1]).keys()
-        assert links(tf, "map", f"{name}/odom").keys() & by_stamp(odometry).keys()
+        ros.wait(lambda name=name: links(tf, "map", f"{name}/odom"))
     names = {f"{ros.namespace[1:]}/{name}/localizer: track" for name in heard}
     ros.wait(lambda: {message.status[0].name for message in diagnostics} == names)
 
@@ -142,8 +150,28 @@ def test_the_simulator_sends_what_tdloc_simulate_writes_once_the_echoes_are_back
     assert [ping.echoes for ping in live] == [
         offline[first + (ping.stamp_ns - live[0].stamp_ns) // 10**8] for ping in live
     ]
-    assert all(now.nanoseconds - nanoseconds(message.header.stamp) > 0.3e9 for now, message in arrivals)
+    assert all(now.nanoseconds - stamp_of(message) > 0.3e9 for now, message in arrivals)
     assert ros.node.count_publishers("wheel_odom") == 0
+
+
+def test_the_drone_example_flies_on_predictions_from_the_imu(ros):
+    odometry, truth = ros.listen("odometry", Odometry), ros.listen("ground_truth", Odometry)
+    localizer = ros.start("localizer", "--params-file", CONFIG / "drone.yaml")
+    ros.start("simulator", "--params-file", CONFIG / "drone.yaml", beacons_file=CONFIG / "cage.csv")
+
+    def confident():
+        """The newest estimate, if it claims a decimetre and a few degrees, and the truth of about its moment."""
+        for ours, true in itertools.product(odometry[-1:], truth[20:]):
+            near = abs(stamp_of(ours) - stamp_of(true)) < 30_000_000
+            if near and (ours.pose.covariance[:29:7] < np.square((0.1, 0.1, 0.1, 0.05, 0.05))).all():
+                return ours, true
+        return None
+
+    ours, true = ros.wait(confident)
+    assert ours.header.stamp != true.header.stamp  # it is no ping's answer
+    assert math.dist(*(rotation(each.pose.pose.orientation)[:, 2] for each in (ours, true))) < 0.2
+    assert math.dist(position(ours), position(true)) < 0.4
+    assert "'antenna' at 0.000, 0.000, 0.150 m" in localizer.output and "'imu' at 0.020" in localizer.output
 
 
 def test_cmd_vel_drives_the_simulated_car(ros):

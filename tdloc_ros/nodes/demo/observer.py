@@ -7,12 +7,12 @@ from diagnostic_msgs.msg import DiagnosticArray
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 
-from tdloc_ros.files.bag.decode import decode
+from tdloc_ros.files.streams import decode
 from tdloc_ros.model.estimate import Estimate
 from tdloc_ros.model.inputs import Ping, WheelOdometry
 from tdloc_ros.model.truth import TrueState
 from tdloc_ros.msg import TimeDelayArray
-from tdloc_ros.nodes.topics import OUTPUT
+from tdloc_ros.nodes.topics import RELIABLE
 
 
 class Observer(Node):
@@ -32,7 +32,7 @@ class Observer(Node):
             (TimeDelayArray, "time_delays", lambda message: self.pings.append(decode(Ping, message))),
             (DiagnosticArray, "/diagnostics", self._on_diagnostics),
         ]:
-            self.create_subscription(kind, topic, keep, OUTPUT)
+            self.create_subscription(kind, topic, keep, RELIABLE)
 
     def connected(self) -> bool:
         """Whether the localizer hears the simulator yet. If so, forget what came before all three nodes had met."""

@@ -2,9 +2,9 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator
-from itertools import chain
-from typing import Any
+from collections import deque
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
@@ -13,16 +13,21 @@ from rclpy.serialization import deserialize_message
 from rclpy.subscription import Subscription
 from std_srvs.srv import Trigger
 
-from tdloc_ros.files.bag.decode import header_stamp
+from tdloc_ros.messages.fields import header_stamp
 from tdloc_ros.model.screening import Problem
-from tdloc_ros.msg import TimeDelayArray
 from tdloc_ros.nodes.log import ThrottledLog
-from tdloc_ros.nodes.topics import INPUT, steady_timer, waiting
+from tdloc_ros.nodes.topics import INPUT, subscribe, take
 
-_BATCH = 8  # waiting pings, before timers and services get their turn
-_PERIOD = 0.1  # s; with no pings, the other queues are emptied this often
+_BATCH = 16  # waiting pings, before timers and services get their turn
 _AHEAD_NS = 200_000_000  # how far readings may lead a waiting ping; well within the default max_lag
 _LONG_BACKLOG = 1.0  # s; a burst, or one busy moment, is worked off sooner
+
+
+class Letter(NamedTuple):
+    """A message that is not decoded yet."""
+
+    data: bytes
+    info: Mapping[str, Any]  # what DDS says of it
 
 
 class _Unwatched(ReentrantCallbackGroup):
@@ -33,85 +38,145 @@ class _Unwatched(ReentrantCallbackGroup):
 
 
 class _Queue:
-    """A subscription whose next message can be left waiting."""
+    """The messages of one input, of which the next can be looked at and left waiting."""
 
-    def __init__(self, subscription: Subscription, stamped: bool) -> None:
-        self.subscription, self._stamped = subscription, stamped
-        self._held: list[bytes] = []
+    def __init__(self, handle: Callable[[Letter], None]) -> None:
+        self.handle = handle
+        self.subscriptions: list[Subscription] = []  # the best first
+        self.letters: deque[Letter] = deque()
 
-    def take(self, until_ns: float) -> Iterator[bytes]:
-        held, self._held = self._held, []
-        for serialized in chain(held, waiting(self.subscription, self.subscription.qos_profile.depth)):
-            if self._stamped and header_stamp(serialized) > until_ns:
-                self._held.append(serialized)
+    def peek(self) -> Letter | None:
+        if not self.letters:
+            self._fetch()
+        return self.letters[0] if self.letters else None
+
+    def _fetch(self) -> None:
+        """Of several topics, one that has been heard rules out those after it."""
+        for rank, subscription in enumerate(self.subscriptions):
+            if taken := take(subscription):
+                self.letters.append(Letter(*taken))
+                del self.subscriptions[rank + 1 :]
                 return
-            yield serialized
+
+
+class _TwinQueue(_Queue):
+    """One topic under several QoS profiles, so that a message may come by each."""
+
+    def __init__(self, handle: Callable[[Letter], None]) -> None:
+        super().__init__(handle)
+        self._seen: deque[tuple[bytes, int]] = deque(maxlen=INPUT.depth)
+
+    def _fetch(self) -> None:
+        for subscription in self.subscriptions:
+            while taken := take(subscription):
+                letter = Letter(*taken)
+                identity = letter.data, letter.info["source_timestamp"]
+                if identity not in self._seen:
+                    self._seen.append(identity)
+                    self.letters.append(letter)
 
 
 class Inbox:
-    """Only a ping wakes the node. All else waits in its queue, and is taken before that ping or a prediction.
+    """Only a ping wakes the node. All else waits in its queue, and is taken before that ping, or by `catch_up`.
 
     In a backlog, readings are taken in step with the pings, which would otherwise seem to come far out of order.
     The service `~/sync` answers once all that has arrived is dealt with, and gives the number of messages so far.
     """
 
-    def __init__(self, node: Node, log: ThrottledLog, on_ping: Callable[[bytes], None]) -> None:
-        self._node, self._log, self._on_ping = node, log, on_ping
+    def __init__(self, node: Node, log: ThrottledLog) -> None:
+        self._node, self._log = node, log
         self._unwatched = _Unwatched()
-        self._queues: list[_Queue] = []
+        self._prompt: list[_Queue] = []  # these are always emptied
+        self._readings: list[_Queue] = []
+        self._pings: list[_Queue] = []
+        self._uncounted: list[_Queue] = []
         self._taken = 0
         self._last_ping_ns = 0
         self._behind_since: float | None = None
+        node.create_service(Trigger, "~/sync", self._on_sync)
 
     def add(
-        self, kind: Any, topic: str, handle: Callable[[Any], None], qos: QoSProfile = INPUT, stamped: bool = False
+        self, kind: Any, topic: str, handle: Callable[[Any], None], *profiles: QoSProfile, counted: bool = True
     ) -> None:
-        """Queues are emptied in the order in which they were added. `stamped` ones keep in step with the pings."""
-        queue = self._node.create_subscription(kind, topic, handle, qos, callback_group=self._unwatched, raw=True)
-        self._queues.append(_Queue(queue, stamped))
+        """A topic whose messages apply when they come. A message that several of the profiles bring counts once."""
+        queue = (_TwinQueue if len(profiles) > 1 else _Queue)(_decoding(kind, handle))
+        queue.subscriptions = [self._subscribe(kind, topic, qos) for qos in profiles]
+        self._prompt.append(queue)
+        if not counted:
+            self._uncounted.append(queue)
 
-    def open(self) -> None:
-        """Call it last: DDS announces endpoints in order, so whoever sees `time_delays` has seen all the rest."""
-        self._node.create_service(Trigger, "~/sync", self._on_sync)
-        self._pings = self._node.create_subscription(TimeDelayArray, "time_delays", self._take_pings, INPUT, raw=True)
-        steady_timer(self._node, _PERIOD, self.catch_up)
+    def add_sensor(self, kind: Any, topics: Sequence[str], handle: Callable[[Any], None]) -> None:
+        """A sensor's readings, from the first of its topics that has any."""
+        queue = _Queue(_decoding(kind, handle))
+        queue.subscriptions = [self._subscribe(kind, topic, INPUT) for topic in topics]
+        self._readings.append(queue)
+
+    def add_pings(self, kind: Any, topic: str, handle: Callable[[Letter], None]) -> None:
+        def wake(data: bytes, info: Mapping[str, Any]) -> None:
+            queue.letters.append(Letter(data, info))
+            self.catch_up()
+
+        queue = _Queue(handle)
+        # Before Iron, rclpy passes a callback the message alone.
+        callback = wake if hasattr(Subscription, "CallbackType") else lambda data: wake(data, {})
+        queue.subscriptions = [subscribe(self._node, kind, topic, callback, INPUT, raw=True)]
+        self._pings.append(queue)
 
     def catch_up(self) -> None:
         """Handle every waiting message, or the next batch of a backlog."""
-        self._take_pings()
-        if self._behind_since is None:
-            self._take_sensors()
-
-    def _take_sensors(self, until_ns: float = math.inf) -> None:
-        for queue in self._queues:
-            for serialized in queue.take(until_ns):
-                self._taken += 1
-                try:
-                    queue.subscription.callback(deserialize_message(serialized, queue.subscription.msg_type))
-                except Exception as error:  # it must not cost the messages that are waiting
-                    self._log.failure(error)
-
-    def _take_pings(self, *first: bytes) -> None:
-        """Work off a backlog here, since the executor's round costs about as much as a ping."""
-        count = -len(first)
-        for serialized in chain(first, waiting(self._pings, _BATCH)):
-            before_ns, self._last_ping_ns = self._last_ping_ns, header_stamp(serialized)
+        for _ in range(_BATCH):
+            queue = self._next_pings()
+            if queue is None:
+                self._behind_since = None
+                self._take_others(math.inf)
+                return
+            letter = queue.letters.popleft()
+            before_ns, self._last_ping_ns = self._last_ping_ns, header_stamp(letter.data)
             went_back = self._last_ping_ns < before_ns  # as in a looping bag, whose old round must be taken first
-            self._take_sensors(math.inf if went_back else self._last_ping_ns + _AHEAD_NS)
-            self._taken += 1
-            count += 1
-            self._on_ping(serialized)
-        self._watch_backlog(count == _BATCH)
-
-    def _watch_backlog(self, behind: bool) -> None:
-        if not behind:
-            self._behind_since = None
-        elif self._behind_since is None:
-            self._behind_since = time.monotonic()
-        elif time.monotonic() - self._behind_since > _LONG_BACKLOG:
+            in_step = self._has_backlog() and not went_back
+            self._take_others(self._last_ping_ns + _AHEAD_NS if in_step else math.inf)
+            self._deliver(queue, letter)
+        self._behind_since = self._behind_since or time.monotonic()
+        if time.monotonic() - self._behind_since > _LONG_BACKLOG:
             self._log.warn(Problem("behind", "the node is falling behind the pings; it needs more processor time"))
+
+    def _next_pings(self) -> _Queue | None:
+        """The queue that has the oldest ping."""
+        waiting = [queue for queue in self._pings if queue.peek()]
+        return min(waiting, key=lambda queue: header_stamp(queue.letters[0].data), default=None)
+
+    def _has_backlog(self) -> bool:
+        return any(queue.peek() for queue in self._pings)
+
+    def _take_others(self, until_ns: float) -> None:
+        for queue in self._prompt:
+            self._take(queue, math.inf)
+        for queue in self._readings:
+            self._take(queue, until_ns)
+
+    def _take(self, queue: _Queue, until_ns: float) -> None:
+        for _ in range(INPUT.depth):  # a flood on one topic must not keep the others waiting
+            letter = queue.peek()
+            if letter is None or header_stamp(letter.data) > until_ns:
+                return
+            self._deliver(queue, queue.letters.popleft())
+
+    def _deliver(self, queue: _Queue, letter: Letter) -> None:
+        if queue not in self._uncounted:
+            self._taken += 1
+        try:
+            queue.handle(letter)
+        except Exception as error:  # it must not cost the messages that are waiting
+            self._log.failure(error)
+
+    def _subscribe(self, kind: Any, topic: str, qos: QoSProfile) -> Subscription:
+        return subscribe(self._node, kind, topic, lambda _: None, qos, callback_group=self._unwatched, raw=True)
 
     def _on_sync(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self.catch_up()
         response.success, response.message = True, str(self._taken)
         return response
+
+
+def _decoding(kind: Any, handle: Callable[[Any], None]) -> Callable[[Letter], None]:
+    return lambda letter: handle(deserialize_message(letter.data, kind))

@@ -1,75 +1,113 @@
-"""Which transform the localizer broadcasts, so that the vehicle's frame never has two parents."""
+"""The one transform that joins a vehicle's TF tree to the map (REP 105)."""
 
 import time
 
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 
-from tdloc_ros.files.body import orientation
+from tdloc_ros.messages.body import orientation
+from tdloc_ros.messages.context import Context
+from tdloc_ros.messages.fields import stamp_of
 from tdloc_ros.model.estimate import Estimate
+from tdloc_ros.model.frames import Transform, from_angles, rotate, to_angles
 from tdloc_ros.model.inputs import NANOSECONDS
 from tdloc_ros.model.screening import Problem
 from tdloc_ros.model.settings import Settings
-from tdloc_ros.nodes.frames import Broadcaster, OdomTrail, Pose, map_to_odom
+from tdloc_ros.nodes.localizer.heading import HOW_TO_SHOW_IT, knows_heading
+from tdloc_ros.nodes.localizer.tf_tree import Link, TfTree, pose_along
+from tdloc_ros.nodes.localizer.trail import Trail
 from tdloc_ros.nodes.log import ThrottledLog
-from tdloc_ros.nodes.settings import NodeSettings
+from tdloc_ros.nodes.tf import transform_of
 
-_PATIENCE = 2.0  # s that an advertised but silent wheel_odom holds back map→base_link
+_PATIENCE = 2.0  # s that a publisher which is not heard yet holds back the first transform
 _LEAP_NS = 10 * NANOSECONDS  # tf2 refuses what is this much older than the newest it has seen
 
 
 class MapLink:
-    """map→base_link until wheel odometry is heard. From then on map→odom, since the wheels own base_link."""
+    """It goes from the map to the root of the vehicle's tree, so that no frame loses its parent.
 
-    def __init__(self, node: Node, log: ThrottledLog, settings: Settings) -> None:
-        self._node, self._log, self._wheel_topic = node, log, node.resolve_topic_name("wheel_odom")
-        # In 2-D, z is not measured. Only `height` less `offset_z` says where the floor is; `height` alone would lift
-        # the robot, and its obstacles, out of a costmap.
-        self._on_floor = settings.dimensions == 2 and not settings.offset_z
-        self._broadcaster = Broadcaster(node)
-        self._trail = OdomTrail()
-        self._has_wheels = False
+    The root is the odometry's frame if TF has a moving link above the vehicle, or else if wheel odometry is heard.
+    """
+
+    def __init__(self, node: Node, log: ThrottledLog, tree: TfTree, frames: Context, settings: Settings) -> None:
+        self._node, self._log, self._tree, self._frames, self._settings = node, log, tree, frames, settings
+        self._wheels = Trail()
         self._wait_until: float | None = None
         self._last_ns = 0
+        self.concern: Problem | None = None  # why the last estimate gave no transform
 
-    def add_odometry(self, message: Odometry, settings: NodeSettings) -> None:
-        self._has_wheels = True
-        usable = self._trail.add(message)
-        if not settings.publish_tf:
+    def add_wheels(self, message: Odometry) -> None:
+        """Keep the message's pose, unless TF has the odometry."""
+        base, odom = self._frames.base_frame, self._frames.odom_frame
+        if _moves(self._tree.chain_above(base)):
             return
-        if not usable:
-            self._log.warn(Problem("bad odometry pose", "a wheel_odom message is not finite, so TF leaves it out"))
-        theirs = message.header.frame_id or settings.odom_frame, message.child_frame_id or settings.base_frame
-        if theirs != (settings.odom_frame, settings.base_frame):
-            ours = f"odom_frame and base_frame say {settings.odom_frame}→{settings.base_frame}"
-            self._log.warn(Problem("other frames", f"wheel_odom is {theirs[0][:40]}→{theirs[1][:40]}, but {ours}"))
-
-    def broadcast(self, estimate: Estimate, settings: NodeSettings) -> None:
-        if not settings.publish_tf:
-            return
-        if not self._has_wheels:
-            if not (self._wheels_expected() or self._leaps_ahead(estimate.stamp_ns)):
-                pose = Pose.of(estimate)
-                self._broadcaster.send(settings.map_frame, settings.base_frame, pose, orientation(estimate))
-        elif in_odom := self._trail.at(estimate.stamp_ns):
-            valid_ns = estimate.stamp_ns + round(settings.transform_tolerance * NANOSECONDS)
-            link = map_to_odom(Pose.of(estimate), in_odom)._replace(stamp_ns=valid_ns)
-            link = link._replace(z=0.0) if self._on_floor else link
-            self._broadcaster.send(settings.map_frame, settings.odom_frame, link)
+        parent, child = message.header.frame_id.lstrip("/") or odom, message.child_frame_id.lstrip("/") or base
+        mount = self._tree.static.mount(base, child)
+        if parent != odom or mount is None:
+            ours = f"odom_frame and base_frame say {odom}→{base}"
+            self._log.warn(Problem("other frames", f"wheel_odom is {parent[:40]}→{child[:40]}, but {ours}"))
+        pose = transform_of(message.pose.pose.position, message.pose.pose.orientation)
+        if pose is None:
+            self._log.warn(Problem("bad odometry pose", "a wheel_odom pose is impossible, so TF leaves it out"))
         else:
-            missing = f"no {settings.map_frame}→{settings.odom_frame}"
-            self._log.warn(Problem("stale odometry", f"{missing}: wheel_odom has no pose near the estimate's stamp"))
+            self._wheels.add(stamp_of(message), pose @ Transform(mount.position, mount.orientation) if mount else pose)
 
-    def clear(self) -> None:
-        self._trail.clear()
+    def broadcast(self, estimate: Estimate, tolerance: float, lead_ns: int = 0) -> None:
+        """`tolerance` dates map→odom ahead, in seconds. The odometry's clock may lead the estimate's by `lead_ns`."""
+        self.concern = None
+        chain = self._tree.chain_above(self._frames.base_frame)
+        is_whole = bool(chain) and chain[-1].parent == self._frames.odom_frame
+        if not is_whole and self._is_too_early():
+            return
+        if _moves(chain):
+            self._send_odom(estimate, chain, tolerance, lead_ns)
+        elif self._wheels:
+            self._send_odom(estimate, [Link(self._frames.odom_frame, self._wheels)], tolerance, lead_ns)
+        elif not self._leaps_ahead(estimate.stamp_ns):
+            self._send_body(estimate, chain)
+
+    def _send_odom(self, estimate: Estimate, chain: list[Link], tolerance: float, lead_ns: int) -> None:
+        """Roll and pitch stay with the odometry. In 2-D so does z, unless `offset_z` says where the floor is."""
+        root = chain[-1].parent
+        missing = f"no {self._frames.map_frame}→{root}"
+        if not knows_heading(estimate):
+            self.concern = Problem("no heading", f"{missing} until the heading is known: {HOW_TO_SHOW_IT}")
+            return
+        newest_ns = min(link.pose.newest_ns for link in chain if isinstance(link.pose, Trail))
+        in_odom = pose_along(chain, min(max(newest_ns, estimate.stamp_ns), estimate.stamp_ns + lead_ns))
+        if in_odom is None:
+            self.concern = Problem("stale odometry", f"{missing}: the odometry has no pose near the estimate's stamp")
+            return
+        turn = from_angles(0.0, 0.0, estimate.yaw - to_angles(in_odom.orientation)[2])
+        x, y, z = (estimate.position - rotate(turn, in_odom.position)).tolist()
+        if self._settings.dimensions == 2 and not (self._settings.offset_z and self._settings.height):
+            z = 0.0  # `height` alone would lift the robot, and its obstacles, out of a costmap
+        valid_ns = estimate.stamp_ns + round(tolerance * NANOSECONDS)
+        self._tree.broadcaster.send(self._frames.map_frame, root, valid_ns, Transform((x, y, z), turn))
+
+    def _send_body(self, estimate: Estimate, chain: list[Link]) -> None:
+        """In 2-D with no `height`, the root stands on the floor, however high its sensors are."""
+        root = chain[-1].parent if chain else self._frames.base_frame
+        in_root = self._tree.static.in_ancestors(self._frames.base_frame)[root]
+        (x, y, z), turn = Transform(tuple(estimate.position.tolist()), orientation(estimate)) @ in_root.inverse()
+        if self._settings.dimensions == 2 and not self._settings.height:
+            z = 0.0
+        self._tree.broadcaster.send(self._frames.map_frame, root, estimate.stamp_ns, Transform((x, y, z), turn))
 
     def _leaps_ahead(self, stamp_ns: int) -> bool:
         """One wild stamp on /tf would make every listener ignore the sound ones that follow."""
         last_ns, self._last_ns = self._last_ns, stamp_ns
         return bool(last_ns) and stamp_ns > max(last_ns, self._node.get_clock().now().nanoseconds) + _LEAP_NS
 
-    def _wheels_expected(self) -> bool:
-        """At start-up the first ping may beat the first odometry."""
+    def _is_too_early(self) -> bool:
+        """At start-up the first ping may beat the first transform or wheel odometry."""
         now = time.monotonic()
         self._wait_until = self._wait_until or now + _PATIENCE
-        return now < self._wait_until and self._node.count_publishers(self._wheel_topic) > 0
+        if now > self._wait_until:
+            return False
+        has_wheels = self._node.count_publishers(self._node.resolve_topic_name("wheel_odom")) > 0
+        return self._tree.may_grow() or (has_wheels and not self._wheels)
+
+
+def _moves(chain: list[Link]) -> bool:
+    return any(isinstance(link.pose, Trail) for link in chain)

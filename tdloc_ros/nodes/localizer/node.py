@@ -1,136 +1,206 @@
 """The `localizer` node: pings in, odometry out."""
 
+import itertools
+import struct
+from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
-from geometry_msgs.msg import PoseWithCovarianceStamped
-from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from rclpy.serialization import deserialize_message
 from rclpy.timer import Timer
-from sensor_msgs.msg import Imu as ImuMessage
 from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
 
-from tdloc_ros.files.bag.decode import add_transforms, decode
 from tdloc_ros.files.beacons import read_beacons
+from tdloc_ros.files.streams import HINTS, PINGS, SENSORS, Stream
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.errors import SettingError
-from tdloc_ros.model.inputs import Imu, Mount, Ping, PoseHint
 from tdloc_ros.model.screening import Problem, oversized
 from tdloc_ros.model.settings import Settings
-from tdloc_ros.msg import TimeDelayArray
-from tdloc_ros.nodes.localizer.beacon_feed import BeaconFeed
-from tdloc_ros.nodes.localizer.inbox import Inbox
-from tdloc_ros.nodes.localizer.mounts import Mounts
-from tdloc_ros.nodes.localizer.pipeline import Pipeline
-from tdloc_ros.nodes.localizer.rewind import Rewind
+from tdloc_ros.nodes.localizer.fleet import Fleet
+from tdloc_ros.nodes.localizer.inbox import Inbox, Letter
+from tdloc_ros.nodes.localizer.markers import MarkerOutput
+from tdloc_ros.nodes.localizer.start_pose import StartPose
+from tdloc_ros.nodes.localizer.table import are_equal, follow_tables
+from tdloc_ros.nodes.localizer.tf_tree import TfTree
+from tdloc_ros.nodes.localizer.vehicle import Shared, Vehicle
 from tdloc_ros.nodes.log import ThrottledLog
-from tdloc_ros.nodes.messages import count_echoes, nanoseconds
+from tdloc_ros.nodes.messages import context_of, topic_of
+from tdloc_ros.nodes.names import usual_topics
 from tdloc_ros.nodes.parameters import Parameters, find_beacons_file
 from tdloc_ros.nodes.settings import NodeSettings
-from tdloc_ros.nodes.topics import FAST_INPUT, STATIC
+from tdloc_ros.nodes.status import WARN, Status, StatusOutput
+from tdloc_ros.nodes.topics import INPUT, RELIABLE, STATIC, is_remapped, steady_timer
+
+_TICK = 0.1  # s; one timer serves all that is periodic, since each waking of the executor is dear
+_TICKS_A_PATH = 5
+_TICKS_A_REPORT = 10
 
 
 class LocalizerNode(Node):
-    """Turns messages into the model's inputs, for a `Pipeline`. Raises `InputError` for a bad parameter or table."""
+    """Passes each message to the vehicle that it is about. Raises `InputError` for a bad parameter or table."""
 
     def __init__(self) -> None:
         super().__init__("localizer", automatically_declare_parameters_from_overrides=True)
         self.log = ThrottledLog(self)
         self._settings = Parameters(self, Settings(), NodeSettings())
-        core, own = self._settings.core, self._settings.own
-        self._mounts = Mounts(own.base_frame, offset_given=any((core.offset_x, core.offset_y, core.offset_z)))
-        self._pipeline: Pipeline | None = None  # until there is a beacon table, measurements are dropped
+        own = self._settings.own
+        self._shared = Shared(self, self._settings, TfTree(self, self.log, own))
+        self._status = StatusOutput(self)
+        self._markers = MarkerOutput(self, own.map_frame)
+        self._start_pose = StartPose(self.log, own)
+        self._hint = self._start_pose.hint  # until there is a vehicle to give it to
+
+        self._beacons: Beacons | None = None  # until there is a table, measurements are dropped
+        self._fleet = Fleet(self._shared, self.log) if own.fleet else None
+        self._vehicle: Vehicle | None = None  # the only one, unless there is a fleet
         if own.beacons_file:
             self._use(read_beacons(find_beacons_file(own.beacons_file)))
         elif own.beacons_topic:
-            BeaconFeed(self, self.log, own.beacons_topic, self._use)
+            follow_tables(self, self.log, own.beacons_topic, self._use)
         else:
             raise SettingError("beacons_file is not set; give it with --ros-args -p beacons_file:=FILE")
 
+        self._ticks = itertools.count(1)
+        steady_timer(self, _TICK, self._tick)
         self._output_timer: Timer | None = None
         self._set_output_rate(own.output_rate)
         self._settings.on_change(self._reconfigure)
-        self._rewind = Rewind(self.get_clock(), partial(self._start_over, "the clock jumped back"))
         self.create_service(Trigger, "~/reset", self._on_reset)
+        self._inbox = Inbox(self, self.log)
+        self._listen()
+        if self._beacons:
+            self.log.info(f"ready, with {len(self._beacons)} beacons")
 
-        self._inbox = Inbox(self, self.log, self._on_ping)
-        self._inbox.add(TFMessage, "/tf_static", self._on_transforms, STATIC)
-        self._inbox.add(Odometry, "wheel_odom", self._on_wheels, stamped=True)
-        self._inbox.add(ImuMessage, "imu", self._on_imu, FAST_INPUT, stamped=True)
-        self._inbox.add(PoseWithCovarianceStamped, "initialpose", self._on_hint)
-        self._inbox.open()
-        if self._pipeline:
-            self.get_logger().info(f"ready, with {len(self._pipeline.localizer.beacons)} beacons")
+    def destroy_node(self) -> None:
+        if self._vehicle:
+            self._start_pose.save(self._vehicle.estimate)
+        super().destroy_node()
 
-    def _use(self, beacons: Beacons) -> None:
-        if self._pipeline:
-            self._pipeline.use(beacons)
-        else:
-            self._pipeline = Pipeline(self, self.log, self._settings, self._mounts, beacons)
+    def _listen(self) -> None:
+        """DDS announces endpoints in order, so whoever sees `time_delays`, the last, has seen all the rest."""
+        self._inbox.add(TFMessage, "/tf_static", self._on_static_transforms, STATIC)
+        self._inbox.add(TFMessage, "/tf", self._shared.tree.add_moving, INPUT, counted=False)
+        if not self._fleet:
+            # A hint is sent once, often before discovery has ended, and only a reliable reader gets it then.
+            self._inbox.add(*topic_of(HINTS.kind), self._on_hint, RELIABLE, INPUT)
+            for stream in SENSORS:
+                kind, topic = topic_of(stream.kind)
+                topics = [topic] if is_remapped(self, topic) else usual_topics(stream)
+                self._inbox.add_sensor(kind, topics, partial(self._on_reading, stream))
+        for stream in reversed(PINGS):
+            kind, topic = topic_of(stream.kind)
+            self._inbox.add_pings(kind, topic, partial(self._on_ping, stream, self.resolve_topic_name(topic)))
 
-    def _on_ping(self, serialized: bytes) -> None:
-        if refusal := oversized(count_echoes(serialized)):
+    @property
+    def _vehicles(self) -> dict[str, Vehicle]:
+        """By tag."""
+        if self._fleet:
+            return self._fleet.vehicles
+        return {"": self._vehicle} if self._vehicle else {}
+
+    def _on_ping(self, stream: Stream, topic: str, letter: Letter) -> None:
+        if refusal := oversized(count_echoes(letter.data)):
             self.log.warn(refusal)
-        elif self._pipeline:
-            ping = decode(Ping, deserialize_message(serialized, TimeDelayArray))
-            self._mount(self._mounts.notice(ping.transducer, is_transducer=True))
-            self._rewind.take(ping.stamp_ns, partial(self._pipeline.add_ping, ping))
+            return
+        message, vehicle = deserialize_message(letter.data, topic_of(stream.kind)[0]), self._vehicle
+        if self._fleet and self._beacons:
+            vehicle = self._fleet.admit(message.header.frame_id.lstrip("/"), self._beacons)
+        if vehicle:
+            vehicle.add_ping(stream, message, topic, letter.info.get("publication_sequence_number"))
 
-    def _on_wheels(self, message: Odometry) -> None:
-        if self._pipeline:
-            self._rewind.take(nanoseconds(message.header.stamp), partial(self._pipeline.add_wheels, message))
+    def _on_reading(self, stream: Stream, message: Any) -> None:
+        if self._vehicle:
+            self._vehicle.add_reading(stream, message)
 
-    def _on_imu(self, message: ImuMessage) -> None:
-        if self._pipeline:
-            reading = decode(Imu, message)
-            self._mount(self._mounts.notice(reading.frame, is_transducer=False))
-            self._rewind.take(reading.stamp_ns, partial(self._pipeline.add, reading))
+    def _on_hint(self, message: Any) -> None:
+        own, frame = self._settings.own, message.header.frame_id.lstrip("/")
+        if frame not in ("", own.map_frame):
+            self.log.warn(Problem("hint frame", f"initialpose ignored: it is in {frame[:40]!r}, not {own.map_frame}"))
+            return
+        self._hint = hint = HINTS.decode(message, context_of(own))
+        self.log.info(f"initialpose: x {hint.x:.2f} m, y {hint.y:.2f} m, yaw {hint.yaw:.2f} rad")
+        if self._vehicle:
+            self._vehicle.add_hint(hint)
 
-    def _on_hint(self, message: PoseWithCovarianceStamped) -> None:
-        frame, map_frame = message.header.frame_id.lstrip("/"), self._settings.own.map_frame
-        if frame not in ("", map_frame):
-            self.log.warn(Problem("hint frame", f"initialpose ignored: it is in {frame[:40]!r}, not in {map_frame}"))
-        elif self._pipeline:
-            hint = decode(PoseHint, message)
-            self.get_logger().info(f"initialpose: x {hint.x:.2f} m, y {hint.y:.2f} m, yaw {hint.yaw:.2f} rad")
-            self._pipeline.add(hint)
-
-    def _on_transforms(self, message: TFMessage) -> None:
-        for complaint in add_transforms(self._mounts.frames, message):
-            self.log.warn(Problem("bad transform", complaint))
-        self._mount(self._mounts.look_up())
-
-    def _mount(self, mounts: list[Mount]) -> None:
-        for mount in mounts:
-            place = ", ".join(f"{value:.3f}" for value in mount.position)
-            self.get_logger().info(f"TF puts {mount.frame[:40]!r} at {place} m in {self._settings.own.base_frame}")
-            if self._pipeline:
-                self._pipeline.add(mount)
-
-    def _predict(self) -> None:
-        self._inbox.catch_up()
-        if self._pipeline:
-            self._pipeline.predict()
+    def _on_static_transforms(self, message: TFMessage) -> None:
+        self._shared.tree.add_static(message)
+        for vehicle in self._vehicles.values():
+            vehicle.look_up_mounts()
 
     def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        self._start_over("asked to reset")
+        for vehicle in self._vehicles.values():
+            vehicle.start_over("asked to reset")
         response.success, response.message = True, "acquiring"
         return response
 
-    def _start_over(self, reason: str) -> None:
-        if self._pipeline:
-            self._pipeline.start_over(reason)
+    def _use(self, beacons: Beacons) -> None:
+        if self._beacons and are_equal(self._beacons, beacons):
+            return
+        self._markers.show(beacons)
+        for vehicle in self._vehicles.values():
+            vehicle.use(beacons)
+        if self._beacons:
+            self.log.info(f"the table now has {len(beacons)} beacons")
+        elif not self._fleet:
+            self._vehicle = Vehicle(self._shared, self.log, beacons)
+            if self._hint:
+                self._vehicle.add_hint(self._hint)
+        self._beacons = beacons
 
-    def _reconfigure(self, settings: Settings, own: NodeSettings) -> None:
-        if self._pipeline and settings != self._settings.core:
-            self._pipeline.localizer.configure(settings)
+    def _reconfigure(self, settings: Settings, own: NodeSettings, names: set[str]) -> None:
+        """Setting `beacons_file` reads the table again, even if the name is the same."""
+        beacons = None
+        if "beacons_file" in names and own.beacons_file:
+            beacons = read_beacons(find_beacons_file(own.beacons_file))  # first, as it may refuse the whole change
+        if settings != self._settings.core:
+            for vehicle in self._vehicles.values():
+                vehicle.localizer.configure(settings)
         if own.output_rate != self._settings.own.output_rate:
             self._set_output_rate(own.output_rate)
+        self._settings.core, self._settings.own = settings, own
+        if beacons:
+            self._use(beacons)
 
     def _set_output_rate(self, rate: float) -> None:
         if self._output_timer:
             self.destroy_timer(self._output_timer)
         self._output_timer = self.create_timer(1 / max(rate, 1e-3), self._predict) if rate else None
-        if self._pipeline:
-            self._pipeline.predicting = False
+
+    def _predict(self) -> None:
+        self._inbox.catch_up()
+        for vehicle in self._vehicles.values():
+            vehicle.publish_prediction()
+
+    def _tick(self) -> None:
+        tick = next(self._ticks)
+        self._inbox.catch_up()
+        self._markers.publish((tag, vehicle.scene()) for tag, vehicle in self._vehicles.items())
+        if tick % _TICKS_A_PATH == 0 and self._vehicle and self._vehicle.path:
+            self._vehicle.path.publish()
+        if tick % _TICKS_A_REPORT == 0:
+            self._report()
+
+    def _report(self) -> None:
+        statuses: list[Iterator[Status]] = [vehicle.statuses() for vehicle in self._vehicles.values()]
+        if not self._beacons:
+            waiting = f"waiting for beacon positions on {self.resolve_topic_name(self._settings.own.beacons_topic)}"
+            self.log.remind(Problem("no table", waiting))
+            statuses.append(iter([("track", WARN, f"acquiring; {waiting}", {"state": "acquiring"})]))
+        elif self._fleet:
+            statuses.insert(0, iter([self._fleet.status()]))
+        if self._status.wanted:
+            self._status.publish(itertools.chain(*statuses))
+        if self._vehicle:
+            self._start_pose.save(self._vehicle.estimate)
+
+
+def count_echoes(serialized: bytes) -> int:
+    """The length of any ping's array, without building its elements. 0 if the encoding is not plain CDR."""
+    uint32 = {b"\0\0": ">I", b"\0\1": "<I"}.get(serialized[:2])
+    if uint32 is None:
+        return 0
+    # After four bytes of encoding: the stamp (8), frame_id (4 and its text), the speed (8, aligned), the length.
+    after_frame = 12 + struct.unpack_from(uint32, serialized, 4 + 8)[0]
+    return struct.unpack_from(uint32, serialized, 4 + after_frame + -after_frame % 8 + 8)[0]

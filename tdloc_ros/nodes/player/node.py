@@ -8,35 +8,32 @@ import time
 from collections.abc import Callable, Generator, Iterator
 from pathlib import Path
 
-from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
+from rclpy.client import Client
 from rclpy.duration import Duration
 from rclpy.node import Node
 from rclpy.serialization import deserialize_message
 from rosgraph_msgs.msg import Clock
-from sensor_msgs.msg import Imu as ImuMessage
 from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
 
+from tdloc_ros.files.streams import IMU, ODOMETRY, PINGS, SENSORS
+from tdloc_ros.messages.fields import stamp_of
+from tdloc_ros.messages.transforms import add_transforms
 from tdloc_ros.model.declare import Declared
-from tdloc_ros.model.inputs import NANOSECONDS, Imu, Ping, PoseHint, WheelOdometry
+from tdloc_ros.model.frames import StaticFrames
+from tdloc_ros.model.inputs import NANOSECONDS, AnyPing
 from tdloc_ros.model.screening import Problem
-from tdloc_ros.msg import TimeDelayArray
 from tdloc_ros.nodes.log import LogRelay, ThrottledLog
-from tdloc_ros.nodes.messages import odometry_link, set_stamp
+from tdloc_ros.nodes.messages import set_stamp, topic_of
 from tdloc_ros.nodes.parameters import Parameters
 from tdloc_ros.nodes.player.playlist import Playlist, Stored, in_launch_terms
 from tdloc_ros.nodes.settings import PlayerSettings
-from tdloc_ros.nodes.topics import INPUT, NEWEST, STATIC, advertise, steady_timer
+from tdloc_ros.nodes.tf import Broadcaster, transform_of
+from tdloc_ros.nodes.topics import NEWEST, RELIABLE, STATIC, advertise, is_remapped, steady_timer
 
-_TOPICS = {
-    Ping: (TimeDelayArray, "time_delays"),
-    WheelOdometry: (Odometry, "wheel_odom"),
-    Imu: (ImuMessage, "imu"),
-    PoseHint: (PoseWithCovarianceStamped, "initialpose"),
-}
 _TICK = 0.02  # s between two messages on /clock
-_WINDOW = INPUT.depth // 4  # messages sent before the localizer is asked; its queues cannot overflow
+_WINDOW = RELIABLE.depth // 4  # messages sent before the localizer is asked; its queues cannot overflow
 _LEAD_IN = 3.5  # s for other listeners to be discovered; Fast DDS may need their next announcement, one every 3 s
 _PATIENCE = 60.0  # s to wait for the localizer, a recorder or rviz
 _RETRY = 2.0  # s; a request or its answer can be lost during discovery
@@ -53,31 +50,38 @@ class PlayerNode(Node):
         super().__init__("player", automatically_declare_parameters_from_overrides=True, start_parameter_services=False)
         self.log = ThrottledLog(self)
         LogRelay(self, in_launch_terms)
-        self._settings = own = Parameters(self, Declared(), PlayerSettings()).own
-        pings = self.resolve_topic_name("time_delays")
-        self._playlist = Playlist(Path(own.bag).expanduser(), pings, own.wheel_topic, own.imu_topic)
+        self._settings = Parameters(self, Declared(), PlayerSettings()).own
+        self._playlist = Playlist(Path(self._settings.bag).expanduser(), self._topics_in_bag())
 
-        self._inputs = {kind: advertise(self, *_TOPICS[kind]) for kind in self._playlist.kinds}
-        self._tf, self._static = advertise(self, TFMessage, "/tf"), advertise(self, TFMessage, "/tf_static", STATIC)
+        self._inputs = {kind: advertise(self, *topic_of(kind)) for kind in self._playlist.kinds}
+        self._tf, self._static = Broadcaster(self), advertise(self, TFMessage, "/tf_static", STATIC)
+        self._frames = StaticFrames()
         self._clock_output, self._time = advertise(self, Clock, "/clock", NEWEST), Clock()
+        self._reset = self.create_client(Trigger, "localizer/reset")
         self._localizer = self.create_client(Trigger, "localizer/sync")  # last, so its answer shows the rest is seen
         self._taken = self._lost = 0  # messages
         self._unconfirmed: list[Stored] = []
-        self._wheels: list[bytes] = []  # sent, but not yet on /tf
         self._steps = self._run()
         steady_timer(self, _TICK, self._step)
+
+    def _topics_in_bag(self) -> dict[type, str]:
+        """Those of the pings, and of each sensor that a parameter names or that is remapped."""
+        named = [*PINGS, *(stream for stream in SENSORS if is_remapped(self, stream.topic))]
+        topics = {stream.kind: self.resolve_topic_name(stream.topic) for stream in named}
+        given = {ODOMETRY.kind: self._settings.wheel_topic, IMU.kind: self._settings.imu_topic}
+        return topics | {kind: topic for kind, topic in given.items() if topic}
 
     def _step(self, *_: object) -> None:
         try:
             next(self._steps)
         except StopIteration:  # also after an exception, which has been logged
             raise SystemExit("player: stopped before the end of the bag") from None
-        self._broadcast_wheels()
 
     def _run(self) -> Steps:
         yield from self._connect()
         yield from self._play()
         while self._settings.loop:
+            yield from self._call(self._reset)  # or it would take a few pings to see that time has jumped back
             yield from self._play()
         raise SystemExit(1 if self._lost else 0)
 
@@ -96,6 +100,7 @@ class PlayerNode(Node):
         if stored := self._playlist.static_transforms:  # as one message, which a late listener gets whole
             links = [link for data in stored for link in deserialize_message(data, TFMessage).transforms]
             self._static.publish(TFMessage(transforms=links))
+            add_transforms(self._frames, TFMessage(transforms=links))
         yield from hold(_LEAD_IN)
         yield from hold(_PATIENCE, lambda: self._static.wait_for_all_acked(Duration()))
         yield from self._sync()
@@ -118,8 +123,9 @@ class PlayerNode(Node):
                 self.log.remind(Problem("late", f"this machine cannot keep up with rate {rate:g}, so it plays slower"))
 
             self._send(message)
-            pings += message.kind is Ping
-            if message.kind is Ping or len(self._unconfirmed) >= _WINDOW:
+            is_ping = issubclass(message.kind, AnyPing)
+            pings += is_ping
+            if is_ping or len(self._unconfirmed) >= _WINDOW:
                 yield from self._sync()
         yield from self._sync()
         achieved = played_ns / NANOSECONDS / (time.monotonic() - started)
@@ -127,18 +133,19 @@ class PlayerNode(Node):
         self.get_logger().info(f"played {pings} pings at rate {achieved:.3g}; {outcome}")
 
     def _send(self, message: Stored) -> None:
-        if message.kind is Ping or not self._unconfirmed:
+        if issubclass(message.kind, AnyPing) or not self._unconfirmed:
             self._set_clock(message.stamp_ns)
-        if message.kind is WheelOdometry:
-            self._wheels.append(message.data)
+        if message.kind is ODOMETRY.kind:
+            self._broadcast(deserialize_message(message.data, Odometry))
         self._inputs[message.kind].publish(message.data)
         self._unconfirmed.append(message)
 
-    def _broadcast_wheels(self) -> None:
-        """odom→base_link, which the base's driver sends on the vehicle. It is done while the localizer is busy."""
-        wheels, self._wheels = self._wheels, []
-        if links := [link for data in wheels for link in odometry_link(deserialize_message(data, Odometry))]:
-            self._tf.publish(TFMessage(transforms=links))
+    def _broadcast(self, wheels: Odometry) -> None:
+        """odom→base_link, as a base's driver sends it. It ends at the root of the static links, to break none."""
+        pose = transform_of(wheels.pose.pose.position, wheels.pose.pose.orientation)
+        root, in_root = self._frames.in_ancestors(wheels.child_frame_id).popitem()
+        if pose and root and wheels.header.frame_id not in ("", root):
+            self._tf.send(wheels.header.frame_id, root, stamp_of(wheels), pose @ in_root.inverse())
 
     def _sync(self) -> Steps:
         """Wait until the localizer has dealt with all that was sent. It ignores repeats, so a loss can be made good."""
@@ -152,16 +159,20 @@ class PlayerNode(Node):
 
     def _ask(self) -> Generator[None, None, int]:
         """The number of messages that the localizer has taken since it was last asked."""
+        answer = yield from self._call(self._localizer)
+        before, self._taken = self._taken, int(answer)
+        return self._taken - before
+
+    def _call(self, service: Client) -> Generator[None, None, str]:
         answer = None
         while not (answer and answer.done()):
-            if not self._localizer.service_is_ready():
-                raise SystemExit(f"player: no localizer answers on {self._localizer.srv_name}")
-            answer, again = self._localizer.call_async(Trigger.Request()), time.monotonic() + _RETRY
+            if not service.service_is_ready():
+                raise SystemExit(f"player: no localizer answers on {service.srv_name}")
+            answer, again = service.call_async(Trigger.Request()), time.monotonic() + _RETRY
             answer.add_done_callback(self._step)
             while not answer.done() and time.monotonic() < again:
                 yield
-        before, self._taken = self._taken, int(answer.result().message)
-        return self._taken - before
+        return answer.result().message
 
     def _set_clock(self, time_ns: int) -> None:
         set_stamp(self._time.clock, max(time_ns, 0))

@@ -1,15 +1,16 @@
 """What replay takes from a bag. This module imports without ROS."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
 from tdloc_ros.files.bag.layout import ROS1_MAGIC, is_bag
 from tdloc_ros.files.bag.reader import Bag
 from tdloc_ros.files.readings import by_time
+from tdloc_ros.files.streams import DELAYS, HINTS, PINGS, SENSORS
 from tdloc_ros.model.errors import InputError
-from tdloc_ros.model.inputs import Imu, Mount, Ping, PoseHint, WheelOdometry
+from tdloc_ros.model.inputs import Mount
 
 _OTHER_TOPICS = "Give namespace:= as it was recorded. A driver's own messages need `tdloc convert` first."
 _EMPTY = "Its recorder may have been killed. Record again with record:=, which saves each message as it comes."
@@ -31,31 +32,35 @@ def require_bag(path: Path) -> None:
 
 def in_launch_terms(text: str) -> str:
     """A message of the bag reader's, with launch arguments for the command's flags."""
-    text = text.replace("--odometry-topic ", "wheel_odom:=").replace("--imu-topic ", "imu:=")
+    for stream in SENSORS:
+        text = text.replace(f"--{stream.name}-topic ", f"{stream.topic}:=")
     return re.sub(r"(, or else|;) --no-.*", "", text)
 
 
 class Playlist:
     """A bag's inputs, chosen and ordered as `tdloc locate` does it. Raises `InputError`."""
 
-    def __init__(self, path: Path, ping_topic: str, wheel_topic: str = "", imu_topic: str = "") -> None:
+    def __init__(self, path: Path, topics: Mapping[type, str]) -> None:
+        """`topics` has that of each kind of ping, and of any sensor whose topic is not to be looked for."""
         require_bag(path)
         self._bag = Bag(path, iter)
+        pings = [stream.kind for stream in PINGS if topics[stream.kind] in self._bag.messages.topics] or [DELAYS.kind]
         try:
-            self._bag.serialized(Ping, ping_topic)
+            for kind in pings:
+                self._bag.serialized(kind, topics[kind])
         except InputError as error:
             raise InputError(f"{error}\n{_OTHER_TOPICS if self._bag.messages.topics else _EMPTY}") from None
-        named = {WheelOdometry: wheel_topic, Imu: imu_topic, PoseHint: "", Ping: ping_topic}  # a ping comes last
-        self._topics = {kind: topic or None for kind, topic in named.items() if topic or self._bag.has(kind)}
-        self.kinds = list(self._topics)
+        others = [stream.kind for stream in (*SENSORS, HINTS) if stream.kind in topics or self._bag.has(stream.kind)]
+        self.kinds = [*others, *pings]  # at one stamp, a ping comes last
+        self._topics = topics
         self.static_transforms = [data for _, data in self._bag.serialized(Mount)]
         self.start_ns = next(iter(self)).stamp_ns
 
     def __iter__(self) -> Iterator[Stored]:
-        return iter(by_time(*map(self._stream, self._topics)))
+        return iter(by_time(*map(self._stream, self.kinds)))
 
     def _stream(self, kind: type) -> Iterator[Stored]:
-        return (Stored(kind, *each) for each in self._bag.serialized(kind, self._topics[kind]))
+        return (Stored(kind, *each) for each in self._bag.serialized(kind, self._topics.get(kind)))
 
 
 def _is_of_ros_1(path: Path) -> bool:

@@ -61,14 +61,14 @@ def check_car(ros, record):
     from nav_msgs.msg import Odometry
 
     from tdloc_ros.msg import TimeDelayArray
-    from tdloc_ros.nodes.messages import from_ping
+    from tdloc_ros.nodes.messages import to_message
 
     def check():
         pings, estimates = ros.publisher("time_delays", TimeDelayArray), ros.listen("odometry", Odometry)
         ros.connect()
         drive = record(2, SITE, propagation_speed=SPEED, delay_sigma=1e-5)
         for ping in drive.pings:
-            pings.publish(from_ping(ping, "base_link"))
+            pings.publish(to_message(ping))
         ros.wait(lambda: len(estimates) >= 15)
         assert max(map(drive.error, estimates)) < 0.1
 

@@ -84,11 +84,11 @@ def test_namespaces_join_as_in_ros(pushed, given, expected):
 
 
 def test_recording_takes_this_cars_inputs_and_outputs(tmp_path):
-    arguments = {"record": str(tmp_path / "run"), "namespace": "car2", "wheel_odom": "/odom", "imu": "imu/data"}
+    arguments = {"record": str(tmp_path / "run"), "namespace": "car2", "wheel_odom": "/odom", "imu": "imu"}
     command = record_command(arguments, False, STORAGE)
     options = dict(zip(command[3::2], command[4::2], strict=True))
     assert (command[:3], options["--output"]) == (["ros2", "bag", "record"], str(tmp_path / "run"))
-    wanted = ["/car2/time_delays", "/odom", "/car2/imu/data", "/car2/initialpose", "/tf_static", "/tf"]
+    wanted = ["/car2/time_delays", "/odom", "/car2/imu/data", "/car2/depth", "/car2/initialpose", "/tf_static", "/tf"]
     wanted += ["/car2/odometry", "/car2/odometry/fix", "/car2/ground_truth"]
     others = ["/time_delays", "/car1/time_delays", "/car2/markers", "/car2/ground_truth/path", "/car2/odom"]
     assert [topic for topic in wanted + others if re.search(options["--regex"], topic)] == wanted
@@ -110,12 +110,12 @@ def test_recording_is_off_by_default_and_follows_the_nodes_clock():
     assert record_command({"record": "true"}, True, STORAGE)[-1] == "--use-sim-time"
 
 
-def test_the_player_waits_for_the_recorder_and_rviz_and_is_told_only_the_topics_that_were_given():
+def test_the_player_waits_for_the_recorder_and_rviz():
     plain = player_parameters({"bag": SAMPLE, "wheel_odom": "wheel_odom", "record": "false", "rviz": "false"})
     assert PlayerSettings(**plain) == PlayerSettings(bag=SAMPLE)
     arguments = {"bag": SAMPLE, "rate": "2", "loop": "true", "namespace": "car2", "wheel_odom": "odom"}
     full = player_parameters(arguments | {"record": "true", "rviz": "true"})
-    assert PlayerSettings(**full) == PlayerSettings(SAMPLE, 2.0, True, wheel_topic="/car2/odom", audience=2)
+    assert PlayerSettings(**full) == PlayerSettings(SAMPLE, 2.0, True, audience=2)
 
 
 def test_the_end_of_a_bag_leaves_rviz_open_and_a_failed_player_fails_the_launch():
@@ -132,6 +132,7 @@ def test_the_end_of_a_bag_leaves_rviz_open_and_a_failed_player_fails_the_launch(
         (localizer_parameters, {"beacons": "b.csv", "use_sim_time": "maybe"}, "use_sim_time must be true or false"),
         (lambda arguments: simulator_parameters(arguments, {}), {"trajectory": "zigzag"}, "one of line, circle"),
         (lambda arguments: record_command(arguments, False, STORAGE), {"record": SAMPLE}, "exists already"),
+        (localizer_parameters, {"beacons": "b.csv", "fleet": "true", "pose_file": "p"}, "is for one vehicle"),
         (player_parameters, {"bag": "absent"}, "absent does not exist"),
         (player_parameters, {"bag": SAMPLE, "rate": "0"}, "rate must be above 0"),
         (player_parameters, {"bag": str(ROOT / "config")}, "is not a ROS 2 bag; make one with `tdloc convert"),
@@ -146,5 +147,6 @@ def test_the_recorder_gets_deep_queues_that_suit_any_driver_on_the_vehicles_own_
     flag, path = recorder_queues({"namespace": "car2", "imu": "/sensors/imu", "wheel_odom": "odom"}, tmp_path)
     profiles = yaml.safe_load(Path(path).read_text())
     assert flag == "--qos-profile-overrides-path"
-    assert profiles.keys() == {"/sensors/imu", "/car2/odom", "/car2/time_delays"}
+    ours = "odom", "time_delays", "range_differences", "arrival_times", "rangefinder", "barometer", "depth"
+    assert profiles.keys() == {"/sensors/imu", *(f"/car2/{name}" for name in ours)}
     assert all(each["depth"] >= 1000 and each["reliability"] == "best_effort" for each in profiles.values())

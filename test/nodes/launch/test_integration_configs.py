@@ -13,8 +13,8 @@ from nav_msgs.msg import Odometry
 from rclpy.qos import qos_profile_sensor_data
 from tf2_msgs.msg import TFMessage
 
+from tdloc_ros.messages.fields import stamp_of
 from tdloc_ros.nodes.launch import localizer_parameters
-from tdloc_ros.nodes.messages import nanoseconds
 
 CONFIG = Path(__file__).parents[3] / "config"
 
@@ -34,7 +34,7 @@ def test_nav2_can_look_up_the_robot_at_the_time_of_its_newest_odometry(ros):
     odometry, links = ros.listen("odometry", Odometry), start(ros, "nav2.yaml")
 
     def stamps(messages):
-        return [nanoseconds(each.header.stamp) for each in messages]
+        return [stamp_of(each) for each in messages]
 
     ros.wait(lambda: len({each + 300_000_000 for each in stamps(odometry)} & set(stamps(links("map", "odom")))) > 10)
     ros.wait(lambda: links("odom", "base_link"))
