@@ -56,7 +56,7 @@ def join_window(recent: Sequence[Echoes], settings: FixSettings) -> Echoes:
     wanted = 3 * p + 2  # position, velocity and acceleration, and two to spare
     fewest = p + 1 if timed else p  # beacons; with no further one to be had, a short window is the truer
     pings = _newest(candidates, wanted, fewest + 1) or _newest(candidates, wanted, fewest) or candidates
-    return _join(pings[::-1])
+    return join_pings(pings[::-1])
 
 
 def _newest(pings: list[Echoes], measurements: int, beacons: int) -> list[Echoes]:
@@ -70,15 +70,14 @@ def _newest(pings: list[Echoes], measurements: int, beacons: int) -> list[Echoes
     return []
 
 
-def _join(pings: Sequence[Echoes]) -> Echoes:
-    """All their echoes, at the last one's stamp. No two pings share a clock."""
+def join_pings(pings: Sequence[Echoes]) -> Echoes:
+    """All the echoes of pings of one kind, at the last one's stamp. No two pings share a clock."""
     last = pings[-1]
     clock = None
     if last.clock is not None:
-        firsts = np.cumsum([0] + [ping.clock_count for ping in pings[:-1]])
-        clock = np.concatenate(
-            [first + ping.clock_members.argmax(axis=1) for first, ping in zip(firsts, pings, strict=True)]
-        )
+        labels: dict[tuple[int, int], int] = {}
+        keys = [(number, label) for number, ping in enumerate(pings) for label in _labels(ping)]
+        clock = np.array([labels.setdefault(key, len(labels)) for key in keys], dtype=np.intp)
     return last._replace(
         beacon=np.concatenate([ping.beacon for ping in pings]),
         anchor=np.concatenate([ping.anchor for ping in pings]),
@@ -88,3 +87,7 @@ def _join(pings: Sequence[Echoes]) -> Echoes:
         offset=np.concatenate([ping.offset + (ping.stamp_ns - last.stamp_ns) / NANOSECONDS for ping in pings]),
         clock=clock,
     )
+
+
+def _labels(ping: Echoes) -> list[int]:
+    return [] if ping.clock is None else ping.clock.tolist()
