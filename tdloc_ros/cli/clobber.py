@@ -5,10 +5,16 @@ from pathlib import Path
 
 from tdloc_ros.files.bag.layout import METADATA, STORAGE_BY_SUFFIX, is_bag
 from tdloc_ros.files.output import is_stream, refuse_other_folder
+from tdloc_ros.files.run import SOUND_FILE
 from tdloc_ros.files.streams import MOUNTS_FILE, STREAMS, TRACK
 from tdloc_ros.model.errors import InputError
 
-_READ_FROM_A_FOLDER = (METADATA, MOUNTS_FILE, *(stream.file for stream in STREAMS.values() if stream is not TRACK))
+_READ_FROM_A_FOLDER = (
+    METADATA,
+    MOUNTS_FILE,
+    SOUND_FILE,
+    *(stream.file for stream in STREAMS.values() if stream is not TRACK),
+)
 
 
 def refuse_to_clobber(output: Path, inputs: Iterable[Path], force: bool) -> None:

@@ -16,6 +16,7 @@ from tdloc_ros.files.readings import Readings, Tagged
 from tdloc_ros.files.recording import output_format, recording_paths, write_recording
 from tdloc_ros.files.sources import Recording, ping_sources
 from tdloc_ros.files.streams import PINGS, SENSORS, STREAMS, TRACK, TRUTH
+from tdloc_ros.files.tables.tum import write_tum
 from tdloc_ros.files.tables.writer import write_tables
 from tdloc_ros.messages.pressure import Water
 from tdloc_ros.model.errors import InputError
@@ -43,7 +44,9 @@ def register(subparsers: Any) -> None:
     parser.add_argument(
         "--params", type=Path, metavar="YAML", help="the node's parameter file, for its frame and speed"
     )
+    parser.add_argument("--beacons", type=Path, metavar="FILE", help="the microphones, for a WAV file with several")
     parser.add_argument("--propagation-speed", metavar="X", help="turns ranges into delays (default: 343 m/s)")
+    loading.add_origin(parser)
     options.add_output(parser, "OUTPUT", "a bag, a folder of CSVs, or one CSV; a plain name gets the input's opposite")
     options.add_format(parser)
 
@@ -51,12 +54,14 @@ def register(subparsers: Any) -> None:
 def run(arguments: argparse.Namespace) -> int:
     """Write what the inputs hold, and say how much that was."""
     output, format = arguments.output, _format(arguments)
-    one_table = format == "csv" and _names_one_table(output)
+    one_table = format == "tum" or (format == "csv" and _names_one_table(output))
     loading.check_output(arguments, *([output] if one_table else recording_paths(output, format)))
+    if arguments.beacons:
+        loading.load_site(arguments)
     recording = _gather(arguments)
     counts: Counter[str] = Counter()
     if one_table:
-        _write_first_stream(output, recording, counts)
+        _write_first_stream(output, format, recording, counts)
     else:
         beacons = loading.sent_beacons(arguments) if arguments.recording and format == "csv" else None
         if beacons:
@@ -70,18 +75,22 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _write_first_stream(output: Path, recording: Recording, counts: Counter[str]) -> None:
+def _write_first_stream(output: Path, format: str, recording: Recording, counts: Counter[str]) -> None:
     """A sensor's table has room for its mount, and one of pings has not."""
-    kind, *others = recording.streams
+    poses = [kind for kind in (TRACK.kind, TRUTH.kind) if kind in recording.streams and format == "tum"]
+    kind, *others = dict.fromkeys([*poses, *recording.streams])
     readings, of_pings = recording.streams[kind], STREAMS[kind] in PINGS
     mounts = [mount for mount in recording.mounts if mount.frame in readings.frames]
     alone = replace(recording, streams={kind: readings}, mounts=[] if of_pings else mounts)
-    write_tables({kind: output}, _counted(alone, counts))
+    if format == "tum":
+        write_tum(output, _counted(alone, counts))
+    else:
+        write_tables({kind: output}, _counted(alone, counts))
     left = [STREAMS[other].items for other in others]
     if of_pings and mounts:
         left.append("transducers' mounts")
     if left:
-        _log.warning("one CSV file cannot also hold the %s; name a folder to keep them", " and ".join(left))
+        _log.warning("one file cannot also hold the %s; name a folder to keep them", " and ".join(left))
 
 
 def _counted(recording: Recording, counts: Counter[str]) -> Iterator[Any]:

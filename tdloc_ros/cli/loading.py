@@ -11,10 +11,10 @@ from tdloc_ros.cli.clobber import refuse_to_clobber
 from tdloc_ros.cli.device_options import Topics, add_device, given_device, preset_settings, warn_of_unit
 from tdloc_ros.devices.recording import DeviceRun
 from tdloc_ros.files.bag.layout import is_bag
-from tdloc_ros.files.beacons import read_beacons
+from tdloc_ros.files.beacons import PartialBeacons, read_beacons, read_survey_table
 from tdloc_ros.files.params import read_params
 from tdloc_ros.files.ranges import RangeSettings
-from tdloc_ros.files.run import Run, open_run
+from tdloc_ros.files.run import Run, SoundSetup, open_run
 from tdloc_ros.files.sources import Recording, Source, gather, ping_sources, select
 from tdloc_ros.files.streams import HINTS, SENSORS
 from tdloc_ros.files.tables.points import read_mounts
@@ -22,6 +22,7 @@ from tdloc_ros.messages.pressure import Water
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.declare import Declared
 from tdloc_ros.model.errors import InputError
+from tdloc_ros.model.geodesy import Origin, OriginSettings
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.model.truth import TrueState
 from tdloc_ros.nodes.settings import NodeSettings
@@ -32,25 +33,57 @@ T = TypeVar("T")
 D = TypeVar("D", bound=Declared)
 
 _LARGEST_RANGE_BIAS = 1.0  # m; an uncalibrated radio's antenna delay is less, and a transponder's reply time is more
-_RECORDING = "a CSV file such as stamp,beacon,delay (- for standard input), a folder of CSVs, a bag or a log"
+_RECORDING = "a CSV file such as stamp,beacon,delay (- for standard input), a folder of CSVs, a bag, a log or a WAV"
 
 
 def add_site(parser: argparse.ArgumentParser) -> None:
     """`--beacons`, `--params` and every setting of the localizer."""
     parser.add_argument("--beacons", type=Path, metavar="FILE", help="the beacon table, id,x,y[,z][,latency]")
     parser.add_argument("--params", type=Path, metavar="YAML", help="the node's parameter file; flags override it")
+    add_origin(parser)
     options.add_settings(parser)
+
+
+def add_origin(parser: argparse.ArgumentParser) -> None:
+    """`--origin` and `--bearing`."""
+    options.add_settings(parser, OriginSettings, "to place the map on the globe")
 
 
 def load_site(arguments: argparse.Namespace) -> tuple[Beacons, Settings]:
     """The beacons and the settings."""
     load_settings(arguments)  # a bad one is refused before any file is read
-    path = arguments.beacons or given_params(arguments).get("beacons_file")
-    if not (beacons := read_beacons(str(path)) if path else sent_beacons(arguments)):
+    path, origin = _beacons_path(arguments), load_origin(arguments)
+    if not (beacons := read_beacons(path, origin) if path else sent_beacons(arguments)):
         lack = f"{arguments.params} has no beacons_file" if arguments.params else "no beacon table is given"
         raise InputError(f"{lack}; use --beacons FILE, or --params YAML with beacons_file in it")
+    beacons.origin = _keep_origin(arguments, beacons.origin or origin)
     arguments.beacon_table = beacons
     return beacons, load_settings(arguments)
+
+
+def load_survey_table(arguments: argparse.Namespace) -> PartialBeacons:
+    """What the beacon table, if there is one, says before a survey."""
+    path, origin = _beacons_path(arguments), load_origin(arguments)
+    table = read_survey_table(path, origin) if path else PartialBeacons({}, {}, origin)
+    _keep_origin(arguments, table.origin)
+    return table
+
+
+def load_origin(arguments: argparse.Namespace) -> Origin | None:
+    """Where the map lies on the globe, if that is known."""
+    return load_declared(arguments, OriginSettings).place()
+
+
+def _keep_origin(arguments: argparse.Namespace, origin: Origin | None) -> Origin | None:
+    """A site that is written from this one must stay in its place."""
+    if origin:
+        given_params(arguments).update(origin.as_settings())
+    return origin
+
+
+def _beacons_path(arguments: argparse.Namespace) -> Path | None:
+    path = getattr(arguments, "beacons", None) or given_params(arguments).get("beacons_file")
+    return Path(str(path)) if path else None
 
 
 def load_settings(arguments: argparse.Namespace) -> Settings:
@@ -72,7 +105,7 @@ def given_params(arguments: argparse.Namespace) -> dict[str, object]:
     if "params_values" not in arguments:
         namespace = (getattr(arguments, "topic", None) or "").strip("/").rpartition("/")[0]
         node = f"/{namespace}/localizer" if namespace else "localizer"
-        specs = {**NodeSettings.specs(), **Settings.specs(), **Water.specs()}
+        specs = {**NodeSettings.specs(), **Settings.specs(), **Water.specs(), **OriginSettings.specs()}
         path = getattr(arguments, "params", None)
         in_file = read_params(path, specs, node) if path else {}
         arguments.params_values = {**preset_settings(arguments, in_file), **in_file}
@@ -118,6 +151,8 @@ def add_recording(parser: argparse.ArgumentParser, required: bool = True, severa
         sensors.add_argument(f"--{stream.name}-topic", metavar="NAME", help=words)
     words = "where each transducer and sensor sits in base_link, id,x,y,z; a bag has this in its TF"
     sensors.add_argument("--transducers", type=Path, metavar="FILE", help=words)
+    words = "the pulse to look for in a WAV file (default: template.wav beside it)"
+    parser.add_argument("--template", type=Path, metavar="WAV", help=words)
     options.add_settings(parser, RangeSettings, "for a recording of ranges")
     options.add_settings(parser, Water, "for a depth gauge that gives pressures")
     add_device(parser)
@@ -169,21 +204,24 @@ def source(arguments: argparse.Namespace, path: Path | None, topic: str | None) 
         return Source(topic=topic)
     if path == arguments.recording:
         return Source(open_recording(arguments), topic)
-    return Source(open_run(path, options.watch_reading, water=load_declared(arguments, Water)), topic)
+    water, origin = load_declared(arguments, Water), load_origin(arguments)
+    return Source(open_run(path, options.watch_reading, water=water, origin=origin), topic)
 
 
-def load_stream(arguments: argparse.Namespace, kind: type[T], path: Path | None, topic: str | None) -> Iterable[T]:
-    """A truth or a track, from a file or else from the recording. Of a fleet's, `--tag` chooses one vehicle's."""
+def load_stream(
+    arguments: argparse.Namespace, kind: type[T], path: Path | None, topic: str | None, tag: str | None = None
+) -> Iterable[T]:
+    """A truth or a track, from a file or else from the recording. Of a fleet's, that of `tag` or else of `--tag`."""
     readings = (source(arguments, path, topic).run or open_recording(arguments)).read(kind, topic)
-    tags = given_tags(arguments)
-    if len(readings.tags) > 1 and not set(tags) & set(readings.tags):
+    tags = [tag] if tag else given_tags(arguments)
+    if len(readings.tags) > 1 and not tags:
         raise InputError(f"{path or arguments.recording} has several vehicles, so choose one of its tags with --tag")
     return select(readings, tags or readings.tags)
 
 
 def add_reference(parser: argparse.ArgumentParser) -> None:
     """`--reference`: another localizer's track."""
-    words = "another localizer's track: a table of stamp,x,y[,z][,yaw], a TUM file, or a topic of the recording's bag"
+    words = "another localizer's track: stamp,x,y[,z][,yaw] or stamp,latitude,longitude, a TUM file, or a bag's topic"
     parser.add_argument("--reference", type=Path, metavar="TRACK", required=True, help=words)
     parser.add_argument("--reference-topic", metavar="NAME", help="its topic, if TRACK is another bag")
 
@@ -229,7 +267,14 @@ def _open(arguments: argparse.Namespace, path: Path) -> Run:
     if device := given_device(arguments):
         return DeviceRun(path, device, speed, options.watch_reading, base_frame, water)
     return open_run(
-        path, options.watch_reading, topic=arguments.topic, range_speed=speed, base_frame=base_frame, water=water
+        path,
+        options.watch_reading,
+        topic=arguments.topic,
+        range_speed=speed,
+        base_frame=base_frame,
+        water=water,
+        origin=load_origin(arguments),
+        sound=SoundSetup(arguments.template, getattr(arguments, "beacon_table", None), load_settings(arguments)),
     )
 
 

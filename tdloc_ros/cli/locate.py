@@ -6,12 +6,15 @@ from typing import Any
 
 from tdloc_ros.cli import loading, options
 from tdloc_ros.cli.tally import Tally
-from tdloc_ros.files.bag.layout import is_bag
+from tdloc_ros.files.bag.layout import STORAGE_BY_SUFFIX, is_bag
 from tdloc_ros.files.output import is_stream
 from tdloc_ros.files.readings import by_time
 from tdloc_ros.files.recording import output_format, write_recording, write_track
+from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.estimate import Estimate
+from tdloc_ros.model.geodesy import Origin
 from tdloc_ros.model.inputs import Input
+from tdloc_ros.model.settings import Settings
 from tdloc_ros.model.truth import TrueState
 from tdloc_ros.model.update import Update
 from tdloc_ros.track.localizer import Localizer
@@ -33,7 +36,7 @@ def register(subparsers: Any) -> None:
     loading.add_site(parser)
     parser.add_argument("--smooth", action="store_true", help="the best track in hindsight, using later pings too")
     options.add_output(
-        parser, "TRACK", "a CSV file (- for standard output) or a bag; from a bag, a plain name gets a bag"
+        parser, "TRACK", "a CSV file (- for standard output), a .tum file or a bag; from a bag, a plain name gets a bag"
     )
     options.add_format(parser)
 
@@ -43,25 +46,33 @@ def run(arguments: argparse.Namespace) -> int:
     format = _format(arguments)
     loading.check_output(arguments)
     beacons, settings = loading.load_site(arguments)
-    localizer, tally = Localizer(beacons, settings), Tally()
-    inputs = loading.load_recording(arguments)
-    written = 0
+    recording = loading.load_recording(arguments)
+    locator = _Locator(beacons, settings, arguments.smooth)
+    if recording.tags:
+        from tdloc_ros.cli.fleet import fleet_tracks
 
-    def estimates() -> Iterator[Estimate]:
-        nonlocal written
-        for estimate in (_smoothed if arguments.smooth else _filtered)(localizer, inputs, tally):
-            written += 1
-            yield estimate
-        tally.add_findings(localizer.conclude())
-        tally.close(written)
-
-    if format != "csv" and loading.open_recording(arguments).has(TrueState):  # evo compares two topics of one bag
-        truth = loading.load_stream(arguments, TrueState, None, None)
-        write_recording(arguments.output, by_time(truth, estimates()), format)
+        with fleet_tracks(recording, locator.locate) as estimates:  # each worker gets a copy of the locator
+            _write(arguments, estimates, format, beacons.origin)
+        options.sum_up(arguments.output, f"{estimates.count} estimates from {len(recording.tags)} tags")
     else:
-        write_track(arguments.output, estimates(), format)
-    options.sum_up(arguments.output, f"{written} estimates from {tally.inputs}")
+        _write(arguments, locator.locate(recording), format, beacons.origin, with_truth=True)
+        options.sum_up(arguments.output, f"{locator.count} estimates from {locator.tally.inputs}")
     return 0
+
+
+def _write(
+    arguments: argparse.Namespace,
+    estimates: Iterable[Any],
+    format: str,
+    origin: Origin | None,
+    with_truth: bool = False,
+) -> None:
+    is_a_bag = format in STORAGE_BY_SUFFIX.values()
+    if is_a_bag and with_truth and loading.open_recording(arguments).has(TrueState):  # evo compares a bag's topics
+        truth = loading.load_stream(arguments, TrueState, None, None)
+        write_recording(arguments.output, by_time(truth, estimates), format)
+    else:
+        write_track(arguments.output, estimates, format, origin=origin)
 
 
 def _format(arguments: argparse.Namespace) -> str:
@@ -71,20 +82,36 @@ def _format(arguments: argparse.Namespace) -> str:
     return output_format(arguments.output, arguments.format)
 
 
-def _filtered(localizer: Localizer, inputs: Iterable[Input], tally: Tally) -> Iterator[Estimate]:
-    updates = tally.count_updates(replay(localizer, tally.count_inputs(options.progress(inputs, "locating"))))
-    return (update.estimate for update in updates if update.estimate is not None)
+class _Locator:
+    """Tracks one vehicle, and counts what goes in and out."""
 
+    def __init__(self, beacons: Beacons, settings: Settings, smooth: bool) -> None:
+        self._beacons, self._settings, self._smooth = beacons, settings, smooth
+        self.tally, self.count = Tally(), 0
 
-def _smoothed(localizer: Localizer, inputs: Iterable[Input], tally: Tally) -> Iterator[Estimate]:
-    from tdloc_ros.track.smoother import smooth
+    def locate(self, inputs: Iterable[Input]) -> Iterator[Estimate]:
+        """Ends by warning of what went wrong, and raises `InputError` if the track is not to be trusted."""
+        localizer = Localizer(self._beacons, self._settings)
+        for estimate in self._smoothed(localizer, inputs) if self._smooth else self._filtered(localizer, inputs):
+            self.count += 1
+            yield estimate
+        self.tally.add_findings(localizer.conclude())
+        self.tally.close(self.count)
 
-    def watch(updates: Iterable[Update]) -> Iterator[Update]:
-        yield from tally.count_updates(options.progress(updates, "locating", tally.pings))
-        options.show_status("smoothing...")
+    def _filtered(self, localizer: Localizer, inputs: Iterable[Input]) -> Iterator[Estimate]:
+        counted = self.tally.count_inputs(options.progress(inputs, "locating"))
+        updates = self.tally.count_updates(replay(localizer, counted))
+        return (update.estimate for update in updates if update.estimate is not None)
 
-    counted = tally.count_inputs(options.watch_reading(inputs))
-    try:
-        yield from smooth(counted, localizer.beacons, localizer.settings, watch=watch, localizer=localizer)
-    finally:
-        options.show_status("")
+    def _smoothed(self, localizer: Localizer, inputs: Iterable[Input]) -> Iterator[Estimate]:
+        from tdloc_ros.track.smoother import smooth
+
+        def watch(updates: Iterable[Update]) -> Iterator[Update]:
+            yield from self.tally.count_updates(options.progress(updates, "locating", self.tally.pings))
+            options.show_status("smoothing...")
+
+        counted = self.tally.count_inputs(options.watch_reading(inputs))
+        try:
+            yield from smooth(counted, self._beacons, self._settings, watch=watch, localizer=localizer)
+        finally:
+            options.show_status("")

@@ -48,6 +48,8 @@ def add_settings(parser: argparse.ArgumentParser, declared: type[Declared] = Set
         flag, words = "--" + name.replace("_", "-"), _describe(spec).replace("%", "%%")
         if isinstance(spec.default, bool):
             group.add_argument(flag, action=argparse.BooleanOptionalAction, help=words)
+        elif spec.parts:
+            group.add_argument(flag, nargs=len(spec.parts), metavar=spec.parts, help=words)
         else:
             choices = "{" + ",".join(map(str, spec.choices)) + "}"
             plain = {float: "X", int: "N"}.get(type(spec.default), "TEXT")
@@ -102,7 +104,7 @@ def path_or(stream: str) -> Callable[[str], Path]:
 def add_format(parser: argparse.ArgumentParser) -> None:
     """`--format`, for `files.recording`'s writers."""
     words = "what to write; a bag is a rosbag2 folder, or one file if its name ends in .mcap or .db3 (default: by name)"
-    parser.add_argument("--format", choices=("csv", "mcap", "sqlite3"), help=words)
+    parser.add_argument("--format", choices=("csv", "tum", "mcap", "sqlite3"), help=words)
 
 
 def sum_up(output: Path, summary: str) -> None:

@@ -18,7 +18,7 @@ _ESCAPE = re.compile(r"\\(x[0-9a-f]{2}|u[0-9a-f]{4}|U000[0-9a-f]{5}|U0010[0-9a-f
 @lru_cache(maxsize=1024)  # every ping repeats the ids
 def text_cell(text: str) -> str:
     """The cell for a text, quoted where it could be taken for a comment or for several cells."""
-    text = _guarded(text)
+    text = guard_text(text)
     return '"' + text.replace('"', '""') + '"' if re.search(r'[,"]|^#|^//', text) else text
 
 
@@ -27,10 +27,11 @@ def cell_text(cell: str) -> str:
     if not cell.startswith("'"):
         return cell
     text = _ESCAPE.sub(lambda escape: chr(int(escape[1][1:], 16)), cell[1:])
-    return text if _guarded(text) == cell else cell
+    return text if guard_text(text) == cell else cell
 
 
-def _guarded(text: str) -> str:
+def guard_text(text: str) -> str:
+    """The text, after an apostrophe and with escapes if it needs those."""
     bare = text.lstrip("'")
     if bare.isprintable() and not (_FORMULA.match(bare) or _HIDDEN.search(bare) or (bare != text and "\\" in bare)):
         return text

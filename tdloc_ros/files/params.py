@@ -9,9 +9,10 @@ from pathlib import Path
 
 import yaml
 
+from tdloc_ros.files.memory import Data, as_file
 from tdloc_ros.files.output import atomic_output, open_output
 from tdloc_ros.files.ranges import RangeSettings
-from tdloc_ros.files.text import StrPath
+from tdloc_ros.files.text import StrPath, TextFile
 from tdloc_ros.files.yaml import read_yaml
 from tdloc_ros.model.declare import OF_EVERY_NODE, Spec, refuse_typo
 from tdloc_ros.model.errors import InputError, SettingError
@@ -26,14 +27,14 @@ _BOOLEANS = dict.fromkeys(("true", "yes", "on", "y"), True) | dict.fromkeys(("fa
 _Entry = tuple[str, int, yaml.Node]  # a key, its row, and its value
 
 
-def read_params(path: StrPath, specs: Mapping[str, Spec] | None = None, node: str = _LOCALIZER) -> dict[str, object]:
+def read_params(path: Data, specs: Mapping[str, Spec] | None = None, node: str = _LOCALIZER) -> dict[str, object]:
     """A node's parameters, with `beacons_file` made absolute from the file's own folder.
 
     Sections for `/**` and for the node's name apply, later ones over earlier ones, and so does a flat list. Where the
     file has sections for several cars, `node` must be a full name such as `/car2/localizer`. With `specs`, every name
     and value is checked.
     """
-    path = Path(path)
+    path = as_file(path)
     values: dict[str, object] = {}
     for section in _sections_for(node, path, _document(path)):
         for name, row, content in _flattened(path, section):
@@ -43,7 +44,7 @@ def read_params(path: StrPath, specs: Mapping[str, Spec] | None = None, node: st
             if specs is not None and not OF_EVERY_NODE.fullmatch(name):
                 values[name] = _checked(f"{path}, row {row}", name, values[name], specs)
     if isinstance(beacons := values.get("beacons_file"), str) and beacons:
-        values["beacons_file"] = str(path.absolute().parent / Path(beacons).expanduser())
+        values["beacons_file"] = str(Path(str(path)).absolute().parent / Path(beacons).expanduser())
     return values
 
 
@@ -74,14 +75,14 @@ def _plain(value: object) -> object:
     return _Text(value) if isinstance(value, str | Path) else value
 
 
-def _document(path: Path) -> yaml.MappingNode:
+def _document(path: TextFile) -> yaml.MappingNode:
     document = read_yaml(path)
     if not isinstance(document, yaml.MappingNode):
         raise InputError(f"{path}: there are no parameters in it; they look like `max_speed: 2.0`")
     return document
 
 
-def _entries(path: Path, mapping: yaml.MappingNode) -> Iterator[_Entry]:
+def _entries(path: TextFile, mapping: yaml.MappingNode) -> Iterator[_Entry]:
     rows: dict[str, int] = {}
     for key, node in mapping.value:
         name, row = str(key.value)[:_LONGEST_NAME], key.start_mark.line + 1
@@ -91,7 +92,7 @@ def _entries(path: Path, mapping: yaml.MappingNode) -> Iterator[_Entry]:
         yield name, row, node
 
 
-def _flattened(path: Path, mapping: yaml.MappingNode, prefix: str = "") -> Iterator[_Entry]:
+def _flattened(path: TextFile, mapping: yaml.MappingNode, prefix: str = "") -> Iterator[_Entry]:
     for name, row, node in _entries(path, mapping):
         if isinstance(node, yaml.MappingNode):
             yield from _flattened(path, node, f"{prefix}{name}.")
@@ -99,7 +100,7 @@ def _flattened(path: Path, mapping: yaml.MappingNode, prefix: str = "") -> Itera
             yield prefix + name, row, node
 
 
-def _sections(path: Path, mapping: yaml.MappingNode, node_name: str = "") -> Iterator[tuple[str, yaml.MappingNode]]:
+def _sections(path: TextFile, mapping: yaml.MappingNode, node_name: str = "") -> Iterator[tuple[str, yaml.MappingNode]]:
     """Each `ros__parameters` mapping, after the full name of its node."""
     for name, row, node in _entries(path, mapping):
         if name == _SECTION and isinstance(node, yaml.MappingNode):
@@ -110,7 +111,7 @@ def _sections(path: Path, mapping: yaml.MappingNode, node_name: str = "") -> Ite
             raise InputError(f"{path}, row {row}: {name} is not indented under `{_SECTION}:` (two underscores)")
 
 
-def _sections_for(node: str, path: Path, document: yaml.MappingNode) -> list[yaml.MappingNode]:
+def _sections_for(node: str, path: TextFile, document: yaml.MappingNode) -> list[yaml.MappingNode]:
     if not any(isinstance(content, yaml.MappingNode) for _, content in document.value):
         return [document]
     sections = list(_sections(path, document))

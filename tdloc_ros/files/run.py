@@ -1,22 +1,28 @@
-"""One place that a run is read from: a table, a folder of them, or a bag."""
+"""One place that a run is read from: a table, a folder of them, a bag, or a WAV file."""
 
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Protocol, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar, cast
 
+from tdloc_ros.audio.wav import is_wav
 from tdloc_ros.files.bag.layout import is_bag
+from tdloc_ros.files.memory import Data, as_file
 from tdloc_ros.files.readings import Readings, Watch
 from tdloc_ros.files.streams import MOUNTS_FILE, PINGS, STREAMS, Stream
 from tdloc_ros.files.tables.points import read_mounts
 from tdloc_ros.files.tables.reader import open_pings, open_stream, read_table
 from tdloc_ros.files.tables.table import Table
-from tdloc_ros.files.text import MemoryFile, StrPath, TextFile
+from tdloc_ros.files.text import TextFile
 from tdloc_ros.messages.context import Context
 from tdloc_ros.messages.pressure import Water
+from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.errors import InputError
+from tdloc_ros.model.fix_settings import FixSettings
+from tdloc_ros.model.geodesy import Origin
 from tdloc_ros.model.inputs import Mount
 
 T = TypeVar("T")
+SOUND_FILE = "sound.wav"  # in a folder
 
 
 class Run(Protocol):
@@ -32,36 +38,78 @@ class Run(Protocol):
         """The items by time. A missing topic or a bad row raises `InputError` before any is given."""
 
 
+class SoundSetup(NamedTuple):
+    """What it takes to find pings in sound."""
+
+    template: Path | None = None  # the pulse; by default template.wav beside the sound
+    beacons: Beacons | None = None  # a row for each channel, if there are several
+    settings: FixSettings = FixSettings()
+
+
 def open_run(
-    path: StrPath | MemoryFile,
+    path: Data,
     watch: Watch = iter,
     *,
     topic: str | None = None,
     range_speed: float | None = None,
     base_frame: str = "",
     water: Water | None = None,
+    origin: Origin | None = None,
+    sound: SoundSetup | None = None,
 ) -> Run:
     """The run at a path. `watch` wraps each pass over a file, to show progress.
 
     `topic` is that of the pings, where a bag has several.
     `range_speed` turns a table's ranges into delays; with none, its pings carry the speed of sound in air.
     `base_frame` is the vehicle's frame in a bag's TF, if that is not base_link.
-    `water` turns a depth gauge's pressures into depths.
+    `water` turns a depth gauge's pressures into depths, and `origin` latitudes and longitudes into the map.
+    `sound` is for a WAV file.
     """
-    source = path if isinstance(path, MemoryFile) else Path(path)
+    source = as_file(path)
     if isinstance(source, Path) and is_bag(source) and not any((source / each.file).is_file() for each in PINGS):
         from tdloc_ros.files.bag.definitions import rosbags
         from tdloc_ros.files.bag.reader import Bag
 
         rosbags("rosbag2")  # if it is missing, say so before any work
-        bag = Bag(source, watch, base_frame, water)
+        bag = Bag(source, watch, base_frame, water, origin)
         if topic:
             bag.choose_pings(topic)
         return bag
-    context = Context(water=water or Water())
+    context, sound = Context(water=water or Water(), origin=origin), sound or SoundSetup()
     if isinstance(source, Path) and source.is_dir():
-        return _Folder(source, watch, context, range_speed)
+        folder = _Folder(source, watch, context, range_speed)
+        has_pings = any(folder.has(stream.kind) for stream in PINGS)
+        if (source / SOUND_FILE).is_file() and (sound.template or not has_pings):
+            return SoundRun(source / SOUND_FILE, sound, folder)
+        return folder
+    if isinstance(source, Path) and is_wav(source):
+        return SoundRun(source, sound)
     return _OneTable(source, watch, context, range_speed)
+
+
+class SoundRun:
+    """The pings in a WAV file, and the other streams of the folder that it was found in."""
+
+    def __init__(self, path: Path, setup: SoundSetup, folder: Run | None = None) -> None:
+        from tdloc_ros.audio.recording import SoundFile  # SciPy's filters take long to import
+
+        self.sound = SoundFile(path, setup.template, setup.beacons, setup.settings)
+        self._path, self._folder = path, folder
+
+    def has(self, kind: type) -> bool:
+        """Whether it holds that kind."""
+        if STREAMS.get(kind) in PINGS:
+            return kind is self.sound.kind
+        return bool(self._folder and self._folder.has(kind))
+
+    def read(self, kind: type[T], topic: str | None = None) -> Readings[T]:
+        """The items by time."""
+        _refuse_topic(self._path, topic)
+        if kind is self.sound.kind:
+            return cast(Readings[T], Readings(self.sound.pings))
+        if not self._folder:
+            raise InputError(f"{self._path} is sound, so it has no {STREAMS[kind].what}")
+        return self._folder.read(kind)
 
 
 class _OneTable:

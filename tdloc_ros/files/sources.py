@@ -34,7 +34,7 @@ class Recording:
     def __iter__(self) -> Iterator[Any]:
         """At one stamp the ping comes last, as its echoes do on a vehicle."""
         if self.tags:
-            raise InputError(f"the recording has several vehicles, so choose a tag: {some_of(self.tags)}")
+            raise InputError(f"the recording has several vehicles, so choose a tag (--tag): {some_of(self.tags)}")
         return chain(self.mounts, by_time(*reversed(list(self.streams.values()))))
 
     def __length_hint__(self) -> int:
@@ -48,8 +48,10 @@ class Recording:
     def of_tag(self, *tags: str) -> "Recording":
         """One vehicle's part. Several tags are the transducers of one vehicle."""
         known = _tags_of(self.streams)
+        if not known and any(list(readings.frames) == list(tags) for readings in self.streams.values()):
+            return self  # a bag of that vehicle alone
         if not set(tags) <= set(known):
-            held = f"its tags are {some_of(known)}" if known else "it has no `tag` column"
+            held = f"its tags are {some_of(known)}" if known else "it does not tell vehicles apart"
             raise InputError(f"the recording has no tag {some_of(sorted(set(tags) - set(known)))}; {held}")
         mounted = {mount.frame for mount in self.mounts}
         as_transducers = len(tags) > 1 or tags[0] in mounted
@@ -93,7 +95,7 @@ def gather(
     if tags:
         recording = recording.of_tag(*tags)
     elif len(heard) > 1 and not known.keys() & heard:  # a tag that has a mount is a transducer
-        return replace(recording, tags=heard)
+        recording = replace(recording, tags=heard)
     elif heard:
         recording = recording.of_tag(*heard)
     return replace(recording, streams=_with_frames(recording.streams, known, table))
@@ -103,8 +105,6 @@ def select(readings: Readings[Any], tags: Sequence[str], as_transducers: bool = 
     """The items of those tags; all of them, if the source names no tag."""
     if not readings.tags:
         return readings
-    if len(readings.tags) == 1 and readings.tags[0] in tags and not as_transducers:
-        return replace(readings, tags=())
 
     def items() -> Iterator[Any]:
         for tag, item in readings.tagged():
@@ -112,7 +112,7 @@ def select(readings: Readings[Any], tags: Sequence[str], as_transducers: bool = 
                 unnamed = getattr(item, "transducer", None) == ""
                 yield item._replace(transducer=tag) if as_transducers and unnamed else item
 
-    frames = [frame for frame in readings.frames if frame and frame not in readings.tags]
+    frames = [frame for frame in readings.frames if frame]
     frames = frames or (sorted(tags) if as_transducers else [""])
     return replace(readings, make=items, count=readings.count * len(tags) // len(readings.tags), frames=frames, tags=())
 

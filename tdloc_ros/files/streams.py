@@ -152,7 +152,7 @@ TRUTH = Stream(
     file="truth.csv",
     layout=pose_tables.TRUTH,
     topic="ground_truth",
-    message_types=(poses.ODOMETRY_TYPE, poses.POSE_TYPE, poses.UNCERTAIN_POSE_TYPE, poses.TRANSFORM_TYPE),
+    message_types=poses.TRUTH_TYPES,
     decode=poses.decode_truth,
     encode=poses.encode_truth,
 )

@@ -19,6 +19,8 @@ ODOMETRY_TYPE = "nav_msgs/msg/Odometry"
 POSE_TYPE = "geometry_msgs/msg/PoseStamped"
 UNCERTAIN_POSE_TYPE = "geometry_msgs/msg/PoseWithCovarianceStamped"
 TRANSFORM_TYPE = "geometry_msgs/msg/TransformStamped"
+FIX_TYPE = "sensor_msgs/msg/NavSatFix"
+TRUTH_TYPES = (ODOMETRY_TYPE, POSE_TYPE, UNCERTAIN_POSE_TYPE, TRANSFORM_TYPE, FIX_TYPE)
 CHILD_FRAME_TYPES = (ODOMETRY_TYPE, TRANSFORM_TYPE)  # in which a child frame follows the header
 
 # NaN in a message breaks other tools, so these variances stand for it.
@@ -45,8 +47,12 @@ def encode_hint(hint: PoseHint, context: Context) -> Any:
     return message
 
 
-def decode_truth(message: Any, _context: Context) -> TrueState:
-    """From an `Odometry`, or from a pose or a transform with a header."""
+def decode_truth(message: Any, context: Context) -> TrueState:
+    """From any of `TRUTH_TYPES`."""
+    if hasattr(message, "latitude"):
+        latitude = message.latitude if message.status.status >= 0 else math.nan  # else there is no fix
+        position = context.in_map(latitude, message.longitude, message.altitude)
+        return TrueState(stamp_of(message), position, np.full(3, math.nan))
     if hasattr(message, "transform"):
         return _pose_only(message, message.transform.translation, message.transform.rotation)
     if not hasattr(message, "twist"):

@@ -5,7 +5,7 @@ import difflib
 import math
 import numbers
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, TypeVar
@@ -33,6 +33,7 @@ class Spec:
     at_most: float | None = None
     choices: tuple[Value, ...] = ()
     refusals: Mapping[Value, str] = field(default_factory=dict)  # tempting values, and why each cannot work
+    parts: tuple[str, ...] = ()  # for a text that is so many numbers, their names; a list of them will do too
     live: bool = False  # may change while the node runs
 
     @property
@@ -57,6 +58,8 @@ class Spec:
             if str(value).lower() not in ("true", "false"):
                 raise SettingError(f"{self.name} must be true or false, not {value!r}")
             return str(value).lower() == "true"
+        if self.parts:
+            return self._join_numbers(value)
         if isinstance(self.default, str):
             if not isinstance(value, str):
                 raise SettingError(f"{self.name} must be text, not {value!r}")
@@ -69,6 +72,13 @@ class Spec:
         if not number.is_integer():
             raise SettingError(f"{self.name} must be a whole number, not {value!r}")
         return int(number)
+
+    def _join_numbers(self, value: object) -> str:
+        words = value.strip("[]").replace(",", " ").split() if isinstance(value, str) else value
+        given = [_to_number(word) for word in words] if isinstance(words, Iterable) else [math.nan]
+        if len(given) not in (0, len(self.parts)) or not all(map(math.isfinite, given)):
+            raise SettingError(f"{self.name} must be the numbers {' '.join(self.parts)}, not {value!r}")
+        return " ".join(map(repr, given))
 
     def _in_range(self, value: Value) -> bool:
         if self.choices:

@@ -170,3 +170,14 @@ def test_a_bag_gives_the_same_track_as_its_tables_and_is_left_alone(tdloc):
     assert len(list(read_truth("track"))) == 30
     for output in ("bag", "bag/bag_0.db3", "bag/track.mcap", "bag/metadata.yaml"):
         assert "would change the input" in tdloc(f"locate bag --params run/params.yaml --force -o {output}").err
+
+
+def test_an_origin_puts_the_track_on_the_globe_and_stays_with_a_calibrated_site(tdloc, simulated):
+    place = "--origin -33.5 -70.25 500 --bearing 90"
+    assert tdloc(f"locate run --params run/params.yaml {place} -o track.csv").code == 0
+    last = np.genfromtxt("track.csv", delimiter=",", names=True)[-1]
+    assert (last["latitude"], last["altitude"]) == pytest.approx((-33.5 - last["x"] / 110_922, 500), abs=1e-5)
+    assert last["longitude"] == pytest.approx(-70.25 + last["y"] / 92_930, abs=1e-7)
+    tdloc("simulate --duration 20 -o long")
+    assert tdloc(f"calibrate long --params long/params.yaml {place} -o site").code == 0
+    assert 'origin: "-33.5 -70.25 500.0"' in Path("site/params.yaml").read_text()

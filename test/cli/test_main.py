@@ -111,3 +111,11 @@ def test_long_work_shows_a_bar_on_a_terminal_only(monkeypatch, capsys):
 def test_the_version_is_the_package_s(tdloc):
     result = tdloc("--version")
     assert (result.code, result.out) == (0, f"tdloc {__version__}\n")
+
+
+def test_standard_output_is_shared_with_the_messages_and_not_reopened(simulated, tdloc_process):
+    with Path("both.txt").open("w") as file:
+        subprocess.run([*tdloc_process, *LOCATE, "-"], stdout=file, stderr=file, check=True)
+    header, *_, summary = Path("both.txt").read_text().splitlines()
+    assert header.startswith("stamp,x,y,z,")
+    assert "30 estimates" in summary

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from tdloc_ros.files.beacons import read_beacons, read_partial_beacons, write_beacons
-from tdloc_ros.model.beacons import Beacons
+from tdloc_ros.model.beacons import Beacons, spell_id
 from tdloc_ros.model.errors import InputError
 
 CLEAN = "id,x,y,z,latency\n007,5.25,-5,3,0.0015\nSüd,-0.5,1234.5,0,0\n"
@@ -149,7 +149,7 @@ def test_a_table_for_a_survey_may_have_gaps(saved):
 
 def test_any_id_is_inert_in_the_file_and_reads_back(tmp_path):
     rng, pieces = random.Random(0), [*"=+-@'\";, \t\n\r\x1b\0\x1a\\#/a1ü\ufeff\ufffd\u202e\xa0", "\\x20", "SUM(A1)"]
-    ids = sorted({"".join(rng.choices(pieces, k=rng.randint(1, 4))) for _ in range(3000)} | {"id"})
+    ids = sorted({spell_id("".join(rng.choices(pieces, k=rng.randint(1, 4)))) for _ in range(3000)} - {""} | {"id"})
     write_beacons(tmp_path / "beacons.csv", Beacons(ids, np.zeros((len(ids), 3))))
     assert list(read_beacons(tmp_path / "beacons.csv").ids) == ids
     lines = (tmp_path / "beacons.csv").read_text("utf-8").split("\n")[:-1]
@@ -172,3 +172,23 @@ def test_what_is_written_reads_back_exactly(tmp_path):
     assert again.ids == beacons.ids
     assert np.array_equal(again.positions, beacons.positions)
     assert np.array_equal(again.latencies, beacons.latencies)
+
+
+@pytest.mark.parametrize("point", ["{id: a, x: 0,8, y: 7}", "{id: a, position: [0,8, 7]}", "{id: a, pos: [0,8, 7,5]}"])
+def test_decimal_commas_in_yaml_are_refused(saved, point):
+    with pytest.raises(InputError, match="row 2: '0,8' looks like a decimal comma"):
+        read_beacons(saved(f"beacons:\n  - {point}\n", "site.yaml"))
+
+
+def test_a_list_with_no_spaces_is_not_taken_for_decimal_commas(saved):
+    assert read_beacons(saved("a: [0,8,7]\n", "site.yaml")).positions.tolist() == [[0, 8, 7]]
+
+
+def test_ids_that_look_alike_are_one(saved):
+    with pytest.raises(InputError, match="listed twice"):
+        read_beacons(saved("id,x,y\nTür 1,0,0\nTu\u0308r\u00a01\u200b,1,1\n"))
+
+
+def test_an_accent_is_read_though_the_sample_that_shows_the_encoding_ends_within_it(saved):
+    rows = "".join(f"{'é' * 40}{number},0,0\n" for number in range(14_000))
+    assert {name[0] for name in read_beacons(saved(f"id,x,y\n{rows}")).ids} == {"é"}

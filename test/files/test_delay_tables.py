@@ -112,3 +112,15 @@ def test_an_imu_in_its_own_units(saved):
     table = "t,acc_x (g),acc_y (g),acc_z (g),gyro_x (deg/s),gyro_y (deg/s),gyro_z (deg/s)\n0,0,0,1,0,0,180\n"
     [reading] = open_run(saved(table)).read(Imu)
     assert (reading.acceleration[2], reading.angular_velocity[2]) == pytest.approx((9.80665, 3.14159265))
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "__time,/uwb/a/range,/uwb/b/range\n0,5,\n",
+        "__time,/a/range/header/stamp,/a/range/range,/b/range/header/stamp,/b/range/range\n0,0,5,,\n",
+        "timestamp_ns,mac_address,distance\n0,a,5\n",
+    ],
+)
+def test_the_names_that_exporters_use(saved, table):
+    assert list(read_recording(saved(table), range_speed=10)) == [Ping(0, [Echo("a", 1.0)])]

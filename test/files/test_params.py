@@ -123,3 +123,9 @@ def test_what_is_written_loads_in_rclpy(tmp_path, namespace):
     finally:
         context.shutdown()
     assert typed(loaded) == typed(WRITTEN)
+
+
+def test_any_name_and_value_is_written_so_that_it_reads_back(tmp_path):
+    values = {"footprint": [0.3, 0.2], "frames": ["y", "1e3"], "a: b": "two\nlines", "small": 1e-5}
+    write_params(tmp_path / "params.yaml", values)
+    assert read_params(tmp_path / "params.yaml") == values

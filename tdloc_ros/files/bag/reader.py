@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from tdloc_ros.messages.fields import child_frame
 from tdloc_ros.messages.pressure import Water
 from tdloc_ros.messages.transforms import add_transforms
 from tdloc_ros.model.frames import BASE_FRAME, StaticFrames
+from tdloc_ros.model.geodesy import Origin
 from tdloc_ros.model.inputs import Mount, PoseHint
 
 _log = logging.getLogger(__name__)
@@ -23,7 +25,9 @@ _log = logging.getLogger(__name__)
 class Bag:
     """A bag's messages of our types, read once and then given topic by topic."""
 
-    def __init__(self, path: Path, watch: Watch, base_frame: str = "", water: Water | None = None) -> None:
+    def __init__(
+        self, path: Path, watch: Watch, base_frame: str = "", water: Water | None = None, origin: Origin | None = None
+    ) -> None:
         """`base_frame` is the vehicle's frame in TF, if that is not base_link."""
         self.messages = Messages(path, watch)
         self.messages.load(MESSAGE_TYPES)
@@ -31,7 +35,7 @@ class Bag:
         self._path, self._spool = self.messages.path, self.messages.spool
         self._topics = {name: kind for name, kind in self.messages.topics.items() if self._spool.count(name)}
         self._base_frame = base_frame
-        self._context = Context(water=water or Water(), base_frame=base_frame or BASE_FRAME)
+        self._context = Context(water=water or Water(), origin=origin, base_frame=base_frame or BASE_FRAME)
         self._ping_topic = ""  # once it is known
         self._only_pings: Stream | None = None  # once a topic of them has been named
 
@@ -82,8 +86,10 @@ class Bag:
                 yield Tagged(tag, _decoded(stream, content, received_ns, self._context._replace(base_frame=tag)))
 
         mounts = self.mounts(frames) if stream in (*PINGS, *SENSORS) else []
-        of_fleet = sorted(tags) if self._is_fleet() else []
-        return Readings(items, self._spool.count(topic), frames, mounts, tags=of_fleet, tagged=tagged)
+        readings = Readings(items, self._spool.count(topic), frames, mounts)
+        if tags and self._is_fleet():
+            return replace(readings, frames=[""], tags=sorted(tags), tagged=tagged)
+        return readings
 
     def serialized(self, kind: type, topic: str | None = None) -> Iterator[tuple[int, bytes]]:
         """What `read` gives, as stamps and undecoded messages, which needs no `rosbags`. `Mount` gives /tf_static."""

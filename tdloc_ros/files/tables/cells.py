@@ -8,6 +8,7 @@ from decimal import Decimal
 from tdloc_ros.files.dates import DATE, LATEST_STAMP, Calendar
 from tdloc_ros.files.id_cell import cell_text
 from tdloc_ros.files.tables.units import ONE
+from tdloc_ros.model.beacons import spell_id
 from tdloc_ros.model.inputs import NANOSECONDS
 
 _MISSING = {"", "-", "na", "n/a", "#n/a", "null", "none"}  # how spreadsheets, R and people mark "no value"
@@ -27,10 +28,10 @@ class CellReader:
         self.doubtful_comma: str | None = None  # a cell such as 1,500, if no cell has shown what commas mean
 
     def text(self, cell: str, _unit: Decimal) -> str | None:
-        """The cell as it is, or None if it is blank."""
+        """The cell as an id, or None if it is blank."""
         if "\ufffd" in cell:
             raise ValueError("has a damaged character; save the file as UTF-8")
-        return cell_text(cell) or None
+        return spell_id(cell_text(cell)) or None
 
     def number(self, cell: str, unit: Decimal) -> float | None:
         """The cell times its unit, or None if it holds no value."""

@@ -1,4 +1,4 @@
-"""Where the echoes lie in a table's rows: one in each, an array of them, or a column for each beacon."""
+"""Where the echoes lie in a table's rows: one in each, an array of them, or a column for each beacon or topic."""
 
 import logging
 import math
@@ -13,6 +13,7 @@ from tdloc_ros.files.tables.header import Column, Header, Name, Place
 from tdloc_ros.files.tables.stamp_column import STAMP
 from tdloc_ros.files.tables.table import Table
 from tdloc_ros.files.tables.units import METRES, ONE, SECONDS, SQUARE_METRES, SQUARE_SECONDS
+from tdloc_ros.model.beacons import spell_id
 from tdloc_ros.model.errors import InputError
 
 _log = logging.getLogger(__name__)
@@ -58,7 +59,7 @@ def has_echoes(header: Header, row: Sequence[str]) -> bool:
     """Whether a header with no `delay` column heads echoes in some other form, judging by a row below it."""
     if not (stamps := header.matches(STAMP)):
         return False
-    if _arrays(header) or (header.matches(BEACON) and header.matches(RANGE)):
+    if _arrays(header) or _topics(header) or (header.matches(BEACON) and header.matches(RANGE)):
         return True
     stamp = stamps[0][0][0]
     if any(map(header.matches, (_NAMED_BEACON, DELAY, RANGE))) or len(row) != len(header.cells):
@@ -89,6 +90,8 @@ def claim_echoes(table: Table) -> tuple[Column, list[Slot]]:
         places = [[header.claim(each, names) for each in (BEACON, measure, *spreads(measure))] for names in arrays]
         return measure, [Slot(beacon, value, *rest) for beacon, value, *rest in places if beacon and value]
     measure = DELAY if header.matches(DELAY) else RANGE
+    if topics := _topics(header):
+        return measure, [Slot(beacon, header.place(measure, name)) for beacon, name in topics.items()]
     if value := header.claim(measure):
         beacon = header.claim(BEACON)
         for name, _ in (header.matches(RANGE) or [[]])[0] if measure is DELAY else ():
@@ -116,6 +119,17 @@ def _arrays(header: Header) -> list[list[Name]]:
     ]
 
 
+def _topics(header: Header) -> dict[str, Name]:
+    """The columns of a topic for each beacon, as in `/uwb/b1/range`, by the part of their names that differs."""
+    best, *_ = header.matches(DELAY) or header.matches(RANGE) or [[]]
+    names = [name for name, _ in best if name.text.startswith("/")]
+    for parts in zip(*(name.text.split("/") for name in names), strict=False):
+        if len(set(parts)) == len(names) > 1:
+            ids = (_beacon_in(Name.of(0, part))[0] for part in parts)
+            return dict(zip(map(spell_id, ids), names, strict=True))
+    return {}
+
+
 def _possible_beacons(header: Header, row: Sequence[str]) -> list[Name]:
     words = {index for index, cell in enumerate(row) if not (is_number(cell) or is_missing(cell))}
     names = (name for name in header.unclaimed() if not _NOT_A_BEACON.fullmatch(name.stem))
@@ -139,7 +153,7 @@ def _claim_beacon_columns(header: Header, row: Sequence[str]) -> tuple[Column, l
     for name, beacon, suffix, _ in chosen:
         if beacon in slots:
             raise InputError(f"{header.where}: the header has the beacon {beacon!r} twice")
-        slots[beacon] = Slot(beacon, header.place(measure, name, suffix))
+        slots[beacon] = Slot(spell_id(beacon), header.place(measure, name, suffix))
     if left := header.unclaimed():
         names = ", ".join(repr(name.text) for name in left[:12]) + (" and more" if left[12:] else "")
         _log.warning("%s: ignoring the columns %s, which are not taken for beacons", header.where, names)
@@ -158,8 +172,6 @@ def _beacon_in(name: Name) -> tuple[str, str, Column | None]:
     word = ""
     if labelled := _LABELLED.fullmatch(text):
         word, text = (labelled[1] or labelled[4]).casefold(), labelled[2] or labelled[3]
-    if text.startswith("/"):  # a topic, as in /uwb/b1/range
-        text = text.rpartition("/")[2]
     unit = suffix or name.unit
     if word:
         return text, suffix, DELAY if word.startswith("delay") else RANGE

@@ -45,7 +45,7 @@ class Name(NamedTuple):
 
     @classmethod
     def of(cls, index: int, text: str) -> "Name":
-        stem = normalize("NFKC", text).casefold().lstrip("%_") if len(text) <= _LONGEST_NAME else ""
+        stem = normalize("NFKC", text).casefold().lstrip("%") if len(text) <= _LONGEST_NAME else ""
         bracketed = _BRACKETED_UNIT.fullmatch(stem)
         stem, unit = bracketed.groups() if bracketed and not bracketed[2].isdigit() else (stem, "")
         stem = re.sub(r"^field\.", "", stem.replace("/", ".") if stem.startswith("/") else stem)
@@ -90,7 +90,7 @@ class Header:
             raise InputError(f"{self.where}: the header has {column.name} twice")
         if not best:
             return None
-        if column.kind == "number":
+        if column.kind == "number" and not (column.name == "z" and self._has_latitudes()):
             self._rivals += [(rival, column, best[0][0]) for cells in others for rival, _ in cells]
         return self.place(column, *best[0])
 
@@ -105,6 +105,10 @@ class Header:
         if len(sizes) > 1:
             raise InputError(f"{self.where}: {name.text!r} is said to be in both {suffix} and {name.unit}")
         return Place(name, next(iter(sizes), None) or ONE)
+
+    def _has_latitudes(self) -> bool:
+        """Beside them, an altitude is no rival of z."""
+        return any(name.stem == "latitude" for name in self.names)
 
     def unclaimed(self) -> list[Name]:
         """The names that no column has taken."""

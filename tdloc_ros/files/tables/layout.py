@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from tdloc_ros.files.tables.header import Column
 from tdloc_ros.files.tables.units import Units
-from tdloc_ros.messages.pressure import Water
+from tdloc_ros.messages.context import Context
 
 Values = tuple[Any, ...]  # a row's stamp, and then its value in each of a layout's columns
 
@@ -15,7 +15,7 @@ class Layout(NamedTuple):
     """The columns after the stamp, and the items to and from their values."""
 
     columns: Sequence[Column]
-    to_items: Callable[[Iterable[Values], Water], Iterable[Any]]  # from rows in order of time
+    to_items: Callable[[Iterable[Values], Context], Iterable[Any]]  # from rows in order of time
     to_rows: Callable[[Any], Iterable[Sequence[Any]]]  # without the stamp
     extra: Sequence[Column] = ()  # optional columns that are read after the others, and never written
     other: "Layout | None" = None  # another form, which is only read
@@ -29,7 +29,7 @@ class Layout(NamedTuple):
 def row_by_row(kind: Callable[..., Any], *columns: Column) -> Layout:
     """For items that are a stamp and then a number for each column."""
 
-    def to_items(rows: Iterable[Values], _water: Water) -> Iterator[Any]:
+    def to_items(rows: Iterable[Values], _context: Context) -> Iterator[Any]:
         return (kind(*row) for row in rows)
 
     def to_rows(item: Any) -> list[list[float]]:

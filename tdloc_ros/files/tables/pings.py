@@ -1,9 +1,10 @@
 """The tables of what the beacons give. A row is one measurement, and a ping's rows share a stamp and a transducer."""
 
+import decimal
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from decimal import Context, Decimal
+from decimal import Decimal
 from itertools import groupby
 from operator import itemgetter
 from typing import Any
@@ -12,7 +13,7 @@ from tdloc_ros.files.tables import units
 from tdloc_ros.files.tables.echo_columns import BEACON, DELAY, RANGE, spreads
 from tdloc_ros.files.tables.header import Column
 from tdloc_ros.files.tables.layout import Layout, Values, needed
-from tdloc_ros.messages.pressure import Water
+from tdloc_ros.messages.context import Context
 from tdloc_ros.model.inputs import AnyPing, Arrival, Arrivals, Difference, Differences, Echo, Ping
 
 _SPEEDS = "sound_speed speed_of_sound .propagation_speed"
@@ -25,7 +26,7 @@ _ARRIVAL = Column("arrival", units.SECONDS, "arrival_time toa", kind="exact", bl
 _DELAY_VARIANCE, _ = spreads(DELAY)
 _RANGE_VARIANCE, _ = spreads(RANGE)
 
-_EXACT = Context(prec=60, traps=[])  # digits enough for a date and a float's fraction of a second
+_EXACT = decimal.Context(prec=60, traps=[])  # digits enough for a date and a float's fraction of a second
 _OTHER_CLOCK = 1000  # s from the stamp; further off, a float would lose an arrival's picoseconds
 
 
@@ -39,13 +40,13 @@ def _by_ping(rows: Iterable[Values]) -> Iterator[tuple[int, list[Values], float,
             yield stamp_ns, own, next((row[-2] for row in own if row[-2]), 0.0), transducer
 
 
-def _pings(rows: Iterable[Values], _water: Water) -> Iterator[Ping]:
+def _pings(rows: Iterable[Values], _context: Context) -> Iterator[Ping]:
     for stamp_ns, own, speed, transducer in _by_ping(rows):
         echoes = [Echo(name, time, variance) for _, name, time, variance, _, _ in own if name or not math.isnan(time)]
         yield Ping(stamp_ns, echoes, speed, transducer)
 
 
-def _differences(rows: Iterable[Values], _water: Water) -> Iterator[Differences]:
+def _differences(rows: Iterable[Values], _context: Context) -> Iterator[Differences]:
     for stamp_ns, own, speed, transducer in _by_ping(rows):
         pairs = [
             Difference(name, reference, metres, variance)
@@ -55,7 +56,7 @@ def _differences(rows: Iterable[Values], _water: Water) -> Iterator[Differences]
         yield Differences(stamp_ns, pairs, speed, transducer)
 
 
-def _arrivals(rows: Iterable[Values], _water: Water) -> Iterator[Arrivals]:
+def _arrivals(rows: Iterable[Values], _context: Context) -> Iterator[Arrivals]:
     for stamp_ns, own, speed, transducer in _by_ping(rows):
         origin = _origin(stamp_ns, [time for _, _, time, *_ in own])
         arrivals = [

@@ -9,7 +9,7 @@ import numpy as np
 from tdloc_ros.files.tables import units
 from tdloc_ros.files.tables.header import Column
 from tdloc_ros.files.tables.layout import Layout, Values, along_axes, needed, optional, row_by_row
-from tdloc_ros.messages.pressure import Water
+from tdloc_ros.messages.context import Context
 from tdloc_ros.model.estimate import Attitude, Estimate
 from tdloc_ros.model.frames import to_angles
 from tdloc_ros.model.inputs import PoseHint, Vector
@@ -23,21 +23,28 @@ _STATE = (
     *(column._replace(required=False) for column in along_axes("v*", units.SPEED, "vel_* velocity_*")),
     optional("yaw", units.RADIANS, "theta", akin="heading|course|bearing"),  # a compass turns the other way
 )
+LATITUDE = needed("latitude", units.DEGREES, "lat .latitude")
+LONGITUDE = needed("longitude", units.DEGREES, "lon lng long .longitude")
+_ON_GLOBE = LATITUDE, LONGITUDE, optional("altitude", units.METRES, "alt height .altitude")
 _TILT = optional("roll", units.RADIANS), optional("pitch", units.RADIANS)
 _QUATERNION = [optional(f"q{part}", {}, f".orientation.{part} .rotation.{part}") for part in "xyzw"]
 
 
-def _true_states(rows: Iterable[Values], _water: Water) -> Iterator[TrueState]:
+def _true_states(rows: Iterable[Values], _context: Context) -> Iterator[TrueState]:
     for stamp_ns, x, y, z, vx, vy, vz, yaw, yaw_rate, roll, pitch, *quaternion in rows:
         roll, pitch, yaw = _angles((roll, pitch, yaw), quaternion)
         yield TrueState(stamp_ns, np.array([x, y, z]), np.array([vx, vy, vz]), yaw, yaw_rate, roll, pitch)
+
+
+def _places_on_globe(rows: Iterable[Values], context: Context) -> Iterator[TrueState]:
+    return (TrueState(stamp_ns, context.in_map(*place), np.full(3, math.nan)) for stamp_ns, *place in rows)
 
 
 def _truth_rows(truth: TrueState) -> list[list[float]]:
     return [[*truth.position, *truth.velocity, truth.yaw, truth.yaw_rate, truth.roll, truth.pitch]]
 
 
-def _estimates(rows: Iterable[Values], _water: Water) -> Iterator[Estimate]:
+def _estimates(rows: Iterable[Values], _context: Context) -> Iterator[Estimate]:
     for stamp_ns, x, y, z, vx, vy, vz, yaw, var_x, var_y, cov_xy, status, var_z, var_yaw, roll, pitch, *turn in rows:
         roll, pitch, yaw = _angles((roll, pitch, yaw), turn)
         covariance = np.full((6, 6), math.nan)
@@ -74,7 +81,13 @@ HINTS = row_by_row(
     Column("position_sigma", units.METRES, required=False, blank=PoseHint._field_defaults["position_sigma"]),
     Column("yaw_sigma", units.RADIANS, required=False, blank=PoseHint._field_defaults["yaw_sigma"]),
 )
-TRUTH = Layout([*_STATE, optional("yaw_rate", units.TURN_RATE), *_TILT], _true_states, _truth_rows, _QUATERNION)
+TRUTH = Layout(
+    columns=[*_STATE, optional("yaw_rate", units.TURN_RATE), *_TILT],
+    to_items=_true_states,
+    to_rows=_truth_rows,
+    extra=_QUATERNION,
+    other=Layout(_ON_GLOBE, _places_on_globe, _truth_rows),
+)
 TRACK = Layout(
     columns=[
         *_STATE,

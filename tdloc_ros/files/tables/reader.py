@@ -88,10 +88,10 @@ def read_table(
 
     def tagged() -> Iterator[Tagged]:
         for name, own in _by_tag(rows):
-            yield from (Tagged(name, item) for item in layout.to_items(own, context.water))
+            yield from (Tagged(name, item) for item in layout.to_items(own, context))
 
     def items() -> Iterable[Any]:
-        return (item for _, item in tagged()) if tags else layout.to_items(rows, context.water)
+        return (item for _, item in tagged()) if tags else layout.to_items(rows, context)
 
     return Readings(
         items,

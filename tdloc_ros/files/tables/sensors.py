@@ -7,7 +7,8 @@ from typing import Any
 from tdloc_ros.files.tables import units
 from tdloc_ros.files.tables.header import Column
 from tdloc_ros.files.tables.layout import Layout, Values, along_axes, needed, optional, row_by_row
-from tdloc_ros.messages.pressure import Water, altitude_at
+from tdloc_ros.messages.context import Context
+from tdloc_ros.messages.pressure import altitude_at
 from tdloc_ros.messages.sensors import within_limits
 from tdloc_ros.model.inputs import Barometer, Depth, Imu, Rangefinder, WheelOdometry
 
@@ -17,23 +18,23 @@ _ACCELERATIONS = "acc_* accel_* acceleration_* linear_acceleration_* .linear_acc
 _PRESSURE = needed("pressure", units.PASCALS, "fluid_pressure .fluid_pressure")
 
 
-def _imu_readings(rows: Iterable[Values], _water: Water) -> Iterator[Imu]:
+def _imu_readings(rows: Iterable[Values], _context: Context) -> Iterator[Imu]:
     return (Imu(stamp_ns, (ax, ay, az), (wx, wy, wz)) for stamp_ns, ax, ay, az, wx, wy, wz in rows)
 
 
-def _ranges(rows: Iterable[Values], _water: Water) -> Iterator[Rangefinder]:
+def _ranges(rows: Iterable[Values], _context: Context) -> Iterator[Rangefinder]:
     return (Rangefinder(stamp_ns, within_limits(value, least, most)) for stamp_ns, value, least, most in rows)
 
 
-def _altitudes(rows: Iterable[Values], _water: Water) -> Iterator[Barometer]:
+def _altitudes(rows: Iterable[Values], _context: Context) -> Iterator[Barometer]:
     return (Barometer(stamp_ns, altitude_at(pressure)) for stamp_ns, pressure in rows)
 
 
-def _depths(rows: Iterable[Values], water: Water) -> Iterator[Depth]:
-    return (Depth(stamp_ns, water.depth_at(pressure)) for stamp_ns, pressure in rows)
+def _depths(rows: Iterable[Values], context: Context) -> Iterator[Depth]:
+    return (Depth(stamp_ns, context.water.depth_at(pressure)) for stamp_ns, pressure in rows)
 
 
-def _or_pressure(layout: Layout, to_items: Callable[[Iterable[Values], Water], Iterable[Any]]) -> Layout:
+def _or_pressure(layout: Layout, to_items: Callable[[Iterable[Values], Context], Iterable[Any]]) -> Layout:
     return layout._replace(other=layout._replace(columns=[_PRESSURE], to_items=to_items))
 
 

@@ -20,6 +20,7 @@ _FRACTION = Column(
     "nanosec", aliases="nsec nsecs nanosecs nanoseconds nanos ns .stamp.nanosec .stamp.nsec .stamp.nsecs"
 )
 _MICROSECONDS = Column("usec", aliases="usecs microseconds")
+_PLOTJUGGLER_TIME = "__time"
 _DAY_NS = 86_400 * NANOSECONDS
 
 
@@ -33,6 +34,8 @@ def claim_stamp(header: Header, first_row: Sequence[str]) -> Place:
     """The place of the stamps, in a header that is known to have them."""
     if is_rostopic_export(header):
         return _in_rostopic_export(header, first_row)
+    if _PLOTJUGGLER_TIME in header.cells:  # beside it, each topic has stamps of its own
+        return header.place(STAMP, header.names[header.cells.index(_PLOTJUGGLER_TIME)])
     cells = header.matches(STAMP)[0]
     whole, *finer = sorted((header.place(STAMP, *cell) for cell in cells), key=lambda place: -place.unit)
     for column, unit in ((_FRACTION, "ns"), (_MICROSECONDS, "us")):

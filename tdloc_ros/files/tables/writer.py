@@ -10,21 +10,22 @@ from tdloc_ros.files.full_disk import writing
 from tdloc_ros.files.id_cell import text_cell
 from tdloc_ros.files.output import atomic_output, open_output
 from tdloc_ros.files.readings import Tagged
-from tdloc_ros.files.streams import PINGS, SENSORS, STREAMS, Item, Stream
+from tdloc_ros.files.streams import PINGS, SENSORS, STREAMS, TRACK, Item, Stream
 from tdloc_ros.files.tables.cells import stamp_cell
 from tdloc_ros.files.tables.sensors import MOUNT_COLUMNS
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.frames import rotate
+from tdloc_ros.model.geodesy import GLOBE_COLUMNS, Origin
 from tdloc_ros.model.inputs import Imu, Mount, WheelOdometry
 
 _PING_KINDS = {stream.kind for stream in PINGS}
 _SENSOR_KINDS = {stream.kind for stream in SENSORS}
 
 
-def write_tables(paths: Mapping[type, Path], items: Iterable[Item | Tagged]) -> set[type]:
+def write_tables(paths: Mapping[type, Path], items: Iterable[Item | Tagged], origin: Origin | None = None) -> set[type]:
     """Write each item to the file for its kind, which may be `Mount`. Returns the kinds that got a file.
 
-    Of several files, only those that have items are made.
+    Of several files, only those that have items are made. With an `origin`, a track says where it is on the globe.
     """
     with ExitStack() as outputs, ExitStack() as handles:  # every file is closed before any is put in place
         tables: dict[type, _Table] = {}
@@ -42,18 +43,20 @@ def write_tables(paths: Mapping[type, Path], items: Iterable[Item | Tagged]) -> 
                 mounts.by_frame[item.frame] = item
                 continue
             stream = STREAMS[type(item)]
-            item, place = mounts.place(item)
-            table = tables.get(stream.kind) or table_of(stream.kind, _names(stream, tags, place))
+            item, more = mounts.place(item)
+            if origin and stream is TRACK:
+                more = dict(zip(GLOBE_COLUMNS, origin.to_globe(item.position).tolist(), strict=True))
+            table = tables.get(stream.kind) or table_of(stream.kind, _names(stream, tags, more))
             stamp = stamp_cell(item.stamp_ns)
             for row in stream.layout.to_rows(item):
-                table.write(f"{stamp},{csv_row([*tags, *row, *place])}")
+                table.write(f"{stamp},{csv_row([*tags, *row, *more.values()])}")
         if Mount in paths and (transducers := mounts.of_transducers()):
             table = table_of(Mount, ["id", "x", "y", "z"])
             for mount in transducers:
                 table.write(csv_row([mount.frame, *mount.position]))
         if not tables and len(paths) == 1:
             [kind] = paths
-            table_of(kind, ["stamp", *(column.name for column in STREAMS[kind].layout.columns)])
+            table_of(kind, _names(STREAMS[kind], (), ()))
     return set(tables)
 
 
@@ -70,9 +73,8 @@ def _cell(value: Any) -> str:
     return "" if value is None else repr(float(value))
 
 
-def _names(stream: Stream, tags: Sequence[str], place: Sequence[float]) -> list[str]:
-    columns = [*stream.layout.columns, *(MOUNT_COLUMNS if place else ())]
-    return ["stamp", *("tag" for _ in tags), *(column.name for column in columns)]
+def _names(stream: Stream, tags: Sequence[str], more: Iterable[str]) -> list[str]:
+    return ["stamp", *("tag" for _ in tags), *(column.name for column in stream.layout.columns), *more]
 
 
 class _Table:
@@ -95,18 +97,20 @@ class _Mounts:
         self.by_frame: dict[str, Mount] = {}
         self._pinged: set[str] = set()
         self._of_sensors: set[str] = set()
-        self._places: dict[type, Sequence[float]] = {}
+        self._places: dict[type, dict[str, float]] = {}
 
-    def place(self, item: Any) -> tuple[Any, Sequence[float]]:
-        """The item in base_link's axes, and where it was measured if that is to be said."""
+    def place(self, item: Any) -> tuple[Any, dict[str, float]]:
+        """The item in base_link's axes, and the cells that say where it was measured, if not at the origin."""
         kind = type(item)
         if kind in _PING_KINDS:
             self._pinged.add(item.transducer)
         if kind not in _SENSOR_KINDS:
-            return item, ()
+            return item, {}
         self._of_sensors.add(item.frame)
         mount = self.by_frame.get(item.frame)
-        place = tuple(mount.position) if mount and any(mount.position) else ()
+        place = {}
+        if mount and any(mount.position):
+            place = {column.name: value for column, value in zip(MOUNT_COLUMNS, mount.position, strict=True)}
         if self._places.setdefault(kind, place) != place:
             what = STREAMS[kind].what
             raise InputError(f"one table cannot hold {what} from several places on the vehicle; write a bag")

@@ -1,6 +1,7 @@
 """Read a list or a mapping of points in YAML as if it were a table, so that the same names and units apply."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from itertools import pairwise
 
 import yaml
 
@@ -17,11 +18,14 @@ _LABELS = ("id", "name")  # beside the list, these are the site's
 _MOST_KEYS = 100  # a point has a handful
 
 
-def open_yaml_table(path: TextFile, what: str, required: Sequence[Column]) -> Table:
+def open_yaml_table(
+    path: TextFile, what: str, required: Sequence[Column], other_form: Callable[[Header], bool]
+) -> Table:
     """The points under `beacons:` or `anchors:` at any depth, or else at the top. Scalars beside them are shared."""
     document = read_yaml(path)
     if document is None:
         raise InputError(f"{path}: the file is empty")
+    _refuse_decimal_commas(path, document)
     found = list(_lists(path, document, (f"{what}s", "anchors")))
     if len(found) > 1:
         raise InputError(f"{path}, row {_row(found[1][0])}: this is a second list of {what}s; keep one")
@@ -32,13 +36,38 @@ def open_yaml_table(path: TextFile, what: str, required: Sequence[Column]) -> Ta
     rows = [(_row(node), _point(path, node, name)) for name, node in _named(path, points, bool(found))]
     keys = list(dict.fromkeys(key for _, cells in [*rows, (0, shared)] for key in cells))
     header = Header(f"{path}, row {_row(points)}", keys[:_MOST_KEYS])
-    if not rows or len(keys) > _MOST_KEYS or not all(map(header.matches, required)):
+    if not rows or len(keys) > _MOST_KEYS or not (all(map(header.matches, required)) or other_form(header)):
         raise InputError(f"{header.where}: {what}s in YAML look like `{what}s: [{{id: a, x: 0, y: 5, z: 3}}]`")
     for axis in (
         name for name in header.names if unit and name.stem in ("x", "y", "z", "height", "elevation", "depth")
     ):
         header.names[axis.index] = axis._replace(unit=axis.unit or unit.casefold())
     return Table(path, header, ((row, [cells.get(key, shared.get(key, "")) for key in keys]) for row, cells in rows))
+
+
+def _refuse_decimal_commas(path: TextFile, node: yaml.Node) -> None:
+    """In brackets a comma ends a value, so YAML reads `{x: 0,8}` as x = 0, and `[0,8, 2]` as three numbers."""
+    if isinstance(node, yaml.MappingNode):
+        parts = [part for entry in node.value for part in entry]
+        doubtful = [pair for pair in zip(parts[1::2], parts[2::2], strict=False) if _is_one_number(*pair)]
+        doubtful = doubtful if any(_text(value) == "" for _, value in node.value) else []
+    else:
+        parts = node.value if isinstance(node, yaml.SequenceNode) else []
+        doubtful = [pair for pair in pairwise(parts) if _is_one_number(*pair)]
+        spaced = any(after.start_mark.index - before.end_mark.index > 1 for before, after in pairwise(parts))
+        doubtful = doubtful if spaced and not any("." in _text(part) for part in parts) else []
+    for whole, fraction in doubtful:
+        number = f"{whole.value},{fraction.value}"
+        words = f"{number!r} looks like a decimal comma, but YAML reads two values; write {number.replace(',', '.')}"
+        raise InputError(f"{path}, row {_row(whole)}: {words}")
+    for part in parts:
+        _refuse_decimal_commas(path, part)
+
+
+def _is_one_number(before: yaml.Node, after: yaml.Node) -> bool:
+    """Whether they are digits with only a comma between them."""
+    touching = after.start_mark.index - before.end_mark.index == 1
+    return touching and _text(before).lstrip("+-").isdigit() and _text(after).isdigit()
 
 
 def _lists(path: TextFile, node: yaml.Node, names: Sequence[str]) -> Iterator[tuple[yaml.Node, dict[str, str]]]:
