@@ -8,6 +8,7 @@ from scipy import signal
 
 from tdloc_ros.audio.matched_filter import MatchedFilter, fit_peaks
 from tdloc_ros.audio.pulse import Pulse
+from tdloc_ros.audio.tones import remove_tones
 from tdloc_ros.model.arrays import Floats, Indices, Mask
 
 THRESHOLD = 5.0  # σ. Noise passes it in e^-12.5 of the envelope's independent values, or every ten seconds or so
@@ -59,6 +60,11 @@ class PeakFinder:
         """The rest, at the end of the stream."""
         return self._advance(self._ready()) if self._ready() > 0 else []
 
+    def envelope(self, samples: Floats) -> Floats:
+        """The filter's, once steady tones are gone. No peak is to be timed within `margin` of its ends."""
+        cleaned = [remove_tones(channel, self.margin) for channel in samples.T]
+        return self.filter.envelope(np.column_stack(cleaned))
+
     def threshold(self, envelope: Floats, places: Indices) -> Floats:
         """What a peak at each place of one channel's envelope would have to pass."""
         return THRESHOLD * self._measure_noise(envelope, places)[0]
@@ -78,7 +84,7 @@ class PeakFinder:
 
     def _advance(self, count: int) -> list[Peak]:
         needed = len(self._samples) - self._ready() + count
-        envelopes = self.filter.envelope(self._samples[:needed])
+        envelopes = self.envelope(self._samples[:needed])
         peaks = [peak for channel, envelope in enumerate(envelopes.T) for peak in self._find(envelope, channel)]
         self._samples = self._samples[count:]
         self._done += count

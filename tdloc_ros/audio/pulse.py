@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tdloc_ros.audio.settings import PulseSettings
+from tdloc_ros.audio.settings import PulseSettings, SoundSettings
 from tdloc_ros.audio.wav import Wav
 from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.errors import InputError, SettingError
@@ -35,6 +35,13 @@ def chirp(settings: PulseSettings) -> Floats:
     time = np.arange(round(duration * rate)) / rate
     cycles = low * time + (high - low) * time**2 / (2 * duration)
     return np.hanning(len(time)) * np.sin(2 * np.pi * cycles)
+
+
+def choose_pulse(settings: SoundSettings) -> Pulse:
+    """The template if one is named, and else the chirp."""
+    if settings.template:
+        return read_template(Path(settings.template).expanduser())
+    return Pulse(chirp(settings), settings.sample_rate)
 
 
 def pad_to_period(pulse: Pulse, ping_rate: float) -> Floats:

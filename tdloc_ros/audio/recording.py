@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import signal
 
-from tdloc_ros.audio.listener import Listener
+from tdloc_ros.audio.listener import Listener, choose_microphones
 from tdloc_ros.audio.pulse import read_template
 from tdloc_ros.audio.wav import Wav
 from tdloc_ros.model.arrays import Floats
@@ -55,13 +55,14 @@ class SoundFile:
 
     def pings(self, watch: Callable[[Iterable[Any]], Iterable[Any]] = iter) -> Iterator[Ping | Arrivals]:
         """By time, in flat memory. `watch` wraps the blocks, to show progress. Finding none raises `InputError`."""
-        listener, count = self._listen(), 0
+        listener = self._listen()
+        count = 0
         for start in watch(range(0, self._wav.frames, _BLOCK)):
             pings = listener.add(self._wav.read(start, min(start + _BLOCK, self._wav.frames)))
             count += len(pings)
             yield from pings
         last = listener.flush()
-        if not (count or last):
+        if not ((count or last) and listener.has_matched):
             raise InputError(f"{self._wav.path}: {self._explain_silence()}")
         yield from last
 
@@ -71,7 +72,7 @@ class SoundFile:
         origin = stamp_ns / NANOSECONDS - (finder.filter.doppler_lead if self._microphones else 0.0)
         start, stop = round((origin - self._pulse.duration) * rate), round((origin + duration) * rate)
         wider = self._wav.read(start - finder.margin - finder.filter.before, stop + finder.margin + finder.filter.after)
-        envelope = finder.filter.envelope(wider)
+        envelope = finder.envelope(wider)
         places = finder.margin + np.arange(stop - start)
         threshold = np.column_stack([finder.threshold(channel, places) for channel in envelope.T])
         time = np.arange(start, stop) / rate - origin
@@ -90,19 +91,6 @@ class SoundFile:
             f"{1000 * self._pulse.duration:.3g} ms and lies at {_describe_band(self._pulse.samples, self._wav.rate)}; "
             f"the sound lies at {_describe_band(loudest, self._wav.rate)}"
         )
-
-
-def choose_microphones(channels: int, beacons: Beacons | None) -> Beacons | None:
-    """The table, if its rows are the channels; None for the one channel of a vehicle. Raises `InputError`."""
-    if channels == 1:
-        return None
-    if not beacons or len(beacons) != channels:
-        table = f"the beacon table has {len(beacons)} rows" if beacons else "no beacon table is given"
-        raise InputError(
-            f"there are {channels} channels, but {table}. Fixed microphones need a row for each channel, in order; "
-            "a microphone on the vehicle needs one channel alone"
-        )
-    return beacons
 
 
 def _describe_band(samples: Floats, rate: int) -> str:

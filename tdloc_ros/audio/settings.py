@@ -16,7 +16,9 @@ class PulseSettings(Declared):
     low_frequency: float = setting(0.0, "Where the chirp begins; 0 = 0.22 of the sample rate", unit="Hz", at_least=0)
     high_frequency: float = setting(0.0, "Where it ends; 0 = 0.42 of the sample rate", unit="Hz", at_least=0)
     pulse_duration: float = setting(0.003, "A longer chirp carries further", unit="s", at_least=5e-4, at_most=0.25)
-    ping_rate: float = setting(10.0, "Pulses a second", unit="Hz", at_least=0.1, at_most=100)
+    ping_rate: float = setting(
+        10.0, "Pulses a second; an echo must be back before the next", unit="Hz", at_least=0.1, at_most=100
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -3,8 +3,11 @@
 import argparse
 from typing import Any
 
+from tdloc_ros.audio.pulse import Pulse, chirp, pad_to_period
 from tdloc_ros.audio.settings import PulseSettings
-from tdloc_ros.cli import options
+from tdloc_ros.audio.wav import write_wav
+from tdloc_ros.cli import loading, options
+from tdloc_ros.files.output import atomic_output
 
 _EXAMPLES = """
     tdloc pulse -o pulse.wav
@@ -21,12 +24,8 @@ def register(subparsers: Any) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Write one period of the sound."""
-    from tdloc_ros.audio.pulse import Pulse, chirp, pad_to_period
-    from tdloc_ros.audio.wav import write_wav
-    from tdloc_ros.files.output import atomic_output
-
     settings = PulseSettings().changed(**options.given_settings(arguments, PulseSettings))
-    options.check_output(arguments)
+    loading.check_output(arguments)
     pulse = Pulse(chirp(settings), settings.sample_rate)
     period = pad_to_period(pulse, settings.ping_rate)
     with atomic_output(arguments.output) as temporary:

@@ -93,6 +93,12 @@ def test_the_threshold_follows_the_noise():
     assert np.abs(errors(listen(render(scene(0.02), noise=0) + noise))).max() < 1 / RATE
 
 
+def test_a_motors_whine_hides_no_echo():
+    sound = render(scene())
+    sound += 0.05 * np.sin(2 * np.pi * 31_251 / RATE * np.arange(len(sound)))
+    assert np.abs(errors(listen(sound))).max() < 1 / RATE
+
+
 def test_a_bang_is_not_taken_for_the_pulse():
     sound = render(scene()) / 100
     sound[10_000] = 1

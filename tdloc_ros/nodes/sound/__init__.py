@@ -1,0 +1,1 @@
+"""The `sound` node. Nothing is imported here, so that `launch` can be used without ROS."""
