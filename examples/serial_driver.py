@@ -9,7 +9,6 @@ The first is the ping's age, from transmitting it to starting this line. Then co
 """
 
 import signal
-import termios
 import time
 
 import rclpy
@@ -50,7 +49,7 @@ class SerialDriver(Node):
                 self._port.open()
                 self.get_logger().info(f"reading {self._port.port}")
             self._line += self._port.read_until(b"\n", LONGEST_LINE)
-        except (OSError, termios.error) as error:  # pyserial lets the second through, if unplugged as it opens
+        except Exception as error:  # pyserial lets through whatever the system raises, and not all of it is OSError
             self.get_logger().error(f"{self._port.port}: {error}", throttle_duration_sec=10)
             self._port.close()
             self._line = b""

@@ -16,7 +16,7 @@ from launch_ros.actions import Node
 from tdloc_ros.files.beacons import read_beacons
 from tdloc_ros.files.streams import SENSORS
 from tdloc_ros.model.beacons import Beacons
-from tdloc_ros.nodes.bridge_launch import bridge_parameters
+from tdloc_ros.nodes.bridge.launch import bridge_parameters
 from tdloc_ros.nodes.launch import full_name, localizer_parameters, record_command, recorder_queues, remappings, switch
 from tdloc_ros.nodes.rviz import fitted_layout
 from tdloc_ros.nodes.settings import NodeSettings

@@ -20,7 +20,7 @@ from launch.events.process import ProcessExited
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch_ros.actions import Node
 
-from tdloc_ros.nodes.bridge_launch import REPLAY
+from tdloc_ros.nodes.bridge.launch import REPLAY
 from tdloc_ros.nodes.launch import (
     full_name,
     localizer_parameters,

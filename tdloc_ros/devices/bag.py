@@ -9,12 +9,11 @@ from pathlib import Path
 
 from tdloc_ros.devices.device import Device
 from tdloc_ros.devices.fields import FieldError
-from tdloc_ros.devices.messages import MessageReader
 from tdloc_ros.devices.report import Report
 from tdloc_ros.devices.settings import BEACONS_TOPIC, DeviceSettings
-from tdloc_ros.devices.topics import Source, beacon_topics, range_topics
+from tdloc_ros.devices.topics import Source, TopicReader, beacon_topics, range_topics
 from tdloc_ros.files.bag.messages import Messages
-from tdloc_ros.messages.pings import DELAYS_TYPE
+from tdloc_ros.messages.pings import DELAYS_TYPE, DIFFERENCES_TYPE
 from tdloc_ros.model.display import printable
 from tdloc_ros.model.errors import InputError
 
@@ -34,7 +33,8 @@ def driver_sources(bag: Messages, device: Device) -> dict[str, Source]:
 def is_bridged(bag: Messages, device: Device) -> bool:
     """Whether the bag holds what the bridge made of the device, in place of what the driver sent."""
     types = bag.topics.values()
-    return DELAYS_TYPE in types and not device.settings.range_field and not any(map(device.has_ranges_in, types))
+    has_pings = DELAYS_TYPE in types or DIFFERENCES_TYPE in types
+    return has_pings and not device.settings.range_field and not any(map(device.has_ranges_in, types))
 
 
 def bridged_sources(bag: Messages) -> dict[str, Source]:
@@ -45,22 +45,26 @@ def bridged_sources(bag: Messages) -> dict[str, Source]:
 
 
 def read_bag(bag: Messages, sources: dict[str, Source]) -> Iterator[Report]:
-    """The reports in the order recorded. Raises `InputError` if the paths fit none of the messages of a topic."""
-    readers = {topic: MessageReader(*source) for topic, source in sources.items()}
+    """The reports in the order recorded. Raises `InputError` if the paths fit none of the messages."""
+    reader = TopicReader()
+    for topic, source in sources.items():
+        reader.follow(topic, source)
     failures: Counter[str] = Counter()
     reasons: dict[str, str] = {}
-    understood = set()
+    is_understood = False
     for topic, received_ns, content in bag.read(sources, _installed(bag.topics[topic] for topic in sources)):
         try:
-            report = readers[topic].read(content, received_ns)
+            report = reader.read(topic, content, received_ns)
         except FieldError as error:
             failures[topic] += 1
             reasons.setdefault(topic, f"{bag.path}, {printable(topic)}: {error}")
+        except InputError as error:
+            raise InputError(f"{bag.path}: {error}") from None
         else:
-            understood.update([topic] if report.readings or report.beacons else [])
+            is_understood = is_understood or bool(report.readings or report.beacons)
             yield report
     for topic, reason in reasons.items():
-        if not understood:
+        if not is_understood:
             raise InputError(reason)
         _log.warning("skipped %d messages of %s", failures[topic], reason)
 
@@ -75,6 +79,7 @@ def _installed(types: Iterable[str]) -> dict[str, str]:
             continue
         files = (prefix / "share" / f"{kind}.msg" for prefix in prefixes)
         if file := next(filter(os.path.isfile, files), None):
-            found[kind], own_package = file.read_text(encoding="utf-8", errors="replace"), kind.partition("/")[0]
+            found[kind] = file.read_text(encoding="utf-8", errors="replace")
+            own_package = kind.partition("/")[0]
             wanted += [f"{package or own_package}/msg/{name}" for package, name in _FIELD_TYPE.findall(found[kind])]
     return found

@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Collection, Mapping
+from functools import cache
 from pathlib import Path
 
 import yaml
@@ -9,7 +10,7 @@ import yaml
 from tdloc_ros.devices.fields import loosely
 from tdloc_ros.devices.lines import line_reader
 from tdloc_ros.devices.messages import MessageReader
-from tdloc_ros.devices.settings import METRES, PRESETS, BridgeSettings, DeviceSettings, preset_names
+from tdloc_ros.devices.settings import PRESETS, BridgeSettings, DeviceSettings, preset_names
 from tdloc_ros.files.yaml import read_yaml
 from tdloc_ros.model.declare import Spec, Value
 from tdloc_ros.model.errors import InputError, SettingError
@@ -46,7 +47,7 @@ class Device:
         """
         values = _share(self._values, Settings.specs())
         says_medium = {"propagation_speed", "delay_sigma", "one_way"} & {*stated, *values}
-        if not says_medium and self.settings.range_unit in METRES:
+        if not says_medium and self.settings.unit.is_length:
             values["propagation_speed"] = self.speed
         if "delay_sigma" in stated:
             values.pop("range_sigma", None)  # which would stand in for it
@@ -97,6 +98,13 @@ class Device:
 
     def _layered(self, own: Mapping[str, object], given: Mapping[str, object]) -> DeviceSettings:
         return DeviceSettings().changed(**{**_share(self._values, DeviceSettings.specs()), **own, **given})
+
+
+@cache
+def text_presets() -> dict[str, str]:
+    """The `line_format` of each preset that has one."""
+    texts = {name: (PRESETS / f"{name}.yaml").read_text(encoding="utf-8") for name in preset_names()}
+    return {name: yaml.safe_load(text)["line_format"] for name, text in texts.items() if "\nline_format:" in text}
 
 
 def _find(name: str) -> Path:

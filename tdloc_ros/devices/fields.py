@@ -24,11 +24,14 @@ class Field:
     """One path, or several with commas whose values then make an array.
 
     Case and underscores do not matter, because a driver's `anchorId` becomes `anchor_id` when it moves to ROS 2.
+    A path that ends in `?` reads as 0 where the message lacks it.
     """
 
     def __init__(self, setting: str, text: str) -> None:
         self._setting, self._text = setting, text
-        self._paths = [[self._step(step) for step in re.split(r"[./]", path)] for path in listed(text) or [""]]
+        self._is_optional = text.endswith("?")
+        paths = listed(text.removesuffix("?")) or [""]
+        self._paths = [[self._step(step) for step in re.split(r"[./]", path)] for path in paths]
 
     def __str__(self) -> str:
         return f"{self._setting} {self._text}"
@@ -52,6 +55,8 @@ class Field:
             return _plain(value)
         name, index = steps[0]
         if not (spelled := _spelling(value, name)):
+            if self._is_optional:
+                return 0
             raise self._misfit("is not in the message", message)
         value = getattr(value, spelled)
         if index is not None:
@@ -69,7 +74,8 @@ class Field:
 def describe_fields(message: Any) -> str:
     """A sentence that lists every path of a message."""
     paths = list(_paths(message, ""))
-    return f"Its fields are: {', '.join(paths[:_MOST_LISTED])}" + ", ..." * (len(paths) > _MOST_LISTED)
+    more = ", ..." if len(paths) > _MOST_LISTED else ""
+    return f"Its fields are: {', '.join(paths[:_MOST_LISTED])}{more}"
 
 
 def is_time(value: Any) -> bool:

@@ -1,5 +1,6 @@
 """From a driver's message to a `Report`."""
 
+import math
 import operator
 import re
 from collections.abc import Callable
@@ -20,59 +21,75 @@ _COMPARISONS: dict[str, Callable[[Any, Any], bool]] = {
 
 
 class MessageReader:
-    """Reads the messages of one topic. `name` is the beacon's id, where neither a field nor an array gives one.
+    """Reads the messages of one topic. `beacon` and `tag` are the ids that the topic's name gives, if any."""
 
-    Think of a message as a table with a row for each range: a path through an array is a column, and any other path
-    has one value for all rows.
-    """
-
-    def __init__(self, settings: DeviceSettings, name: str = "") -> None:
+    def __init__(self, settings: DeviceSettings, beacon: str = "", tag: str = "") -> None:
         def field(setting: str) -> Field | None:
-            return Field(setting, text) if (text := getattr(settings, setting)) not in ("", "arrival") else None
+            return Field(setting, text) if (text := getattr(settings, setting)) else None
 
-        self._settings, self._name, self._clock = settings, name, DeviceClock()
-        self._ranges, self._ids, self._tags, self._stamps = map(
-            field, ("range_field", "id_field", "tag_field", "stamp_field")
-        )
-        self._axes = [Field("position_fields", path) for path in listed(settings.position_fields)]
+        def fields(setting: str) -> list[Field]:
+            return [Field(setting, path) for path in listed(getattr(settings, setting))]
+
+        self._settings, self._beacon, self._tag = settings, beacon, tag
+        self._ranges, self._variances = field("range_field"), field("variance_field")
+        self._ids, self._references, self._tags = field("id_field"), field("reference_field"), field("tag_field")
+        self._stamps = None if settings.stamp_field == "arrival" else field("stamp_field")
+        self._axes, self._limits = fields("position_fields"), fields("limit_fields")
         if len(self._axes) not in (0, 2, 3):
             raise SettingError(f"position_fields must be two or three paths, such as x,y,z, not {len(self._axes)}")
+        if len(self._limits) not in (0, 2):
+            raise SettingError(f"limit_fields must be two paths, such as min_range,max_range, not {len(self._limits)}")
         self._conditions = [_Condition(text) for text in listed(settings.filter)]
+        self._clock = DeviceClock()
+        self.places: int | None = None  # the length of the latest message's array, if its ids are its places
 
-    def read(self, message: Any, arrival_ns: int) -> Report:
+    def read(self, message: Any, arrival_ns: int, first_place: int = 0) -> Report:
         """Raises `FieldError` if a path does not fit this message."""
         if not (lead := self._ranges or next(iter(self._axes), None)):
             raise FieldError(f"range_field is not set. {describe_fields(message)}")
-        values = lead.read(message)
-        is_array = isinstance(values, list)
-        count = len(values) if is_array else 1
-
-        def column(field: Field) -> list[Any]:
-            found = field.read(message)
-            if isinstance(found, list) and len(found) != count:
-                raise FieldError(f"{field} has {len(found)} values, but {lead} has {count}")
-            return found if isinstance(found, list) else [found] * count
-
-        def numbers(field: Field) -> list[float]:
-            return [_number(value, field) for value in column(field)]
-
-        unnamed = range(count) if is_array else [self._name]
-        ids = [_text(value) for value in (column(self._ids) if self._ids else unnamed)]
-        verdicts = [map(condition.holds, column(condition.field)) for condition in self._conditions]
-        rows = [row for row, *met in zip(range(count), *verdicts, strict=True) if all(met)]
+        table = _Table(message, lead)
+        self.places = table.count if table.is_array and not self._ids else None
+        places = range(first_place, first_place + table.count)
+        ids = table.texts(self._ids, self._beacon) if self.places is None else list(map(str, places))
+        rows = self._choose_rows(table)
         beacons = {}
         if self._axes:
-            x, y, z = [*map(numbers, self._axes), [0.0] * count][:3]
+            x, y, z = (table.numbers(axis) for axis in [*self._axes, None][:3])
             beacons = {ids[row]: (x[row], y[row], z[row]) for row in rows}
-        if not self._ranges or not rows:
-            return Report(complete=is_array, beacons=beacons)
-        ranges, tags = numbers(self._ranges), column(self._tags) if self._tags else [""] * count
+        if not (self._ranges and rows):
+            return Report(complete=table.is_array, beacons=beacons)
+
+        ranges, variances = table.numbers(self._ranges), table.numbers(self._variances)
+        if self._limits:
+            ranges = list(map(_within_limits, ranges, *map(table.numbers, self._limits)))
+        stamps, tags = self._read_stamps(table, arrival_ns), table.texts(self._tags, self._tag)
+        references = self._read_references(table, places)
+        frame = str(getattr(getattr(message, "header", None), "frame_id", ""))
+        readings = [
+            Reading(stamps[row], ids[row], ranges[row], tags[row], references[row], frame, variances[row])
+            for row in rows
+        ]
+        return Report(readings, complete=table.is_array, beacons=beacons)
+
+    def _choose_rows(self, table: "_Table") -> list[int]:
+        rows = list(range(table.count))
+        for condition in self._conditions:
+            values = table.column(condition.field)
+            rows = [row for row in rows if condition.holds(values[row])]
+        return rows
+
+    def _read_references(self, table: "_Table", places: range) -> list[str]:
+        if self._references or not (names := listed(self._settings.reference_ids)):
+            return table.texts(self._references)
+        if places.stop > len(names):
+            raise FieldError(f"reference_ids names {len(names)} beacons, but there are {places.stop} differences")
+        return [names[place] for place in places]
+
+    def _read_stamps(self, table: "_Table", arrival_ns: int) -> list[int]:
         if self._stamps:
-            stamps = self._on_our_clock(column(self._stamps), arrival_ns)
-        else:
-            stamps = [(self._settings.stamp_field != "arrival" and _own_stamp(message)) or arrival_ns] * count
-        readings = [Reading(stamps[row], ids[row], ranges[row], _text(tags[row])) for row in rows]
-        return Report(readings, is_array, beacons)
+            return self._on_our_clock(table.column(self._stamps), arrival_ns)
+        own_ns = 0 if self._settings.stamp_field == "arrival" else _own_stamp(table.message)
+        return [own_ns or arrival_ns] * table.count
 
     def _on_our_clock(self, times: list[Any], arrival_ns: int) -> list[int]:
         """A ROS time is taken as it is, and a number is the device's own time."""
@@ -86,6 +103,30 @@ class MessageReader:
             stamps.append(stamp_ns)
         offset = self._clock.offset(max(stamps), arrival_ns)
         return [stamp_ns + offset for stamp_ns in stamps]
+
+
+class _Table:
+    """A message as a row for each range: a path through an array is a column, and any other has one value for all."""
+
+    def __init__(self, message: Any, lead: Field) -> None:
+        self.message, self._lead = message, lead
+        values = lead.read(message)
+        self.is_array = isinstance(values, list)
+        self.count = len(values) if self.is_array else 1
+
+    def column(self, field: Field) -> list[Any]:
+        found = field.read(self.message)
+        if not isinstance(found, list):
+            return [found] * self.count
+        if len(found) != self.count:
+            raise FieldError(f"{field} has {len(found)} values, but {self._lead} has {self.count}")
+        return found
+
+    def numbers(self, field: Field | None) -> list[float]:
+        return [_number(value, field) for value in self.column(field)] if field else [0.0] * self.count
+
+    def texts(self, field: Field | None, default: str = "") -> list[str]:
+        return list(map(_text, self.column(field))) if field else [default] * self.count
 
 
 class _Condition:
@@ -104,6 +145,11 @@ class _Condition:
         except ValueError:
             raise FieldError(f"{self.field} is a number, so it cannot be compared with {wanted!r}") from None
         return self._compare(_number(value, self.field), limit)
+
+
+def _within_limits(value: float, least: float, greatest: float) -> float:
+    """NaN for no answer. Many drivers leave both limits at 0."""
+    return value if least <= value <= greatest or not least < greatest else math.nan
 
 
 def _own_stamp(message: Any) -> int:

@@ -8,12 +8,15 @@ from tdloc_ros.model.inputs import Vector
 
 
 class Reading(NamedTuple):
-    """One range, as the device gave it."""
+    """One range, as the device gave it. With a `reference`, it is that of the beacon less that of the reference."""
 
     stamp_ns: int
     beacon: str
     value: float  # in `range_unit`
     tag: str = ""
+    reference: str = ""
+    frame: str = ""  # as the driver's header has it
+    variance: float = 0.0  # in `range_unit` squared; 0 = unknown
 
 
 class Report(NamedTuple):

@@ -1,14 +1,41 @@
 """How to read a device. These are the bridge's parameters, flags of `tdloc`, and the keys of a preset."""
 
+import re
 from dataclasses import dataclass
+from decimal import Decimal
 from pathlib import Path
+from typing import NamedTuple
 
+from tdloc_ros.files.tables.units import METRES, SECONDS
 from tdloc_ros.model.declare import Declared, setting
+from tdloc_ros.model.errors import SettingError
 
 BEACONS_TOPIC = "beacon_positions"  # the bridge's table, as a transform for each beacon
 PRESETS = Path(__file__).with_name("presets")
-METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "in": 0.0254}
 NANOSECONDS_IN = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
+
+_UNIT = re.compile(r"\s*(\d{0,9}\.?\d{1,20}(?:e-?\d\d?)?)?\s*(\S+)\s*")  # an optional factor, and a name
+
+
+class Unit(NamedTuple):
+    """What one count of a device's range stands for."""
+
+    size: float  # m, or s
+    is_length: bool
+
+
+def parse_unit(text: str) -> Unit:
+    """Raises `SettingError`.
+
+    >>> parse_unit("62.5us")
+    Unit(size=6.25e-05, is_length=False)
+    """
+    if match := _UNIT.fullmatch(text.casefold()):
+        factor, name = Decimal(match[1] or 1), match[2]
+        for units in (METRES, SECONDS):
+            if factor and name in units:
+                return Unit(float(factor * units[name]), is_length=units is METRES)
+    raise SettingError(f"range_unit must be a length or a time, such as m, cm, ft, ns or 62.5us, not {text!r}")
 
 
 @dataclass(frozen=True)
@@ -17,14 +44,16 @@ class ReadingSettings(Declared):
 
     range_field: str = setting("", "The path of the ranges in the driver's message, such as ranges[].distance")
     id_field: str = setting("", "The path of the beacons' ids; empty = the place in the array, or else the topic")
-    range_unit: str = setting(
-        "m", "The ranges' unit; a time means a round-trip delay", choices=(*METRES, *NANOSECONDS_IN)
-    )
+    range_unit: str = setting("m", "The ranges' unit, such as mm or 62.5us; a time means a round-trip delay")
+    variance_field: str = setting("", "The path of the ranges' variances, in range_unit squared")
+    limit_fields: str = setting("", "The paths of the least and the greatest valid range, such as min_range,max_range")
+    reference_field: str = setting("", "For time differences: the path of the beacon whose range was subtracted")
+    reference_ids: str = setting("", "Or that beacon for each place in the array, such as 3,0,1,2")
     position_fields: str = setting("", "The paths of a beacon's x, y and z in metres, if the device sends them")
     filter: str = setting("", "Keep only the ranges that meet these conditions, such as nodes[].role=1,quality>50")
     tag_field: str = setting("", "The path of the id of the tag that measured, if a topic can carry several")
     tag: str = setting("", "The tag on this vehicle; several, with commas, are transducers with those frames")
-    frame_id: str = setting("", "The frame of a lone tag, to find its mount in TF")
+    frame_id: str = setting("", "The frame of a lone tag, to find its mount in TF; empty = the driver's")
     stamp_field: str = setting("", "The path of the time, or `arrival`; empty = the message's stamp if it has one")
     stamp_unit: str = setting(
         "auto",
@@ -45,13 +74,19 @@ class ReadingSettings(Declared):
         if type(self.tag) is int:  # as ROS reads `tag:=4`
             object.__setattr__(self, "tag", str(self.tag))
         super().__post_init__()
+        parse_unit(self.range_unit)
+
+    @property
+    def unit(self) -> Unit:
+        """What `range_unit` says."""
+        return parse_unit(self.range_unit)
 
 
 @dataclass(frozen=True)
 class DeviceSettings(ReadingSettings):
     """The same with the topic, whose flag the commands have for any bag."""
 
-    topic: str = setting("", "The driver's topic; several may be given with commas, or with * for the beacon's id")
+    topic: str = setting("", "The driver's topics, with commas; * stands for a beacon's id, and {tag} for a tag's")
 
 
 @dataclass(frozen=True)
@@ -62,6 +97,7 @@ class BridgeSettings(Declared):
     port: str = setting("", "The serial port to read lines from, in place of a topic")
     baud_rate: int = setting(115200, "The port's speed, with 8 data bits, no parity and 1 stop bit", above=0)
     wake: str = setting("", "Sent to a port that gives no ranges; \\r is a return, and | a pause of a second")
+    fleet: bool = setting(False, "Pass on the ranges of every tag, each with its id as the frame")
     range_speed: float = setting(
         0.0,
         "The speed that turns ranges into delays; 0 = the preset's or else radio's, and each ping states it",

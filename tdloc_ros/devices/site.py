@@ -8,7 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from tdloc_ros.devices.report import Report
-from tdloc_ros.devices.settings import METRES
+from tdloc_ros.devices.settings import Unit, parse_unit
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.declare import Value
 from tdloc_ros.model.display import printable
@@ -48,9 +48,11 @@ class LiveSite:
         changed = False
         for name, position in _finite(report.beacons).items():
             last, count = self._streaks.get(name, (position, 0))
-            self._streaks[name] = position, (count := count + 1 if position == last else 1)
+            count = count + 1 if position == last else 1
+            self._streaks[name] = position, count
             if count >= self._needed and math.dist(self.positions.get(name, _NOWHERE), position) > _STILL:
-                self.positions[name], changed = position, True
+                self.positions[name] = position
+                changed = True
         return changed
 
 
@@ -61,7 +63,7 @@ class RecordedSite:
         self._votes: defaultdict[str, Counter[Vector]] = defaultdict(Counter)
         self.tags: set[str] = set()
         self._answered: set[str] = set()
-        self._own: list[Vector] = []
+        self.own_positions: list[Vector] = []
         self._ranges: list[float] = []
 
     def add(self, report: Report) -> None:
@@ -71,9 +73,9 @@ class RecordedSite:
         self.tags.update(reading.tag for reading in report.readings)
         self._answered.update(reading.beacon for reading in report.readings)
         if len(self._ranges) < _SAMPLE:
-            self._ranges += [reading.value for reading in report.readings if 0 < reading.value < math.inf]
-        if report.position and len(self._own) < _SAMPLE:
-            self._own.append(report.position)
+            self._ranges += [each.value for each in report.readings if 0 < each.value < math.inf and not each.reference]
+        if report.position and len(self.own_positions) < _SAMPLE:
+            self.own_positions.append(report.position)
 
     def beacons(self) -> Beacons | None:
         """None if the device sent no positions. A tag that lost its ranges may be logged like a beacon, but is none."""
@@ -85,20 +87,24 @@ class RecordedSite:
                 _log.warning(message, printable(name, 40), positions[name])
         return beacon_table(positions) if positions else None
 
-    def likelier_unit(self, beacons: Beacons, unit: str) -> str:
+    def likelier_unit(self, beacons: Beacons, unit: Unit) -> str:
         """The unit that makes the ranges about as long as the site is wide, if in `unit` they are nothing like it."""
-        if not (self._ranges and beacons.width and unit in METRES):
+        if not (self._ranges and beacons.width and unit.is_length):
             return ""
         typical = float(np.median(self._ranges))
-        misfits = {name: abs(math.log(typical) + math.log(METRES[name] / beacons.width)) for name in METRES}
-        best = min(("m", "cm", "mm"), key=misfits.__getitem__)
-        return best if misfits[unit] > math.log(_FAR) > misfits[best] else ""
+
+        def misfit(guess: Unit) -> float:
+            return abs(math.log(typical) + math.log(guess.size / beacons.width))
+
+        best = min(("m", "cm", "mm"), key=lambda name: misfit(parse_unit(name)))
+        return best if misfit(unit) > math.log(_FAR) > misfit(parse_unit(best)) else ""
 
     def settings(self, beacons: Beacons, dimensions: int) -> dict[str, Value]:
         """What the device's own positions show and ranges cannot: its `side`, and a `height` that it was set to."""
-        if not self._own:
+        if not self.own_positions:
             return {}
-        own, found = np.array(self._own), dict[str, Value]()
+        own = np.array(self.own_positions)
+        found: dict[str, Value] = {}
         height = float(np.median(own[:, 2]))
         if dimensions == 2 and np.mean(own[:, 2] == height) >= _ONE_SIDE:
             found["height"] = height

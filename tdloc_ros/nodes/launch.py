@@ -17,7 +17,7 @@ from tdloc_ros.messages.pressure import Water
 from tdloc_ros.model.declare import Declared, Spec
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.settings import Settings
-from tdloc_ros.nodes.bridge_launch import device_defaults
+from tdloc_ros.nodes.bridge.launch import device_defaults
 from tdloc_ros.nodes.names import usual_topics
 from tdloc_ros.nodes.player.playlist import require_bag
 from tdloc_ros.nodes.settings import NodeSettings, PlayerSettings, SimNodeSettings

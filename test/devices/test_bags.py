@@ -17,6 +17,8 @@ OTHER = {
     "acme/msg/Link": "string anchor\nint32 distance\nfloat32 quality\ngeometry_msgs/Point place",
     "acme/msg/Links": "uint8 MOST=8\nstd_msgs/Header header\nLink[] links",
 }
+LOCO = {"crazyflie_interfaces/msg/LogDataGeneric": "std_msgs/Header header\nuint32 timestamp\nfloat32[] values"}
+RANGE = "sensor_msgs/msg/Range"
 LATE = 30_000_000  # ns from a measurement to its arrival, where the message has a stamp of its own
 
 
@@ -46,13 +48,25 @@ PRESETS = {
         ],
         0,
     ),
+    "linktrack --topic /uwb": (
+        {**NODE, "nlink_parser/msg/LinktrackNodeframe5": "uint32 local_time\nLinktrackNode2[] nodes"},
+        lambda stamp, ranges: [
+            {"local_time": stamp // 10**6 % 10**8, "nodes": [{"id": id, "dis": r} for id, r in enumerate(ranges)]}
+        ],
+        0,
+    ),
+    "pozyx --tag 9": (
+        {"gtec_msgs/msg/PozyxRanging": "int32 originId\nint32 destinationId\nint32 range"},
+        singles(lambda _, id, value: {"originId": 9, "destinationId": id, "range": round(1000 * value)}),
+        0,
+    ),
     "pozyx": (
         {"gtec_msgs/msg/Ranging": "int16 anchorId\nint16 tagId\nint32 range"},
         singles(lambda _, id, value: {"anchorId": id, "tagId": 9, "range": round(1000 * value)}),
         0,
     ),
     "loco --dimensions 2": (
-        {"crazyflie_interfaces/msg/LogDataGeneric": "std_msgs/Header header\nuint32 timestamp\nfloat32[] values"},
+        LOCO,
         lambda stamp, ranges: [{**header(stamp), "values": ranges}],
         LATE,
     ),
@@ -93,13 +107,14 @@ def marvelmind(walk, hedgehogs=(7,)):
         for id, value in enumerate(ranges, 1):
             for hedgehog in hedgehogs:
                 fields = {"address_hedge": hedgehog, "address_beacon": id, "distance_m": value + hedgehog - 7}
-                yield "/distance", distance, stamp + id * 100_000, fields
+                yield "/distance", distance, stamp + 107_000_000 + id * 100_000, fields
 
 
 def test_a_marvelmind_bag_needs_no_table_and_two_hedgehogs_are_never_mixed(tdloc, write_bag, walk):
     write_bag("run", MARVELMIND, marvelmind(walk, (8, 7)))
-    assert "the tags 7, 8; choose with --tag" in tdloc("locate run --device marvelmind -o track.csv").err
-    assert "its tags are 7, 8" in tdloc("locate run --device marvelmind --tag 9 -o track.csv").err
+    assert tdloc("convert run --device marvelmind -o fleet").code == 0
+    assert read_recording("fleet").tags == ["7", "8"]
+    assert "its tags are '7', '8'" in tdloc("locate run --device marvelmind --tag 9 -o track.csv").err
     assert tdloc("locate run --device marvelmind --tag 7 -o track.csv").code == 0
     assert walk.error() < 0.02
     assert tdloc("convert run --device marvelmind --tag 7,8 -o delays.csv").code == 0
@@ -128,13 +143,64 @@ def test_a_bag_with_no_definitions_takes_them_from_the_workspace(tdloc, write_ba
 )
 def test_a_topic_for_each_beacon(flags, ids, tdloc, write_bag, walk):
     rows = [
-        (f"/uwb/{id}/range", "sensor_msgs/msg/Range", stamp, {"header": {"frame_id": f"f{id}"}, "range": value})
+        (f"/uwb/{id}/range", RANGE, stamp, {"header": {"frame_id": f"f{id}"}, "range": value})
         for stamp, ranges in walk
         for id, value in enumerate(ranges)
     ]
     write_bag("run", {}, rows)
     assert tdloc(f"locate run --device range {flags} {walk.table(ids)} -o track.csv").code == 0
     assert walk.error() < 0.025
+
+
+def test_a_range_outside_its_limits_is_no_answer_and_its_variance_is_kept(tdloc, write_bag):
+    limits = {"min_range": 0.25, "max_range": 6.0, "variance": 0.25}
+    values = {"/a": 0.125, "/b": 6.0, "/c": 7.0, "/rangefinder": 1.0}
+    write_bag("run", {}, [(topic, RANGE, 1, {**limits, "range": value}) for topic, value in values.items()])
+    assert tdloc("convert run --device range --propagation-speed 2 -o delays.csv").code == 0
+    assert [ping.echoes for ping in read_recording("delays.csv")] == [[("b", 6.0, 0.25)]]
+
+
+def test_two_tags_topics_are_refused_unless_their_names_show_the_tag(tdloc, write_bag, walk):
+    rows = [
+        (f"/n{tag}/n{id}", RANGE, stamp, {"range": value + 5 - tag})
+        for stamp, ranges in walk
+        for tag in (5, 6)
+        for id, value in enumerate(ranges)
+    ]
+    write_bag("run", {}, rows)
+    locate = f"locate run --device range {walk.table('0123')} -o track.csv"
+    assert "/n5/n0 and /n6/n0 both give ranges of beacon 0" in tdloc(f"{locate} --topic /n5/n*,/n6/n*").err
+    assert tdloc(f"{locate} --topic /n{{tag}}/n* --tag 5").code == 0
+    assert walk.error() < 0.025
+
+
+def blocks(walk, values):
+    """Crazyswarm2's topics for two log blocks."""
+    [kind] = LOCO
+    for stamp, ranges in walk:
+        for topic, part in ("/cf1/low", values(ranges)[:2]), ("/cf1/high", values(ranges)[2:]):
+            yield topic, kind, stamp, {"header": {"stamp": stamp, "frame_id": "deck"}, "values": part}
+
+
+def test_listed_arrays_are_one_and_the_drivers_frame_finds_its_mount(tdloc, write_bag, walk):
+    link = {"header": {"frame_id": "base_link"}, "child_frame_id": "deck"}
+    link["transform"] = {"translation": {"z": 0.5}, "rotation": {"w": 1.0}}
+    write_bag("run", LOCO, [("/tf_static", "tf2_msgs/msg/TFMessage", 1, {"transforms": [link]}), *blocks(walk, list)])
+    assert "list them with commas in the order of their beacons" in tdloc("convert run --device loco -o tables").err
+    assert tdloc("convert run --device loco --topic /cf1/low,/cf1/high -o tables").code == 0
+    mount, ping, *rest = read_recording("tables")
+    assert (mount.frame, mount.position, ping.transducer, len(rest)) == ("deck", (0, 0, 0.5), "deck", 29)
+    ranges = {echo.beacon: echo.delay * 299_792_458 / 2 for echo in ping.echoes}
+    assert ranges == pytest.approx(dict(zip("0123", next(iter(walk))[1], strict=True)))
+
+
+def test_loco_in_tdoa_mode_gives_differences(tdloc, write_bag, walk):
+    write_bag("run", LOCO, blocks(walk, lambda ranges: [ranges[id] - ranges[id - 1] for id in range(4)]))
+    flags = "--device loco_tdoa --topic /cf1/low,/cf1/high --reference-ids 3,0,1,2"
+    assert tdloc(f"convert run {flags} -o tables").code == 0
+    [first, *_], (_, ranges) = read_recording("tables"), next(iter(walk))
+    assert first.differences[0][:3] == ("0", "3", pytest.approx(ranges[0] - ranges[3]))
+    assert [each[:2] for each in first.differences[1:]] == [("1", "0"), ("2", "1"), ("3", "2")]
 
 
 def links(walk):

@@ -10,7 +10,7 @@ from tdloc_ros.devices.device import Device
 from tdloc_ros.devices.lines import line_reader
 from tdloc_ros.devices.recording import DeviceRun
 from tdloc_ros.devices.settings import PRESETS
-from tdloc_ros.files.recording import read_track
+from tdloc_ros.files.recording import read_recording, read_track
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.inputs import Ping
 
@@ -27,6 +27,21 @@ def lec(walk, ranges):
     anchors = enumerate(zip(IDS, walk.anchors, ranges, strict=True))
     words = [f"AN{n},{id},{x:.2f},{y:.2f},{z:.2f},{value:.2f}" for n, (id, (x, y, z), value) in anchors]
     return f"DIST,4,{','.join(words)},POS,1.52,0.51,0.23,69"
+
+
+def trek1000(ranges, tag=0):
+    """Its fifth anchor did not answer."""
+    return "mc 0f " + "".join(f"{round(1000 * r):08x} " for r in ranges) + f"ffffffff 095f c1 00024c24 t{tag}:0"
+
+
+def mauwb(ranges, tag=0):
+    listed = ",".join(f"{100 * r:.0f}" for r in reversed(ranges))
+    return f"AT+RANGE=tid:{tag},mask:0F,seq:7,range:({listed},0,0,0,0),rssi:(-70,-71),ancid:(3,2,1,0,-1,-1,-1,-1)"
+
+
+def dwm3001cdk(ranges):
+    rows = [f' [mac_address=0x000{id}, status="SUCCESS", distance[cm]={100 * r:.0f}];' for id, r in enumerate(ranges)]
+    return "\n".join(["SESSION_INFO_NTF: {n_measurements=5", *rows, ' [mac_address=0x0009, status="RX_TIMEOUT"]}'])
 
 
 def in_milliseconds(stamp):
@@ -54,7 +69,13 @@ def dashboard(walk, count=4):
 
 
 @pytest.mark.parametrize(
-    ("line", "prefix"), [(les, in_milliseconds), (lec, as_date), (les, lambda stamp: f"{stamp / 1e9:.6f} ")]
+    ("line", "prefix"),
+    [
+        (les, in_milliseconds),
+        (lec, as_date),
+        (les, lambda stamp: f"[INFO] [{stamp / 1e9:.6f}] [tag]: "),
+        (lec, lambda stamp: as_date(stamp)[1:24].replace(".", ",") + " - DEBUG - "),
+    ],
 )
 def test_a_dwm1001_log_needs_no_table(line, prefix, tdloc, walk):
     Path("uwb.log").write_text(dwm1001(walk, line, prefix))
@@ -67,6 +88,55 @@ def test_a_dwm1001_log_needs_no_table(line, prefix, tdloc, walk):
 def test_a_log_is_recognised_with_no_flag(device, log, tdloc, walk):
     Path("log.txt").write_text(log(walk))
     assert f"as with --device {device}" in tdloc("locate log.txt -o track.csv").err
+    assert walk.error() < 0.025
+
+
+@pytest.mark.parametrize(
+    ("line", "ids"), [(trek1000, "0123"), (mauwb, "0123"), (dwm3001cdk, [f"0x000{id}" for id in range(4)])]
+)
+def test_hexadecimal_ranges_lists_and_rounds_of_several_lines(line, ids, tdloc, walk):
+    Path("uwb.log").write_text("".join(f"{as_date(stamp)}{line(ranges)}\n" for stamp, ranges in walk))
+    done = tdloc(f"locate uwb.log {walk.table(ids)} -o track.csv")
+    assert (done.code, done.err) == (0, f"tdloc: note: reading uwb.log as with --device {line.__name__}\n")
+    assert walk.error() < 0.025
+
+
+def test_a_round_with_no_stamp_is_one_period(tdloc, walk):
+    Path("uwb.log").write_text("\n".join(dwm3001cdk(ranges) for _, ranges in walk))
+    assert tdloc("convert uwb.log --line-period 0.2 -o delays.csv").code == 0
+    pings = [(ping.stamp_ns, len(ping.echoes)) for ping in read_recording("delays.csv")]
+    assert pings == [(200_000_000 * count, 4) for count in range(1, 31)]
+
+
+def test_times_of_day_go_on_past_midnight_and_a_count_may_have_any_size(tdloc):
+    Path("modem.log").write_text("23:59:59.900 -> #R01T00800\n00:00:00.100 -> #R02T01600\n")
+    assert (
+        tdloc(r"convert modem.log --line-format '#R(?P<id>\d+)T(?P<range>\d+)' --range-unit 62.5us -o d.csv").code == 0
+    )
+    found = [(ping.stamp_ns // 10**6, *ping.echoes[0][:2]) for ping in read_recording("d.csv")]
+    assert found == [(86_399_900, "01", pytest.approx(0.05)), (86_400_100, "02", pytest.approx(0.1))]
+
+
+@pytest.mark.parametrize(
+    ("line_format", "line", "expected"),
+    [
+        (r"(?P<range>\b[0-9a-f]{4})\b", "0010 1e10", [("0", 16, ""), ("1", 7696, "")]),
+        (r"(?P<id>\w)=(?P<range>(?:\d)+)\*[0-9a-f]{2}", "a=10*3f", [("a", 10, "")]),
+        (r"(?P<id>\w)-(?P<reference>\w): (?P<range>\S+)", "a-b: -0.5", [("a", -0.5, "b")]),
+        (r"(?P<id>[\w,]+)=(?P<range>[\d,]+)", "a,b=1,2,3", None),
+    ],
+)
+def test_what_a_pattern_reads(line_format, line, expected):
+    report = line_reader(line_format)(line, 0)
+    assert (report and [(each.beacon, each.value, each.reference) for each in report.readings]) == expected
+
+
+def test_a_log_of_many_tags_is_a_fleet_and_a_stray_tag_is_left_out(tdloc, walk):
+    rows = [f"{as_date(stamp)}{mauwb(ranges, tag)}" for stamp, ranges in [*walk, *walk] for tag in (4, 5)]
+    Path("uwb.log").write_text("\n".join([*sorted(rows), rows[-1].replace("tid:5", "tid:55")]))
+    assert "left out 1 stray pings of the tags '55'" in tdloc("convert uwb.log -o fleet").err
+    assert read_recording("fleet").tags == ["4", "5"]
+    assert tdloc(f"locate uwb.log --tag 5 {walk.table('0123')} -o track.csv").code == 0
     assert walk.error() < 0.025
 
 
@@ -84,10 +154,29 @@ def test_a_dashboard_log_needs_no_table_and_no_side(count, tdloc, walk):
     assert DeviceRun(Path("log.csv"), Device("marvelmind"), 343).site.beacons().ids == tuple("1234"[:count])
 
 
-def test_a_dashboard_log_that_a_spreadsheet_saved_again(tdloc, walk):
-    Path("log.csv").write_text(dashboard(walk).replace(".000", "").replace(",", ";"))
-    assert tdloc("locate log.csv --device marvelmind -o track.csv").code == 0
+@pytest.mark.parametrize("mark", ".,")
+def test_a_dashboard_log_that_a_spreadsheet_saved_again(mark, tdloc, walk):
+    Path("log.csv").write_text(dashboard(walk).replace(".000", "").replace(",", ";").replace(".", mark))
+    assert tdloc("locate log.csv -o track.csv").code == 0
     assert walk.error() < 0.025
+
+
+def test_dashboard_8_is_read_with_its_lag_and_needs_raw_distances(tdloc, walk):
+    def row(stamp, content):
+        return (
+            datetime.fromtimestamp(stamp / 1e9, timezone.utc).strftime("T%Y_%m_%d__%H%M%S_%f")[:-3] + f",user,{content}"
+        )
+
+    rows = [row(walk.stamps[0], f"41,18,{id},{x},{y},{z},0") for id, (x, y, z) in enumerate(walk.anchors, 1)]
+    for stamp, ranges in walk:
+        pairs = "".join(f"{id},{value:.3f}," for id, value in enumerate(ranges, 1))
+        contents = "53", "41,129,9,2.5,2.0,0.0,2,na,100,0,na,na,na", f"41,132,9,4,{pairs}100"
+        rows += [row(stamp + 100_000_000, content) for content in contents]
+    Path("log.csv").write_text("\n".join(rows))
+    assert "warning" not in tdloc("locate log.csv -o track.csv").err
+    assert walk.error() < 0.025
+    Path("log.csv").write_text("\n".join(each for each in rows if ",132," not in each))
+    assert "no ranges; switch on raw distances" in tdloc("locate log.csv -o none.csv").err
 
 
 def test_a_copied_preset_reads_a_device_of_ones_own(tdloc, walk):
@@ -154,12 +243,23 @@ def test_mangled_lines_give_sound_pings_or_a_clear_error(form, walk, tmp_path):
     assert usable > 90
 
 
-@pytest.mark.parametrize("form", ["les", "lec", "dashboard"])
+def answers(report):
+    return {(each.beacon, each.value) for each in report.readings if each.value > 0} if report else set()
+
+
+@pytest.mark.parametrize("form", ["les", "lec", "dashboard", "trek1000", "dwm3001cdk"])
 def test_a_line_cut_anywhere_gives_no_wrong_range(form, walk):
     ranges = [12.34, 5.67, 108.91, 2.05]
-    line = {"les": les(walk, ranges), "lec": lec(walk, ranges), "dashboard": dashboard(walk).split()[1]}[form]
-    read = line_reader("marvelmind" if form == "dashboard" else "dwm1001")
-    whole = set(read(line, 0).readings)
+    device, line = {
+        "les": ("dwm1001", les(walk, ranges)),
+        "lec": ("dwm1001", lec(walk, ranges)),
+        "dashboard": ("marvelmind", dashboard(walk).split()[1]),
+        "trek1000": (form, trek1000(ranges)),
+        "dwm3001cdk": (form, dwm3001cdk(ranges)),
+    }[form]
+    read = line_reader(Device(device).settings.line_format)
+    whole = answers(read(line, 0))
     assert len(whole) == 4
     for cut in range(len(line)):
-        assert {*read(line[:cut], 0).readings, *read(line[cut:], 0).readings} <= whole
+        for part in line[:cut], line[cut:]:
+            assert answers(read(part, 0)) <= whole

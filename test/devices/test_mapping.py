@@ -20,16 +20,25 @@ def test_a_burst_ends_with_its_time_or_when_a_beacon_comes_again():
     readings = [(0, "a", 1000), (2, "b", 2000), (3, "c", 0), (4, "a", 3000), (13, "b", 4000), (15, "c", 5000)]
     reports = [Report([Reading(at * MS, name, value)], complete=False) for at, name, value in readings]
     pings = [ping for report in reports for ping in maker.add(report)] + maker.flush()
-    found = [(ping.stamp_ns // MS, {echo.beacon: echo.delay for echo in ping.echoes}) for ping in pings]
+    found = [(ping.stamp_ns // MS, {echo.beacon: echo.delay for echo in ping.echoes}) for _, ping in pings]
     assert found == [(0, {"a": 1, "b": 2}), (4, {"a": 3, "b": 4}), (15, {"c": 5})]
 
 
 @pytest.mark.parametrize(
-    ("unit", "range_speed", "delay", "stated"), [("ft", 2, 0.3048, 0), ("m", 0, 0.5, 4), ("us", 0, 1e-6, 0)]
+    ("unit", "range_speed", "delay", "stated"), [("ft", 2, 0.3048, 0), ("m", 0, 0.5, 4), ("62.5us", 0, 62.5e-6, 0)]
 )
 def test_a_ping_states_the_speed_only_if_the_localizer_cannot_know_it(unit, range_speed, delay, stated):
-    [ping] = PingMaker(DeviceSettings(range_unit=unit), range_speed, 4.0).add(Report([Reading(0, "a", 1.0)]))
+    [(_, ping)] = PingMaker(DeviceSettings(range_unit=unit), range_speed, 4.0).add(Report([Reading(0, "a", 1.0)]))
     assert (ping.echoes[0].delay, ping.propagation_speed) == (pytest.approx(delay), stated)
+
+
+@pytest.mark.parametrize(
+    ("frames", "expected"), [("tag tag tag tag", ["", "tag", "tag", "tag"]), ("fa fb fa fb", ["", "", "", ""])]
+)
+def test_a_drivers_frame_is_passed_on_unless_it_is_the_beacons(frames, expected):
+    maker = PingMaker(DeviceSettings(), 2.0, 2.0)
+    readings = [Reading(0, beacon, 1.0, frame=frame) for beacon, frame in zip("abab", frames.split(), strict=True)]
+    assert [ping.transducer for each in readings for _, ping in maker.add(Report([each]))] == expected
 
 
 @pytest.mark.parametrize("drift", [-1e-4, 1e-4])
@@ -64,6 +73,11 @@ def test_only_the_namespace_chooses_between_vehicles():
         range_topics(Device("loco"), types, "/cf3")
 
 
+def test_a_driver_that_advertises_every_type_is_one_device():
+    types = {f"/frame{number}": f"nlink_parser/msg/LinktrackNodeframe{number}" for number in (1, 2, 3)}
+    assert list(range_topics(Device("linktrack"), types)) == ["/frame2", "/frame3"]
+
+
 @pytest.mark.parametrize("name", preset_names())
 def test_each_preset_sets_the_medium_and_the_noise_but_yields_to_the_user(name):
     assert {"propagation_speed", "range_sigma", "one_way"} <= Device(name).localizer_defaults([]).keys()
@@ -74,7 +88,8 @@ def test_each_preset_sets_the_medium_and_the_noise_but_yields_to_the_user(name):
     ("text", "says"),
     [
         ("one_way: true\nrange_feld: x", "row 2: 'range_feld' cannot be set here; did you mean range_field"),
-        ("range_unit: yard", "row 1: range_unit must be one of m, cm"),
+        ("range_unit: 2furlongs", "range_unit must be a length or a time"),
+        ("burst: soon", "row 1: burst must be a finite number"),
         ("position_fields: [x, y]", "takes one value"),
         ("messages: Range", "expected lines of"),
         ("line_format: '(?P<range>'", "not a regular expression"),

@@ -19,7 +19,7 @@ from tf2_msgs.msg import TFMessage
 
 from tdloc_ros.messages.fields import stamp_of
 from tdloc_ros.model.inputs import Ping
-from tdloc_ros.msg import TimeDelay, TimeDelayArray
+from tdloc_ros.msg import RangeDifferenceArray, TimeDelay, TimeDelayArray
 from tdloc_ros.nodes.topics import LATCHED
 from tdloc_ros.sim.hall import paper_hall
 
@@ -159,3 +159,22 @@ def test_the_driver_guides_recipe_for_ranges_gives_a_position(ros, start_car, tm
     ros.wait(lambda: len(car.odometry) >= 18)
     found = car.odometry[-1].pose.pose.position
     assert (found.x, found.y) == pytest.approx((1, 2), abs=0.1)
+
+
+def test_a_fleets_differences_are_passed_on_by_tag_and_a_lone_tag_keeps_its_drivers_frame(ros):
+    paths = {"range_field": "polygon.points[].x", "reference_ids": "1,0"}
+    ros.start("bridge", namespace="fleet", topic=f"{ros.namespace}/{{tag}}/raw", fleet=True, **paths)
+    ros.start("bridge", namespace="cf1", topic="raw", **paths)
+    of_fleet, of_one = (ros.listen(f"{name}/range_differences", RangeDifferenceArray) for name in ("fleet", "cf1"))
+    drivers = [ros.publisher(f"{tag}/raw", PolygonStamped) for tag in ("cf1", "cf2")]
+    message = PolygonStamped()
+    message.header.frame_id, message.polygon.points = "deck", [Point32(x=-1.5), Point32(x=1.5)]
+
+    def send():
+        for driver in drivers:
+            driver.publish(message)
+
+    repeat(ros, send, lambda: of_one and {each.header.frame_id for each in of_fleet} == {"cf1", "cf2"})
+    pairs = [(each.beacon_id, each.reference_id, each.difference) for each in of_one[0].differences]
+    assert pairs == [("0", "1", pytest.approx(-1.5)), ("1", "0", pytest.approx(1.5))]
+    assert of_one[0].header.frame_id == "deck"

@@ -12,3 +12,6 @@ messages:
     id_field: nodes[].id
     filter: nodes[].role=1      # anchors; a tag may have the same id as an anchor
   LinktrackNodeframe3: *nodes
+  LinktrackNodeframe5:          # of the distributed mode, in which all nodes have one role
+    range_field: nodes[].dis
+    id_field: nodes[].id

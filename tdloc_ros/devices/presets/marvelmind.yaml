@@ -10,6 +10,7 @@ messages:
     range_field: distance_m
     id_field: address_beacon
     tag_field: address_hedge
+    backdate: 0.107             # s; the driver drops the device's own figure, and this is its median in real logs
   BeaconPositionAddressed:
     id_field: address
     position_fields: x_m, y_m, z_m

@@ -8,3 +8,7 @@ messages:
     range_field: range
     id_field: anchor_id
     tag_field: tag_id
+  gtec_msgs/PozyxRanging:
+    range_field: range
+    id_field: destination_id
+    tag_field: origin_id

@@ -8,3 +8,5 @@ topic: "*"
 messages:
   sensor_msgs/Range:
     range_field: range
+    limit_fields: min_range, max_range
+    variance_field: variance?   # Humble's message has none

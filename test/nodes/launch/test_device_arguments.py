@@ -3,7 +3,7 @@
 import pytest
 
 from tdloc_ros.model.errors import InputError
-from tdloc_ros.nodes.bridge_launch import REPLAY, bridge_parameters
+from tdloc_ros.nodes.bridge.launch import REPLAY, bridge_parameters
 from tdloc_ros.nodes.launch import localizer_parameters
 
 

@@ -9,24 +9,23 @@ from rclpy.node import Node
 from tf2_msgs.msg import TFMessage
 
 from tdloc_ros.devices.device import Device
-from tdloc_ros.devices.pings import PingMaker
+from tdloc_ros.devices.pings import PingMaker, TagPing
+from tdloc_ros.devices.port import POSITION_REPEATS
 from tdloc_ros.devices.report import Report
 from tdloc_ros.devices.settings import BEACONS_TOPIC, BridgeSettings, DeviceSettings, listed
 from tdloc_ros.devices.site import LiveSite, beacon_table
 from tdloc_ros.model.display import printable
 from tdloc_ros.model.errors import InputError
-from tdloc_ros.model.inputs import NANOSECONDS, Ping
+from tdloc_ros.model.inputs import NANOSECONDS, Differences, Ping
 from tdloc_ros.model.screening import Problem
-from tdloc_ros.msg import TimeDelayArray
-from tdloc_ros.nodes.bridge_inputs import PortInput, TopicInput
+from tdloc_ros.nodes.bridge.inputs import PortInput, TopicInput
 from tdloc_ros.nodes.log import ThrottledLog
-from tdloc_ros.nodes.messages import UNNAMED_BASE, to_message
+from tdloc_ros.nodes.messages import UNNAMED_BASE, to_message, topic_of
 from tdloc_ros.nodes.parameters import Parameters
 from tdloc_ros.nodes.topics import LATCHED, advertise, steady_timer
 
 _LOOK = 0.25  # s between looks for new topics
 _PATIENCE = 5.0  # s with no ping before the log says why; a tag that is silent for this long has gone
-_SERIAL_REPEATS = 3  # a line has no checksum, so a beacon's position counts only when it has come this often
 
 
 class BridgeNode(Node):
@@ -37,9 +36,9 @@ class BridgeNode(Node):
         self.log = ThrottledLog(self)
         device, self._own = self._configure()
         self._usual_speed = device.speed
-        self._pings = advertise(self, TimeDelayArray, "time_delays")
+        self._pings = {kind: advertise(self, *topic_of(kind)) for kind in (Ping, Differences)}
         self._beacons = advertise(self, TFMessage, BEACONS_TOPIC, LATCHED)
-        self._site = LiveSite(_SERIAL_REPEATS if self._own.port else 1)
+        self._site = LiveSite(POSITION_REPEATS if self._own.port else 1)
         self._maker: PingMaker | None = None  # it needs the settings of the type of message that turns up
         self._tags = listed(device.settings.tag)
         self._tags_heard: dict[str, float] = {}  # when last
@@ -64,7 +63,8 @@ class BridgeNode(Node):
         """The parameters that were given, over the preset."""
         declared: dict[str, Any] = self.get_parameters_by_prefix("")
         given = {name: each.value for name, each in declared.items()}
-        device = Device(str(given.get("device", "")), {n: v for n, v in given.items() if n in DeviceSettings.specs()})
+        of_device = {name: value for name, value in given.items() if name in DeviceSettings.specs()}
+        device = Device(str(given.get("device", "")), of_device)
         parameters = Parameters(self, device.settings, device.bridge_settings)
         device.check_live(parameters.own.port)
         parameters.on_change(lambda *_: None)  # none is live, so each change is refused
@@ -72,8 +72,8 @@ class BridgeNode(Node):
 
     def _look(self) -> None:
         self._input.look()
+        heard = self._lately_heard()
         if time.monotonic() - self._last_ping > _PATIENCE:
-            heard = self._lately_heard()
             other_tags = self._tags and heard and not set(heard) & set(self._tags)
             why = f"they come from tag {printable(', '.join(heard), 200)}" if other_tags else self._input.trouble
             self.log.remind(Problem("no ranges", f"no ranges to pass on: {why}"))
@@ -87,23 +87,25 @@ class BridgeNode(Node):
             self._maker = PingMaker(settings, self._own.range_speed, self._usual_speed)
             self._burst_end.timer_period_ns = max(round(settings.burst * NANOSECONDS), 1)
         self._tags_heard |= dict.fromkeys((reading.tag for reading in report.readings), time.monotonic())
-        self._publish(map(self._maker.framed, self._maker.add(report)))
+        self._publish(self._maker.add(report))
         if self._maker.is_waiting:
             self._burst_end.reset()
 
     def _end_burst(self) -> None:
         self._burst_end.cancel()
-        self._publish(map(self._maker.framed, self._maker.flush()) if self._maker else [])
+        self._publish(self._maker.flush() if self._maker else [])
 
-    def _publish(self, pings: Iterable[Ping]) -> None:
-        """Two vehicles' ranges must never be mixed, and nothing but `tag` shows which is ours."""
-        for ping in pings:
+    def _publish(self, pings: Iterable[TagPing]) -> None:
+        """Two vehicles are never mixed. A fleet's are told apart by their frames, and else `tag` says which is ours."""
+        for tag, ping in pings:
             self._last_ping = time.monotonic()
-            if len(heard := self._lately_heard()) > 1 and not self._tags:
-                names = printable(", ".join(heard), 200)
-                self.log.remind(Problem("several tags", f"holding back the ranges of tags {names}; choose with `tag`"))
-            else:
-                self._pings.publish(to_message(ping, UNNAMED_BASE))
+            if self._own.fleet:
+                ping = ping._replace(transducer=tag or ping.transducer)
+            elif not self._tags and len(heard := self._lately_heard()) > 1:
+                words = f"holding back the ranges of tags {printable(', '.join(heard), 200)}"
+                self.log.remind(Problem("several tags", f"{words}; choose with `tag`, or set `fleet`"))
+                continue
+            self._pings[type(ping)].publish(to_message(ping, UNNAMED_BASE))
 
     def _lately_heard(self) -> list[str]:
         since = time.monotonic() - _PATIENCE
@@ -118,6 +120,7 @@ class BridgeNode(Node):
             return
         table = TFMessage(transforms=[TransformStamped(child_frame_id=name) for name in beacons.ids])
         for each, position in zip(table.transforms, beacons.positions.tolist(), strict=True):
-            each.header.stamp, point = self.get_clock().now().to_msg(), each.transform.translation
+            each.header.stamp = self.get_clock().now().to_msg()
+            point = each.transform.translation
             point.x, point.y, point.z = position
         self._beacons.publish(table)

@@ -30,7 +30,7 @@ def bridge_parameters(arguments: Mapping[str, str], of_localizer: Mapping[str, o
     if device.path:
         values["device"] = str(device.path)
     speed = of_localizer.get("range_speed") or of_localizer.get("propagation_speed", Settings.propagation_speed)
-    return values | {"range_speed": speed, "use_sim_time": bool(of_localizer.get("use_sim_time"))}
+    return values | {"range_speed": speed} | {name: bool(of_localizer.get(name)) for name in ("use_sim_time", "fleet")}
 
 
 def _given(arguments: Mapping[str, str]) -> dict[str, str]:
