@@ -7,6 +7,7 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import NamedTuple
 
+from tdloc_ros.audio.wav import is_wav
 from tdloc_ros.devices.clock import to_nanoseconds
 from tdloc_ros.devices.device import text_presets
 from tdloc_ros.devices.lines import line_reader
@@ -20,12 +21,12 @@ from tdloc_ros.model.inputs import NANOSECONDS
 
 _log = logging.getLogger(__name__)
 
-_BEFORE_STAMP = re.compile(r"\s*(?:\[ ?[A-Z]+ ?\] ?)?\[?\s*")  # a bracket, after a level such as ROS's [INFO]
-_NUMBER = re.compile(r"(\d{1,19})(?:\.(\d{1,9})|,(\d{1,9})(?=[;\t\]]))?(?:\]|:?\s|[,;])", re.ASCII)
+_BEFORE_STAMP = re.compile(r"\s*(?:\[ ?[A-Z]+ ?\] ?)?[\[\"]?\s*")  # a bracket, after a level such as ROS's [INFO]
+_NUMBER = re.compile(r"(\d{1,19})(?:\.(\d{1,9})|,(\d{1,9})(?=[;\t\]]))?(?:[\]\",;]|:?\s)", re.ASCII)
 _SAMPLE = 50  # lines with ranges, of which the majority shows whether the log has stamps
 _START = 200  # lines, enough for a banner and some dozens of rounds
 _LEAST_LINES = 3
-_MARKS = {"marvelmind": re.compile(r"[,;\t]255[,;\t]|^\W*T\d")}  # which a table of plain numbers lacks
+_MARKS = {"marvelmind": re.compile(r"[,;\t]\W*255\W|^\W*T\d")}  # which a table of plain numbers lacks
 
 
 class _Row(NamedTuple):
@@ -36,7 +37,7 @@ class _Row(NamedTuple):
 
 def recognise(path: Path | None) -> str:
     """The preset whose log this file is, going by its start; empty if it is none's. A pipe is left unread."""
-    if not (path and path.is_file()):
+    if not (path and path.is_file()) or is_wav(path):
         return ""
     try:
         start = [line for _, line in islice(text.lines(path), _START)]
