@@ -23,6 +23,7 @@ _COMMANDS = {
     "survey": "find the beacons' positions from a drive",
     "calibrate": "correct a site's table and settings from a drive",
     "report": "show what happened in a run, on one HTML page",
+    "view": "watch a recording or a live vehicle in a browser",
     "plan": "map the accuracy that a layout of beacons allows",
     "convert": "turn CSV files into a bag, or a bag into CSV files",
     "pulse": "make a pulse of sound to range with",

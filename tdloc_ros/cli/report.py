@@ -1,23 +1,27 @@
 """`tdloc report`: one HTML page on a recording. `tdloc view` shares its flags and its analysis."""
 
-from __future__ import annotations
-
 import argparse
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
+from typing import Any
 
-from tdloc_ros.cli import options
+from tdloc_ros.cli import loading, options
+from tdloc_ros.files.bag.layout import is_bag
+from tdloc_ros.files.run import SoundRun
+from tdloc_ros.files.sources import Recording, select
+from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.errors import InputError
-
-if TYPE_CHECKING:
-    from typing import Any
-
-    from tdloc_ros.model.estimate import Estimate
-    from tdloc_ros.model.truth import TrueState
-    from tdloc_ros.report.analysis import Analysis
-
-T = TypeVar("T")
+from tdloc_ros.model.estimate import Estimate
+from tdloc_ros.model.settings import Settings
+from tdloc_ros.model.truth import TrueState
+from tdloc_ros.report import html
+from tdloc_ros.report.analysis import Analysis, Tag, analyse_fleet, analyse_tracks
+from tdloc_ros.report.findings import list_findings
+from tdloc_ros.report.page import render_report
+from tdloc_ros.report.recorder import replay_run
+from tdloc_ros.report.style import require_matplotlib
+from tdloc_ros.report.waveform import waveform_section
+from tdloc_ros.report.words import count
 
 _MOST_LINES = 20
 _EXAMPLES = """
@@ -31,10 +35,12 @@ _EXAMPLES = """
 def register(subparsers: Any) -> None:
     """Add the subcommand."""
     parser = options.add_command(subparsers, "report", "show what happened in a run, on one HTML page", _EXAMPLES)
-    options.add_recording(parser)
+    loading.add_recording(parser)
     add_truth_and_tracks(parser)
+    words = "for a WAV file, draw the first ping from this time on (default: 2)"
+    parser.add_argument("--waveform-at", type=float, default=2.0, metavar="SECONDS", help=words)
     options.add_output(parser, "HTML", "the page to write (default: report.html)", default="report.html")
-    options.add_site(parser)
+    loading.add_site(parser)
 
 
 def add_truth_and_tracks(parser: argparse.ArgumentParser) -> None:
@@ -52,15 +58,15 @@ def add_truth_and_tracks(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Write the page, and print its findings."""
-    from tdloc_ros.report import html
-    from tdloc_ros.report.page import render_report
-    from tdloc_ros.report.style import require_matplotlib
-
     check_page(arguments)
     require_matplotlib()
-    analyses = analyse_recording(arguments)
+    site, recording = loading.load_site(arguments), loading.load_recording(arguments)
+    analyses = analyse_recording(arguments, recording, *site)
     options.show_status("drawing")
-    page = render_report(analyses, f"Localization report: {arguments.recording.absolute().name}")
+    source, waveform = loading.open_recording(arguments), ""
+    if isinstance(source, SoundRun):
+        waveform = waveform_section(source.sound, recording, analyses[0].run, arguments.waveform_at)
+    page = render_report(analyses, f"Localization report: {arguments.recording.absolute().name}", waveform)
     options.show_status("")
     html.save(arguments.output, page)
     options.sum_up(arguments.output, _sum_up(analyses))
@@ -71,57 +77,52 @@ def check_page(arguments: argparse.Namespace) -> None:
     """Refuse, before any work, an output that cannot or should not be written."""
     if arguments.output.is_dir():
         raise InputError(f"{arguments.output} is a folder; name the page, such as {arguments.output / 'report.html'}")
-    options.check_output(arguments)
+    loading.check_output(arguments)
 
 
-def analyse_recording(arguments: argparse.Namespace) -> list[Analysis]:
-    """One analysis for each track that is given, or else for the replayed one."""
-    from tdloc_ros.report.analysis import analyse_tracks
-    from tdloc_ros.report.recorder import replay_run
+def analyse_recording(
+    arguments: argparse.Namespace, recording: Recording, beacons: Beacons, settings: Settings
+) -> list[Analysis]:
+    """One analysis for each track that is given, or else for each vehicle's replayed one."""
+    if recording.tags and not (arguments.track or arguments.track_topic):
+        return analyse_fleet(beacons, _split_fleet(arguments, recording), settings)
+    truth: Iterable[TrueState] = ()
+    if _has_truth(arguments):
+        truth = loading.load_stream(arguments, TrueState, arguments.truth, arguments.truth_topic)
+    tracks = _read_tracks(arguments)  # a bad file is refused before the long part
+    return analyse_tracks(replay_run(beacons, options.progress(recording, "replaying"), settings), truth, tracks)
 
-    beacons, settings = options.load_site(arguments)
-    inputs = options.load_recording(arguments)
-    truth, tracks = _read_truth(arguments), _read_tracks(arguments)  # a bad file is refused before the long part
-    return analyse_tracks(replay_run(beacons, options.progress(inputs, "replaying"), settings), truth, tracks)
 
-
-def _read_truth(arguments: argparse.Namespace) -> Iterable[TrueState]:
-    from tdloc_ros.model.truth import TrueState
-
+def _has_truth(arguments: argparse.Namespace) -> bool:
     if arguments.truth is False:
-        return ()
-    if arguments.truth or arguments.truth_topic or options.open_recording(arguments).has(TrueState):
-        return _read(arguments, TrueState, arguments.truth, arguments.truth_topic)
-    return ()
+        return False
+    return bool(arguments.truth or arguments.truth_topic or loading.open_recording(arguments).has(TrueState))
+
+
+def _split_fleet(arguments: argparse.Namespace, recording: Recording) -> Iterator[Tag]:
+    """Truth that names no tag is no tag's."""
+    truth = None
+    if _has_truth(arguments):
+        source = loading.source(arguments, arguments.truth, arguments.truth_topic)
+        truth = (source.run or loading.open_recording(arguments)).read(TrueState, source.topic)
+    for name in options.progress(recording.tags, "replaying each tag"):
+        inputs = (item for tag, item in recording.tagged() if tag == name)
+        yield Tag(name, inputs, select(truth, [name]) if truth and name in truth.tags else ())
 
 
 def _read_tracks(arguments: argparse.Namespace) -> dict[str, Iterable[Estimate]]:
     """By name. Topics are those of the tracks that are bags, or with no such track, of the recording."""
-    from tdloc_ros.files.bag.layout import is_bag
-    from tdloc_ros.model.estimate import Estimate
-
     paths, topics = list(arguments.track), arguments.track_topic
     if topics and not any(map(is_bag, paths)):
         paths.insert(0, arguments.recording)
     tracks: dict[str, Iterable[Estimate]] = {}
     for path in paths:
         for topic in topics if topics and (is_bag(path) or path == arguments.recording) else [None]:
-            tracks[f"{path} {topic}" if topic else str(path)] = _read(arguments, Estimate, path, topic)
+            tracks[f"{path} {topic}" if topic else str(path)] = loading.load_stream(arguments, Estimate, path, topic)
     return tracks
 
 
-def _read(arguments: argparse.Namespace, kind: type[T], path: Path | None, topic: str | None) -> Iterator[T]:
-    from tdloc_ros.files.run import open_run
-
-    if path and path != arguments.recording:
-        return open_run(path, options.watch_reading).read(kind, topic)
-    return options.open_recording(arguments).read(kind, topic)
-
-
 def _sum_up(analyses: list[Analysis]) -> str:
-    from tdloc_ros.report.findings import list_findings
-    from tdloc_ros.report.words import count
-
     findings = list_findings(analyses)
     lines = [f"a report with {count(len(findings), 'finding')}"]
     lines += [

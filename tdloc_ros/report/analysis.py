@@ -101,7 +101,7 @@ def analyse(name: str, run: Run, track: States, truth: States) -> Analysis:
     height = find_height(track, aligned)
     aligned = aligned._replace(position=aligned.position + np.array([0, 0, height]))
     answered = np.isin(run.pings, track.time)
-    if not answered.any():  # its stamps are not the pings', as with a fixed output rate
+    if answered.sum() < len(track.time) / 2:  # its stamps are not the pings', as with a fixed output rate
         answered = np.isfinite(interpolate(track, run.pings).position[:, 0])
     return Analysis(
         name=name,
@@ -135,7 +135,7 @@ def describe(analyses: Sequence[Analysis]) -> str:
         f"{first.run.settings.dimensions}-D",
         "replayed from the echoes" if first.track is first.run.track else "as recorded",
     ]
-    if not any(each.errors for each in analyses):
+    if not any(len(each.truth.time) for each in analyses):
         parts.append("no ground truth")
     return " · ".join(parts)
 

@@ -34,7 +34,7 @@ _DENSE = 2000  # points in a line
 _MOST_GAPS = 60
 _CROWD = 20  # beacons, whose labels fit on a map of this size
 _MOST_NAMED = 10  # lines in a legend
-_TRUTH = {"color": GREY, "linewidth": 3.5, "label": "truth", "zorder": 1.9}
+_TRUTH: dict[str, Any] = {"color": GREY, "linewidth": 3.5, "label": "truth", "zorder": 1.9}
 
 
 def site_map(analyses: Sequence[Analysis]) -> str:
@@ -61,7 +61,7 @@ def site_map(analyses: Sequence[Analysis]) -> str:
         framed = axes.dataLim.frozen()
         axes.plot(*beacons.positions[~matter, :2].T, "^", color=GREY, markersize=2, rasterized=len(beacons) > _DENSE)
         axes.dataLim.set(framed)
-        axes.margins(0.1)
+        axes.margins(0.15)
         axes.set_aspect("equal", "datalim")
         _legend(axes)
         return to_svg(figure, "map", "The track on the beacon map")

@@ -32,7 +32,7 @@ class Finding(NamedTuple):
 
 
 def list_findings(analyses: Sequence[Analysis]) -> list[Finding]:
-    """Warnings, then what is in order. Tracks of one run share its findings."""
+    """Warnings, then what is in order. Tracks of one run share its findings. A fleet gets only warnings."""
     findings = []
     fleet = is_fleet(analyses)
     for analysis in analyses if fleet else analyses[:1]:
@@ -41,7 +41,7 @@ def list_findings(analyses: Sequence[Analysis]) -> list[Finding]:
     for analysis in analyses:
         of_track = [*_losses(analysis), *_accuracy(analysis)]
         findings += [each._replace(about=analysis.name if len(analyses) > 1 else "") for each in of_track]
-    return sorted(findings, key=lambda finding: not finding.warning)
+    return sorted((each for each in findings if each.warning or not fleet), key=lambda finding: not finding.warning)
 
 
 def _diagnosis(run: Run) -> Iterator[Finding]:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from html import escape as escape_markup
 from pathlib import Path
 
-from tdloc_ros.files.output import atomic_output
+from tdloc_ros.files.output import atomic_output, open_output
 from tdloc_ros.model.display import printable
 from tdloc_ros.report.style import BLUE, GREEN, GREY, INK, MUTED, ORANGE, RULE
 
@@ -24,8 +24,8 @@ def style_sheet() -> str:
 
 def save(path: Path | str, page: str) -> None:
     """Write a page whole, or not at all."""
-    with atomic_output(Path(path)) as temporary:
-        temporary.write_text(page, encoding="utf-8")
+    with atomic_output(Path(path)) as temporary, open_output(temporary) as file:
+        file.write(page)
 
 
 def document(title: str, subtitle: str, body: Iterable[str]) -> str:

@@ -102,7 +102,7 @@ def _comparison_section(analyses: Sequence[Analysis]) -> str:
             del row["Echoes rejected"]  # that is the run's
             row["From the first, RMS"] = length(rms(find_errors(analysis.track, analyses[0].track).position))
         rows.append(row)
-    header = list(max(rows, key=len))
+    header = list(dict.fromkeys(column for row in rows for column in row))
     note = "Give --tag for a full page on one of them." if fleet else "Give one --track for a full page on it."
     cells = [[row.get(column, "") for column in header] for row in rows]
     return html.section("Comparison", html.table(header, cells), html.paragraph(note))

@@ -58,6 +58,11 @@ class Recorder:
         self._spans: defaultdict[Hashable, list[Span]] = defaultdict(list)  # of the findings, and of each problem
         self._count, self._now, self._before = 0, 0.0, 0.0  # of pings; and the times of the last two
 
+    @property
+    def zero_ns(self) -> int | None:
+        """The stamp of time zero, by the clock as it runs now."""
+        return self._zeros_ns[-1] if self._zeros_ns else None
+
     def add_event(self, event: Event) -> None:
         """What the intake made of an input."""
         if isinstance(event, Heard):
@@ -126,10 +131,7 @@ class Recorder:
             arms=np.array(list(self._arms)).reshape(-1, 3),
             echoes=EchoLog(sent, heard, beacon.astype(int), transducer.astype(int), ranges, clock.astype(int)),
             outcomes=Outcomes(time, judged.astype(int), residual, rejected > 0),
-            heights=[
-                Heights(kind.__name__, *rows.between(end=end).T, _HEIGHT_SENSORS[kind].has_zero)
-                for kind, rows in self._heights.items()
-            ],
+            heights=[self._gather_heights(kind, end) for kind in self._heights],
             track=self._track.states(end=end),
             learnt=self._learnt._replace(constants=dict(self._constants)) if self._learnt else None,
             verdicts=[Verdict(finding, list(self._spans.get(_identify(finding), []))) for finding in findings],
@@ -140,8 +142,12 @@ class Recorder:
             ],
         )
 
+    def _gather_heights(self, kind: type, end: float) -> Heights:
+        time, z = self._heights[kind].between(end=end).T
+        return Heights(kind.__name__, time, z, _HEIGHT_SENSORS[kind].has_zero)
+
     def _add_heard(self, heard: Heard) -> None:
-        if not self._zeros_ns or (self._count == 1 and abs(self._time(heard.stamp_ns)) > _REMOTE):
+        if not self._zeros_ns or (self._count == 1 and abs(self._time(heard.stamp_ns) - self._now) > _REMOTE):
             for rows in self._tables():
                 rows.drop_before(math.inf)
             self._zeros_ns = [heard.stamp_ns]

@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 from tdloc_ros.model.arrays import Floats, Indices
 from tdloc_ros.model.delay import predict_ranges
 from tdloc_ros.numerics.losses import MAD_TO_SIGMA
-from tdloc_ros.report.run import EchoLog, Run
+from tdloc_ros.report.run import EchoLog, Outcomes, Run
 from tdloc_ros.report.states import States, interpolate
 
 _CHUNK = 200_000  # echoes at a time, which bounds the memory
@@ -34,13 +34,20 @@ def find_residuals(run: Run, path: States) -> Floats:
     residuals = np.full(len(run.echoes.range), np.nan)
     for first in range(0, len(residuals) if len(path.time) else 0, _CHUNK):
         part = slice(first, first + _CHUNK)
-        residuals[part] = _range_errors(run, EchoLog(*(column[part] for column in run.echoes)), path)
+        residuals[part] = _range_errors(run, EchoLog._make(column[part] for column in run.echoes), path)
     shared = np.flatnonzero((run.echoes.clock >= 0) & np.isfinite(residuals))
     if len(shared):
         _, clock, sizes = np.unique(run.echoes.clock[shared], return_inverse=True, return_counts=True)
         residuals[shared] -= _medians(residuals[shared], clock, len(sizes))[clock]
         residuals[shared[sizes[clock] == 2]] *= 2  # the median of a pair lies halfway
     return residuals
+
+
+def judge_by_track(run: Run) -> Outcomes:
+    """Outcomes for a run whose track came from elsewhere, with no word on which echoes were rejected."""
+    residuals = find_residuals(run, run.track)
+    rows = np.flatnonzero(np.isfinite(residuals))
+    return Outcomes(run.echoes.sent[rows], run.echoes.beacon[rows], residuals[rows], np.zeros(len(rows), dtype=bool))
 
 
 def tally_beacons(run: Run, true_residuals: Floats) -> Tally:

@@ -29,7 +29,7 @@ class Rows:
     def add(self, *row: float) -> None:
         self._numbers.extend(row)
 
-    def add_columns(self, *columns: Floats) -> None:
+    def add_columns(self, *columns: np.ndarray) -> None:
         self._numbers.frombytes(np.column_stack(columns).astype(float).tobytes())
 
     def set_times(self, times: Sequence[float]) -> None:

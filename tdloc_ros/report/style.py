@@ -17,6 +17,7 @@ TRACK_COLOURS = BLUE, GREEN, "#8a4fc7", "#c2185b", "#0097a7", "#a67c00", "#5d403
 
 _LONGEST_LABEL = 24
 MOST_LABELS = 60
+LABEL_BACKING = {"boxstyle": "round,pad=0.12", "facecolor": "white", "edgecolor": "none", "alpha": 0.75}
 _STYLE = {
     "font.size": 9.5,
     "font.family": "sans-serif",
@@ -83,11 +84,10 @@ def draw_beacons(axes: Any, beacons: Beacons, marked: Collection[str] = (), crow
     for name, spot in zip(beacons.ids, zip(x, y, strict=True), strict=True):
         if len(beacons) <= crowd or name in marked:
             spots.setdefault(spot, []).append(name)
-    backing = {"boxstyle": "round,pad=0.12", "facecolor": "white", "edgecolor": "none", "alpha": 0.75}
     for spot, names in spots.items():
         colour = ORANGE if any(name in marked for name in names) else INK
         label = ", ".join(map(literal, names))
         axes.annotate(
-            label, spot, (0, 7), textcoords="offset points", ha="center", color=colour, bbox=backing, zorder=6
+            label, spot, (0, 7), textcoords="offset points", ha="center", color=colour, bbox=LABEL_BACKING, zorder=6
         )
     axes.set(xlabel="x (m)", ylabel="y (m)")

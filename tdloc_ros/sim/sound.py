@@ -50,7 +50,7 @@ def render_sound(simulator: Simulator, pulse: Floats, rate: int, duration: float
     fine = resample_poly(pulse, _OVERSAMPLING, 1, window=("kaiser", 10.0))
     fine_places = np.arange(len(fine)) / _OVERSAMPLING
 
-    air = np.zeros((0, microphones))  # what is yet to be heard, from the sample `first` on
+    air: Floats = np.zeros((0, microphones))  # what is yet to be heard, from the sample `first` on
     for ping in range(math.ceil(duration * settings.ping_rate)):
         time_s = ping / settings.ping_rate
         first = math.floor(time_s * rate)

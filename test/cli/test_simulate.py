@@ -65,6 +65,9 @@ def test_an_earlier_run_is_replaced_only_by_force(tdloc, simulated):
         ("--bias b99=1 -o run", "'b99' is not in"),
         ("--dropout 2 -o run", "--dropout"),
         ("-o run.csv", "must name a folder"),
+        ("--tags 0 -o run", "1 to 1000 tags"),
+        ("--sound --one-way -o run", "sound is rendered for"),
+        ("--sound --duration 1e5 -o run", "fills a WAV file"),
     ],
 )
 def test_a_bad_request_writes_nothing(tdloc, flags, words):
@@ -76,3 +79,7 @@ def test_a_bad_request_writes_nothing(tdloc, flags, words):
 
 def test_a_run_in_which_nothing_is_heard_gets_a_warning(tdloc):
     assert "no beacon was ever heard" in tdloc("simulate --duration 1 --max-range 0.01 -o run").err
+
+
+def test_a_name_carries_no_escape_code_to_the_terminal(tdloc):
+    assert "\x1b" not in tdloc("simulate --duration 0.1 -o run\x1b[31m").out
