@@ -1,29 +1,26 @@
-"""`tdloc calibrate`: correct the beacon table and the parameters from one drive."""
-
-from __future__ import annotations
+"""`tdloc calibrate`: correct the beacon table and the parameters from a drive."""
 
 import argparse
-from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from tdloc_ros.cli import options
-
-if TYPE_CHECKING:
-    from tdloc_ros.model.update import Update
+from tdloc_ros.cli import loading, options
+from tdloc_ros.cli.calibration_text import describe, warn_of_doubts
+from tdloc_ros.cli.site_files import check_site_output, show_progress, sum_up_site, write_site
+from tdloc_ros.site.calibration import calibrate
 
 _EXAMPLES = """
     tdloc calibrate delays.csv --beacons beacons.csv -o site
-    tdloc calibrate my_bag --beacons tape.csv --propagation-speed 344.6 --move-beacons -o site
+    tdloc calibrate monday tuesday --beacons tape.csv --propagation-speed 344.6 --move-beacons -o site
     tdloc locate delays.csv --params site/params.yaml -o track.csv
 """
 
 
 def register(subparsers: Any) -> None:
     """Add the subcommand."""
-    summary = "find latencies, the propagation speed, the errors' sizes and beacon positions from one drive"
+    summary = "find latencies, the propagation speed, the errors' sizes and beacon positions from a drive"
     parser = options.add_command(subparsers, "calibrate", summary, _EXAMPLES)
-    options.add_recording(parser)
-    options.add_site(parser)
+    loading.add_recording(parser, several=True)
+    loading.add_site(parser)
     words = "also correct the beacons' positions; the table then fixes only the frame"
     parser.add_argument("--move-beacons", action="store_true", help=words)
     options.add_output(parser, "DIR", "the folder for beacons.csv and params.yaml")
@@ -31,28 +28,15 @@ def register(subparsers: Any) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Write the corrected site, and say what changed."""
-    from tdloc_ros.cli.calibration_text import describe, warn_of_doubts
-    from tdloc_ros.cli.site_files import check_site_output, write_site
-    from tdloc_ros.cli.tally import Tally
-    from tdloc_ros.site.calibration import calibrate
-
     check_site_output(arguments)
-    beacons, settings = options.load_site(arguments)
-    tally = Tally()
-
-    def watch(updates: Iterable[Update]) -> Iterator[Update]:
-        yield from tally.count_updates(options.progress(updates, "locating", tally.pings))
-        options.show_status("calibrating...")
-
-    inputs = tally.count_inputs(options.watch_reading(options.load_recording(arguments)))
-    try:
-        result = calibrate(inputs, beacons, settings, move_beacons=arguments.move_beacons, watch=watch)
-    finally:
-        options.show_status("")
-        tally.warn_of_problems()
-
+    beacons, settings = loading.load_site(arguments)
+    first, *others = loading.load_recordings(arguments)
+    with show_progress() as watch:
+        result = calibrate(
+            first, beacons, settings, other_drives=others, move_beacons=arguments.move_beacons, watch=watch
+        )
     write_site(arguments, result.beacons, result.settings)
     print(describe(result, beacons, settings), flush=True)
-    warn_of_doubts(result, settings, arguments.move_beacons)
-    options.sum_up(arguments.output, f"beacons.csv and params.yaml, from {tally.pings} pings")
+    warn_of_doubts(result, arguments.move_beacons)
+    sum_up_site(arguments, result.share_used)
     return 0

@@ -7,6 +7,7 @@ from itertools import compress
 import numpy as np
 
 from tdloc_ros.diagnose.finding import listed
+from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.display import printable
 from tdloc_ros.model.settings import Settings
@@ -21,9 +22,10 @@ _PREFIXES = {"s": 1.0, "ms": 1e-3, "µs": 1e-6, "ns": 1e-9, "ps": 1e-12}
 
 def describe(result: Calibration, beacons: Beacons, settings: Settings) -> str:
     """Each change to `beacons` and `settings` with its standard deviation, and the residuals before and after."""
-    old, new, (unit, seconds) = settings.propagation_speed, result.settings.propagation_speed, _unit(settings)
-    speed = "left alone" if new == old else "-> " + _with_sigma(new, old * result.speed_factor_sigma) + " m/s"
-    noise = _with_sigma(result.settings.delay_sigma / seconds, result.delay_sigma_sigma / seconds)
+    old, new = settings.propagation_speed, result.settings.propagation_speed
+    unit, seconds = _unit(settings)
+    speed = "left alone" if new == old else "-> " + with_sigma(new, old * result.speed_factor_sigma) + " m/s"
+    noise = with_sigma(result.settings.delay_sigma / seconds, result.delay_sigma_sigma / seconds)
     lines = [
         f"propagation_speed  {old:.9g} m/s {speed}",
         f"delay_sigma        {settings.delay_noise() / seconds:.3g} -> {noise} {unit}",
@@ -38,7 +40,7 @@ def describe(result: Calibration, beacons: Beacons, settings: Settings) -> str:
     return "\n".join(lines)
 
 
-def warn_of_doubts(result: Calibration, settings: Settings, move_beacons: bool) -> None:
+def warn_of_doubts(result: Calibration, move_beacons: bool) -> None:
     """Log what the user should go and look at."""
     for message in result.findings:
         _log.warning("%s", message)
@@ -46,18 +48,17 @@ def warn_of_doubts(result: Calibration, settings: Settings, move_beacons: bool) 
         _log.warning("%s looks swapped: it answers from where the table has %s, and was given that place", name, other)
     remedy = "its position was corrected" if move_beacons else "measure it again, or add --move-beacons"
     for name, shift in result.moved.items():
-        way = ", ".join(f"{axis} {step:+.3f}" for axis, step in zip("xyz", shift[: settings.dimensions], strict=False))
+        way = ", ".join(f"{axis} {step:+.3f}" for axis, step in zip("xyz", shift, strict=True) if step)
         _log.warning("%s looks moved, by %.3f m (%s); %s", name, np.linalg.norm(shift), way, remedy)
+    if result.stretch:
+        change = f"{'enlarged' if result.stretch > 0 else 'shrunk'} by {abs(result.stretch):.1%}"
+        _log.warning("the whole table was %s to fit; check one long distance between two beacons", change)
     if result.rough and not move_beacons:
         _log.warning("the beacons' positions look off all round, which latencies cannot mend; add --move-beacons")
+    if result.never_heard:
+        _log.warning("never heard, and left alone: %s", listed(result.never_heard))
     if result.seldom_heard:
         _log.warning("heard too seldom to calibrate, and left alone: %s", listed(result.seldom_heard))
-    if result.speed_factor != 1 and result.settings.propagation_speed == settings.propagation_speed:
-        change = _with_sigma(100 * (result.speed_factor - 1), 100 * result.speed_factor_sigma, "+")
-        if settings.propagation_speed * result.speed_factor > (Settings.specs()["propagation_speed"].at_most or 0):
-            _log.warning("ranges read short, as if light were faster by %s %%; the tracker learns that live", change)
-        else:
-            _log.warning("the pings carry their own propagation speed; have the driver change it by %s %%", change)
 
 
 def _left_alone(result: Calibration, beacons: Beacons) -> list[str]:
@@ -82,13 +83,12 @@ def _table(result: Calibration, beacons: Beacons, settings: Settings) -> list[st
         f"latency change ({unit})": list(map(_change, latency / seconds, result.latency_sigma / seconds)),
         "as range (m)": list(map(_change, latency * to_range, result.latency_sigma * to_range)),
     }
-    for axis, shift, sigma in zip(
-        "xyz", (result.beacons.positions - beacons.positions).T, result.position_sigma.T, strict=True
-    ):
+    shifts = result.beacons.positions - beacons.positions
+    for axis, shift, sigma in zip("xyz", shifts.T, result.position_sigma.T, strict=True):
         if shift.any():
             columns[f"{axis} change (m)"] = list(map(_change, shift, sigma))
-    columns["median residual (m)"] = list(map(_step, result.before.median, result.after.median, "+" * len(beacons)))
-    columns["robust RMS (m)"] = list(map(_step, result.before.spread, result.after.spread, "-" * len(beacons)))
+    columns["median residual (m)"] = _steps(result.before.median, result.after.median, sign="+")
+    columns["robust RMS (m)"] = _steps(result.before.spread, result.after.spread)
     rows = [tuple(columns), *compress(zip(*columns.values(), strict=True), np.isfinite(result.after.median))]
     widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
@@ -99,15 +99,15 @@ def _unit(settings: Settings) -> tuple[str, float]:
     return next((item for item in _PREFIXES.items() if item[1] <= 2 * settings.delay_noise()), ("ps", 1e-12))
 
 
-def _with_sigma(value: float, sigma: float, sign: str = "-") -> str:
+def with_sigma(value: float, sigma: float, sign: str = "-") -> str:
     """Both to the second digit of `sigma`."""
-    digits = min(max(1 - math.floor(math.log10(sigma)), 0), 9)
+    digits = min(max(1 - math.floor(math.log10(max(sigma, 1e-12))), 0), 9)
     return f"{value:{sign}.{digits}f} ± {sigma:.{digits}f}"
 
 
 def _change(value: float, sigma: float) -> str:
-    return _with_sigma(value, sigma, "+") if sigma else f"{value:+.4g}" if value else "none"
+    return with_sigma(value, sigma, "+") if sigma else f"{value:+.4g}" if value else "none"
 
 
-def _step(before: float, after: float, sign: str) -> str:
-    return f"{before:{sign}.3f} -> {after:{sign}.3f}"
+def _steps(before: Floats, after: Floats, sign: str = "-") -> list[str]:
+    return [f"{old:{sign}.3f} -> {new:{sign}.3f}" for old, new in zip(before, after, strict=True)]

@@ -22,6 +22,7 @@ _COMMANDS = {
     "locate": "turn a recording into a track",
     "survey": "find the beacons' positions from a drive",
     "calibrate": "correct a site's table and settings from a drive",
+    "align": "put a site into the frame of another localizer's track",
     "report": "show what happened in a run, on one HTML page",
     "view": "watch a recording or a live vehicle in a browser",
     "plan": "map the accuracy that a layout of beacons allows",

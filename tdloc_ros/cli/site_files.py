@@ -1,18 +1,40 @@
-"""The folder that `calibrate` and `survey` write: a beacon table, and the parameters that point to it."""
-
-from __future__ import annotations
+"""What `calibrate`, `survey` and `align` share: their progress bar, and the folder that they write."""
 
 import argparse
-from typing import TYPE_CHECKING
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import count
 
-from tdloc_ros.cli import options
+from tdloc_ros.cli import loading, options
+from tdloc_ros.diagnose.finding import listed
+from tdloc_ros.files.beacons import write_beacons
+from tdloc_ros.files.output import atomic_output
+from tdloc_ros.files.params import write_params
+from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.settings import Settings
-
-if TYPE_CHECKING:
-    from tdloc_ros.model.beacons import Beacons
+from tdloc_ros.site.progress import Watch
 
 _BEACONS, _PARAMS = "beacons.csv", "params.yaml"
+# As flags, these say how to read one drive. Saved, they would keep a vehicle from following the weather, or its track.
+_FOR_THIS_RUN = "propagation_speed_spread", "tracking"
+
+
+@contextmanager
+def show_progress() -> Iterator[Watch]:
+    """On a terminal, a bar for each stage in turn."""
+    bars: dict[str, Iterator[int]] = {}
+
+    def watch(stage: str, total: int) -> None:
+        if stage not in bars:
+            bars.clear()  # which closes the last one
+            bars[stage] = iter(options.progress(count(), stage, total))
+        next(bars[stage])
+
+    try:
+        yield watch
+    finally:
+        bars.clear()
 
 
 def check_site_output(arguments: argparse.Namespace, *others: str) -> None:
@@ -20,22 +42,29 @@ def check_site_output(arguments: argparse.Namespace, *others: str) -> None:
     folder = arguments.output
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is not a folder; {_BEACONS} and {_PARAMS} are written into one")
-    options.check_output(arguments, *(folder / name for name in (_BEACONS, _PARAMS, *others)))
+    loading.check_output(arguments, *(folder / name for name in (_BEACONS, _PARAMS, *others)))
 
 
 def write_site(arguments: argparse.Namespace, beacons: Beacons, settings: Settings) -> None:
-    """Write both files or neither. The parameters are those that the user gave, and what `settings` measured."""
-    from tdloc_ros.files.beacons import write_beacons
-    from tdloc_ros.files.output import atomic_output
-    from tdloc_ros.files.params import write_params
-
-    measured = ["propagation_speed", "delay_sigma", "lasting_sigma", *["range_sigma"] * bool(settings.range_sigma)]
+    """Write both files or neither. The parameters are those that the user gave, and what `settings` has changed."""
+    given = loading.load_settings(arguments)
+    flags = {name: value for name, value in options.given_settings(arguments).items() if name not in _FOR_THIS_RUN}
+    changed = {name: value for name in Settings.specs() if (value := getattr(settings, name)) != getattr(given, name)}
     values = {
-        **options.given_params(arguments),
-        **options.given_settings(arguments),
+        **loading.given_params(arguments),
+        **flags,
         "beacons_file": _BEACONS,
-        **{name: getattr(settings, name) for name in measured},
+        "propagation_speed": settings.propagation_speed,
+        **changed,
     }
     with atomic_output(arguments.output / _BEACONS) as table, atomic_output(arguments.output / _PARAMS) as params:
         write_beacons(table, beacons)
         write_params(params, values)
+
+
+def sum_up_site(arguments: argparse.Namespace, share_used: float, *others: str) -> None:
+    """Name the files that were written, and say if only a share of the pings went into them."""
+    summary = listed([_BEACONS, _PARAMS, *others])
+    if share_used < 1:
+        summary += f", from {share_used:.0%} of the pings; the rest show nothing new"
+    options.sum_up(arguments.output, summary)

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from tdloc_ros.diagnose.finding import listed
 from tdloc_ros.files.id_cell import text_cell
 from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.display import printable
 from tdloc_ros.report.words import count, length
 from tdloc_ros.site.survey import Survey
-from tdloc_ros.site.survey.unplaced import listed
 
 _MOST_ROWS = 20
 _VERTICAL = {
@@ -59,10 +59,11 @@ def _frame(result: Survey, flipped: bool) -> list[str]:
     elif frame.toward:
         lines = [f"Frame: {frame.known[0]} is where the table has it, and {frame.toward} lies along +x from there."]
     else:
-        lines = [f"Frame: that of the known beacons, {listed(frame.known)}, which are taken as exact."]
+        lines = [f"Frame: that of the known beacons, {listed(frame.known)}."]
 
     if frame.mirror != "open":
-        lines.append(f"Mirror image: {'the opposite of that ' * flipped}settled by the {frame.mirror}.")
+        settled = "the opposite of that settled" if flipped else "settled"
+        lines.append(f"Mirror image: {settled} by the {frame.mirror}.")
     else:
         action = "leave out" if flipped else "add"
         lines.append(f"Mirror image: open. {_left_and_right(result)} If not, {action} --flip.")
@@ -75,6 +76,8 @@ def _frame(result: Survey, flipped: bool) -> list[str]:
     if frame.scale == "open":
         stretch = length(float(np.linalg.norm(np.ptp(positions, axis=0))) / 100)
         lines.append(f"Scale: open. It rests on propagation_speed, of which 1% is {stretch} across the site.")
+    elif result.speed_factor == 1:
+        lines.append(f"Scale: settled by the {frame.scale}.")
     else:
         error = 1 / result.speed_factor - 1
         reads = f"{abs(error):.2%} {'long' if error > 0 else 'short'}"

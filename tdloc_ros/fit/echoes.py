@@ -1,21 +1,27 @@
-"""Echoes as evidence on the track and the site, through the exact delay equation."""
+"""Echoes as evidence on the track and the site.
+
+    range = exp(scale) distance + offset + bias + pattern + lasting error + clock + noise
+
+Only a time difference has a `clock`: the unknown transmit time that it shares with the other echoes of its label.
+"""
 
 import numpy as np
+from scipy import ndimage
 from scipy.linalg import helmert
 
+from tdloc_ros.fit import tuning
 from tdloc_ros.fit.lasting import Lasting
 from tdloc_ros.fit.noise import Noise
 from tdloc_ros.fit.recording import Recording
 from tdloc_ros.fit.site import PATTERN_TERMS, Site
 from tdloc_ros.fit.spline import blend
-from tdloc_ros.fit.term import Rows
 from tdloc_ros.fit.trajectory import Track, Trajectory
-from tdloc_ros.model.arrays import Floats, Indices, Mask
-from tdloc_ros.model.delay import predict
+from tdloc_ros.fit.unknowns import Unknowns
+from tdloc_ros.model.arrays import Floats, Indices
+from tdloc_ros.model.delay import predict_ranges, sight
 from tdloc_ros.model.errors import InputError
-from tdloc_ros.model.settings import Settings
+from tdloc_ros.numerics.frontal import SparseRows
 
-_LEAST_NOISE = 1e-3  # of the configured
 _LEFT_IN_CELL = 2 / 3  # of a cell's mean square error; a lasting error's knot serves three cells and takes the rest
 
 
@@ -23,81 +29,105 @@ class EchoTerm:
     """Residuals are metres of range, positive where an echo reads long. Brings the `lasting` errors with it."""
 
     def __init__(
-        self, recording: Recording, start: Track, trajectory: Trajectory, site: Site, settings: Settings
+        self,
+        recording: Recording,
+        start: Track,
+        trajectory: Trajectory,
+        site: Site,
+        unknowns: Unknowns,
+        least_lasting: float,
     ) -> None:
-        arms = _arms(recording, start)
-        link = recording.beacon * len(recording.arms) + recording.transducer[recording.ping]
+        arms = _place_arms(recording, start)
         placed = (trajectory.stretch >= 0) & np.isfinite(arms).all(1)
-        self.used: Indices = np.flatnonzero(placed[recording.ping] & ~_repeated(link, recording.delay))
-        if len(self.used) < 2:
+        self.used = placed[recording.ping]
+        echoes = recording.with_echoes(self.used)
+        ping, times = echoes.ping, recording.times[echoes.ping]
+        if len(ping) < 2:
             raise InputError("no range changes while the vehicle is located")
-        ping, beacon = recording.ping[self.used], recording.beacon[self.used]
-        self._trajectory, self._site, self._one_way = trajectory, site, settings.one_way
-        self._delay, self._speed, self._arm = recording.delay[self.used], recording.speed[ping], arms[ping]
-        self._to_range, self._heard = recording.to_range, np.searchsorted(site.heard, beacon)
+        self._trajectory, self._site = trajectory, site
+        self._ranges, self._beacon, self._arm = echoes.ranges(site.beacons), echoes.beacon, arms[ping]
+        self._radial = site.radials(site.beacons.positions[echoes.beacon])
+        self._weather = site.weather[recording.drive[ping]]
+
+        # One set of four knots must serve both ends of a flight, so they are taken from its middle.
+        half = echoes.flight / 2
+        middle = trajectory.spline.basis(times + echoes.sent + half, trajectory.stretch[ping])
+        self._knots, self._sent, self._heard = middle.knots, middle.later(-half), middle.later(half)
 
         # By the starting track: a weight or a slope that followed the measured range would follow its error too.
-        sight = trajectory.start.position[ping] + self._arm - site.beacons.positions[beacon]
-        times, ranges = recording.times[ping], np.maximum(np.linalg.norm(sight, axis=1), 1e-6)
-        contrasts = helmert(len(recording.arms)).T[recording.transducer[ping]]
-        self._linear = np.column_stack([contrasts, _pattern(ranges, sight[:, 2] / ranges)])
-        self._linear_columns = np.r_[site.contrasts, site.pattern]
-        self.noise = Noise(recording.sigma[self.used] * self._to_range, _LEAST_NOISE, beacon, ranges)
-        first = site.size + trajectory.columns.size
-        self.lasting = Lasting(link[self.used], times, trajectory.travel(ping), ranges, settings.lasting_sigma, first)
-        self.lasting.restart(self.range_noise)
+        distance, line = sight(trajectory.start.position[ping] + self._arm, site.beacons.positions[echoes.beacon])
+        link = echoes.beacon * len(recording.arms) + recording.transducer[ping]
+        self.noise = Noise(echoes.sigma * recording.to_range, tuning.LEAST_NOISE, echoes.beacon, late=True)
+        self.lasting = Lasting(link, times, trajectory.travel(ping), distance, least_lasting, unknowns)
+        self.lasting.restart(self.noise.size)
         self._redundancy: Floats = np.ones(len(ping))
 
-        # The chord from transmit to receive stands in for the path, which makes the equation exact under acceleration.
-        half = np.zeros(len(ping)) if settings.one_way else self._delay / 2
-        middle = trajectory.spline.basis(times + half, trajectory.stretch[ping])
-        self._knots, self._velocity = middle.knots, middle.rate
-        self._position = middle.value - middle.rate * half[:, None] + middle.acceleration * half[:, None] ** 2 / 2
-        common = np.tile([site.scale, site.offset, *self._linear_columns], (len(ping), 1))
-        own = site.constant[self._heard], site.position[self._heard]
-        track = trajectory.columns[self._knots].reshape(len(ping), -1)
-        self.columns: Indices = np.column_stack([track, self.lasting.columns, common, *own]).astype(np.int32)
+        # Whatever only adds to a range.
+        heard = np.searchsorted(site.heard, echoes.beacon)
+        contrasts = helmert(len(recording.arms)).T[recording.transducer[ping]]
+        shapes = _shape_pattern(distance, line[:, 2])
+        clock = _add_clocks(echoes.clock, times, self._ranges - distance, unknowns)
+        common = np.tile(np.r_[site.offset, site.contrasts], (len(ping), 1))
+        pattern = np.tile(site.pattern, (len(ping), 1))
+        self._added_columns = np.column_stack([pattern, self.lasting.columns, common, site.bias[heard], clock])
+        ones = np.ones(len(ping))
+        self._added = np.column_stack([shapes, self.lasting.jacobian, ones, contrasts, ones, echoes.clock >= 0])
+
+        self.columns: Indices = np.column_stack(
+            [
+                trajectory.columns[self._knots].reshape(len(ping), -1),
+                site.position[heard],
+                np.full(len(ping), site.stretch),
+                np.full(len(ping), site.scale),
+                self._weather,
+                self._added_columns,
+            ]
+        ).astype(np.int32)
 
     @property
     def weight(self) -> Floats:
         return self.noise.weight / self._redundancy
 
-    @property
-    def range_noise(self) -> float:
-        """Metres of white noise in a typical echo, as learnt."""
-        return float(np.sqrt(np.median(self.noise.variance)))
-
     def pattern(self, unknowns: Floats) -> Floats:
         """(E,) m of error that follows distance and elevation."""
-        return self._linear[:, -PATTERN_TERMS:] @ unknowns[self._site.pattern]
+        return self._added[:, :PATTERN_TERMS] @ unknowns[self._site.pattern]
 
-    def rows(self, unknowns: Floats) -> Rows:
-        site, to_range = self._site, self._to_range
-        axes, site_axes = site.dimensions, site.position.shape[1]
+    def linearize(self, unknowns: Floats) -> SparseRows:
+        site, axes = self._site, self._site.dimensions
         around = self._trajectory.knots(unknowns).take(self._knots, axis=0)
-        position, velocity = blend(self._position, around) + self._arm, blend(self._velocity, around)
-        anchor = site.beacons.positions[site.heard]
-        anchor[:, :site_axes] += unknowns[site.position]
-        latency = site.beacons.latencies[site.heard] + (unknowns[site.offset] + unknowns[site.constant]) / to_range
-        speed = self._speed * np.exp(-unknowns[site.scale])
-        expected = predict(position, velocity, anchor[self._heard], speed, latency[self._heard], one_way=self._one_way)
+        sent, heard = blend(self._sent, around) + self._arm, blend(self._heard, around) + self._arm
+        expected = predict_ranges(sent, heard, site.positions(unknowns)[self._beacon])
+        gain = np.exp(unknowns[site.scale] + unknowns[self._weather])
+        scaled = gain * expected.distance
 
-        by_position = expected.by_position[:, :axes] * to_range
-        by_velocity = expected.by_velocity[:, :axes] * to_range
-        by_knot = self._position[:, :, None] * by_position[:, None] + self._velocity[:, :, None] * by_velocity[:, None]
-        common = -expected.by_speed * speed * to_range, expected.by_latency, self._linear
-        own = expected.by_latency, -expected.by_position[:, :site_axes] * to_range
-        slopes = by_knot.reshape(len(by_knot), -1), self.lasting.slopes, *common, *own
-        errors = self.lasting.errors(unknowns) + self._linear @ unknowns[self._linear_columns]
-        return Rows((self._delay - expected.delay) * to_range - errors, np.column_stack(slopes))
+        by_sent, by_heard = gain[:, None] * expected.by_sent, gain[:, None] * expected.by_heard
+        by_knot = self._sent[:, :, None] * by_sent[:, None, :axes] + self._heard[:, :, None] * by_heard[:, None, :axes]
+        by_beacon = -(by_sent + by_heard)
+        by_stretch = np.einsum("ni,ni->n", by_beacon, self._radial)
+        jacobian = [by_knot.reshape(len(gain), -1), by_beacon, by_stretch, scaled, scaled, self._added]
+        added = np.einsum("ni,ni->n", self._added, unknowns[self._added_columns])
+        return SparseRows(self._ranges - scaled - added, np.column_stack(jacobian))
 
     def soften(self, residual: Floats) -> None:
         self.noise.soften(residual)
-        self.lasting.restart(self.range_noise)
+        self.lasting.restart(self.noise.size)
 
     def learn(self, residual: Floats, leverage: Floats) -> None:
         self.noise.learn(residual, leverage, self.weight)
         self._redundancy = _design_effect(residual * np.sqrt(self.noise.weight), self.lasting.cell)
+
+
+def _add_clocks(label: Indices, times: Floats, errors: Floats, unknowns: Unknowns) -> Indices:
+    """(E,) the column of each echo's transmit time, which starts at the median of its label's `errors`.
+
+    An echo that has none gets column 0, by which its slope is zero.
+    """
+    columns, timed = np.zeros(len(label), dtype=np.intp), label >= 0
+    if timed.any():
+        labels, first, number = np.unique(label[timed], return_index=True, return_inverse=True)
+        medians = ndimage.median(errors[timed], number, np.arange(len(labels)))
+        columns[timed] = unknowns.add(times[timed][first], medians)[number]
+    return columns
 
 
 def _design_effect(error: Floats, cell: Indices) -> Floats:
@@ -108,7 +138,7 @@ def _design_effect(error: Floats, cell: Indices) -> Floats:
     return 1 + (count[cell] - 1) * np.clip(correlation, 0.0, 1.0)
 
 
-def _pattern(distance: Floats, rise: Floats) -> Floats:
+def _shape_pattern(distance: Floats, rise: Floats) -> Floats:
     """(E, PATTERN_TERMS) shapes of error that are common to all beacons, other than an offset and a scale.
 
     A receiver's timing depends on the signal's strength, and an antenna's on the elevation, whose sine is `rise`.
@@ -120,14 +150,8 @@ def _pattern(distance: Floats, rise: Floats) -> Floats:
     return shapes - line @ np.linalg.lstsq(line, shapes, rcond=None)[0]
 
 
-def _arms(recording: Recording, start: Track) -> Floats:
+def _place_arms(recording: Recording, start: Track) -> Floats:
     """(P, 3) m from the main transducer to each ping's own, in the map frame; NaN where the attitude is not known."""
     rotation = np.full((1, 3, 3), np.nan) if start.rotation is None else start.rotation
     arms = (rotation @ (recording.arms - recording.arms[0])[recording.transducer, :, None])[:, :, 0]
     return np.where(recording.transducer[:, None] == 0, 0.0, arms)
-
-
-def _repeated(link: Indices, delay: Floats) -> Mask:
-    """Whether each echo only repeats its link's last, as from a device that resends a stale range."""
-    order = np.argsort(link, kind="stable")
-    return np.r_[False, (np.diff(link[order]) == 0) & (np.diff(delay[order]) == 0)][np.argsort(order)]

@@ -1,41 +1,39 @@
-"""Each link's lasting error among the unknowns: Gauss-Markov processes, linear between knots placed on its echoes."""
+"""Each link's lasting error (Gauss-Markov bias) among the unknowns: linear between knots that sit on its echoes."""
 
 import math
 
 import numpy as np
 
-from tdloc_ros.fit.term import Rows
+from tdloc_ros.fit import tuning
+from tdloc_ros.fit.unknowns import Unknowns
 from tdloc_ros.model.arrays import Floats, Indices
-from tdloc_ros.model.range_error import LASTING_LENGTH, persistence
-
-_SPACING = min(0.7 / LASTING_LENGTH, 1.0)  # correlation lengths between knots; what is briefer passes for noise
-_SLOWER, _SLOW_SPACING = 4.0, 0.5  # the slow part's correlation length in the model's, and its spacing in its own
-_FORGOTTEN = 4.0  # correlation lengths of silence, after which a link starts afresh
-_FIRST, _LEAST = 0.35, 0.02  # of the white noise: the size to start from, and the smallest that is worth solving for
-_KINSHIP = 20.0  # degrees of freedom for which the common size counts in a link's own
+from tdloc_ros.model.range_error import persistence
+from tdloc_ros.numerics.frontal import SparseRows
 
 
 class Lasting:
-    """The lasting errors of E echoes, given in order of time. They are the unknowns from `first` on.
+    """The lasting errors of E measurements, each link's in order of time. Their knots are added to the `unknowns`.
 
     Besides the model's process there is a slower one, whose size is learnt too. A tracker can do without it, but real
     errors have one, and it limits how well a drive shows the site. The site's unknowns soak up much of it, so it is
     allowed for as if it were at least as large as the other. Their total is at least `floor` (m).
     """
 
-    def __init__(self, link: Indices, times: Floats, travel: Floats, ranges: Floats, floor: float, first: int) -> None:
+    def __init__(
+        self, link: Indices, times: Floats, travel: Floats, ranges: Floats, floor: float, unknowns: Unknowns
+    ) -> None:
         order = np.argsort(link, kind="stable")
         link, times = np.unique(link[order], return_inverse=True)[1], times[order]
         kept = persistence(np.abs(np.diff(travel[order])), np.abs(np.diff(times)), ranges[order][1:])
         decay = np.r_[np.inf, np.where(np.diff(link), np.inf, -np.log(np.clip(kept, 1e-100, 1 - 1e-9)))]
         floor /= math.sqrt(2)
-        brief = _Process(link, times, decay, _SPACING, floor, first)
-        slow = _Process(link, times, decay / _SLOWER, _SLOW_SPACING, floor, first + len(brief.times), brief)
+        brief = _Process(link, times, decay, tuning.BRIEF_SPACING, floor, unknowns)
+        slow = _Process(link, times, decay / tuning.SLOWER, tuning.SLOW_SPACING, floor, unknowns, brief)
         self.terms, back = (brief, slow), np.argsort(order)
-        self.times: Floats = np.r_[brief.times, slow.times]  # when each unknown is last needed
         self.columns: Indices = np.hstack([brief.echo_columns, slow.echo_columns])[back]  # (E, 4)
-        self.slopes: Floats = np.hstack([brief.echo_slopes, slow.echo_slopes])[back]
-        self.cell: Indices = np.unique(brief.place // (_SPACING / 3), return_inverse=True)[1][back]  # a third of a span
+        self.jacobian: Floats = np.hstack([brief.echo_jacobian, slow.echo_jacobian])[back]
+        third = brief.place // (tuning.BRIEF_SPACING / 3)
+        self.cell: Indices = np.unique(third, return_inverse=True)[1][back]  # (E,) a third of the span between knots
         self.samples = slow.independent
 
     @property
@@ -50,7 +48,7 @@ class Lasting:
 
     def errors(self, unknowns: Floats) -> Floats:
         """(E,) m."""
-        return (self.slopes * unknowns[self.columns]).sum(1)
+        return (self.jacobian * unknowns[self.columns]).sum(1)
 
     def restart(self, noise: float) -> None:
         """Assume little, beside white `noise` of that size (m): the site's errors must not hide here."""
@@ -72,11 +70,11 @@ class _Process:
         decay: Floats,
         spacing: float,
         floor: float,
-        first: int,
+        unknowns: Unknowns,
         briefer: "_Process | None" = None,
     ) -> None:
         self._briefer = briefer
-        fresh, self.place = decay >= _FORGOTTEN, np.cumsum(np.minimum(decay, _FORGOTTEN))
+        fresh, self.place = decay >= tuning.FORGOTTEN, np.cumsum(np.minimum(decay, tuning.FORGOTTEN))
         place, before_gap = self.place, np.r_[decay[1:] > spacing, True]
         is_knot = before_gap | (np.diff(place // spacing, prepend=-1) != 0)
 
@@ -84,15 +82,15 @@ class _Process:
         after = before + ~is_knot
         span = place[knots[after]] - place[knots[before]]
         share = (place - place[knots[before]]) / np.where(is_knot, 1.0, span)
-        self.echo_columns: Indices = first + np.column_stack([before, after])
-        self.echo_slopes: Floats = np.column_stack([1 - share, share])
+        number, starts = np.arange(len(knots)), fresh[knots]
+        columns = unknowns.add(times[knots[number + np.r_[~starts[1:], False]]])  # each is needed until the next
+        self.echo_columns: Indices = columns[np.column_stack([before, after])]
+        self.echo_jacobian: Floats = np.column_stack([1 - share, share])
         self.missed = float(np.mean(2 * share * (1 - share) * span))  # of the variance
 
-        number, starts = np.arange(len(knots)), fresh[knots]
-        self.times: Floats = times[knots[number + np.r_[~starts[1:], False]]]
-        self.columns: Indices = first + np.column_stack([number - ~starts, number])
+        self.columns: Indices = columns[np.column_stack([number - ~starts, number])]
         correlation = np.where(starts, 0.0, np.exp(-np.maximum(np.diff(place[knots], prepend=0.0), 1e-4)))
-        self._slopes = np.column_stack([-correlation, np.ones(len(knots))]) / np.sqrt(1 - correlation**2)[:, None]
+        self._jacobian = np.column_stack([-correlation, np.ones(len(knots))]) / np.sqrt(1 - correlation**2)[:, None]
         self.independent = float(np.sum((1 - correlation) / (1 + correlation)))  # values that all of them amount to
         self._link, self._floor, self._least = link[knots], floor, floor
         self.size = floor
@@ -102,12 +100,12 @@ class _Process:
     def weight(self) -> Floats:
         return 1 / self._variance[self._link]
 
-    def rows(self, unknowns: Floats) -> Rows:
-        return Rows(-(self._slopes * unknowns[self.columns]).sum(1), self._slopes)
+    def linearize(self, unknowns: Floats) -> SparseRows:
+        return SparseRows(-(self._jacobian * unknowns[self.columns]).sum(1), self._jacobian)
 
     def restart(self, noise: float) -> None:
-        self._least = max(_LEAST * noise, self._floor)
-        self.size = max(_FIRST * noise, self._floor)
+        self._least = max(tuning.LEAST_LASTING * noise, self._floor)
+        self.size = max(tuning.FIRST_LASTING * noise, self._floor)
         self._variance[:] = self.size**2
 
     def soften(self, residual: Floats) -> None:
@@ -118,8 +116,8 @@ class _Process:
         square, spent = np.bincount(self._link, residual**2), np.bincount(self._link, 1 - leverage) + 1e-9
         common = self.size**2
         for _ in range(5):  # Student's t, by expectation-maximization
-            own = (_KINSHIP * common + square) / (_KINSHIP + spent)
+            own = (tuning.KINSHIP * common + square) / (tuning.KINSHIP + spent)
             common = max(common * float((square / own).sum() / spent.sum()), self._least**2)
         self.size = common**0.5
         least = max(self._least, self._briefer.size) if self._briefer else self._least
-        self._variance = np.maximum((_KINSHIP * common + square) / (_KINSHIP + spent), least**2)
+        self._variance = np.maximum((tuning.KINSHIP * common + square) / (tuning.KINSHIP + spent), least**2)

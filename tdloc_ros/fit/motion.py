@@ -2,13 +2,11 @@
 
 import numpy as np
 
+from tdloc_ros.fit import tuning
 from tdloc_ros.fit.site import Site
-from tdloc_ros.fit.term import Rows
 from tdloc_ros.fit.trajectory import Trajectory
 from tdloc_ros.model.arrays import Floats, Indices
-
-_STIFFEST = 30  # knots to smooth over; any more and the normal equations lose their digits
-_WINDOW = 8.0  # degrees of freedom around a knot that set the jerk there
+from tdloc_ros.numerics.frontal import SparseRows
 
 
 class _Differences:
@@ -25,11 +23,11 @@ class _Differences:
     def weight(self) -> Floats:
         return np.tile(1 / self._variance, self._axes)
 
-    def rows(self, unknowns: Floats) -> Rows:
+    def linearize(self, unknowns: Floats) -> SparseRows:
         # In metres as the ranges read. Otherwise a scale would be favoured for shrinking the track.
         stencil = np.exp(unknowns[self._scale]) * self._stencil
         difference = unknowns[self.columns[:, :-1]] @ stencil
-        return Rows(-difference, np.column_stack([np.tile(stencil, (len(difference), 1)), difference]))
+        return SparseRows(-difference, np.column_stack([np.tile(stencil, (len(difference), 1)), difference]))
 
     def soften(self, residual: Floats) -> None:
         """Forget what was learnt: a stiff prior would make new evidence look like noise."""
@@ -53,8 +51,8 @@ class JerkTerm(_Differences):
     def __init__(self, trajectory: Trajectory, site: Site, acceleration: float, noise: float) -> None:
         step = trajectory.spline.step
         sigma = acceleration * step**2 * np.sqrt(step / max(trajectory.manoeuvre, step))
-        self._limits = (noise / _STIFFEST**3) ** 2, (100 * max(sigma, noise)) ** 2
-        super().__init__(trajectory, site, [-1, 3, -3, 1], max(sigma, noise / _STIFFEST**3))
+        self._limits = (noise / tuning.STIFFEST**3) ** 2, (100 * max(sigma, noise)) ** 2
+        super().__init__(trajectory, site, [-1, 3, -3, 1], max(sigma, noise / tuning.STIFFEST**3))
 
     def learn(self, residual: Floats, leverage: Floats) -> None:
         """MacKay's step toward the likeliest variance: squared jerk over the degrees of freedom spent on it.
@@ -64,7 +62,10 @@ class JerkTerm(_Differences):
         spent = np.maximum(1 - leverage, 1e-6).reshape(self._axes, -1).sum(0)
         square = (residual**2).reshape(self._axes, -1).sum(0)
         place = np.cumsum(spent) - spent / 2
-        first, end = np.searchsorted(place, place - _WINDOW / 2), np.searchsorted(place, place + _WINDOW / 2, "right")
+        first, end = (
+            np.searchsorted(place, place - tuning.JERK_WINDOW / 2),
+            np.searchsorted(place, place + tuning.JERK_WINDOW / 2, "right"),
+        )
 
         def average(values: Floats) -> Floats:
             totals = np.r_[0.0, np.cumsum(values)]

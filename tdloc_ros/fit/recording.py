@@ -1,24 +1,32 @@
-"""A whole recording as arrays on one clock that only runs forward."""
+"""Drives as arrays, on one clock that only runs forward."""
 
-import math
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from tdloc_ros.fit.excerpts import Excerpt
+from tdloc_ros.intake.events import Heard, Reading
+from tdloc_ros.intake.recording import Stretch, take_recording
 from tdloc_ros.model.arrays import Floats, Indices, Mask
 from tdloc_ros.model.beacons import Beacons
-from tdloc_ros.model.inputs import NANOSECONDS, Imu, Input, Mount, Ping, WheelOdometry
-from tdloc_ros.model.screening import screen
+from tdloc_ros.model.errors import InputError
+from tdloc_ros.model.inputs import NANOSECONDS, AnyPing, Differences, Imu, Ping, WheelOdometry
+from tdloc_ros.model.screening import Problem
 from tdloc_ros.model.settings import Settings
+
+_ECHO_FIELDS = "ping", "beacon", "delay", "sigma", "sent", "flight", "clock"
+_PAUSE = 1.0  # s on the common clock, between one session and the next
 
 
 class Recording(NamedTuple):
-    """P pings with E usable echoes, and W samples of wheel odometry. A backward jump of time starts a new session."""
+    """P pings with E usable echoes. A session ends with its excerpt, or where time jumps back."""
 
-    sessions: list[list[Input]]  # each sorted, without repeats, and led by the mounts
+    stamps_ns: list[int]  # (P,) as the intake gives them
     times: Floats  # (P,) s
     session: Indices  # (P,)
+    drive: Indices  # (P,)
     speed: Floats  # (P,) m/s, as configured or sent
     transducer: Indices  # (P,) rows of `arms`; 0 is the main one, which has the most echoes
     arms: Floats  # (T, 3) m, each transducer in base_link
@@ -26,12 +34,14 @@ class Recording(NamedTuple):
     beacon: Indices  # (E,)
     delay: Floats  # (E,) s
     sigma: Floats  # (E,) s
-    wheels: Floats  # (W, 4) time, vx, vy, yaw rate
-
-    @property
-    def pings(self) -> list[Ping]:
-        """The P pings, as they came."""
-        return [item for session in self.sessions for item in session if isinstance(item, Ping)]
+    sent: Floats  # (E,) s after its ping's time
+    flight: Floats  # (E,) s from then until it is heard; 0 for a one-way signal
+    clock: Indices  # (E,) echoes with one label share an unknown transmit time; -1 for a delay
+    wheels: Floats  # (W, 4) time, vx, vy and yaw rate
+    imu: Floats  # (N, 7) time, specific force and rate of turn, in base_link's axes
+    speed_is_sent: bool  # with most pings, so that the setting does not count
+    is_differences: bool  # each measurement is then two echoes, with half its variance each
+    problems: Sequence[Problem]
 
     @property
     def interval(self) -> float:
@@ -49,93 +59,125 @@ class Recording(NamedTuple):
         """Metres of noise in a typical echo, as configured or sent."""
         return float(np.median(self.sigma)) * self.to_range
 
+    @property
+    def is_relative(self) -> bool:
+        """Whether it has only time differences, which show nothing that is common to all beacons."""
+        return bool((self.clock >= 0).all())
+
+    def ranges(self, beacons: Beacons) -> Floats:
+        """(E,) m, with the table's latencies taken off."""
+        return (self.delay - beacons.latencies[self.beacon]) * self.speed[self.ping] / 2
+
+    def at_speed(self, new: Settings, old: Settings) -> "Recording":
+        """As it reads under `new` settings in place of the `old`."""
+        return self._replace(speed=self.speed * (new.propagation_speed / old.propagation_speed))
+
     def with_echoes(self, kept: Mask) -> "Recording":
         """The same pings, with only the `kept` (E,) echoes."""
-        return self._replace(**{name: getattr(self, name)[kept] for name in ("ping", "beacon", "delay", "sigma")})
+        return self._replace(**{name: getattr(self, name)[kept] for name in _ECHO_FIELDS})
 
 
-def gather(inputs: Iterable[Input], beacons: Beacons, settings: Settings) -> Recording:
-    """Sort and screen the inputs."""
-    given = list(inputs)
-    mounts = {item.frame: item for item in given if isinstance(item, Mount)}
-    sessions = _sessions([item for item in given if not isinstance(item, Mount)], settings)
-    pings, wheels, echoes, frames = [], [], [np.zeros((3, 0))], []
-    clock = 0.0
-    for number, items in enumerate(sessions):
-        stamps = [item.stamp_ns for item in items if isinstance(item, Ping)]
-        end = clock + (stamps[-1] - stamps[0]) / NANOSECONDS
-        for item in items:
-            time = clock + (item.stamp_ns - stamps[0]) / NANOSECONDS
-            if isinstance(item, Ping):
-                heard, _ = screen(item, beacons, settings)
-                pings.append((time, number, heard.speed, heard.size))
-                echoes.append(np.array([heard.beacon, heard.delay, heard.sigma]))
-                frames.append(item.transducer)
-            elif isinstance(item, WheelOdometry):
-                sample = time + settings.stamp_delay, *item[1:4]
-                if clock <= sample[0] <= end and all(map(math.isfinite, sample)):
-                    wheels.append(sample)
-        clock = end + 1.0
-    times, session, speed, sizes = np.array(pings).reshape(-1, 4).T
-    beacon, delay, sigma = np.hstack(echoes)
-    return Recording(
-        [[*mounts.values(), *items] for items in sessions],
-        times,
-        session.astype(np.intp),
-        speed,
-        *_transducers(frames, sizes, mounts, settings),
-        np.repeat(np.arange(len(times)), sizes.astype(np.intp)),
-        beacon.astype(np.intp),
-        delay,
-        sigma,
-        np.reshape(wheels, (-1, 4)),
-    )
-
-
-def _transducers(
-    frames: list[str], sizes: Floats, mounts: dict[str, Mount], settings: Settings
-) -> tuple[Indices, Floats]:
-    """Each ping's transducer, and their arms. Frames with no mount are one transducer, at the `offset_*` settings."""
-    offset = settings.offset_x, settings.offset_y, settings.offset_z
-    arms = {frame: mount.position for frame, mount in mounts.items() if np.isfinite(mount.position).all()}
-    if any(offset) and len(set(frames)) == 1:  # a setting that is given wins
-        arms = {}
-    places, transducer = np.unique(
-        np.reshape([arms.get(frame, offset) for frame in frames], (-1, 3)), axis=0, return_inverse=True
-    )
-    order = np.argsort(-np.bincount(transducer.ravel(), sizes), kind="stable")
-    return np.argsort(order)[transducer.ravel()], places[order]
-
-
-def _sessions(inputs: list[Input], settings: Settings) -> list[list[Input]]:
-    """Split where time jumps back. A lone wild stamp splits nothing, and its ping is left out."""
-    pings = [item for item in inputs if isinstance(item, Ping)]
-    if not pings:
-        return []
-    delays = [echo.delay for ping in pings for echo in ping.echoes if 0 < echo.delay < math.inf]
-    lag = (settings.max_lag + (float(np.quantile(delays, 0.9)) if delays else 0.0)) * NANOSECONDS
-    following = iter([*(ping.stamp_ns for ping in pings[1:]), None])
-
-    sessions: list[dict[tuple[int, bool, str, str], Input]] = [{}]
-    last = pings[0].stamp_ns
-    for item in inputs:
-        frame = item.frame if isinstance(item, Imu) else ""
-        if isinstance(item, Ping):
-            after, frame = next(following), item.transducer
-            if after is not None and last - lag <= after and not last - lag <= item.stamp_ns <= after + lag:
+def gather(excerpts: Sequence[Excerpt], beacons: Beacons, settings: Settings) -> Recording:
+    """Pass the excerpts through the intake. Raises `InputError`, with the cause, if no echo is left."""
+    pings: list[Heard] = []
+    times: list[float] = []
+    sessions, drives, problems = [], [], []
+    wheels: list[Floats] = []
+    imu: list[Floats] = []
+    for excerpt in excerpts:
+        taken = take_recording(excerpt.inputs, beacons, settings)
+        problems += taken.problems
+        for stretch in taken.stretches:
+            if not (heard := [event for event in stretch if isinstance(event, Heard) and event.echoes.size]):
                 continue
-            if item.stamp_ns < last - lag:
-                sessions.append({})
-            last = item.stamp_ns
-        key = item.stamp_ns, isinstance(item, Ping), type(item).__name__, frame
-        sessions[-1][key] = _joined(sessions[-1].get(key), item)
-    ordered = ([session[key] for key in sorted(session)] for session in sessions)
-    return [items for items in ordered if any(isinstance(item, Ping) for item in items)]
+            start = times[-1] + _PAUSE if times else 0.0
+            first_ns, last_ns = heard[0].stamp_ns, heard[-1].stamp_ns
+            sessions += [len(wheels)] * len(heard)
+            drives += [excerpt.drive] * len(heard)
+            pings += heard
+            times += [start + (each.stamp_ns - first_ns) / NANOSECONDS for each in heard]
+            rolled, felt = _tabulate_readings(stretch, first_ns, last_ns, start)
+            wheels.append(rolled)
+            imu.append(felt)
+
+    given = [item for excerpt in excerpts for item in excerpt.inputs if isinstance(item, AnyPing)]
+    if not pings:
+        raise InputError(_explain_silence(given, problems))
+    echoes = [each.echoes for each in pings]
+    ping = np.repeat(np.arange(len(pings)), [each.size for each in echoes])
+    transducer, arms = _number_transducers(pings)
+    recording = Recording(
+        stamps_ns=[each.stamp_ns for each in pings],
+        times=np.array(times),
+        session=np.array(sessions),
+        drive=np.array(drives),
+        speed=np.array([each.speed for each in echoes]),
+        transducer=transducer,
+        arms=arms,
+        ping=ping,
+        beacon=np.concatenate([each.beacon for each in echoes]),
+        delay=np.concatenate([each.delay for each in echoes]),
+        sigma=np.concatenate([each.sigma for each in echoes]),
+        sent=np.concatenate([each.offset for each in echoes]),
+        flight=np.concatenate([each.heard_offset - each.offset for each in echoes]),
+        clock=_label_clocks(pings),
+        wheels=np.vstack(wheels),
+        imu=np.vstack(imu),
+        speed_is_sent=2 * sum(each.propagation_speed > 0 for each in given) > len(given),
+        is_differences=2 * sum(isinstance(each, Differences) for each in given) > len(given),
+        problems=problems,
+    )
+    return recording.with_echoes(_is_news(recording))
 
 
-def _joined(earlier: Input | None, item: Input) -> Input:
-    """Of two inputs with one stamp. As in the localizer, a ping may come in parts, and a repeat is ignored."""
-    if not (isinstance(earlier, Ping) and isinstance(item, Ping)):
-        return earlier or item
-    is_new = {echo.beacon for echo in earlier.echoes}.isdisjoint(echo.beacon for echo in item.echoes)
-    return earlier._replace(echoes=[*earlier.echoes, *item.echoes]) if is_new else earlier
+def _explain_silence(pings: list[AnyPing], problems: list[Problem]) -> str:
+    if any(isinstance(ping, Ping) and any(echo.beacon == "" for echo in ping.echoes) for ping in pings):
+        return "the echoes have no ids, and a site can only be fitted to echoes that name their beacon"
+    if not problems:
+        return "the recording has no echo"
+    message = f"the recording has no usable echo; the first problem: {problems[0].message}"
+    if problems[0].cause in ("too short", "too long"):
+        message += "; check propagation_speed, that delays are in seconds, and each beacon's rough latency"
+    return message
+
+
+def _tabulate_readings(stretch: Stretch, first_ns: int, last_ns: int, start: float) -> tuple[Floats, Floats]:
+    """The wheels' and the busiest IMU's readings between two stamps, of which the first is `start` on the clock."""
+    readings = [each for each in stretch if isinstance(each, Reading) and first_ns <= each.stamp_ns <= last_ns]
+    frames = Counter(each.value.frame for each in readings if isinstance(each.value, Imu))
+    busiest = max(frames, key=frames.__getitem__, default="")
+    wheels, imu = [], []
+    for reading in readings:
+        time, value = start + (reading.stamp_ns - first_ns) / NANOSECONDS, reading.value
+        if isinstance(value, WheelOdometry):
+            wheels.append((time, value.vx, value.vy, value.yaw_rate))
+        elif isinstance(value, Imu) and value.frame == busiest:
+            imu.append((time, *value.acceleration, *value.angular_velocity))
+    return np.reshape(wheels, (-1, 4)), np.reshape(imu, (-1, 7))
+
+
+def _number_transducers(pings: list[Heard]) -> tuple[Indices, Floats]:
+    """Each ping's transducer, and their arms, in order of how many echoes they have."""
+    arms, transducer = np.unique([each.arm for each in pings], axis=0, return_inverse=True)
+    order = np.argsort(-np.bincount(transducer.ravel(), [each.echoes.size for each in pings]), kind="stable")
+    return np.argsort(order)[transducer.ravel()], arms[order]
+
+
+def _label_clocks(pings: list[Heard]) -> Indices:
+    """Each ping's clock labels, made distinct from those of all the others."""
+    labels, used = [], 0
+    for echoes in (each.echoes for each in pings):
+        if echoes.clock is None:
+            labels.append(np.full(echoes.size, -1))
+        else:
+            labels.append(used + echoes.clock)
+            used += int(echoes.clock.max()) + 1
+    return np.concatenate(labels)
+
+
+def _is_news(recording: Recording) -> Mask:
+    """(E,) false where a delay equals its link's last. A parked vehicle's honest repeats would pass for no noise."""
+    link = recording.beacon * len(recording.arms) + recording.transducer[recording.ping]
+    order = np.argsort(link, kind="stable")
+    changed = np.r_[True, (np.diff(link[order]) != 0) | (np.diff(recording.delay[order]) != 0)]
+    return changed[np.argsort(order)] | (recording.clock >= 0)

@@ -22,6 +22,11 @@ class Basis(NamedTuple):
     rate: Floats  # (N, 4), likewise for the first derivative
     acceleration: Floats  # (N, 4), and for the second
 
+    def later(self, seconds: Floats | float) -> Floats:
+        """(N, 4), the weights of the position a little later."""
+        seconds = np.asarray(seconds)[..., None]
+        return self.value + self.rate * seconds + self.acceleration * seconds**2 / 2
+
 
 class Spline:
     """The knots' times, for stretches that run from `starts` to `ends` (seconds)."""
@@ -47,6 +52,11 @@ class Spline:
             (powers[:, :3] * [1, 2, 3]) @ _BASIS[1:] / self.step,
             (powers[:, :2] * [2, 6]) @ _BASIS[2:] / self.step**2,
         )
+
+    def stretch_at(self, times: Floats) -> Indices:
+        """The stretch that spans each of the `times`, or -1."""
+        stretch = np.searchsorted(self.starts, times, "right") - 1
+        return np.where(times <= self.ends[stretch], stretch, -1)
 
     def runs(self, length: int) -> Indices:
         """(N, length): every run of neighbouring knots that lies within one stretch."""

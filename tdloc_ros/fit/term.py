@@ -1,28 +1,13 @@
-"""What the fit needs of each kind of evidence."""
+"""What the bundle adjustment needs of each kind of measurement or prior."""
 
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
-from tdloc_ros.model.arrays import Floats, Indices
-
-
-class Rows(NamedTuple):
-    """R linearized measurements: a step in the unknowns leaves `residual - Σ slopes · step[columns]`."""
-
-    residual: Floats  # (R,) measured less predicted
-    slopes: Floats  # (R, n)
+from tdloc_ros.model.arrays import Floats
+from tdloc_ros.numerics.sparse import Term
 
 
-class Term(Protocol):
-    """Residuals of one kind, with weights that are learnt as the fit goes."""
-
-    columns: Indices  # (R, n) the unknowns that each row depends on; at least one is not the site's
-
-    @property
-    def weight(self) -> Floats:
-        """(R,) inverse variances."""
-
-    def rows(self, unknowns: Floats) -> Rows:
-        """Linearize at these values of all the unknowns."""
+class LearningTerm(Term, Protocol):
+    """A term whose weights are learnt as the fit goes."""
 
     def soften(self, residual: Floats) -> None:
         """Choose forgiving weights, for a fit that is still rough."""

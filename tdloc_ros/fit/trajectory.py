@@ -6,16 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
+from tdloc_ros.fit import tuning
 from tdloc_ros.fit.recording import Recording
 from tdloc_ros.fit.spline import Spline, blend
+from tdloc_ros.fit.unknowns import Unknowns
 from tdloc_ros.model.arrays import Floats, Indices
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.settings import Settings
-
-_LONGEST_GAP = 100  # knots; bounds the memory that one ping can cost
-_JUMP_SPEED, _JUMP_NOISE = 2.0, 10.0  # times max_speed and a range's noise; a needless cut costs little
-_LEAST_PINGS = 5  # a shorter stretch is a false start
-_JITTER = 0.3  # of a manoeuvre: anything quicker in the starting track is noise, not travel
 
 
 class Track(NamedTuple):
@@ -26,40 +23,41 @@ class Track(NamedTuple):
 
 
 class Trajectory:
-    """The spline's knots are the unknowns from `first` on."""
+    """The spline's knots are added to the `unknowns`."""
 
-    def __init__(self, recording: Recording, start: Track, settings: Settings, first: int) -> None:
+    def __init__(self, recording: Recording, start: Track, settings: Settings, unknowns: Unknowns) -> None:
         times, interval = recording.times, recording.interval
         self.manoeuvre = settings.max_speed / settings.max_acceleration  # s
         # Between knots, even the hardest acceleration bends the path by well under the noise.
         step = max(math.sqrt(recording.range_sigma / settings.max_acceleration) / 2, interval)
-        longest_gap = min(max(2 * self.manoeuvre, 10 * interval), _LONGEST_GAP * step)
+        longest_gap = min(max(2 * self.manoeuvre, 10 * interval), tuning.LONGEST_GAP * step)
 
         known = np.flatnonzero(np.isfinite(start.position).all(1))
         gap, stride = np.diff(times[known]), np.linalg.norm(np.diff(start.position[known], axis=0), axis=1)
-        jumped = stride > _JUMP_SPEED * settings.max_speed * gap + _JUMP_NOISE * recording.range_sigma
+        jumped = stride > tuning.JUMP_SPEED * settings.max_speed * gap + tuning.JUMP_NOISE * recording.range_sigma
         cut = jumped | (gap > longest_gap) | (np.diff(recording.session[known]) != 0)
-        parts = [part for part in np.split(known, np.flatnonzero(cut) + 1) if len(part) >= _LEAST_PINGS]
+        parts = [part for part in np.split(known, np.flatnonzero(cut) + 1) if len(part) >= tuning.LEAST_PINGS]
         if not parts:
-            raise InputError(f"the vehicle was never located for {_LEAST_PINGS} pings in a row")
+            raise InputError(f"the vehicle was never located for {tuning.LEAST_PINGS} pings in a row")
 
         self.stretch: Indices = np.full(len(times), -1)  # (P,) of each ping; -1 where it is left out
         for number, part in enumerate(parts):
             self.stretch[part[0] : part[-1] + 1] = number
         starts, ends = np.transpose([times[part[[0, -1]]] for part in parts])
-        self.spline = Spline(starts, ends + np.median(recording.delay), step)
+        self.spline = Spline(starts, ends + np.median(recording.flight), step)
         knot_times = np.split(self.spline.times, np.flatnonzero(np.diff(self.spline.stretch)) + 1)
         pieces = [
             np.column_stack([np.interp(when, times[part], axis) for axis in start.position[part].T])
             for part, when in zip(parts, knot_times, strict=True)
         ]
         self._times, self._rotation, self._start = times, start.rotation, np.vstack(pieces)
-        self.columns: Indices = first + np.arange(self.spline.size * settings.dimensions).reshape(self.spline.size, -1)
-        self.values: Floats = self._start[:, : settings.dimensions].ravel()  # to start from
-        self.times: Floats = np.repeat(self.spline.times, settings.dimensions)
-        self.start = self.track(np.r_[np.zeros(first), self.values])  # with its gaps bridged
+        knot_values = self._start[:, : settings.dimensions]
+        columns = unknowns.add(np.repeat(self.spline.times, settings.dimensions), knot_values.ravel())
+        self.columns: Indices = columns.reshape(knot_values.shape)  # (K, 2 or 3)
+        self.start = self.track(unknowns.values)  # with its gaps bridged
 
-        calm = np.vstack([gaussian_filter1d(x, _JITTER * self.manoeuvre / step, 0, mode="nearest") for x in pieces])
+        jitter = tuning.JITTER * self.manoeuvre / step  # knots
+        calm = np.vstack([gaussian_filter1d(piece, jitter, 0, mode="nearest") for piece in pieces])
         self._odometer = np.r_[0.0, np.cumsum(np.linalg.norm(np.diff(calm, axis=0), axis=1))]
 
     def knots(self, unknowns: Floats) -> Floats:

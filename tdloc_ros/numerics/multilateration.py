@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tdloc_ros.model.arrays import Floats
+from tdloc_ros.model.delay import sight
 from tdloc_ros.numerics.batch import BatchFit, Prior, Rows, fit_batch
 from tdloc_ros.numerics.losses import CAUCHY, MAD_TO_SIGMA, Loss
 
@@ -78,10 +79,9 @@ def multilaterate(
 
 def predict_ranges(points: Floats, anchors: Floats) -> tuple[Floats, Floats]:
     """Ranges (...) from `points` (..., 4) at rest to `anchors` (..., 3), and their Jacobian (..., 4) by the points."""
-    apart = points[..., :3] - anchors
-    distance = np.sqrt(np.einsum("...i,...i", apart, apart) + _TINY**2)
+    distance, line = sight(points[..., :3], anchors)
     jacobian = np.ones((*distance.shape, 4))
-    jacobian[..., :3] = apart / distance[..., None]
+    jacobian[..., :3] = line
     return distance + points[..., 3], jacobian
 
 
@@ -105,7 +105,8 @@ class _Problem(NamedTuple):
         shuffled = (np.random.default_rng(0).random((_SUBSETS, *heard.shape)) + ~heard).argsort().argsort()
         subsets = np.concatenate([heard[None], heard & (shuffled <= self.dimensions)])
         starts = np.where(np.asarray(self.prior.sigma) > 0, self.trilaterate(subsets * 1.0), self.prior.mean)
-        errors = np.abs(self.linearize(starts).residual)
+        distances, _ = sight(starts[..., None, :3], self.anchors)
+        errors = np.abs(self.ranges - distances - starts[..., 3:]) * self.inverse_sigma
         best, points = CAUCHY.cost(errors).sum(-1).argmin(0), np.arange(len(heard))
         descending = -np.sort(-errors[best, points])
         median = descending[points, (heard.sum(1) - 1) // 2]

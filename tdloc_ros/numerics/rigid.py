@@ -39,8 +39,20 @@ def align_points(
     weights = np.ones(len(points)) if weights is None else weights
     centre = np.average(points, axis=0, weights=weights)
     target_centre = np.average(targets, axis=0, weights=weights)
-    left, _, right = np.linalg.svd((targets - target_centre).T @ ((points - centre) * weights[:, None]))
+    turn = best_turn((targets - target_centre).T @ ((points - centre) * weights[:, None]), mirror)
+    return Rigid(turn, target_centre - turn @ centre)
+
+
+def best_turn(correlation: Floats, mirror: bool | None) -> Floats:
+    """The orthogonal matrix that takes vectors nearest to their targets, from the sum of target times vectorᵀ."""
+    left, _, right = np.linalg.svd(correlation)
     if mirror is not None and mirror != (np.linalg.det(left @ right) < 0):
         left[:, -1] *= -1
-    turn = left @ right
-    return Rigid(turn, target_centre - turn @ centre)
+    return left @ right
+
+
+def principal_axes(points: Floats) -> tuple[Floats, Floats]:
+    """The RMS spread of points (N, d) along each of their axes, least first, and those axes as columns."""
+    centred = points - points.mean(0)
+    variances, axes = np.linalg.eigh(centred.T @ centred / len(points))
+    return np.sqrt(np.maximum(variances, 0)), axes

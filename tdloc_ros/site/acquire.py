@@ -1,72 +1,86 @@
-"""A first track, and the diagnosis of the recording."""
+"""A first track on a site that is not calibrated yet, and the localizer's diagnosis of it."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import chain
+from collections import defaultdict, deque
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from tdloc_ros.diagnose import Diagnosis, Finding
-from tdloc_ros.diagnose.finding import listed
-from tdloc_ros.fit import Recording, Track
+from tdloc_ros.diagnose.finding import Finding, listed
+from tdloc_ros.fit import tuning
+from tdloc_ros.fit.excerpts import Excerpt
+from tdloc_ros.fit.recording import Recording, gather
+from tdloc_ros.fit.trajectory import Track
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.errors import InputError
-from tdloc_ros.model.estimate import Estimate
-from tdloc_ros.model.inputs import Input, Ping
-from tdloc_ros.model.screening import screen
+from tdloc_ros.model.inputs import AnyPing, Arrivals, Differences, Input, Mount, Ping
 from tdloc_ros.model.settings import Settings
-from tdloc_ros.model.update import TrackState, Update
-from tdloc_ros.site.drive import refuse_unusable
-from tdloc_ros.site.trials import confirmed, plain, workable
+from tdloc_ros.model.update import Update
+from tdloc_ros.site.drive import well_heard
+from tdloc_ros.site.progress import Watch
 from tdloc_ros.track.localizer import Localizer
 from tdloc_ros.track.replay import replay
-
-Watch = Callable[[Iterable[Update]], Iterable[Update]]  # passes on every update of the first track
-
-_TOO_LITTLE = 0.3  # of the echoes accepted
-_TOO_FEW_KEPT = 0.5  # of the pings or their echoes; then the recording's units, ids or stamps may be at fault
-_GROSS = {"stamps", "table unit", "delay unit", "medium"}  # causes of findings that show with no track
 
 
 class Start(NamedTuple):
     """Where the fit starts from."""
 
+    recording: Recording
     track: Track
-    table: Beacons  # with swaps undone, and a guess at a long reply latency
-    swapped: dict[str, str]  # each of these beacons has the position that the given table had for the other
-    findings: Sequence[Finding]  # on that table
+    table: Beacons  # as the diagnosis corrects it, and with a guess at a long reply latency
+    findings: Sequence[Finding]
 
 
-def check_inputs(inputs: Sequence[Input], recording: Recording, beacons: Beacons, settings: Settings) -> None:
-    """Where little of the `inputs` got into the `recording`, raise `InputError` if the diagnosis can say why."""
-    if len(recording.delay) < _TOO_FEW_KEPT * sum(len(item.echoes) for item in inputs if isinstance(item, Ping)):
-        for finding in _diagnosed_untracked(inputs, beacons, settings):
-            if finding.cause in _GROSS or (finding.cause == "unknown ids" and not len(recording.delay)):
-                raise InputError(finding.message)
-    if not len(recording.delay):
-        refuse_unusable(inputs, beacons, settings)
+class _Trial(NamedTuple):
+    """A way to track."""
+
+    table: Beacons
+    settings: Settings
+    widened: bool = False  # its noise is wider than the given one, and overrides the echoes' own
+
+    def run(self, inputs: Iterable[Input], findings: list[Finding]) -> Iterator[Update]:
+        """The updates, after the last of which the verdict is added to the `findings`."""
+        localizer = Localizer(self.table, self.settings)
+        yield from replay(localizer, map(_without_variances, inputs) if self.widened else inputs)
+        findings += localizer.conclude()
 
 
-def acquire(recording: Recording, beacons: Beacons, settings: Settings, watch: Watch) -> Start:
+def acquire(excerpts: Sequence[Excerpt], beacons: Beacons, settings: Settings, watch: Watch) -> Start:
     """Track as `locate` would or, where that accepts too little, with the least widening of the noise that works."""
-    start, share = _start(recording, beacons, settings.changed(tracking=True), watch)
-    swaps = [zip(each.beacons, each.places, strict=True) for each in start.findings if each.cause == "swap"]
-    swapped = dict(chain.from_iterable(swaps))
-    doubts = [_doubt(each) for each in start.findings if each.rival]
-    if swapped:
-        rows = [beacons.index[swapped.get(name, name)] for name in beacons.ids]
-        table = Beacons(beacons.ids, beacons.positions[rows], beacons.latencies)
-        start, share = _start(recording, table, settings.changed(tracking=True), iter)
-    for finding in start.findings:
-        if finding.discredits:
-            raise InputError(finding.message)
-    if share < _TOO_LITTLE:
+    recording = gather(excerpts, beacons, settings)
+    well_heard(recording, settings)  # refuses too few beacons, before the time that tracking takes
+    given = _Trial(beacons, settings.changed(tracking=True))
+    track, share, findings = _follow(excerpts, recording, given, watch)
+    trial = given._replace(table=_correct_table(beacons, findings))
+    if share < tuning.ENOUGH_ACCEPTED or trial.table is not beacons:
+        trial = _choose_trial(excerpts, recording, trial)
+        track, share, later = _follow(excerpts, recording, trial, watch)
+        standing = findings if trial.table is beacons else [_doubt(each) for each in findings if each.rival]
+        findings = [*standing, *later]
+    distinct = list({(each.cause, each.beacons): each for each in findings}.values())
+    if fatal := [finding for finding in distinct if finding.discredits]:
+        raise InputError(fatal[0].message)
+    if share < tuning.LEAST_ACCEPTED:
         raise InputError(
             "no track fits these echoes, even loosely; check each beacon's name, position and rough latency, "
             "propagation_speed, height and dimensions, and set side if the beacons share a line or plane"
         )
-    return start._replace(swapped=swapped, findings=[*doubts, *start.findings])
+    return Start(recording, track, trial.table, distinct)
+
+
+def _correct_table(beacons: Beacons, findings: Iterable[Finding]) -> Beacons:
+    """The table with the positions that the diagnosis proposes; the same object if it proposes none."""
+    proposed = {
+        name: beacons.positions[beacons.index[place]]
+        for each in findings
+        if each.cause == "swap"
+        for name, place in zip(each.beacons, each.places, strict=True)
+    }
+    if not proposed:
+        return beacons
+    positions = [proposed.get(name, given) for name, given in zip(beacons.ids, beacons.positions, strict=True)]
+    return Beacons(beacons.ids, positions, beacons.latencies)
 
 
 def _doubt(swap: Finding) -> Finding:
@@ -74,52 +88,93 @@ def _doubt(swap: Finding) -> Finding:
     return Finding("swap", text, "the layout is symmetric", "check on the floor which pair it is")
 
 
-def _start(recording: Recording, beacons: Beacons, settings: Settings, watch: Watch) -> tuple[Start, float]:
-    """The whole recording, tracked and diagnosed, and the share of its echoes that were accepted."""
-    table, loose = workable(recording, beacons, settings)
-    if loose is None:
-        untracked = _diagnosed_untracked(chain.from_iterable(recording.sessions), table, settings)
-        return Start(Track(np.zeros((0, 3))), table, {}, untracked), 0.0
+def _follow(
+    excerpts: Sequence[Excerpt], recording: Recording, trial: _Trial, watch: Watch
+) -> tuple[Track, float, list[Finding]]:
+    """The main transducer's track, the share of the echoes that it accepts, and the findings."""
+    waiting: dict[int, deque[int]] = defaultdict(deque)  # the pings of each stamp
+    for ping, stamp_ns in enumerate(recording.stamps_ns):
+        waiting[stamp_ns].append(ping)
+    total = sum(isinstance(item, AnyPing) for excerpt in excerpts for item in excerpt.inputs)
+    position, angles = np.full((2, len(recording.times), 3), np.nan)
     findings: list[Finding] = []
-    estimates, share = confirmed(watch(_updates(recording, table, settings, False, findings)))
-    if loose is not settings:  # a wider noise can hide a fault of the table, so those that `locate` finds stand
-        findings = [each for each in findings if each.discredits or each.cause == "swap"]
-        estimates, share = confirmed(_updates(recording, table, loose, True, findings))
-    distinct = {(each.cause, each.beacons): each for each in sorted(findings, key=lambda each: each.discredits)}
-    return Start(_track(estimates, recording), table, {}, list(distinct.values())), share
+    shares = []
+    for update in (update for excerpt in excerpts for update in trial.run(excerpt.inputs, findings)):
+        watch("locating", total)
+        if not waiting[update.stamp_ns]:
+            continue
+        ping = waiting[update.stamp_ns].popleft()
+        shares.append(_share_accepted(update))
+        if update.estimate and shares[-1] > 0.5:
+            position[ping] = update.estimate.position
+            if update.estimate.has_heading:  # it is then of base_link
+                attitude = update.estimate.attitude
+                tilt = (attitude.roll, attitude.pitch) if attitude else (0.0, 0.0)
+                angles[ping] = *tilt, update.estimate.yaw
 
-
-def _updates(
-    recording: Recording, beacons: Beacons, settings: Settings, widened: bool, findings: list[Finding]
-) -> Iterator[Update]:
-    """Track each session, and add the verdict on it to the `findings`."""
-    for session in recording.sessions:
-        localizer = Localizer(beacons, settings)
-        yield from replay(localizer, map(plain, session) if widened else session)
-        findings += localizer.conclude()
-
-
-def _diagnosed_untracked(inputs: Iterable[Input], beacons: Beacons, settings: Settings) -> Sequence[Finding]:
-    """The findings on a recording that gives no position, without the time that trying every ping would take."""
-    diagnosis = Diagnosis(beacons, settings)
-    for item in inputs:
-        diagnosis.add(item)
-        if isinstance(item, Ping):
-            echoes, problems = screen(item, beacons, settings)
-            diagnosis.observe(Update(item.stamp_ns, TrackState.ACQUIRING, None, None, (), problems, echoes.speed))
-    return diagnosis.conclude()
-
-
-def _track(estimates: Sequence[Estimate | None], recording: Recording) -> Track:
-    """The main transducer's track. An estimate is of base_link once it has a heading."""
-    position, angles = np.full((2, len(estimates), 3), np.nan)
-    for number, estimate in enumerate(estimates):
-        if estimate:
-            position[number] = estimate.position
-            if estimate.has_heading:
-                angles[number] = *(estimate.attitude[:2] if estimate.attitude else (0.0, 0.0)), estimate.yaw
-    oriented, rotation = np.isfinite(angles[:, 0]), np.full((len(estimates), 3, 3), np.nan)
+    oriented, rotation = np.isfinite(angles[:, 0]), np.full((len(position), 3, 3), np.nan)
     if oriented.any():
         rotation[oriented] = Rotation.from_euler("xyz", angles[oriented]).as_matrix()
         position[oriented] += rotation[oriented] @ recording.arms[0]
-    return Track(position, rotation)
+    return Track(position, rotation), float(np.mean(shares)), findings
+
+
+def _share_accepted(update: Update) -> float:
+    if not (update.estimate and update.echoes):
+        return 0.0
+    return sum(echo.accepted for echo in update.echoes) / len(update.echoes)
+
+
+def _choose_trial(excerpts: Sequence[Excerpt], recording: Recording, given: _Trial) -> _Trial:
+    """The first that works on a few samples of the drive, or else the best."""
+    inputs = max((excerpt.inputs for excerpt in excerpts), key=len)
+    mounts, pings = ([item for item in inputs if isinstance(item, kind)] for kind in (Mount, AnyPing))
+    count = max(tuning.TRIAL_PINGS, tuning.TRIAL_ECHOES * len(recording.times) // len(recording.ping))
+    firsts = np.arange(tuning.TRIAL_SAMPLES) * len(pings) // tuning.TRIAL_SAMPLES
+    samples = [mounts + pings[first : first + count] for first in firsts]
+    best, best_share = given, 0.0
+    for trial in _list_trials(recording, given):
+        share = np.mean([_share_accepted(update) for sample in samples for update in trial.run(sample, [])])
+        if share > best_share:
+            best, best_share = trial, float(share)
+        if share >= tuning.ENOUGH_ACCEPTED:
+            break
+    if not best.widened:
+        return best
+    return best._replace(settings=best.settings.changed(range_sigma=tuning.NOISE_MARGIN * best.settings.range_sigma))
+
+
+def _list_trials(recording: Recording, given: _Trial) -> list[_Trial]:
+    """Ever wider noise. Where the ranges are too long for the site, also a table with a guess at the latency.
+
+    A vehicle far outside the site has such ranges too, so the table as given keeps two steps ahead of the guess.
+    """
+    table, settings = given.table, given.settings
+    heard = table.positions[np.unique(recording.beacon)]
+    middle, width = heard.mean(0), float(np.linalg.norm(np.ptp(heard, axis=0)))
+    if settings.dimensions == 2:
+        middle[2] = settings.height
+    to_middle = np.linalg.norm(table.positions - middle, axis=1)[recording.beacon]
+    excess = 0.0 if recording.is_relative else float(np.median(recording.ranges(table) - to_middle))
+    guess = Beacons(table.ids, table.positions, table.latencies + excess / recording.to_range)
+
+    sigmas, loosest = [recording.range_sigma], min(tuning.LOOSEST * width, 1e3)
+    while sigmas[-1] < loosest:
+        sigmas.append(min(sigmas[-1] * tuning.WIDENING, loosest))
+    ladder = [settings.changed(range_sigma=sigma) for sigma in sigmas]
+    ranked = [(0, given)]
+    if excess < tuning.FURTHEST * width:
+        ranked += [(step, _Trial(table, wider, widened=True)) for step, wider in enumerate(ladder) if step]
+    if excess > tuning.LOOSEST * width:
+        ranked += [(step + 2, _Trial(guess, wider, widened=True)) for step, wider in enumerate(ladder)]
+    return [trial for _, trial in sorted(ranked, key=lambda pair: pair[0])]
+
+
+def _without_variances(item: Input) -> Input:
+    if isinstance(item, Ping):
+        return item._replace(echoes=[each._replace(variance=0.0) for each in item.echoes])
+    if isinstance(item, Differences):
+        return item._replace(differences=[each._replace(variance=0.0) for each in item.differences])
+    if isinstance(item, Arrivals):
+        return item._replace(arrivals=[each._replace(variance=0.0) for each in item.arrivals])
+    return item

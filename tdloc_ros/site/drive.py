@@ -1,68 +1,56 @@
 """Refuse a drive that cannot calibrate anything, and say what it lacks."""
 
-from collections.abc import Iterable
+from collections import Counter
 
 import numpy as np
 
-from tdloc_ros.fit import Recording, Track
+from tdloc_ros.fit import tuning
+from tdloc_ros.fit.recording import Recording
+from tdloc_ros.fit.trajectory import Track
 from tdloc_ros.model.arrays import Indices
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.errors import InputError
-from tdloc_ros.model.inputs import Input, Ping
-from tdloc_ros.model.screening import Problem, screen
 from tdloc_ros.model.settings import Settings
+from tdloc_ros.numerics.rigid import principal_axes
 
-_LEAST_ECHOES = 20  # of a beacon, to change anything about it
-_LEAST_SPREAD = 0.03  # of the usual range: the track's standard deviation in its narrower direction
-_ADVICE = "drive loops or a figure of eight over as much of the floor as you can, for a minute or more"
-_OUT_OF_RANGE = "; check propagation_speed, that delays are in seconds, and each beacon's rough latency"
+DRIVE_ADVICE = "drive loops or a figure of eight over as much of the floor as you can, for a minute or more"
 
-
-def first_problem(inputs: Iterable[Input], beacons: Beacons, settings: Settings) -> Problem | None:
-    """Why the first echo that cannot be used was dropped."""
-    pings = (item for item in inputs if isinstance(item, Ping))
-    return next((problem for ping in pings for problem in screen(ping, beacons, settings)[1]), None)
+_FEW = 0.01  # problems for each echo, under which they are not worth a warning
 
 
-def refuse_unusable(inputs: Iterable[Input], beacons: Beacons, settings: Settings) -> None:
-    """For a recording with no usable echo: raise `InputError` if they were dropped, and say why."""
-    if problem := first_problem(inputs, beacons, settings):
-        advice = _OUT_OF_RANGE * (problem.cause in ("too short", "too long"))
-        raise InputError(f"the recording has no usable echo; the first problem: {problem.message}{advice}")
+def describe_problems(recording: Recording) -> list[str]:
+    """A warning for each cause for which many inputs were not used."""
+    counts = Counter(problem.cause for problem in recording.problems)
+    first = {problem.cause: problem.message for problem in reversed(recording.problems)}
+    least = max(_FEW * len(recording.delay), 1)
+    return [f"{cause}, {count:,} times, first: {first[cause]}" for cause, count in counts.items() if count > least]
 
 
 def well_heard(recording: Recording, settings: Settings) -> Indices:
     """The rows of the beacons that have enough echoes. Raises `InputError` if too few have to check each other."""
-    heard = np.flatnonzero(np.bincount(recording.beacon) >= _LEAST_ECHOES)
-    if len(heard) <= settings.dimensions:
+    heard = np.flatnonzero(np.bincount(recording.beacon) >= tuning.LEAST_ECHOES)
+    needed = settings.dimensions + (2 if recording.is_relative else 1)
+    if len(heard) < needed:
         raise InputError(
-            f"calibration needs {settings.dimensions + 1} beacons with at least {_LEAST_ECHOES} usable echoes each, "
-            f"and this recording has {len(heard)}; {_ADVICE}"
+            f"calibration needs {needed} beacons with at least {tuning.LEAST_ECHOES} usable echoes each, "
+            f"and this recording has {len(heard)}; " + "; ".join([*describe_problems(recording), DRIVE_ADVICE])
         )
     return heard
 
 
-def check_drive(recording: Recording, track: Track, beacons: Beacons) -> float:
-    """Raise `InputError` unless the track sees the beacons from enough directions. Gives their usual distance (m)."""
+def measure_usual_range(recording: Recording, track: Track, beacons: Beacons) -> float:
+    """The median distance (m) to the beacons that were heard."""
     sight = track.position[recording.ping] - beacons.positions[recording.beacon]
-    usual_range = float(np.nanmedian(np.linalg.norm(sight, axis=1)))
-    least, known = _LEAST_SPREAD * usual_range, track.position[np.isfinite(track.position[:, 0])]
+    return float(np.nanmedian(np.linalg.norm(sight, axis=1)))
+
+
+def check_drive(track: Track, usual_range: float) -> None:
+    """Raise `InputError` unless the track sees the beacons from enough directions."""
+    least, known = tuning.LEAST_SPREAD * usual_range, track.position[np.isfinite(track.position[:, 0])]
     # Each place counts once, so that a long wait does not hide a good drive.
     places = known[np.unique(np.round(known / least), axis=0, return_index=True)[1]]
-    along, across = np.sqrt(np.maximum(np.linalg.eigvalsh(np.cov(places.T, bias=True)), 0.0))[:0:-1]
+    _, across, along = principal_axes(places)[0]
     if along < least:
-        raise InputError(f"the vehicle stood still or barely moved, so a latency looks like a shift of it; {_ADVICE}")
+        raise InputError(f"the vehicle stood still or barely moved, so a latency looks like a shift; {DRIVE_ADVICE}")
     if across < least:
-        raise InputError(f"the vehicle kept to a straight line, so errors look like a shift of that line; {_ADVICE}")
-    return usual_range
-
-
-def view_angle(recording: Recording, track: Track, beacons: Beacons) -> float:
-    """About the RMS angle (rad) by which the direction from a typical beacon to the vehicle varies."""
-    located = np.isfinite(track.position[recording.ping, 0])
-    beacon = recording.beacon[located]
-    sight = track.position[recording.ping[located]] - beacons.positions[beacon]
-    sight /= np.maximum(np.linalg.norm(sight, axis=1, keepdims=True), 1e-9)
-    count = np.bincount(beacon)
-    mean = np.array([np.bincount(beacon, axis)[count > 0] for axis in sight.T]) / count[count > 0]
-    return float(np.sqrt(max(1 - np.median((mean**2).sum(0)), 1e-6)))
+        raise InputError(f"the vehicle kept to a straight line, so errors look like a shift of it; {DRIVE_ADVICE}")

@@ -6,7 +6,7 @@ from scipy.linalg import orthogonal_procrustes
 
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.errors import InputError
-from tdloc_ros.model.inputs import Echo, Ping
+from tdloc_ros.model.inputs import AnyPing, Echo, Ping
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.model.truth import TrueState
 from tdloc_ros.sim.hall import paper_hall
@@ -20,7 +20,7 @@ HALL = paper_hall()
 @cache
 def drive(**values):
     simulator = Simulator(HALL, SimSettings(**{"odometry_rate": 0, "ping_rate": 5, "seed": 2, **values}))
-    return [item for item in simulator.run(22) if isinstance(item, Ping)]
+    return [item for item in simulator.run(22) if isinstance(item, AnyPing)]
 
 
 def truthful(change, seconds=22, **values):
@@ -148,11 +148,42 @@ def test_a_wrong_speed_in_the_pings_is_reported_and_not_blamed_on_the_beacons():
     assert result.settings.propagation_speed == 343 and not result.beacons.latencies.any()
 
 
-def test_radio_that_reads_short_is_never_made_faster_than_light():
+@pytest.mark.parametrize("move_beacons", [False, True])
+def test_light_is_a_better_ruler_than_the_table(move_beacons):
     light = Settings(propagation_speed=299792458, delay_sigma=2e-10)
     pings = drive(propagation_speed=light.propagation_speed, delay_sigma=light.delay_sigma)
-    result = calibrate(pings, Beacons(HALL.ids, 1.01 * HALL.positions), light)
-    assert result.settings.propagation_speed <= 3e8 and result.after.overall < result.before.overall
+    table = Beacons(HALL.ids, 1.01 * HALL.positions)
+    result = calibrate(pings, table, light, move_beacons=move_beacons)
+    assert result.settings.propagation_speed == light.propagation_speed
+    assert result.beacons.positions == pytest.approx((HALL if move_beacons else table).positions, abs=0.015)
+    assert any("add --move-beacons" in finding for finding in result.findings) != move_beacons
+
+
+def test_a_table_that_is_too_large_is_shrunk_and_the_speed_is_kept():
+    result = calibrate(drive(), Beacons(HALL.ids, 1.05 * HALL.positions), Settings(), move_beacons=True)
+    assert result.settings.propagation_speed == 343
+    assert result.beacons.positions == pytest.approx(HALL.positions, abs=0.01)
+
+
+def test_wheels_that_back_the_table_put_the_blame_on_the_speed():
+    simulator = Simulator(HALL, SimSettings(ping_rate=5, odometry_rate=20, propagation_speed=328))
+    inputs = [item for item in simulator.run(22) if not isinstance(item, TrueState)]
+    result = calibrate(inputs, HALL, Settings(), move_beacons=True)
+    assert result.settings.propagation_speed == pytest.approx(328, abs=0.5)
+    assert (result.beacons.positions == HALL.positions).all()
+
+
+def test_drives_in_different_weather_are_fitted_together():
+    warm = drive(bias="b4=0.2", propagation_speed=349, trajectory="circle")[:80]
+    result = calibrate(drive(bias="b4=0.2"), HALL, Settings(), other_drives=[warm], move_beacons=True)
+    assert result.beacons.latencies * 343 / 2 == pytest.approx(0.2 * (np.arange(9) == 3), abs=0.01)
+    assert result.settings.propagation_speed == 343 and (result.beacons.positions == HALL.positions).all()
+    assert result.after.overall < 0.015
+
+
+def test_echoes_with_no_ids_are_refused():
+    with pytest.raises(InputError, match="no ids"):
+        calibrate(drive(unlabelled=1.0), HALL, Settings())
 
 
 @pytest.mark.parametrize("seed", [0, 1])
@@ -193,7 +224,7 @@ def test_a_swap_that_the_layouts_symmetry_leaves_open_is_said_to_be_so():
 def test_a_beacon_that_is_not_heard_is_left_alone():
     table = Beacons([*HALL.ids, "attic"], [*HALL.positions, (20, 0, 0)])
     result = calibrate(drive(bias="*=0.1"), table, Settings())
-    assert result.seldom_heard == ["attic"]
+    assert result.never_heard == ["attic"]
     assert result.beacons.latencies == pytest.approx([0.2 / 343] * 9 + [0], abs=2e-5)
 
 

@@ -4,19 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tdloc_ros.fit import Recording
+from tdloc_ros.fit import tuning
+from tdloc_ros.fit.recording import Recording
 from tdloc_ros.model.arrays import Floats, Mask
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.settings import Settings
+from tdloc_ros.numerics.rigid import Rigid, align_points, principal_axes
 from tdloc_ros.site.survey import handedness
-from tdloc_ros.site.survey.inertial import Window, find_up, read_imu, windows
-from tdloc_ros.site.survey.layout import Layout, align, off_line, principal_axes
+from tdloc_ros.site.survey.inertial import Window, find_up, find_windows
+from tdloc_ros.site.survey.keyframes import Keyframes
+from tdloc_ros.site.survey.layout import Layout, off_line
 from tdloc_ros.site.survey.result import Frame, Source
-from tdloc_ros.site.survey.stations import Stations
 from tdloc_ros.site.survey.table import Table
-
-_FAR = 0.3  # of the furthest beacon's distance from the origin; a nearer one would make a shaky x axis
-_SNUG = 1.03  # times the least area of a box round the beacons, within which an x axis counts as along the site
 
 
 class Framed(NamedTuple):
@@ -28,55 +27,64 @@ class Framed(NamedTuple):
 
 
 def set_frame(
-    layout: Layout, table: Table, stations: Stations, recording: Recording, settings: Settings, flip: bool
+    layout: Layout, table: Table, keyframes: Keyframes, recording: Recording, settings: Settings, flip: bool
 ) -> Framed:
     """Level the layout, settle its mirror image, and then turn and shift it."""
-    imu = read_imu(recording, settings.stamp_delay)
-    transducer = np.bincount(stations.transducer[layout.visited]).argmax()
-    main = layout.visited & (stations.transducer == transducer)
-    time = stations.time[main]
+    transducer = np.bincount(keyframes.transducer[layout.visited]).argmax()
+    main = layout.visited & (keyframes.transducer == transducer)
+    time = keyframes.time[main]
     vertical: Source = "heights"
     if settings.dimensions == 3:
-        layout, vertical = _levelled(layout, table, windows(time, layout.stations[main, :3], imu), settings)
+        layout, vertical = _levelled(
+            layout, table, find_windows(time, layout.keyframes[main, :3], recording.imu), settings
+        )
 
-    track = layout.stations[main, :3]
+    track = layout.keyframes[main, :3]
     verdicts: dict[Source, bool | None] = {
         "known beacons": None,
         "wheels": handedness.by_wheels(time, track[:, :2], recording.wheels, recording.arms[transducer, :2]),
-        "IMU": handedness.by_force(windows(time, track, imu)),
+        "IMU": handedness.by_force(find_windows(time, track, recording.imu)),
     }
     if verdicts["IMU"] is None and settings.dimensions == 2:  # what flies need not point along its way
-        verdicts["IMU"] = handedness.by_turns(time, track[:, :2], layout.noise, imu.time, imu.yaw_rate)
+        verdicts["IMU"] = handedness.by_turns(time, track[:, :2], layout.noise, recording.imu)
 
     known = layout.placed & table.known
     ours, theirs = layout.beacons[known, :2], table.positions[known, :2]
-    if off_line(theirs, layout.noise):
-        verdicts["known beacons"] = bool(np.linalg.det(align(ours, theirs)[0]) < 0)
+    if off_line(theirs, max(layout.noise, table.sigma[known].max(initial=0.0))):
+        verdicts["known beacons"] = align_points(ours, theirs, mirror=None).mirrored
         if flip:
             raise InputError("the known beacons settle the mirror image, so it cannot be flipped")
     mirror, mirrored, warnings = _settle(verdicts)
 
-    names = [name for name, used in zip(table.ids, known, strict=True) if used]
     origin = toward = ""
     if len(theirs) < 2 or np.ptp(theirs, axis=0).max() < 10 * layout.noise:
         first = int(np.argmax(known if known.any() else layout.placed))
         second = _along_the_site(layout, first)
         origin, toward = "" if known.any() else table.ids[first], table.ids[second]
         ours = layout.beacons[[first, second], :2]
-        theirs = np.nan_to_num(table.positions[first, :2]) + np.array([[0, 0], [np.linalg.norm(ours[1] - ours[0]), 0]])
+        theirs = _along_x(ours, table.positions[first, :2])
     if mirrored is None:  # most of the site goes to the left of the line from the first of these beacons to the second
         along, across = ours[1] - ours[0], layout.beacons[layout.placed, :2].mean(0) - ours[0]
         mirrored = bool(along[0] * across[1] < along[1] * across[0])
-    layout = moved(layout, *align(ours, theirs, mirrored != flip))
-    return Framed(layout, Frame(names, origin, toward, mirror, vertical), warnings)
+    layout = layout.moved(align_points(ours, theirs, mirror=mirrored != flip))
+    return Framed(layout, Frame(table.names(known), origin, toward, mirror, vertical), warnings)
 
 
-def moved(layout: Layout, turn: Floats, shift: Floats | float) -> Layout:
-    """The layout with as many coordinates as `turn` has turned and shifted."""
-    beacons, stations = layout.beacons.copy(), layout.stations.copy()
-    for points, placed in ((beacons, layout.placed), (stations, layout.visited)):
-        points[placed, : len(turn)] = points[placed, : len(turn)] @ turn + shift
-    return Layout(beacons, stations, layout.noise)
+def snap_to_frame(positions: Floats, track: Floats, frame: Frame, table: Table) -> tuple[Floats, Floats]:
+    """Fitted positions and their track, with the beacons that name the frame exactly on its origin and axis."""
+    if frame.toward:
+        pair = [table.ids.index(frame.origin or frame.known[0]), table.ids.index(frame.toward)]
+        ours = positions[pair, :2]
+        theirs = _along_x(ours, table.positions[pair[0], :2])
+        motion = align_points(ours, theirs)
+        positions, track = motion.apply(positions), motion.apply(track)
+        positions[pair, :2] = theirs
+    return np.where(table.position_sigma == 0, table.positions, positions), track
+
+
+def _along_x(pair: Floats, origin: Floats) -> Floats:
+    """(2, 2): two points, with the first at the `origin` (0 if that is blank) and the second along +x."""
+    return np.nan_to_num(origin) + np.array([[0, 0], [np.linalg.norm(pair[1] - pair[0]), 0]])
 
 
 def _settle(verdicts: dict[Source, bool | None]) -> tuple[Source, bool | None, list[str]]:
@@ -98,18 +106,18 @@ def _along_the_site(layout: Layout, origin: int) -> int:
     """The first beacon, well away from the origin, toward which an x axis boxes the site in snugly."""
     rows = np.flatnonzero(layout.placed)
     spots = (layout.beacons[rows, :2] - layout.beacons[origin, :2]) @ [1, 1j]
-    far = np.abs(spots) >= _FAR * np.abs(spots).max()
+    far = np.abs(spots) >= tuning.FAR_AXIS * np.abs(spots).max()
     turned = spots / np.exp(1j * np.angle(spots[far]))[:, None]
     length, width = np.ptp(turned.real, axis=1), np.ptp(turned.imag, axis=1)
     area = length * width * np.where(width > 1.1 * length, 1.2, 1)  # lengthwise suits a screen
-    return int(rows[far][np.argmax(area <= _SNUG * area.min())])
+    return int(rows[far][np.argmax(area <= tuning.SNUG * area.min())])
 
 
 def _levelled(layout: Layout, table: Table, felt: list[Window], settings: Settings) -> tuple[Layout, Source]:
     """Up is what the given heights make it, and in what they leave open, what the IMU felt or else a guess."""
-    beacons, stations = layout.beacons[layout.placed, :3], layout.stations[layout.visited, :3]
-    guess = np.linalg.eigh(np.cov(beacons.T) + np.cov(stations.T))[1][:, 0]  # sites are wider than they are high
-    if ((beacons.mean(0) - stations.mean(0)) @ guess > 0) == (settings.side == "above"):  # and beacons hang overhead
+    beacons, keyframes = layout.beacons[layout.placed, :3], layout.keyframes[layout.visited, :3]
+    guess = np.linalg.eigh(np.cov(beacons.T) + np.cov(keyframes.T))[1][:, 0]  # sites are wider than they are high
+    if ((beacons.mean(0) - keyframes.mean(0)) @ guess > 0) == (settings.side == "above"):  # and beacons hang overhead
         guess = -guess
     felt_up, upright = find_up(felt, guess)
     guess = guess if felt_up is None else felt_up
@@ -128,8 +136,8 @@ def _levelled(layout: Layout, table: Table, felt: list[Window], settings: Settin
         up /= np.linalg.norm(up)
     turn = np.linalg.svd(up[None])[2][::-1].T
     turn[:, 2] = up
-    lift = (heights - points @ up).mean() if given.any() else settings.height - np.percentile(stations @ up, 1)
-    source: Source = (
-        "heights" if rank == 3 else "IMU" if upright else "side" if rank == 2 or felt_up is not None else "open"
-    )
-    return moved(layout, turn, np.array([0, 0, lift])), source
+    lift = (heights - points @ up).mean() if given.any() else settings.height - np.percentile(keyframes @ up, 1)
+    source: Source = "side" if rank == 2 or felt_up is not None else "open"
+    if rank == 3 or upright:
+        source = "heights" if rank == 3 else "IMU"
+    return layout.moved(Rigid(turn.T, np.array([0, 0, lift]))), source

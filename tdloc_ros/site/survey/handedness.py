@@ -7,31 +7,28 @@ import math
 from collections.abc import Iterable
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
 
+from tdloc_ros.fit import tuning
 from tdloc_ros.model.arrays import Floats
-from tdloc_ros.site.survey.inertial import CLEARLY, Window
-from tdloc_ros.site.survey.layout import align
-
-_STRETCH = 16  # stations, which is most of a usual range: enough to hold a turn, and little drift
-_LEAST_TURN = 0.3  # rad between two legs of the drive; less drowns in noise and in a gyroscope's bias
-_LEAST_VOTES, _MAJORITY = 3, 0.8
+from tdloc_ros.model.reckoning import integrate_wheels
+from tdloc_ros.numerics.rigid import align_points
+from tdloc_ros.site.survey.inertial import Window
 
 
 def by_wheels(time: Floats, track: Floats, wheels: Floats, arm: Floats) -> bool | None:
     """Set a track (S, 2) against dead reckoning from `wheels` (W, 4), for a transducer at `arm` (2,)."""
     if len(wheels) < 2:
         return None
-    clock, vx, vy, rate = np.c_[wheels[:, 0], np.clip(wheels[:, 1:], -100, 100)].T
-    heading = np.exp(1j * cumulative_trapezoid(rate, clock, initial=0))
-    path = cumulative_trapezoid((vx + 1j * vy) * heading, clock, initial=0) + complex(*arm) * heading
-    reckoned = np.column_stack([np.interp(time, clock, axis) for axis in (path.real, path.imag)])
+    clock, vx, vy, yaw_rates = wheels.T
+    path = integrate_wheels(clock, vx + 1j * vy, yaw_rates)
+    places = np.interp(time, clock, path.positions + complex(*arm) * np.exp(1j * path.yaws))
+    reckoned = np.column_stack([places.real, places.imag])
     misfits = []
-    for first in range(0, len(time) - _STRETCH // 2, _STRETCH // 2):
-        felt, seen = (each[first : first + _STRETCH] for each in (reckoned, track))
-        fits = (align(felt, seen, mirror) for mirror in (False, True))
-        misfits.append([float(np.linalg.norm(felt @ turn + shift - seen)) for turn, shift in fits])
-    return _verdict(_votes(misfits, 2 * CLEARLY))
+    for first in range(0, len(time) - tuning.VOTE_KEYFRAMES // 2, tuning.VOTE_KEYFRAMES // 2):
+        felt, seen = (each[first : first + tuning.VOTE_KEYFRAMES] for each in (reckoned, track))
+        fits = (align_points(felt, seen, mirror=mirror) for mirror in (False, True))
+        misfits.append([float(np.linalg.norm(fit.apply(felt) - seen)) for fit in fits])
+    return _verdict(_votes(misfits, 2 * tuning.CLEARLY))
 
 
 def by_force(stretches: list[Window]) -> bool | None:
@@ -39,30 +36,34 @@ def by_force(stretches: list[Window]) -> bool | None:
     up = np.array([0.0, 0.0, 1.0])
     misfits = [[float(np.linalg.norm(each.misfit(up, mirror))) for mirror in (False, True)] for each in stretches]
     explained = [
-        pair for pair, each in zip(misfits, stretches, strict=True) if min(pair) * CLEARLY < np.linalg.norm(each.seen)
+        pair
+        for pair, each in zip(misfits, stretches, strict=True)
+        if min(pair) * tuning.CLEARLY < np.linalg.norm(each.seen)
     ]
-    return _verdict(_votes(explained, CLEARLY))
+    return _verdict(_votes(explained, tuning.CLEARLY))
 
 
-def by_turns(time: Floats, track: Floats, noise: float, clock: Floats, rate: Floats) -> bool | None:
-    """Set the bends of a track (S, 2) against yaw rates. The vehicle must point along its way."""
-    if len(clock) < 2:
+def by_turns(time: Floats, track: Floats, noise: float, imu: Floats) -> bool | None:
+    """Set the bends of a track (S, 2) against the turns of an `imu` (N, 7). The vehicle must point along its way."""
+    if len(imu) < 2:
         return None
+    clock = imu[:, 0]
+    yaws = integrate_wheels(clock, np.zeros(len(clock), dtype=complex), imu[:, 6]).yaws
     corners, leg = [0], max(10 * noise, 2 * float(np.median(np.linalg.norm(np.diff(track, axis=0), axis=1))))
     for row in range(len(track)):
         if np.linalg.norm(track[row] - track[corners[-1]]) > leg:
             corners.append(row)
     course = np.angle(np.diff(track[corners], axis=0) @ [1, 1j])
-    yaw = np.interp((time[corners][1:] + time[corners][:-1]) / 2, clock, cumulative_trapezoid(rate, clock, initial=0))
+    yaw = np.interp((time[corners][1:] + time[corners][:-1]) / 2, clock, yaws)
     misfits, first = [], 0
     for last in range(1, len(course)):
         bend, turned = course[last] - course[first], yaw[last] - yaw[first]
-        if abs(turned) >= _LEAST_TURN:
+        if abs(turned) >= tuning.LEAST_TURN:
             misfits.append([abs(math.sin(bend - sign * turned)) for sign in (1, -1)])  # a sine ignores reversing
-        if abs(turned) >= _LEAST_TURN or last - first > 5:
+        if abs(turned) >= tuning.LEAST_TURN or last - first > 5:
             first = last
-    votes = _votes(misfits, 2 * CLEARLY)
-    return _verdict(votes) if len(votes) >= max(2 * _LEAST_VOTES, len(misfits) / 2) else None
+    votes = _votes(misfits, 2 * tuning.CLEARLY)
+    return _verdict(votes) if len(votes) >= max(2 * tuning.LEAST_VOTES, len(misfits) / 2) else None
 
 
 def _votes(misfits: Iterable[list[float]], ratio: float) -> list[bool]:
@@ -70,6 +71,6 @@ def _votes(misfits: Iterable[list[float]], ratio: float) -> list[bool]:
 
 
 def _verdict(votes: list[bool]) -> bool | None:
-    if len(votes) < _LEAST_VOTES or 1 - _MAJORITY < np.mean(votes) < _MAJORITY:
+    if len(votes) < tuning.LEAST_VOTES or 1 - tuning.MAJORITY < np.mean(votes) < tuning.MAJORITY:
         return None
     return bool(np.mean(votes) > 0.5)

@@ -2,28 +2,27 @@
 
 import numpy as np
 
+from tdloc_ros.diagnose.finding import listed
+from tdloc_ros.fit import tuning
 from tdloc_ros.model.arrays import Floats, Indices, Mask
 from tdloc_ros.model.errors import InputError
-from tdloc_ros.site.survey.frame import moved
+from tdloc_ros.numerics.rigid import Rigid, align_points
 from tdloc_ros.site.survey.grow import grow, join
-from tdloc_ros.site.survey.layout import Layout, Model, align, off_line
-from tdloc_ros.site.survey.place import FEWEST_STATIONS, place_stations
+from tdloc_ros.site.survey.keyframes import Sightings
+from tdloc_ros.site.survey.layout import Layout, Model, off_line
+from tdloc_ros.site.survey.place import place_keyframes
 from tdloc_ros.site.survey.relax import relax
 from tdloc_ros.site.survey.search import Search
-from tdloc_ros.site.survey.stations import Sightings
 from tdloc_ros.site.survey.table import Table
-from tdloc_ros.site.survey.unplaced import listed, refusal
-
-_MOST_STRETCH = 1.15  # sound in air varies by less from -20 to 50 °C, and the worst radios read 7% long
-_TOLERANCE = 8.0  # σ of a range, by which a known beacon may differ from the free layout, which has its own errors
-_STRAIN = 3.0  # cost for each of a beacon's sightings, that holding it may add: a misfit of 2 σ
+from tdloc_ros.site.survey.unplaced import refusal
 
 
 def _holding(model: Model, table: Table) -> Model:
-    """The model with every given coordinate held."""
+    """The model with every given coordinate held, or as loosely as its sigma says."""
     given = np.isfinite(table.positions)
     beacons, sigma = model.beacons.copy(), model.sigma.copy()
-    beacons[:, :3][given], sigma[:, :3][given] = table.positions[given], 0
+    beacons[:, :3][given] = table.positions[given]
+    sigma[:, :3][given] = table.position_sigma[given]
     return model._replace(beacons=beacons, sigma=sigma)
 
 
@@ -35,7 +34,7 @@ def main_part(found: Search, table: Table, sightings: Sightings) -> tuple[Layout
     if table.known.sum() > found.model.dimensions and len(sightings.range):
         part = _from_known(table, sightings, found.model)
         new = np.bincount(sightings.beacon, minlength=len(table.ids))[~table.known].any()
-        if part.visited.sum() >= FEWEST_STATIONS and ((part.placed & ~table.known).any() or not new):
+        if part.visited.sum() >= tuning.FEWEST_KEYFRAMES and ((part.placed & ~table.known).any() or not new):
             return part, found.parts
     if not found.parts:
         raise InputError(refusal(found, sightings, table))
@@ -47,29 +46,29 @@ def _from_known(table: Table, sightings: Sightings, model: Model) -> Layout:
     model, layout = _holding(model, table), model.blank()
     whole = table.whole(model.dimensions)
     layout.beacons[whole] = model.beacons[whole]
-    layout = layout._replace(noise=float(np.median(sightings.range)) / 30)
-    layout = relax(place_stations(layout, sightings, model, ~layout.visited, strict=False), sightings, model)
+    layout = layout._replace(noise=tuning.FIRST_NOISE * float(np.median(sightings.range)))
+    layout = relax(place_keyframes(layout, sightings, model, ~layout.visited, strict=False), sightings, model)
     return grow(layout, sightings, model, whole)
 
 
 def pin(
     layout: Layout, others: list[Layout], table: Table, sightings: Sightings, model: Model, barred: Mask
-) -> tuple[Layout, float]:
+) -> tuple[Layout, Sightings]:
     """Put a framed layout's known beacons where the table has them, and add what that brings within reach.
 
-    The `barred` (M,) stay out. Also gives the factor by which the ranges must stretch to fit the known beacons.
+    The `barred` (M,) stay out. Also gives the sightings, stretched as they must be to fit the known beacons.
     """
     used, size, stretch = layout.placed & table.known, model.dimensions, 1.0
     if used.sum() >= 2:
-        ours, theirs = layout.beacons[used, :2], table.positions[used, :2]
-        stretch = float(np.linalg.norm(theirs - theirs.mean(0)) / np.linalg.norm(ours - ours.mean(0)))
-        if not 1 / _MOST_STRETCH < stretch < _MOST_STRETCH:
+        stretch = _measure_stretch(layout.beacons[used, :2], table.positions[used, :2])
+        if not 1 / tuning.MOST_STRETCH < stretch < tuning.MOST_STRETCH:
             raise InputError(
                 f"the table has {listed(table.names(used))} {stretch:.3g} times as far apart as the echoes do; "
                 "check their ids and positions, the table's unit (metres) and propagation_speed"
             )
-        layout = moved(layout, stretch * np.eye(size), (1 - stretch) * layout.beacons[used, :size].mean(0))
-    sightings = sightings.take(~barred[sightings.beacon]).stretched(stretch)
+        layout = layout.moved(Rigid(stretch * np.eye(size), (1 - stretch) * layout.beacons[used, :size].mean(0)))
+    stretched = sightings.stretched(stretch)
+    sightings = stretched.take(~barred[sightings.beacon])
     free = relax(layout, sightings, model, 3)
 
     model = _holding(model, table)
@@ -78,31 +77,34 @@ def pin(
     pinned = relax(layout._replace(beacons=beacons), sightings, model)
     _check(free, pinned, table, sightings)
     if not added.any():
-        return pinned, stretch
+        return pinned, stretched
     pinned.beacons[added] = model.beacons[added]
     for part in others:
         pinned = join(pinned, part, size) or pinned
-    return grow(pinned, sightings, model, used | added).without(barred), stretch
+    return grow(pinned, sightings, model, used | added).without(barred), stretched
+
+
+def _measure_stretch(ours: Floats, theirs: Floats) -> float:
+    return float(np.linalg.norm(theirs - theirs.mean(0)) / np.linalg.norm(ours - ours.mean(0)))
 
 
 def _check(free: Layout, pinned: Layout, table: Table, sightings: Sightings) -> None:
     """Refuse known beacons that are not where the echoes put them, since holding them would bend the rest."""
     rows, joined = np.flatnonzero(free.placed & table.known), free.joining(sightings)
     strain = pinned.cost(joined, free.noise) - free.cost(joined, free.noise)
-    if len(rows) < 3 or strain < _STRAIN * np.median(np.bincount(joined.beacon)[np.unique(joined.beacon)]):
+    usual_count = np.median(np.bincount(joined.beacon)[np.unique(joined.beacon)])
+    if len(rows) < 3 or (strain < tuning.KNOWN_STRAIN * usual_count and not table.sigma[rows].any()):
         return
+    tolerance = np.hypot(tuning.KNOWN_TOLERANCE * free.noise, tuning.GATE * table.sigma[rows].max())
 
     def misses(trusted: Indices) -> Floats:
-        turn, shift = align(free.beacons[trusted, :2], table.positions[trusted, :2])
-        stretch = (
-            np.std(table.positions[trusted, :2], axis=0).sum() / np.std(free.beacons[trusted, :2] @ turn, axis=0).sum()
-        )
-        centre = table.positions[trusted, :2].mean(0)
-        found = (free.beacons[:, :2] @ turn + shift - centre) * stretch + centre
+        ours, theirs = free.beacons[trusted, :2], table.positions[trusted, :2]
+        centre, stretch = theirs.mean(0), _measure_stretch(ours, theirs)
+        found = (align_points(ours, theirs, mirror=None).apply(free.beacons[:, :2]) - centre) * stretch + centre
         return np.linalg.norm(found - table.positions[:, :2], axis=1)
 
     trusted = rows
-    while misses(trusted)[trusted].max() > _TOLERANCE * free.noise:
+    while misses(trusted)[trusted].max() > tolerance:
         if len(trusted) == 3:
             raise InputError(
                 f"the positions given for {listed([table.ids[row] for row in rows])} disagree with the echoes by "

@@ -1,104 +1,75 @@
-"""Move beacons and stations together to fit the sightings: a small, quick bundle adjustment for the search.
+"""Move beacons and keyframes together to fit the sightings: a small, quick bundle adjustment for the search.
 
-Stations are not tied to each other, so a wrong layout gets no help from a smooth track, and a gap does no harm.
+Keyframes are not tied to each other, so a wrong layout gets no help from a smooth track, and a gap does no harm.
 """
 
 import numpy as np
-from scipy.sparse import bsr_matrix
 
-from tdloc_ros.model.arrays import Floats, Mask
-from tdloc_ros.site.survey.layout import Layout, Model, misfit, weight
-from tdloc_ros.site.survey.stations import MAD_TO_SIGMA, Sightings
+from tdloc_ros.fit import tuning
+from tdloc_ros.model.arrays import Floats, Indices, Mask
+from tdloc_ros.numerics.frontal import SparseRows
+from tdloc_ros.numerics.losses import CAUCHY, MAD_TO_SIGMA
+from tdloc_ros.numerics.sparse import SparseFit
+from tdloc_ros.site.survey.keyframes import Sightings
+from tdloc_ros.site.survey.layout import Layout, Model
 
-_SETTLED = 0.05  # a fall in cost that no test of ours would notice
-_DENSE = 200_000  # numbers, up to which a dense product beats a sparse one
+_DAMPING = 1e-2  # of one sighting's information, at first
 
 
 def relax(layout: Layout, sightings: Sightings, model: Model, steps: int = 30, moving: Mask | None = None) -> Layout:
-    """Levenberg-Marquardt, learning the noise as it goes. With `moving` (M,), the other beacons and the noise stay."""
+    """Descend, learning the noise on the way. With `moving` (M,), the other beacons and the noise stay."""
     sightings = layout.joining(sightings)
     if moving is not None:
-        sightings = sightings.take(np.isin(sightings.station, sightings.station[moving[sightings.beacon]]))
+        sightings = sightings.take(np.isin(sightings.keyframe, sightings.keyframe[moving[sightings.beacon]]))
     if not len(sightings.range):
         return layout
-    equations = _NormalEquations(sightings, model, moving)
-    damping = 1e-4
+    term = SightingTerm(layout, sightings, model, moving)
+    shared, noise = len(term.sigma), layout.noise
+    solver = SparseFit([term], term.start, shared, np.arange(len(term.start) - shared) * 1.0, _DAMPING / noise**2)
+    free = np.flatnonzero(term.sigma)
+    solver.assume(free, np.diag(term.sigma[free] ** -2.0))
+    redundancy = max(1 - (len(term.start) - shared + len(free)) / len(sightings.range), 0.1)
+
+    def measure_noise() -> float:
+        spread = MAD_TO_SIGMA * np.median(np.abs(solver.rows[0].residual)) / np.sqrt(redundancy)
+        return noise if moving is not None else max(float(spread), model.least_noise)
+
     for _ in range(steps):
-        if moving is None:
-            layout = layout._replace(noise=equations.noise(layout))
-        cost = equations.cost(layout)
-        trial = equations.step(layout, damping)
-        gain = cost - equations.cost(trial)
-        if gain > 0:
-            layout = trial
-        if abs(gain) < _SETTLED:
+        variance = measure_noise() ** 2 + sightings.slack**2
+        term.weight = CAUCHY.weight(solver.rows[0].residual / np.sqrt(variance)) / variance
+        if solver.step() < tuning.RELAXED:
             break
-        damping = max(damping / 10, 1e-9) if gain > 0 else damping * 30
-    return layout if moving is not None else layout._replace(noise=equations.noise(layout))
+    return term.place(solver.unknowns)._replace(noise=measure_noise())
 
 
-class _NormalEquations:
-    """Each station's own unknowns are eliminated (the Schur complement), which leaves a system in the beacons'."""
+class SightingTerm:
+    """The unknowns are the sighted beacons' departures from the model, and then the keyframes' coordinates."""
 
-    def __init__(self, sightings: Sightings, model: Model, moving: Mask | None) -> None:
-        self._sightings, self._model = sightings, model
-        self._stations, self._starts, self._station = np.unique(sightings.station, True, True)
-        self._beacons, self._beacon = np.unique(sightings.beacon, return_inverse=True)
-        sigma = model.sigma[self._beacons] * 1.0
-        if moving is not None:
-            sigma[~moving[self._beacons]] = 0
-        self._columns = np.flatnonzero((sigma > 0).any(0) | (np.arange(4) == 0))
-        self._free = sigma[:, self._columns] > 0
-        self._precision = self._free / np.maximum(sigma[:, self._columns], 1e-9) ** 2
-        self._block = np.ix_(self._beacons, self._columns)
+    def __init__(self, layout: Layout, sightings: Sightings, model: Model, moving: Mask | None) -> None:
+        self._layout, self._sightings, self._size = layout, sightings, model.dimensions
+        beacons, beacon = np.unique(sightings.beacon, return_inverse=True)
+        self._keyframes, keyframe = np.unique(sightings.keyframe, return_inverse=True)
+        self._numbers = np.flatnonzero(model.sigma[beacons].any(0) | (np.arange(4) == 0))  # of x, y, z and offset
+        self._block = np.ix_(beacons, self._numbers)
+        self._mean = model.beacons[self._block]
+        sigma = model.sigma if moving is None else np.where(moving[:, None], model.sigma, 0.0)
 
-    def noise(self, layout: Layout) -> float:
-        """The residuals' robust spread, allowing for the share of them that the fit absorbs."""
-        count = len(self._beacon)
-        redundancy = max(1 - (len(self._stations) * self._model.dimensions + self._free.sum()) / count, 0.1)
-        spread = MAD_TO_SIGMA * np.median(np.abs(layout.residuals(self._sightings))) / np.sqrt(redundancy)
-        return max(float(spread), self._model.least_noise)
+        self.sigma: Floats = sigma[self._block].ravel()  # the prior's, of the beacons' unknowns
+        departures = layout.beacons[self._block] - self._mean
+        self.start: Floats = np.r_[departures.ravel(), layout.keyframes[self._keyframes, : self._size].ravel()]
+        of_beacon = beacon[:, None] * len(self._numbers) + np.arange(len(self._numbers))
+        of_keyframe = departures.size + keyframe[:, None] * self._size + np.arange(self._size)
+        self.columns: Indices = np.hstack([of_beacon, of_keyframe])
+        self.weight: Floats = np.ones(len(beacon))
 
-    def cost(self, layout: Layout) -> float:
-        departure = (layout.beacons - self._model.beacons)[self._block]
-        return layout.cost(self._sightings, layout.noise) + float((self._precision * departure**2).sum())
+    def place(self, unknowns: Floats) -> Layout:
+        """The layout that these values of the unknowns stand for."""
+        beacons, keyframes = self._layout.beacons.copy(), self._layout.keyframes.copy()
+        beacons[self._block] = self._mean + unknowns[: self._mean.size].reshape(self._mean.shape)
+        keyframes[self._keyframes, : self._size] = unknowns[self._mean.size :].reshape(-1, self._size)
+        return Layout(beacons, keyframes, self._layout.noise)
 
-    def step(self, layout: Layout, damping: float) -> Layout:
-        sightings, size, (beacons, width) = self._sightings, self._model.dimensions, self._free.shape
-        residual, slope = misfit(layout.beacons[sightings.beacon], layout.stations[sightings.station], sightings.range)
-        variance = layout.noise**2 + sightings.slack**2
-        root = np.sqrt(weight(residual**2 / variance) / variance)
-        residual, by_station = residual * root, -slope[:, :size] * root[:, None]
-        by_beacon = slope[:, self._columns] * root[:, None] * self._free[self._beacon]
-        floor = damping / layout.noise**2
-
-        own = np.add.reduceat(by_station[:, :, None] * by_station[:, None], self._starts) + floor * np.eye(size)
-        whiten = np.linalg.inv(np.linalg.cholesky(own))
-        by_station = np.einsum("nij,nj->ni", whiten[self._station], by_station)
-        station_pull = np.add.reduceat(by_station * residual[:, None], self._starts).ravel()
-        blocks = by_station[:, :, None] * by_beacon[:, None]
-        shape = len(self._stations) * size, beacons * width
-        coupling = bsr_matrix((blocks, self._beacon, np.r_[self._starts, len(blocks)]), shape)
-        if shape[0] * shape[1] <= _DENSE:
-            coupling = coupling.toarray()
-            reduced = -coupling.T @ coupling
-        else:
-            reduced = -(coupling.T @ coupling).toarray()
-
-        rows = np.arange(beacons)
-        squares = self._by_beacon(by_beacon[:, :, None] * by_beacon[:, None])
-        diagonal = (self._precision + floor)[:, :, None] * np.eye(width)
-        reduced.reshape(beacons, width, beacons, width)[rows, :, rows] += squares + diagonal
-        pull = self._by_beacon(by_beacon * residual[:, None])
-        pull += self._precision * (self._model.beacons - layout.beacons)[self._block]
-        change = np.linalg.solve(reduced, pull.ravel() - coupling.T @ station_pull)
-
-        moved = Layout(layout.beacons.copy(), layout.stations.copy(), layout.noise)
-        moved.beacons[self._block] += change.reshape(beacons, width)
-        left = (station_pull - coupling @ change).reshape(-1, size)
-        moved.stations[self._stations, :size] += np.einsum("sji,sj->si", whiten, left)
-        return moved
-
-    def _by_beacon(self, values: Floats) -> Floats:
-        sums = [np.bincount(self._beacon, column) for column in values.reshape(len(values), -1).T]
-        return np.column_stack(sums).astype(float).reshape(-1, *values.shape[1:])
+    def linearize(self, unknowns: Floats) -> SparseRows:
+        expected, by_beacon = self.place(unknowns).predict(self._sightings)
+        jacobian = np.hstack([by_beacon[:, self._numbers], -by_beacon[:, : self._size]])
+        return SparseRows(self._sightings.range - expected, jacobian)

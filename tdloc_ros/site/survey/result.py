@@ -8,7 +8,7 @@ from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.settings import Settings
 
 Cause = Literal["seldom heard", "mirror image", "weak", "inconsistent", "separate", "out of reach"]
-Source = Literal["known beacons", "heights", "side", "wheels", "IMU", "open"]
+Source = Literal["known beacons", "heights", "side", "wheels", "IMU", "speed of light", "propagation speed", "open"]
 
 
 class Unplaced(NamedTuple):
@@ -49,6 +49,7 @@ class Survey(NamedTuple):
     residual: float  # m, the robust spread of the ranges about the fit
     unplaced: Sequence[Unplaced]
     warnings: Sequence[str]
+    share_used: float  # of the pings; a long drive's others show nothing new
 
     @property
     def complete(self) -> bool:

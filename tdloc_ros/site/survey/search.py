@@ -4,20 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tdloc_ros.fit import tuning
 from tdloc_ros.model.arrays import Floats, Mask
-from tdloc_ros.site.survey.assumptions import Blanks
+from tdloc_ros.numerics.rigid import principal_axes
 from tdloc_ros.site.survey.grow import grow, join
-from tdloc_ros.site.survey.layout import Layout, Model, principal_axes
-from tdloc_ros.site.survey.place import FEWEST_STATIONS
+from tdloc_ros.site.survey.keyframes import Sightings
+from tdloc_ros.site.survey.layout import Layout, Model
 from tdloc_ros.site.survey.relax import relax
-from tdloc_ros.site.survey.seed import blocks, mirrored, rivals, solutions
-from tdloc_ros.site.survey.stations import Sightings
-
-_TRIES = 3  # blocks, best first, before no seed is said to exist
-_BETTER = (
-    1.5  # times less misfit, for a richer model to be taken; on real radio ranges it gains up to 1.3 by overfitting
-)
-_LIFT = 0.4  # of the usual range: where the search for a height starts, since level with the drive is a saddle point
+from tdloc_ros.site.survey.seed import find_blocks, find_mirrored, is_decisive, solve_block
+from tdloc_ros.site.survey.table import Blanks
 
 
 class Search(NamedTuple):
@@ -31,17 +26,17 @@ class Search(NamedTuple):
 
 def search(sightings: Sightings, model: Model, blanks: Blanks) -> Search:
     """Every rigid part, under the plainest model that fits."""
-    wanted = np.bincount(sightings.beacon, minlength=len(model.beacons)) >= FEWEST_STATIONS
+    wanted = np.bincount(sightings.beacon, minlength=len(model.beacons)) >= tuning.FEWEST_KEYFRAMES
     nothing = np.zeros_like(wanted)
     parts: list[Layout] = []
     rejected, flipping, tries = None, nothing, 0
-    candidates = blocks(sightings, wanted, model.dimensions)
-    while candidates and tries < _TRIES:
+    candidates = find_blocks(sightings, wanted, model.dimensions)
+    while candidates and tries < tuning.SEED_TRIES:
         block, tries = candidates.pop(0), tries + 1
-        found = solutions(block, model)
+        found = solve_block(block, model)
         if not parts and (richer := enrich(found[:2], block, model, blanks)):
             model = richer[1]
-            found = solutions(block, model, richer[0])
+            found = solve_block(block, model, richer[0])
         seed, doubtful = _undisputed(found, block, model)
         part = grow(seed, sightings, model, nothing) if seed else model.blank()
         if part.placed.sum() <= model.dimensions:
@@ -52,7 +47,7 @@ def search(sightings: Sightings, model: Model, blanks: Blanks) -> Search:
             part, model = grow(richer[0], sightings, richer[1], nothing), richer[1]
         parts, tries = _merged(part, parts, sightings, model), 0
         wanted &= ~np.any([found[0].placed, *(each.placed for each in parts)], axis=0)
-        candidates = blocks(sightings, wanted, model.dimensions)
+        candidates = find_blocks(sightings, wanted, model.dimensions)
     return Search(sorted(parts, key=lambda part: -part.placed.sum()), model, rejected, flipping)
 
 
@@ -65,11 +60,11 @@ def enrich(layouts: list[Layout], sightings: Sightings, model: Model, blanks: Bl
         if (lifted and not heights.any()) or (delayed and not latencies.any()):
             continue
         richer = model._replace(beacons=model.beacons.copy(), sigma=model.sigma.copy())
-        richer.beacons[heights & lifted, 2] += blanks.upward * _LIFT * reach
+        richer.beacons[heights & lifted, 2] += blanks.upward * tuning.LIFT * reach
         richer.sigma[heights & lifted, 2] = richer.sigma[latencies & delayed, 3] = reach
         starts = [each._replace(beacons=each.beacons + richer.beacons - model.beacons) for each in layouts]
         fit = min((relax(start, sightings, richer) for start in starts), key=lambda each: each.noise)
-        options.append((fit, richer, _BETTER ** (lifted + delayed)))
+        options.append((fit, richer, tuning.GROSS ** (lifted + delayed)))
 
     def gain(option: tuple[Layout, Model, float]) -> float:
         before, after = (_misfits(each, sightings, model) for each in (layouts[0], option[0]))
@@ -89,16 +84,16 @@ def _misfits(layout: Layout, sightings: Sightings, model: Model) -> Floats:
 
 
 def _undisputed(found: list[Layout], block: Sightings, model: Model) -> tuple[Layout | None, Mask]:
-    """The best solution if it has no rival, if need be without the beacons whose images fit too; and those beacons."""
-    doubtful = mirrored(found[0], block, model)
+    """The best solution if it is decisive, if need be without the beacons whose images fit too; and those beacons."""
+    doubtful = find_mirrored(found[0], block, model)
     if not doubtful.any():
-        return None if rivals(found, block) else found[0], doubtful
+        return found[0] if is_decisive(found, block) else None, doubtful
     size = model.dimensions
-    thin = principal_axes(found[0].stations[found[0].visited, :size])[0][0] < 3 * found[0].noise
+    thin = principal_axes(found[0].keyframes[found[0].visited, :size])[0][0] < 3 * found[0].noise
     if thin or (found[0].placed & ~doubtful).sum() <= size:
         return None, doubtful
     rest = block.take(~doubtful[block.beacon])
-    return _undisputed(solutions(rest, model), rest, model)[0], doubtful
+    return _undisputed(solve_block(rest, model), rest, model)[0], doubtful
 
 
 def _merged(part: Layout, others: list[Layout], sightings: Sightings, model: Model) -> list[Layout]:

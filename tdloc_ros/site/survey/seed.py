@@ -1,39 +1,39 @@
-"""The first few beacons of a layout, from a block of stations that hear them all, with no first guess."""
+"""The first few beacons of a layout, from a block of keyframes that hear them all, with no first guess."""
 
 from collections.abc import Iterator
 from itertools import combinations_with_replacement
 
 import numpy as np
 
+from tdloc_ros.fit import tuning
 from tdloc_ros.model.arrays import Floats, Indices, Mask
-from tdloc_ros.site.survey.layout import Layout, Model, align, margin, principal_axes, repeats
-from tdloc_ros.site.survey.place import FEWEST_STATIONS, fit_beacons, place_stations
+from tdloc_ros.numerics.rigid import align_points, principal_axes
+from tdloc_ros.site.survey.keyframes import Sightings
+from tdloc_ros.site.survey.layout import Layout, Model, margin, repeats
+from tdloc_ros.site.survey.place import fit_beacons, place_keyframes
 from tdloc_ros.site.survey.relax import relax
-from tdloc_ros.site.survey.stations import Sightings
-
-_MOST_BEACONS, _MOST_STATIONS = 12, 120  # in a block: more would cost time, and settle nothing that growth does not
-_PROBES = 80  # stations along the drive, around which blocks are tried
-_RANDOM_STARTS = 4
-_POLISHED = 4  # of the best distinct starts
-_DISTINCT = 5.0  # σ of a range, by which a beacon must differ for two layouts to be two
 
 
-def blocks(sightings: Sightings, wanted: Mask, dimensions: int) -> list[Sightings]:
-    """Blocks in which every station hears every beacon, best first. Most of each one's are `wanted`."""
-    rows, station = np.unique(sightings.station, return_inverse=True)
+def find_blocks(sightings: Sightings, wanted: Mask, dimensions: int) -> list[Sightings]:
+    """Blocks in which every keyframe hears every beacon, best first. Most of each one's are `wanted`."""
+    rows, keyframe = np.unique(sightings.keyframe, return_inverse=True)
     table = np.full((len(rows), len(wanted)), -1, dtype=np.intp)
-    table[station, sightings.beacon] = np.arange(len(station))
-    probes = np.unique(station[wanted[sightings.beacon]])
+    table[keyframe, sightings.beacon] = np.arange(len(keyframe))
+    probes = np.unique(keyframe[wanted[sightings.beacon]])
     groups = set()
-    for heard in table[_spread_over(probes, _PROBES)]:
+    for heard in table[_spread_over(probes, tuning.SEED_PROBES)]:
         nearest = sightings.beacon[sorted(heard[heard >= 0], key=lambda row: sightings.range[row])].tolist()
-        groups |= {tuple(sorted(nearest[:size])) for size in (dimensions + 2, dimensions + 4, _MOST_BEACONS)}
+        groups |= {tuple(sorted(nearest[:size])) for size in (dimensions + 2, dimensions + 4, tuning.SEED_BEACONS)}
     scored = []
     for group in sorted(groups):
         cells = table[:, group]
         cells = cells[(cells >= 0).all(1)]
-        if len(group) > dimensions and len(cells) >= FEWEST_STATIONS + dimensions and wanted[list(group)].mean() > 0.5:
-            cells = _spread_over(cells, _MOST_STATIONS)
+        if (
+            len(group) > dimensions
+            and len(cells) >= tuning.FEWEST_KEYFRAMES + dimensions
+            and wanted[list(group)].mean() > 0.5
+        ):
+            cells = _spread_over(cells, tuning.SEED_KEYFRAMES)
             # These go as the beacons' spread times the drive's, along each axis; the least of them decides.
             strengths = np.linalg.svd(_centred(sightings.range[cells] ** 2), compute_uv=False)
             score = (strengths[dimensions - 1] + strengths[dimensions - 2] / 100) * (len(group) - dimensions)
@@ -41,45 +41,45 @@ def blocks(sightings: Sightings, wanted: Mask, dimensions: int) -> list[Sighting
     return [sightings.take(cells.ravel()) for _, cells in sorted(scored, key=lambda each: -each[0])]
 
 
-def solutions(block: Sightings, model: Model, *found_before: Layout) -> list[Layout]:
+def solve_block(block: Sightings, model: Model, *found_before: Layout) -> list[Layout]:
     """The distinct layouts that fit the block, of all that many starts lead to, best first."""
-    beacons, wanted = np.unique(block.beacon), np.isin(np.arange(len(model.stations)), block.station)
+    beacons, wanted = np.unique(block.beacon), np.isin(np.arange(len(model.keyframes)), block.keyframe)
     found = list(found_before)
-    for start in _starts(block.range.reshape(-1, len(beacons)), beacons, block.station[0], model):
-        layout = model.blank()._replace(noise=float(block.range.mean()) / 30)
+    for start in _starts(block.range.reshape(-1, len(beacons)), beacons, block.keyframe[0], model):
+        layout = model.blank()._replace(noise=tuning.FIRST_NOISE * float(block.range.mean()))
         layout.beacons[beacons, : start.shape[1]] = start
-        found.append(relax(place_stations(layout, block, model, wanted, strict=False), block, model, 15))
-    return _ranked([_polish(each, block, model) for each in _ranked(found, block)[:_POLISHED]], block)
+        found.append(relax(place_keyframes(layout, block, model, wanted, strict=False), block, model, 15))
+    return _ranked([_polish(each, block, model) for each in _ranked(found, block)[: tuning.POLISHED]], block)
 
 
-def mirrored(layout: Layout, block: Sightings, model: Model) -> Mask:
-    """(M,) the beacons that fit about as well across the drive, once the stations have given way to them."""
+def find_mirrored(layout: Layout, block: Sightings, model: Model) -> Mask:
+    """(M,) the beacons that fit about as well across the drive, once the keyframes have given way to them."""
     doubtful = np.zeros(len(layout.beacons), dtype=bool)
     if not (found := fit_beacons(layout, block, model, layout.placed)):
         return layout.placed
     needed = margin(found.heard, repeats(layout, block)) * np.ones(len(found.rows))
     for row, image, lead, least in zip(found.rows, found.mirror, found.lead, needed, strict=True):
-        if lead < 10 * least:  # the stations cannot make up for more than that
-            rival = layout._replace(beacons=layout.beacons.copy())
-            rival.beacons[row] = image
-            rival = relax(rival, block, model, 10)
-            close = rival.cost(block, layout.noise) - layout.cost(block, layout.noise) < least
-            doubtful[row] = close and differ(layout, rival)
+        if lead < 10 * least:  # the keyframes cannot make up for more than that
+            other = layout._replace(beacons=layout.beacons.copy())
+            other.beacons[row] = image
+            other = relax(other, block, model, 10)
+            close = other.cost(block, layout.noise) - layout.cost(block, layout.noise) < least
+            doubtful[row] = close and differ(layout, other)
     return doubtful
 
 
-def rivals(found: list[Layout], block: Sightings) -> list[Layout]:
-    """Those of the other solutions that the best does not beat decisively."""
+def is_decisive(found: list[Layout], block: Sightings) -> bool:
+    """Whether the best solution beats all the others decisively."""
     best, *others = found
-    limit = best.cost(block, best.noise) + margin(len(np.unique(block.station)), repeats(best, block))
-    return [other for other in others if other.cost(block, best.noise) < limit]
+    limit = best.cost(block, best.noise) + margin(len(np.unique(block.keyframe)), repeats(best, block))
+    return all(other.cost(block, best.noise) >= limit for other in others)
 
 
 def differ(first: Layout, second: Layout) -> bool:
     """Whether no shift, turn or mirroring brings the beacons that they share together."""
     ours, theirs = (each.beacons[first.placed & second.placed, :3] for each in (first, second))
-    turn, shift = align(ours, theirs)
-    return bool(np.linalg.norm(ours @ turn + shift - theirs, axis=1).max() > _DISTINCT * min(first.noise, second.noise))
+    apart = np.linalg.norm(align_points(ours, theirs, mirror=None).apply(ours) - theirs, axis=1)
+    return bool(apart.max() > tuning.DISTINCT * min(first.noise, second.noise))
 
 
 def _ranked(layouts: list[Layout], block: Sightings) -> list[Layout]:
@@ -98,7 +98,7 @@ def _polish(layout: Layout, block: Sightings, model: Model) -> Layout:
         trial = layout._replace(beacons=layout.beacons.copy())
         if found := fit_beacons(layout, block, model, layout.placed):
             trial.beacons[found.rows] = found.point
-        trial = relax(place_stations(trial, block, model, layout.visited, strict=False), block, model, 60)
+        trial = relax(place_keyframes(trial, block, model, layout.visited, strict=False), block, model, 60)
         gain = layout.cost(block, layout.noise) - trial.cost(block, layout.noise)
         layout = trial if gain > 0 else layout
         if gain < 1:
@@ -106,11 +106,12 @@ def _polish(layout: Layout, block: Sightings, model: Model) -> Layout:
     return layout
 
 
-def _starts(ranges: Floats, beacons: Indices, station: int, model: Model) -> Iterator[Floats]:
+def _starts(ranges: Floats, beacons: Indices, keyframe: int, model: Model) -> Iterator[Floats]:
     """Positions (K, 2) or (K, 3) for the beacons of a block of ranges (S, K)."""
     size = model.dimensions
     ranges = ranges - model.beacons[beacons, 3]
-    squared = ranges**2 - (size == 2) * (model.beacons[beacons, 2] - model.stations[station, 2]) ** 2
+    drop = model.beacons[beacons, 2] - model.keyframes[keyframe, 2] if size == 2 else 0.0
+    squared = ranges**2 - drop**2
     ranges = np.sqrt(np.maximum(squared, 0))
 
     # Two beacons are no closer than their ranges' largest difference, and no further apart than the smallest sum.
@@ -121,18 +122,20 @@ def _starts(ranges: Floats, beacons: Indices, station: int, model: Model) -> Ite
         values, vectors = np.linalg.eigh(-_centred(((1 - share) * least + share * most) ** 2) / 2)
         guesses.append(vectors[:, -size:] * np.sqrt(np.abs(values[-size:])))
 
-    # Centred both ways, squared ranges are -2 stations · beacons, so their factors are right but for a linear map.
+    # Centred both ways, squared ranges are -2 keyframes · beacons, so their factors are right but for a linear map.
     left, strengths, right = np.linalg.svd(-_centred(squared) / 2, full_matrices=False)
-    of_stations, of_beacons = left[:, :size], right[:size].T
-    guesses.append(of_beacons * strengths[:size] @ np.linalg.pinv(_metric(of_stations, squared.mean(1))).T)
+    of_keyframes, of_beacons = left[:, :size], right[:size].T
+    guesses.append(of_beacons * strengths[:size] @ np.linalg.pinv(_metric(of_keyframes, squared.mean(1))).T)
     guesses.append(of_beacons @ _metric(of_beacons, squared.mean(0)))
-    rng = np.random.default_rng(0)
-    guesses += [of_beacons @ rng.normal(size=(size, size)) for _ in range(_RANDOM_STARTS)]
+    narrowest, widest = np.linalg.norm(guesses[0]), np.linalg.norm(guesses[3])
+    widths = [np.clip(np.linalg.norm(guess), narrowest / 2, widest * 2) for guess in guesses]
 
-    for number, guess in enumerate(guesses):
-        width, bounds = np.linalg.norm(guess), [np.linalg.norm(guesses[end]) for end in (0, 3)]
-        fair = np.clip(width, bounds[0] / 2, bounds[1] * 2) if number < 6 else np.mean(bounds)
-        yield _levelled(guess * fair / max(width, 1e-9), model.beacons[beacons, 2], model.sigma[beacons, 2] == 0)
+    rng = np.random.default_rng(0)
+    guesses += [of_beacons @ rng.normal(size=(size, size)) for _ in range(tuning.RANDOM_STARTS)]
+    widths += [(narrowest + widest) / 2] * tuning.RANDOM_STARTS
+    for guess, width in zip(guesses, widths, strict=True):
+        sized = guess * width / max(np.linalg.norm(guess), 1e-9)
+        yield _levelled(sized, model.beacons[beacons, 2], model.sigma[beacons, 2] == 0)
 
 
 def _levelled(guess: Floats, heights: Floats, given: Mask) -> Floats:

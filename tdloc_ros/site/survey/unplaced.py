@@ -4,17 +4,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from tdloc_ros.diagnose.finding import listed
+from tdloc_ros.fit import tuning
 from tdloc_ros.model.arrays import Floats, Mask
-from tdloc_ros.site.survey.layout import Layout, Model, principal_axes, repeats
-from tdloc_ros.site.survey.place import AGREEING, FEWEST_STATIONS, fit_beacons, one_sided
+from tdloc_ros.numerics.rigid import principal_axes
+from tdloc_ros.site.survey.keyframes import Keyframes, Sightings
+from tdloc_ros.site.survey.layout import Layout, Model, repeats
+from tdloc_ros.site.survey.place import fit_beacons
 from tdloc_ros.site.survey.result import Cause, Unplaced
 from tdloc_ros.site.survey.search import Search
-from tdloc_ros.site.survey.stations import Sightings, Stations
 from tdloc_ros.site.survey.table import Table
 
-_MOST_NAMED = 8
-_THIN = 0.15  # of a drive's length; one that is narrower counts as straight, or as level
-_SMALL = 0.3  # of the usual range; a drive that spans less sees every beacon from one direction
 _FLAT = {2: "straight", 3: "level"}
 _ADVICE: dict[Cause, str] = {
     "separate": "a part of the site that shares {hinge}; drive loops across the join near {near}, "
@@ -28,20 +28,10 @@ _ADVICE: dict[Cause, str] = {
 }
 
 
-def listed(names: Sequence[str]) -> str:
-    """The first few names, as a phrase.
-
-    >>> listed(["a", "b", "c"])
-    'a, b and c'
-    """
-    shown = [*names[:_MOST_NAMED], *[f"{len(names) - _MOST_NAMED} more"] * (len(names) > _MOST_NAMED)]
-    return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))
-
-
 def refusal(found: Search, sightings: Sightings, table: Table) -> str:
     """Why there is no layout at all."""
     size, best = found.model.dimensions, found.rejected
-    if len(np.unique(sightings.station)) < FEWEST_STATIONS + size:
+    if len(np.unique(sightings.keyframe)) < tuning.FEWEST_KEYFRAMES + size:
         return "the vehicle hardly moves, so the echoes do not determine a layout; drive a loop round the whole floor"
     if best is None:
         return (
@@ -50,7 +40,7 @@ def refusal(found: Search, sightings: Sightings, table: Table) -> str:
         )
     if fault := _flatness(best, found.model):
         return fault
-    if np.ptp(best.stations[best.visited, :2], axis=0).max() < _SMALL * np.median(sightings.range):
+    if np.ptp(best.keyframes[best.visited, :2], axis=0).max() < tuning.SMALL_DRIVE * np.median(sightings.range):
         return "the drive covers too little of the site to determine a layout; drive round the floor, near each beacon"
     if found.mirrored.any():
         names = listed(table.names(found.mirrored))
@@ -60,20 +50,22 @@ def refusal(found: Search, sightings: Sightings, table: Table) -> str:
 
 def too_uncertain(names: Sequence[str], layout: Layout, model: Model) -> str:
     """Why a layout of which those beacons are weak is refused."""
-    advice = "drive over the whole floor, near each beacon" + ", and rise and sink" * (model.dimensions == 3)
+    advice = "drive over the whole floor, near each beacon"
+    if model.dimensions == 3:
+        advice += ", and rise and sink"
     return _flatness(layout, model) or f"the drive leaves the layout too uncertain, above all {listed(names)}; {advice}"
 
 
 def _flatness(layout: Layout, model: Model) -> str:
     """The refusal of a drive along one line or in one plane, or nothing."""
     size = model.dimensions
-    spreads = principal_axes(layout.stations[layout.visited, :size])[0]
-    if spreads[-2] < _THIN * spreads[-1]:
+    spreads = principal_axes(layout.keyframes[layout.visited, :size])[0]
+    if spreads[-2] < tuning.THIN * spreads[-1]:
         return (
             "the drive is too close to a straight line: each beacon fits as well on either side of it; "
             "drive loops or a figure of eight over the whole floor"
         )
-    if spreads[0] < _THIN * spreads[1] and size == 3 and model.sigma[:, 2].any():
+    if spreads[0] < tuning.THIN * spreads[1] and size == 3 and model.sigma[:, 2].any():
         return (
             "the drive keeps to one height: each beacon fits as well above it as below; "
             "give every beacon's z, or rise and sink by a metre or more"
@@ -81,9 +73,9 @@ def _flatness(layout: Layout, model: Model) -> str:
     return ""
 
 
-def explain(layout: Layout, others: list[Layout], table: Table, stations: Stations, model: Model) -> list[Unplaced]:
+def explain(layout: Layout, others: list[Layout], table: Table, keyframes: Keyframes, model: Model) -> list[Unplaced]:
     """Every beacon that is neither placed nor known, under the first cause that applies to it."""
-    sightings, left = stations.sightings, ~layout.placed & ~table.whole(model.dimensions)
+    sightings, left = keyframes.sightings, ~layout.placed & ~table.whole(model.dimensions)
     groups: list[Unplaced] = []
 
     def name(chosen: Mask, cause: Cause, *guesses: Floats, hinge: str = "") -> None:
@@ -95,11 +87,11 @@ def explain(layout: Layout, others: list[Layout], table: Table, stations: Statio
 
     point, image = layout.beacons.copy(), layout.beacons.copy()
     heard = np.bincount(sightings.beacon, minlength=len(left))
-    tied, wild = np.zeros_like(left), np.isin(np.arange(len(left)), stations.erratic) & (heard == 0)
+    tied, wild = np.zeros_like(left), np.isin(np.arange(len(left)), keyframes.erratic) & (heard == 0)
     if found := fit_beacons(layout, sightings, model, left):
         point[found.rows], image[found.rows] = found.point, found.mirror
-        wild[found.rows] = found.inliers < AGREEING * found.heard
-        tied[found.rows] = ~one_sided(found, repeats(layout, sightings))
+        wild[found.rows] = found.inliers < tuning.AGREEING * found.heard
+        tied[found.rows] = ~found.one_sided(repeats(layout, sightings))
 
     for part in others:
         if (part.placed & left).sum() > model.dimensions:
@@ -111,7 +103,7 @@ def explain(layout: Layout, others: list[Layout], table: Table, stations: Statio
             )
             name(part.placed, "separate", hinge=hinge)
     name(wild, "inconsistent")
-    name(heard < FEWEST_STATIONS, "seldom heard")
+    name(heard < tuning.FEWEST_KEYFRAMES, "seldom heard")
     name(tied, "mirror image", point, image)
     name(np.isfinite(point[:, 0]), "weak", point)
     name(left, "out of reach")
@@ -119,14 +111,14 @@ def explain(layout: Layout, others: list[Layout], table: Table, stations: Statio
 
 
 def _where(layout: Layout, sightings: Sightings, chosen: Mask) -> str:
-    """`(x, y)` of the placed station that is closest to one of those beacons, or else closest in time."""
+    """`(x, y)` of the placed keyframe that is closest to one of those beacons, or else closest in time."""
     rows = np.flatnonzero(chosen[sightings.beacon])
     if not len(rows):
         return ""
     visited = np.flatnonzero(layout.visited)
-    if len(seen := rows[layout.visited[sightings.station[rows]]]):
-        station = sightings.station[seen[sightings.range[seen].argmin()]]
+    if len(seen := rows[layout.visited[sightings.keyframe[rows]]]):
+        keyframe = sightings.keyframe[seen[sightings.range[seen].argmin()]]
     else:
-        station = visited[np.abs(visited - sightings.station[rows[0]]).argmin()]
-    x, y = np.round(layout.stations[station, :2], 1) + 0.0
+        keyframe = visited[np.abs(visited - sightings.keyframe[rows[0]]).argmin()]
+    x, y = np.round(layout.keyframes[keyframe, :2], 1) + 0.0
     return f"({x:g}, {y:g})"

@@ -5,7 +5,7 @@ import pytest
 from scipy.interpolate import CubicSpline
 
 from tdloc_ros.model.beacons import Beacons
-from tdloc_ros.model.delay import predict
+from tdloc_ros.model.delay import solve_delays
 from tdloc_ros.model.inputs import Echo, Ping
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.model.truth import TrueState
@@ -37,7 +37,7 @@ class Drive:
         clock = np.r_[0, np.cumsum(np.linalg.norm(np.diff(waypoints, axis=0), axis=1))] / 2
         path = CubicSpline(clock, np.c_[waypoints, 0 * clock])
         for time in np.arange(0, clock[-1], 0.25):
-            delays = predict(path(time), path(time, 1), drive.truth.positions, 343.0).delay
+            delays = solve_delays(lambda after, time=time: path(time + after), drive.truth.positions, 343.0)
             heard = np.flatnonzero(delays * 343 / 2 < reach)
             echoes = [Echo(drive.truth.ids[row], delays[row] + rng.normal(0, 8e-5)) for row in heard]
             drive.inputs.append(Ping(round(time * 1e9), echoes))

@@ -40,15 +40,14 @@ def test_wheels_settle_the_mirror_image_and_the_scale(warm):
     ]
     result = survey(others, warm.settings.changed(propagation_speed_spread=0), warm.known())
     assert warm.is_mirrored(result)
-    assert (result.frame.scale, result.settings.propagation_speed) == ("open", 343)
+    assert (result.frame.scale, result.settings.propagation_speed) == ("propagation speed", 343)
 
 
 @pytest.mark.parametrize("hand", [1, -1])
-def test_an_imu_settles_the_mirror_image_however_it_is_mounted(Drive, hand):
+def test_an_imu_settles_the_mirror_image_through_its_mount(Drive, hand):
     positions = np.multiply([(0, 0, 3), (9, 0.5, 2.5), (8.5, 7, 3.5), (-0.5, 6, 2)], [1, hand, 1])
     drive = Drive.simulated(positions, 20, imu_rate=40, imu_mount="0,0,0,3.14,0,1")
-    inputs = [item for item in drive.inputs if not hasattr(item, "orientation")]
-    result = survey(inputs, drive.settings, drive.known())
+    result = survey(drive.inputs, drive.settings, drive.known())
     assert result.frame.mirror == "IMU"
     assert not drive.is_mirrored(result)
 
@@ -104,3 +103,45 @@ def test_what_is_known_is_checked(warm, change, options, words):
     known = {name: row or warm.known()[name] for name, row in known.items()}
     with pytest.raises(InputError, match=words):
         survey(warm.pings, warm.settings, known, **options)
+
+
+@pytest.mark.parametrize(("speed", "ruler"), [(299_792_458, "speed of light"), (346, "propagation speed")])
+def test_light_and_a_speed_that_was_set_outrank_wheels(Drive, speed, ruler):
+    drive = Drive.simulated(propagation_speed=speed, range_sigma=0.02, odometry_rate=20)
+    fast = [each._replace(vx=1.05 * each.vx) if isinstance(each, WheelOdometry) else each for each in drive.inputs]
+    result = survey(fast, drive.settings, drive.known())
+    drive.check(result, 0.06)
+    assert (result.frame.scale, result.settings.propagation_speed) == (ruler, speed)
+    assert "the wheels make the site 1.0" in result.warnings[0]
+
+
+def test_positions_picked_off_a_map_give_the_frame_and_do_not_bend_the_layout(Drive):
+    drive, rng = Drive.simulated(propagation_speed=346), np.random.default_rng(0)
+    picked = drive.truth.positions + rng.normal(0, 0.15, (6, 3)) * [1, 1, 0]
+    known = {name: (*row, np.nan, 0.15) for name, row in zip(drive.truth.ids, picked, strict=True)}
+    result = survey(drive.inputs, drive.settings, known)
+    assert drive.compare(result)[0].max() < 0.05
+    assert result.beacons.positions == pytest.approx(drive.truth.positions, abs=0.15)
+    with pytest.raises(InputError, match="b2 is"):
+        survey(drive.inputs, drive.settings, {**known, "b2": (7, 0.5, 2.5, np.nan, 0.15)})
+
+
+@pytest.mark.parametrize("old", ["b3", "dead"])
+def test_a_beacon_is_replaced_and_the_rest_is_left_alone(Drive, old):
+    drive = Drive.simulated(propagation_speed=345, bias="*=0.2")
+    settings = drive.settings.changed(propagation_speed=343)
+    known = {name: (*row, 0.4 / 345) for name, row in drive.known(*drive.truth.ids).items() if name != "b3"}
+    result = survey(drive.inputs, settings, {**known, old: (1, 9, 3.5, 0)}, replace=[old])
+    assert sorted(result.beacons.ids) == list(drive.truth.ids) and result.settings == settings
+    rows = dict(zip(result.beacons.ids, np.c_[result.beacons.positions, result.beacons.latencies], strict=True))
+    assert rows.pop("b3")[:3] == pytest.approx(drive.truth.positions[2], abs=0.15)
+    assert {name: tuple(row) for name, row in rows.items()} == known
+
+
+def test_a_height_that_the_drive_does_not_show_is_asked_for_and_a_silent_beacon_is_named(Drive):
+    drive = Drive.simulated([(0, 0), (9, 0.5), (8.5, 7), (-0.5, 6), (5, -1)])
+    known = {**drive.known("b1", "b2", "b3", "b4", heights=False), "old": (5, -1, 0)}
+    height, silent = survey(drive.inputs, drive.settings, known).warnings
+    assert (
+        height.startswith("b5: the drive does not show the height") and "never heard, and kept as given: old" in silent
+    )

@@ -4,7 +4,11 @@ import numpy as np
 import pytest
 
 from tdloc_ros.model.inputs import Mount
+from tdloc_ros.numerics.differentiate import differentiate
 from tdloc_ros.site.survey import survey
+from tdloc_ros.site.survey.keyframes import Sightings
+from tdloc_ros.site.survey.layout import Layout, Model
+from tdloc_ros.site.survey.relax import SightingTerm
 
 RADIO = {"propagation_speed": 299_792_458, "range_sigma": 0.04, "lasting_sigma": 0.05, "range_offset": 0.15}
 
@@ -23,15 +27,16 @@ def test_a_room(Drive, faults, metres):
     drive = Drive.simulated(**faults)
     result = survey(drive.inputs, drive.settings, drive.known())
     assert result.beacons.ids == drive.truth.ids
-    assert not result.unplaced and not result.warnings
+    assert not result.unplaced and len(result.warnings) == faults.get("stale", 0)
     drive.check(result, metres)
 
 
-def test_of_transducers_with_no_mounts_one_is_used(Drive, caplog):
+def test_of_transducers_with_no_mounts_one_is_used(Drive):
     drive = Drive.simulated(transducers="a=0.4,0,0;b=-0.4,0,0", in_turn=True, ping_rate=10)
     inputs = [item for item in drive.inputs if not isinstance(item, Mount)]
-    drive.check(survey(inputs, drive.settings, drive.known()), 0.05)
-    assert "only the pings of 'a' are used" in caplog.text
+    result = survey(inputs, drive.settings, drive.known())
+    drive.check(result, 0.05)
+    assert "only the pings of 'a' are used" in result.warnings[0]
 
 
 def test_heights_and_latencies_that_were_left_blank_are_found(Drive):
@@ -73,3 +78,22 @@ def test_a_hall_is_joined_up_along_the_drive(Drive):
     result = survey(drive.inputs, drive.settings, drive.known())
     assert len(result.beacons) == 24
     drive.check(result, 0.08)
+
+
+def test_the_jacobian_of_the_sightings():
+    rng = np.random.default_rng(0)
+    layout = Layout(rng.normal(size=(3, 4)), rng.normal(size=(2, 4)), 0.1)
+    model = Model(2, np.zeros((3, 4)), np.ones((3, 4)), layout.keyframes, 0.1)
+    term = SightingTerm(layout, Sightings(np.arange(6) // 3, np.arange(6) % 3, np.ones(6), np.zeros(6)), model, None)
+    numerical = -differentiate(lambda at: term.linearize(at).residual, term.start)
+    assert term.linearize(term.start).jacobian == pytest.approx(
+        np.take_along_axis(numerical, term.columns, 1), abs=1e-6
+    )
+
+
+def test_two_drives_in_different_weather_make_one_layout(Drive):
+    cold = Drive.simulated(trajectory="circle", seconds=12)
+    warm = Drive.simulated(trajectory="lawnmower", seconds=10, propagation_speed=348, seed=1)
+    result = survey(cold.inputs, cold.settings, cold.known(), other_drives=[warm.inputs])
+    cold.check(result, 0.05)
+    assert result.echoes.min() > len(cold.inputs) and result.residual < 0.016

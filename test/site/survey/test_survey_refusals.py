@@ -21,8 +21,10 @@ LOOP = [(2, 2), (6, 2.5), (6.5, 6), (4, 5), (2, 6), (2.5, 3), (5, 4)]
         ({"positions": SQUARE}, {"propagation_speed": 15000, "range_sigma": 0.6}, "the vehicle does .* m/s"),
         ({"propagation_speed": 299_792_458}, {"propagation_speed": 343}, "no usable echo.*propagation_speed"),
         ({"dropout": 1}, {}, "no echo"),
+        ({"measurement": "ring", "seconds": 2}, {}, "needs ranges.*time differences"),
+        ({"unlabelled": 1.0, "seconds": 2}, {}, "have no ids"),
     ],
-    ids=["straight", "parked", "level", "two beacons", "wrong medium", "radio as sound", "silence"],
+    ids=["straight", "parked", "level", "two beacons", "wrong medium", "radio as sound", "silence", "TDOA", "no ids"],
 )
 def test_a_drive_that_determines_no_layout(Drive, drive, settings, words):
     drive = Drive.simulated(**drive)

@@ -11,6 +11,8 @@ _DAMPINGS = 1e-13, 1e-10, 1e-7, 1e-4, 1e-1  # of the diagonal; the first keeps a
 
 def inverse_root(matrix: Floats) -> Floats:
     """L⁻¹ for the Cholesky factor L, with as little damping as rounding allows. The inverse is L⁻ᵀ L⁻¹."""
+    if not matrix.size:
+        return matrix
     for damping in _DAMPINGS:
         factor = np.array(matrix, order="F")
         factor.flat[:: len(matrix) + 1] *= 1 + damping

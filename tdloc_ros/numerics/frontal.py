@@ -1,8 +1,8 @@
 """Sparse least squares by the frontal method, in time and memory linear in the recording's length.
 
 Most unknowns are local to a moment. They are eliminated in order of time, a block at a time, from a small dense front
-of the unknowns that are still coupled to them. What is left is the Schur complement on the site's unknowns. A beacon
-leaves the front once its coupling has died away, so the work follows the beacons in earshot.
+of the unknowns that are still coupled to them. What is left is the Schur complement on the shared unknowns. One of
+those leaves the front once its coupling has died away, so the work follows the beacons in earshot.
 """
 
 from collections.abc import Sequence
@@ -10,19 +10,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tdloc_ros.fit.dense import inverse_root
-from tdloc_ros.fit.term import Rows
 from tdloc_ros.model.arrays import Floats, Indices
+from tdloc_ros.numerics.cholesky import inverse_root
 
 _PIVOTS = 64  # unknowns in a block: smaller ones spend their time in Python, larger ones on zeros
-_UNCOUPLED = 1e-8  # a correlation; dropping such ones changes the site's variances by about a millionth
+_UNCOUPLED = 1e-8  # a correlation; dropping such ones changes the shared variances by about a millionth
+
+
+class SparseRows(NamedTuple):
+    """R linearized measurements: a step in the unknowns leaves `residual - Σ jacobian · step[columns]`."""
+
+    residual: Floats  # (R,) measured less predicted
+    jacobian: Floats  # (R, n)
 
 
 class _Block(NamedTuple):
     """The rows whose earliest unknown is among a block's pivots."""
 
     rows: Indices  # among the rows of all terms
-    columns: Indices  # rising, by rank: the pivots, later local unknowns, the site's, and last the residual
+    columns: Indices  # rising, by rank: the pivots, later local unknowns, the shared ones, and last the residual
     source: Indices  # where each entry is among the values of all terms
     target: Indices  # and where it goes in the block's dense Jacobian
 
@@ -32,10 +38,10 @@ class _Block(NamedTuple):
         return np.asarray(sums, dtype=float).reshape(shape)
 
 
-class Pattern:
-    """The sparsity of a problem, which every step shares.
+class Sparsity:
+    """Which unknowns each measurement depends on, which every step shares.
 
-    The site's `shared` unknowns come first. `times` says when each of the others is last needed.
+    The `shared` unknowns come first. `times` says when each of the others is last needed.
     """
 
     def __init__(self, columns: Sequence[Indices], shared: int, times: Floats) -> None:
@@ -68,70 +74,72 @@ class _Factor(NamedTuple):
 
 
 class Elimination:
-    """The normal equations of weighted rows, reduced to the site's unknowns: `information @ step = gradient`."""
+    """The normal equations of weighted rows, reduced to the shared unknowns: `information @ step = gradient`."""
 
-    def __init__(self, pattern: Pattern, rows: Sequence[Rows], weights: Sequence[Floats]) -> None:
-        self._pattern, local = pattern, pattern.local
+    def __init__(
+        self, sparsity: Sparsity, rows: Sequence[SparseRows], weights: Sequence[Floats], damping: float = 0.0
+    ) -> None:
+        self._sparsity, local = sparsity, sparsity.local
         self._values = np.concatenate(
             [
-                (np.column_stack([part.slopes, part.residual]) * np.sqrt(weight)[:, None]).ravel()
+                (np.column_stack([part.jacobian, part.residual]) * np.sqrt(weight)[:, None]).ravel()
                 for part, weight in zip(rows, weights, strict=True)
             ]
         )
         self._factors: list[_Factor] = []
-        reduced = np.zeros((pattern.shared + 1, pattern.shared + 1))
+        reduced = np.zeros((sparsity.shared + 1, sparsity.shared + 1))
         carried = np.zeros(0, dtype=np.intp)
         update: Floats = np.zeros((0, 0))
-        for number, block in enumerate(pattern.blocks):
+        for number, block in enumerate(sparsity.blocks):
             columns, jacobian = np.union1d(block.columns, carried), block.jacobian(self._values)
             front = _spread(jacobian.T @ jacobian, block.columns, columns) + _spread(update, carried, columns)
 
             count = min(_PIVOTS, local - number * _PIVOTS)
-            root = inverse_root(front[:count, :count])
+            root = inverse_root(front[:count, :count] + damping * np.eye(count))
             coupling, rest = root @ front[:count, count:], columns[count:]
             self._factors.append(_Factor(root, coupling, rest))
             update = front[count:, count:] - coupling.T @ coupling
 
             later = int(np.searchsorted(rest, local))
-            site = rest[later:] - local
-            reduced[site[:, None], site] += update[later:, later:]
+            shared = rest[later:] - local
+            reduced[shared[:, None], shared] += update[later:, later:]
             update[later:, later:] = 0.0
-            faint = _UNCOUPLED**2 * np.outer(update.diagonal()[:later], reduced.diagonal()[site])
+            faint = _UNCOUPLED**2 * np.outer(update.diagonal()[:later], reduced.diagonal()[shared])
             kept = np.r_[np.arange(later), later + np.flatnonzero((update[:later, later:] ** 2 > faint).any(0))]
             carried, update = rest[kept], _square(update, kept)
         self.information: Floats = reduced[:-1, :-1]
         self.gradient: Floats = reduced[:-1, -1]
 
-    def step(self, site_step: Floats) -> Floats:
-        """The Gauss-Newton step of all unknowns that goes with this step of the site's."""
-        step = np.r_[np.zeros(self._pattern.local), site_step, -1.0]
+    def step(self, shared_step: Floats) -> Floats:
+        """The Gauss-Newton step of all unknowns that goes with this step of the shared ones."""
+        step = np.r_[np.zeros(self._sparsity.local), shared_step, -1.0]
         for number, (root, coupling, rest) in reversed(list(enumerate(self._factors))):
             step[number * _PIVOTS : number * _PIVOTS + len(root)] = -(coupling @ step[rest]) @ root
-        return step[self._pattern.rank]
+        return step[self._sparsity.rank]
 
-    def leverages(self, site_covariance: Floats) -> list[Floats]:
+    def leverages(self, shared_covariance: Floats) -> list[Floats]:
         """For each term, its rows' weight times the variance of what they predict, by Takahashi's recursion."""
-        pattern, local = self._pattern, self._pattern.local
-        leverage = np.zeros(sum(pattern.counts))
-        # The local unknowns of the front after this one, with their covariance, and that with all of the site's.
-        after, with_site = np.zeros(0, dtype=np.intp), np.zeros((0, pattern.shared))
+        sparsity, local = self._sparsity, self._sparsity.local
+        leverage = np.zeros(sum(sparsity.counts))
+        # The local unknowns of the front after this one, with their covariance, and that with all the shared ones.
+        after, with_shared = np.zeros(0, dtype=np.intp), np.zeros((0, sparsity.shared))
         among: Floats = np.zeros((0, 0))
         for number, (root, coupling, rest) in reversed(list(enumerate(self._factors))):
             rest, gain, count = rest[:-1], root.T @ coupling[:, :-1], len(root)
             later = int(np.searchsorted(rest, local))
-            place, site = np.searchsorted(after, rest[:later]), rest[later:] - local
-            with_site = np.vstack([with_site[place], site_covariance[site]])
+            place, shared = np.searchsorted(after, rest[:later]), rest[later:] - local
+            with_shared = np.vstack([with_shared[place], shared_covariance[shared]])
             front = np.empty((count + len(rest), count + len(rest)))
             end = count + later
             front[count:end, count:end] = _square(among, place)
-            front[count:, end:] = with_site[:, site]
+            front[count:, end:] = with_shared[:, shared]
             front[end:, count:end] = front[count:end, end:].T
             front[:count, count:] = -gain @ front[count:, count:]
             front[count:, :count] = front[:count, count:].T
             own = root.T @ root - front[:count, count:] @ gain.T
             front[:count, :count] = (own + own.T) / 2
 
-            block, columns = pattern.blocks[number], np.r_[number * _PIVOTS + np.arange(count), rest]
+            block, columns = sparsity.blocks[number], np.r_[number * _PIVOTS + np.arange(count), rest]
             jacobian = block.jacobian(self._values)[:, :-1]
             covariance = _square(front, np.searchsorted(columns, block.columns[:-1]))
             leverage[block.rows] = np.einsum("ij,ij->i", jacobian @ covariance, jacobian)
@@ -139,8 +147,8 @@ class Elimination:
             needed = np.flatnonzero(np.isin(columns[:end], self._factors[number - 1].rest))  # by the front before
             pivots, others = needed[needed < count], needed[needed >= count] - count
             after, among = columns[needed], _square(front, needed)
-            with_site = np.vstack([-gain[pivots] @ with_site, with_site[others]])
-        return np.split(np.clip(leverage, 0.0, 1.0), np.cumsum(pattern.counts)[:-1])
+            with_shared = np.vstack([-gain[pivots] @ with_shared, with_shared[others]])
+        return np.split(np.clip(leverage, 0.0, 1.0), np.cumsum(sparsity.counts)[:-1])
 
 
 def _square(matrix: Floats, places: Indices) -> Floats:

@@ -1,4 +1,4 @@
-"""Reduce a recording to stations: points along the drive, each with a range to every beacon heard around then.
+"""Reduce a recording to keyframes: points along the drive, each with a range to every beacon heard around then.
 
 Polled and whole pings look alike afterwards, and a long wait weighs no more than a short one.
 """
@@ -8,13 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tdloc_ros.fit import tuning
+from tdloc_ros.fit.recording import Recording
 from tdloc_ros.model.arrays import Floats, Indices, Mask
-
-MAD_TO_SIGMA = 1.4826  # the σ of normal errors over their median size
-_SPIKE = 5.0  # σ; normal noise never gets this far
-_ERRATIC = 0.15  # of its range: a scatter that no motion or noise explains, if the other links have far less
-_LONGEST_GAP = 3.5  # of a link's usual intervals, so two lost echoes in a row are bridged
-_SPACING = 0.05  # of the usual range: closer stations see the beacons from the same angles, and add nothing
+from tdloc_ros.model.beacons import Beacons
+from tdloc_ros.numerics.losses import MAD_TO_SIGMA
 
 
 class Ranges(NamedTuple):
@@ -28,9 +26,9 @@ class Ranges(NamedTuple):
 
 
 class Sightings(NamedTuple):
-    """N ranges between stations and beacons, in order of station."""
+    """N ranges between keyframes and beacons, in order of keyframe."""
 
-    station: Indices
+    keyframe: Indices
     beacon: Indices
     range: Floats  # m
     slack: Floats  # m, the σ that interpolation adds
@@ -44,8 +42,8 @@ class Sightings(NamedTuple):
         return self._replace(range=self.range * factor)
 
 
-class Stations(NamedTuple):
-    """S stations, in order of time for each transducer."""
+class Keyframes(NamedTuple):
+    """S keyframes, in order of time for each transducer."""
 
     time: Floats  # (S,) s
     transducer: Indices  # (S,)
@@ -54,45 +52,57 @@ class Stations(NamedTuple):
     erratic: list[int]  # the beacons whose ranges follow no path at all; they have no sightings
 
 
-def choose_stations(ranges: Ranges, stated_noise: float) -> Stations:
-    """Drop stale repeats and spikes, pick the stations, and interpolate each link's ranges to them."""
+def choose_keyframes(recording: Recording, beacons: Beacons) -> Keyframes:
+    """Drop spikes, pick the keyframes, and interpolate each link's ranges to them."""
+    ranges, stated_noise = _sort_ranges(recording, beacons), recording.range_sigma
     link = ranges.transducer * (ranges.beacon.max() + 1) + ranges.beacon
     order = np.argsort(link, kind="stable")
     links, scatters = [], []
     for rows in np.split(order, np.flatnonzero(np.diff(link[order])) + 1):
-        rows = rows[np.r_[True, (np.diff(ranges.range[rows]) != 0) & (np.diff(ranges.time[rows]) > 0)]]
-        if len(rows) >= 5:
-            surprise = _surprise(ranges.time[rows], ranges.range[rows])
-            scatters.append(MAD_TO_SIGMA * float(np.median(np.abs(surprise))))
-            links.append(rows[np.abs(surprise) <= _SPIKE * max(scatters[-1], stated_noise)])
+        rows = rows[np.r_[True, np.diff(ranges.time[rows]) > 0]]
+        if len(rows) >= tuning.FEWEST_ECHOES:
+            spike = _measure_spikes(ranges.time[rows], ranges.range[rows])
+            scatters.append(MAD_TO_SIGMA * float(np.median(np.abs(spike))))
+            links.append(rows[np.abs(spike) <= tuning.SPIKE * max(scatters[-1], stated_noise)])
     if not links:
         nothing = np.zeros(0, dtype=np.intp)
-        return Stations(np.zeros(0), nothing, Sightings(nothing, nothing, np.zeros(0), np.zeros(0)), stated_noise, [])
+        return Keyframes(np.zeros(0), nothing, Sightings(nothing, nothing, np.zeros(0), np.zeros(0)), stated_noise, [])
 
-    limits = [max(_ERRATIC * np.median(ranges.range[rows]), 2 * _SPIKE * np.median(scatters)) for rows in links]
+    limits = [
+        max(tuning.WANDERING * np.median(ranges.range[rows]), 2 * tuning.SPIKE * np.median(scatters)) for rows in links
+    ]
     wild = np.greater(scatters, limits)
     erratic = [int(ranges.beacon[rows[0]]) for rows in compress(links, wild)]
     links = list(compress(links, ~wild))
     noise = float(np.clip(np.median(scatters), stated_noise / 100, stated_noise))
-    spacing = max(_SPACING * float(np.median(ranges.range)), _SPIKE * noise)
+    spacing = max(tuning.KEYFRAME_SPACING * float(np.median(ranges.range)), tuning.SPIKE * noise)
     times: list[float] = []
     transducers: list[int] = []
     parts = []
     for transducer in np.unique(ranges.transducer):
         if not (own := [rows for rows in links if ranges.transducer[rows[0]] == transducer]):
             continue
-        moments = _moments(ranges, np.sort(np.concatenate(own)), spacing)
+        moments = _pick_moments(ranges, np.sort(np.concatenate(own)), spacing)
         for rows in own:
-            station, values, slack = _interpolate(ranges.time[rows], ranges.range[rows], moments)
-            parts.append((station + len(times), np.full(len(station), ranges.beacon[rows[0]]), values, slack))
+            keyframe, values, slack = _interpolate(ranges.time[rows], ranges.range[rows], moments)
+            parts.append((keyframe + len(times), np.full(len(keyframe), ranges.beacon[rows[0]]), values, slack))
         times += moments.tolist()
         transducers += [transducer] * len(moments)
     sightings = Sightings._make(map(np.concatenate, zip(*parts, strict=True)))
-    in_order = sightings.take(np.argsort(sightings.station, kind="stable"))
-    return Stations(np.array(times), np.array(transducers, dtype=np.intp), in_order, noise, erratic)
+    in_order = sightings.take(np.argsort(sightings.keyframe, kind="stable"))
+    return Keyframes(np.array(times), np.array(transducers, dtype=np.intp), in_order, noise, erratic)
 
 
-def _surprise(time: Floats, values: Floats) -> Floats:
+def _sort_ranges(recording: Recording, beacons: Beacons) -> Ranges:
+    time = recording.times[recording.ping] + recording.sent + recording.flight / 2
+    order = np.argsort(time, kind="stable")
+    ping = recording.ping[order]
+    return Ranges(
+        time[order], ping, recording.transducer[ping], recording.beacon[order], recording.ranges(beacons)[order]
+    )
+
+
+def _measure_spikes(time: Floats, values: Floats) -> Floats:
     """How far each range is from the median of the lines through pairs of its neighbours: a Hampel filter on slopes."""
     rows = np.arange(len(time))
     reach = min(7, len(time))
@@ -100,11 +110,11 @@ def _surprise(time: Floats, values: Floats) -> Floats:
     others = window[window != rows[:, None]].reshape(len(time), -1)
     first, second = (others[:, list(columns)] for columns in zip(*combinations(range(reach - 1), 2), strict=True))
     slope = (values[second] - values[first]) / (time[second] - time[first])
-    surprise: Floats = values - np.median(values[first] + slope * (time[:, None] - time[first]), axis=1)
-    return surprise
+    spike: Floats = values - np.median(values[first] + slope * (time[:, None] - time[first]), axis=1)
+    return spike
 
 
-def _moments(ranges: Ranges, rows: Indices, spacing: float) -> Floats:
+def _pick_moments(ranges: Ranges, rows: Indices, spacing: float) -> Floats:
     """The times, one in a ping at most, by which two beacons' ranges have changed by `spacing` since the last."""
     latest: dict[int, float] = {}
     reference: dict[int, float] = {}
@@ -129,16 +139,16 @@ def _interpolate(time: Floats, values: Floats, moments: Floats) -> tuple[Indices
     if len(time) < 4:
         return np.zeros(0, dtype=np.intp), np.zeros(0), np.zeros(0)
     interval = np.diff(time)
-    station = np.arange(*np.searchsorted(moments, [time[0], np.nextafter(time[-1], np.inf)]))
-    left = np.clip(np.searchsorted(time, moments[station]) - 1, 0, len(time) - 2)
-    since, until = moments[station] - time[left], time[left + 1] - moments[station]
+    keyframe = np.arange(*np.searchsorted(moments, [time[0], np.nextafter(time[-1], np.inf)]))
+    left = np.clip(np.searchsorted(time, moments[keyframe]) - 1, 0, len(time) - 2)
+    since, until = moments[keyframe] - time[left], time[left + 1] - moments[keyframe]
     usual = np.percentile(interval, 75)
-    near = (interval[left] <= _LONGEST_GAP * usual) | (np.minimum(since, until) <= usual / 10)
-    station, left, since, until = station[near], left[near], since[near], until[near]
+    near = (interval[left] <= tuning.BRIDGED * usual) | (np.minimum(since, until) <= usual / 10)
+    keyframe, left, since, until = keyframe[near], left[near], since[near], until[near]
 
     slope = np.diff(values**2) / interval
     bend = np.diff(slope) / (time[2:] - time[:-2])
     bend = np.r_[bend[0], bend, bend[-1]]
     chord = values[left] ** 2 + slope[left] * since
     before, after = (np.sqrt(np.maximum(chord - bend[end] * since * until, 0)) for end in (left, left + 1))
-    return station, (before + after) / 2, np.abs(before - after) / 2
+    return keyframe, (before + after) / 2, np.abs(before - after) / 2
