@@ -105,7 +105,7 @@ def _follow(
             continue
         ping = waiting[update.stamp_ns].popleft()
         shares.append(_share_accepted(update))
-        if update.estimate and shares[-1] > 0.5:
+        if update.estimate and shares[-1] >= tuning.LEAST_ACCEPTED:
             position[ping] = update.estimate.position
             if update.estimate.has_heading:  # it is then of base_link
                 attitude = update.estimate.attitude

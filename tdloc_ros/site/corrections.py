@@ -5,6 +5,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from tdloc_ros.fit import tuning
 from tdloc_ros.fit.bundle import Bundle
@@ -12,9 +13,11 @@ from tdloc_ros.fit.reference import Reference
 from tdloc_ros.fit.result import Adjustment
 from tdloc_ros.fit.site import Priors
 from tdloc_ros.model.arrays import Floats, Indices
+from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.fix_settings import is_radio
 from tdloc_ros.model.settings import Settings
+from tdloc_ros.numerics.rigid import align_points
 from tdloc_ros.site.acquire import Start
 from tdloc_ros.site.calibration_result import sum_up_residuals
 from tdloc_ros.site.drive import measure_usual_range, well_heard
@@ -59,7 +62,10 @@ def fit_corrections(
     if move_beacons and not reference and SCALE in model and blames_table(bundle, fit, settings):
         model, evidence = _fit_best_model(bundle, heard, barred - {"stretch"} | {"scale"})
         fit = bundle.result()
-    return Corrections(bundle, fit, model, evidence.expect_errors(model, bundle.corrections), rough)
+    errors = evidence.expect_errors(model, bundle.corrections)
+    if LAYOUT in model and not reference:
+        fit = _keep_frame(fit, bundle, heard, errors)
+    return Corrections(bundle, fit, model, errors, rough)
 
 
 def blames_table(bundle: Bundle, fit: Adjustment, settings: Settings) -> bool:
@@ -72,6 +78,26 @@ def blames_table(bundle: Bundle, fit: Adjustment, settings: Settings) -> bool:
     ratio = measure_by_wheels(recording, fit.track, settings)
     backed = ratio is not None and abs(scale) > tuning.CLEAR * tuning.WHEEL_SIGMA and abs(ratio - 1) < abs(scale) / 2
     return not (usual or backed)
+
+
+def _keep_frame(fit: Adjustment, bundle: Bundle, heard: Indices, errors: Floats) -> Adjustment:
+    """A free layout, moved so that half of the table or more stays where it was, if so many beacons agree.
+
+    Otherwise it keeps the frame that fits the whole table best, in which a group that is off drags the others along.
+    """
+    site, size = bundle.site, bundle.site.dimensions
+    ours, theirs = fit.beacons.positions[heard, :size], site.beacons.positions[heard, :size]
+    tolerance = tuning.CLEAR * np.median(np.linalg.norm(errors[:, site.position], axis=(0, 2)))
+    _, neighbourhoods = KDTree(theirs).query(theirs, size + 1)
+    motions = (align_points(ours[near], theirs[near]) for near in neighbourhoods)
+    agreeing = max((np.linalg.norm(each.apply(ours) - theirs, axis=1) < tolerance for each in motions), key=np.sum)
+    if agreeing.sum() < max(len(heard) / 2, size + 1):
+        return fit
+    motion = align_points(ours[agreeing], theirs[agreeing])
+    positions = fit.beacons.positions.copy()
+    positions[site.heard] = motion.apply(positions[site.heard])
+    beacons = Beacons(fit.beacons.ids, positions, fit.beacons.latencies)
+    return fit._replace(beacons=beacons, track=fit.track._replace(position=motion.apply(fit.track.position)))
 
 
 def _fit_first(start: Start, settings: Settings, heard: Indices, reference: Reference | None, watch: Watch) -> Bundle:

@@ -71,7 +71,7 @@ def test_the_site_guide_goes_from_a_drive_to_a_running_site(tdloc):
     for line in re.findall(r"(?m)^tdloc (.*)", (DOCS / "guides/site.md").read_text("utf-8")):
         result = tdloc(line)
         assert result.code == 0, result.err
-        assert not result.err or line.startswith("calibrate")  # which names the slow beacon
+        assert not result.err or "--replace" in line  # which asks for the new height
     found, true = read_beacons("site/beacons.csv"), read_beacons("drive/beacons.csv")
     assert found.positions == pytest.approx(true.positions, abs=0.03)
     assert found.latencies[3] * 343 / 2 == pytest.approx(0.2, abs=0.03)

@@ -207,6 +207,12 @@ def test_a_moved_beacon_is_named_and_spoils_no_other(distance, move_beacons):
     assert not result.beacons.latencies.any()
 
 
+def test_a_group_that_was_measured_apart_is_moved_and_the_others_stay():
+    table = shifted(np.outer(HALL.positions[:, 0] > 0, [0.25, 0.3, 0]) + np.outer(np.arange(9) == 6, [0.2, 0, 0]))
+    result = calibrate(drive(), table, Settings(), move_beacons=True)
+    assert result.beacons.positions == pytest.approx(HALL.positions, abs=0.02)
+
+
 def test_swapped_beacons_are_named_and_put_right():
     table = Beacons(HALL.ids, HALL.positions[[4, 1, 2, 3, 0, 5, 6, 7, 8]])
     result = calibrate(drive(), table, Settings())

@@ -64,7 +64,10 @@ class Blanks(NamedTuple):
 
 
 def make_table(excerpts: Sequence[Excerpt], known: Mapping[str, Sequence[float]], replace: Collection[str]) -> Table:
-    """`known` maps an id to its x, y, z, latency and sigma, or the first few. Those to `replace` are forgotten."""
+    """`known` maps an id to its x, y, z, latency and sigma, or the first few.
+
+    The row of a beacon to `replace` is forgotten, unless the user has blanked its x and y, and so brought it up to date.
+    """
     if strangers := [name for name in replace if name not in known]:
         raise InputError(f"the table has no {listed([repr(name) for name in strangers])} to replace")
     heard = _count_echoes(excerpts)
@@ -75,12 +78,14 @@ def make_table(excerpts: Sequence[Excerpt], known: Mapping[str, Sequence[float]]
         raise InputError(f"no beacon is heard even {tuning.FEWEST_ECHOES} times; record a drive of a minute or so")
     values = np.full((len(ids), _NUMBERS), np.nan)
     for name, row in zip(ids, values, strict=True):
-        numbers = () if name in replace else known.get(name, ())
+        numbers = known.get(name, ())
         row[: len(numbers)] = numbers[:_NUMBERS]
         if len(numbers) > _NUMBERS or np.isinf(row).any() or np.isnan(row[:2]).sum() == 1:
             raise InputError(f"beacon {name!r}: give x and y or neither, then z, latency and sigma, each finite or NaN")
         if row[4] < 0:
             raise InputError(f"beacon {name!r}: its sigma, {row[4]:g} m, is negative")
+        if name in replace and np.isfinite(row[0]):
+            row[:] = np.nan
     return Table(ids, values[:, :3], values[:, 3], np.nan_to_num(values[:, 4]))
 
 
