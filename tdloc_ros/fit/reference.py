@@ -11,7 +11,6 @@ import numpy as np
 
 from tdloc_ros.fit import tuning
 from tdloc_ros.fit.lasting import Lasting
-from tdloc_ros.fit.noise import Noise
 from tdloc_ros.fit.site import Site
 from tdloc_ros.fit.spline import blend
 from tdloc_ros.fit.trajectory import Trajectory
@@ -29,7 +28,7 @@ class Reference(NamedTuple):
     times: Floats  # (N,) s, on the recording's clock
     points: Floats  # (N, 2), or (N, 3) if z is to be matched too
     heading: Planar  # (N,) unit vectors, or shorter where the heading is in doubt
-    noise: float  # m, roughly
+    noise: float  # m, on each axis
     arm_sigma: float  # m, by which the points may be off the transducer, in base_link
 
 
@@ -58,18 +57,14 @@ class ReferenceTerm:
         axes = self._points.shape[1]
         axis = np.repeat(np.arange(axes), len(times))
         travel = np.r_[0.0, np.cumsum(np.linalg.norm(np.diff(self._points, axis=0), axis=1))]
-        reach = np.full(len(axis), site.width)
-        self.noise = Noise(np.full(len(axis), reference.noise), tuning.LEAST_LASTING)
-        self.lasting = Lasting(axis, np.tile(times, axes), np.tile(travel, axes), reach, 0.0, unknowns)
+        reach = np.full(len(axis), tuning.DRIFT_REACH * site.width)
+        self.weight: Floats = np.full(len(axis), reference.noise**-2)
+        self.lasting = Lasting(axis, np.tile(times, axes), np.tile(travel, axes), reach, reference.noise, unknowns)
         self.lasting.restart(reference.noise)
         knots = trajectory.columns[self._basis.knots].reshape(len(times), -1)
         self.columns: Indices = np.column_stack(
             [np.tile(knots, (axes, 1)), np.tile(frame, (len(axis), 1)), self.lasting.columns]
         )
-
-    @property
-    def weight(self) -> Floats:
-        return self.noise.weight
 
     def linearize(self, unknowns: Floats) -> SparseRows:
         frame, basis, (count, axes) = unknowns[self._frame], self._basis, self._points.shape
@@ -94,8 +89,7 @@ class ReferenceTerm:
         return SparseRows(residual, np.hstack([block.reshape(axes * count, -1) for block in blocks]))
 
     def soften(self, residual: Floats) -> None:
-        self.noise.soften(residual)
-        self.lasting.restart(self.noise.size)
+        """The white noise is fixed."""
 
     def learn(self, residual: Floats, leverage: Floats) -> None:
-        self.noise.learn(residual, leverage, self.weight)
+        """No position is rejected here: a small jump that is left out could hide a wrong lag and shift."""

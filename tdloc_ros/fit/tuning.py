@@ -91,6 +91,7 @@ STEP_WINDOW = 7  # echoes on each side of a step; their median outvotes three re
 RARE_STEP = 6.0  # times the usual change between two windows [simulated]
 SHARP_STEP = 4.0  # times the spread within the windows; a steady slope gives 2.3 [derived]
 LONGEST_STEP = 3.0  # times as long as two windows usually take [chosen]
+WRONGLY_LEFT_OUT = 0.05  # of all echoes, from which they are taken back and the fit is repeated [chosen]
 
 # Calibration: choosing the corrections
 
@@ -122,6 +123,8 @@ MATCH_SAMPLE = 300  # of them, on which lags and mirror images are compared [cho
 MATCH_WINDOWS = 4  # parts of the drive, from each of which a match starts, so that one misses every jump [chosen]
 RIVAL_MISS = 2.0  # times the best match's misses, within which another fits too [simulated]
 LOOSE_MATCH = 0.1  # of the drive's RMS radius; tracks that miss by more are not of one drive [simulated]
+JUMP = 8.0  # times the usual miss, from which the reference has jumped, and is left out [simulated]
+DRIFT_REACH = 3.0  # site widths: the reference's errors last as a range's would from that far [simulated]
 ARM_SIGMA = 0.1  # m, by which the reference's point may be off base_link [usual]
 MOST_TURN_SIGMA = 0.02  # rad, beyond which the drive does not determine the frame [chosen: 20 cm in 10 m]
 

@@ -71,11 +71,13 @@ def align(
     theirs, heading, arm_sigma = _tabulate(_thin(reference, spacing), recording, lag)
 
     match = match_paths(ours, theirs, heard, recording.range_sigma)
-    kept = Path(theirs.times[match.agreeing] + match.lag, theirs.points[match.agreeing])
+    steady = match.misses < tuning.JUMP * match.miss
+    noise = math.sqrt(np.mean(match.misses[steady] ** 2) / 2)
+    kept = Path(theirs.times[steady] + match.lag, theirs.points[steady])
     axes = 3 if settings.dimensions == 3 and np.ptp(kept.points[:, 2]) > 0 else 2
     rough = _lift(match, ours.at(kept.times), kept.points, axes)
     start = start._replace(track=Track(rough.apply(start.track.position)), table=_move(start.table, rough))
-    matched = Reference(kept.times, kept.points[:, :axes], heading[match.agreeing], match.miss, arm_sigma)
+    matched = Reference(kept.times, kept.points[:, :axes], heading[steady], noise, arm_sigma)
     calibration, found = correct_site(start, _move(beacons, rough), settings, move_beacons, watch, matched)
 
     columns, centre = found.bundle.frame, found.bundle.site.centre
@@ -98,7 +100,7 @@ def align(
         lag=lag + match.lag + float(frame[LAG]),
         lag_sigma=float(sigma[LAG]),
         miss=match.miss,
-        jumped=1 - float(match.agreeing.sum() / np.isfinite(match.misses).sum()),
+        jumped=1 - float(steady.sum() / np.isfinite(match.misses).sum()),
     )
 
 

@@ -58,10 +58,8 @@ def correct_site(
     reference: Reference | None = None,
 ) -> tuple[Calibration, Corrections]:
     """Fit the corrections, apply those that are wanted, and keep them if the site then fits better than as `given`."""
-    nlos = find_nlos(start.recording, start.track, start.table)
-    recording = start.recording.with_echoes(~nlos)
-    found = fit_corrections(start._replace(recording=recording), settings, move_beacons, watch, reference)
-    fit, site = found.fit, found.bundle.site
+    found, nlos = _fit_without_nlos(start, settings, move_beacons, watch, reference)
+    fit, site, recording = found.fit, found.bundle.site, found.bundle.recording
 
     swapped = _find_swaps(given, start.table)
     places = given.positions[[given.index[swapped.get(name, name)] for name in given.ids]]
@@ -111,9 +109,30 @@ def correct_site(
         never_heard=_name(given, counts == 0),
         seldom_heard=_name(given, (counts > 0) & ~often),
         findings=findings,
-        obstructed=float(np.mean(nlos & reads_long(start.recording, fit))),
+        obstructed=float(np.mean(nlos)),
     )
     return calibration, found
+
+
+def _fit_without_nlos(
+    start: Start, settings: Settings, move_beacons: bool, watch: Watch, reference: Reference | None
+) -> tuple[Corrections, Mask]:
+    """The corrections, and the echoes (E,) that were left out and do read long.
+
+    Where a wrong table makes the first track jump, sound echoes look obstructed too, so the fit has the last word.
+    """
+
+    def fit_without(left_out: Mask) -> Corrections:
+        kept = start._replace(recording=start.recording.with_echoes(~left_out))
+        return fit_corrections(kept, settings, move_beacons, watch, reference)
+
+    suspect = find_nlos(start.recording, start.track, start.table)
+    found = fit_without(suspect)
+    nlos = suspect & reads_long(start.recording, found.fit)
+    if np.mean(suspect & ~nlos) > tuning.WRONGLY_LEFT_OUT:
+        del found  # or two would be in memory at once
+        found = fit_without(nlos)
+    return found, nlos
 
 
 def _name(beacons: Beacons, chosen: Mask) -> list[str]:

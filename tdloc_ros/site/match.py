@@ -44,7 +44,7 @@ class Match(NamedTuple):
 
     @property
     def agreeing(self) -> Mask:
-        """(N,) which of their positions have not jumped."""
+        """(N,) which of their positions miss by no more than usual."""
         return self.misses < tuning.CLEAR * self.miss
 
 
