@@ -43,6 +43,9 @@ def run(arguments: argparse.Namespace) -> int:
             inputs, reference, beacons, settings, lag=arguments.lag, move_beacons=arguments.move_beacons, watch=watch
         )
     calibration = result.calibration
+    if arguments.origin is None:  # where the old frame lay on the globe says nothing of the new one
+        for name in ("origin", "bearing"):
+            loading.given_params(arguments).pop(name, None)
     write_site(arguments, calibration.beacons, calibration.settings)
     print(*_describe_frame(result), describe(calibration, result.moved, settings), sep="\n", flush=True)
     if result.jumped > _JUMPED:

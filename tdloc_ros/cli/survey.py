@@ -8,7 +8,6 @@ from typing import Any
 from tdloc_ros.cli import loading, options
 from tdloc_ros.cli.site_files import check_site_output, show_progress, sum_up_site, write_site
 from tdloc_ros.cli.survey_text import describe, uncertainty_table
-from tdloc_ros.files.beacons import read_partial_beacons
 from tdloc_ros.files.output import atomic_output
 from tdloc_ros.model.errors import InputError, MissingExtraError
 from tdloc_ros.report.survey import draw_survey
@@ -37,13 +36,14 @@ def register(subparsers: Any) -> None:
     parser.add_argument("--flip", action="store_true", help="give the mirror image of the layout")
     options.add_output(parser, "DIR", f"the folder for beacons.csv, params.yaml, {_UNCERTAINTY} and {_PICTURE}")
     options.add_settings(parser)
+    loading.add_origin(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     """Write the site, and say how sure it is. A survey that leaves beacons out is written too, and then fails."""
     check_site_output(arguments, _UNCERTAINTY, _PICTURE)
-    table = arguments.beacons or loading.given_params(arguments).get("beacons_file")
-    known = read_partial_beacons(str(table)) if table else {}
+    table = loading.load_survey_table(arguments)
+    known = {name: (*row, table.sigmas.get(name, 0.0)) for name, row in table.known.items()}
     first, *others = loading.load_recordings(arguments)
     settings = loading.load_settings(arguments)
     with show_progress() as watch:

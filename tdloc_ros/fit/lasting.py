@@ -20,19 +20,26 @@ class Lasting:
     """
 
     def __init__(
-        self, link: Indices, times: Floats, travel: Floats, ranges: Floats, floor: float, unknowns: Unknowns
+        self,
+        link: Indices,
+        times: Floats,
+        travel: Floats,
+        ranges: Floats,
+        floor: float,
+        unknowns: Unknowns,
+        spacing: float = tuning.BRIEF_SPACING,
     ) -> None:
         order = np.argsort(link, kind="stable")
         link, times = np.unique(link[order], return_inverse=True)[1], times[order]
         kept = persistence(np.abs(np.diff(travel[order])), np.abs(np.diff(times)), ranges[order][1:])
         decay = np.r_[np.inf, np.where(np.diff(link), np.inf, -np.log(np.clip(kept, 1e-100, 1 - 1e-9)))]
         floor /= math.sqrt(2)
-        brief = _Process(link, times, decay, tuning.BRIEF_SPACING, floor, unknowns)
+        brief = _Process(link, times, decay, spacing, floor, unknowns)
         slow = _Process(link, times, decay / tuning.SLOWER, tuning.SLOW_SPACING, floor, unknowns, brief)
         self.terms, back = (brief, slow), np.argsort(order)
         self.columns: Indices = np.hstack([brief.echo_columns, slow.echo_columns])[back]  # (E, 4)
         self.jacobian: Floats = np.hstack([brief.echo_jacobian, slow.echo_jacobian])[back]
-        third = brief.place // (tuning.BRIEF_SPACING / 3)
+        third = brief.place // (spacing / 3)
         self.cell: Indices = np.unique(third, return_inverse=True)[1][back]  # (E,) a third of the span between knots
         self.samples = slow.independent
 

@@ -59,7 +59,9 @@ class ReferenceTerm:
         travel = np.r_[0.0, np.cumsum(np.linalg.norm(np.diff(self._points, axis=0), axis=1))]
         reach = np.full(len(axis), tuning.DRIFT_REACH * site.width)
         self.weight: Floats = np.full(len(axis), reference.noise**-2)
-        self.lasting = Lasting(axis, np.tile(times, axes), np.tile(travel, axes), reach, reference.noise, unknowns)
+        self.lasting = Lasting(
+            axis, np.tile(times, axes), np.tile(travel, axes), reach, 0.0, unknowns, tuning.DRIFT_SPACING
+        )
         self.lasting.restart(reference.noise)
         knots = trajectory.columns[self._basis.knots].reshape(len(times), -1)
         self.columns: Indices = np.column_stack(

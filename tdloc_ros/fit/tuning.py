@@ -125,6 +125,7 @@ RIVAL_MISS = 2.0  # times the best match's misses, within which another fits too
 LOOSE_MATCH = 0.1  # of the drive's RMS radius; tracks that miss by more are not of one drive [simulated]
 JUMP = 8.0  # times the usual miss, from which the reference has jumped, and is left out [simulated]
 DRIFT_REACH = 3.0  # site widths: the reference's errors last as a range's would from that far [simulated]
+DRIFT_SPACING = 0.1  # correlation lengths between its knots; coarser ones would hide drift in the turns [simulated]
 ARM_SIGMA = 0.1  # m, by which the reference's point may be off base_link [usual]
 MOST_TURN_SIGMA = 0.02  # rad, beyond which the drive does not determine the frame [chosen: 20 cm in 10 m]
 

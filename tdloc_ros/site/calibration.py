@@ -73,7 +73,7 @@ def correct_site(
     positions = places + stretch * site.radials(places)
     if move_beacons:
         positions[sound] = fit.beacons.positions[sound]
-    table = Beacons(given.ids, positions, np.where(sound, fit.beacons.latencies, given.latencies))
+    table = Beacons(given.ids, positions, np.where(sound, fit.beacons.latencies, given.latencies), origin=given.origin)
     measured, findings = fit.settings, describe_problems(recording) + _doubt_speed(found, settings)
 
     before = fit_track(recording, fit.track, given, settings)

@@ -52,3 +52,14 @@ def test_an_incomplete_survey_is_written_and_fails(tdloc):
     assert result.code == 1 and "e: no one position fits" in result.err and "leaves out 1 of 5" in result.err
     assert read_beacons("site/beacons.csv").ids == tuple("abcd")
     assert Path("site/survey.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_what_is_saved_does_not_stop_a_vehicle_from_following_the_weather(tdloc):
+    assert tdloc(SIMULATE).code == 0
+    assert tdloc(SIMULATE.replace("-o run", "--trajectory circle --seed 1 -o again")).code == 0
+    result = tdloc("survey run again --propagation-speed-spread 0 -o site")
+    assert result.code == 0 and "Scale: settled by the propagation speed" in result.out
+    assert "propagation_speed_spread" not in read_params("site/params.yaml")
+    assert all(
+        int(row["echoes"]) > 100 for row in csv.DictReader(Path("site/uncertainty.csv").read_text().splitlines())
+    )

@@ -12,7 +12,7 @@ from tdloc_ros.fit import tuning
 from tdloc_ros.fit.excerpts import Excerpt
 from tdloc_ros.fit.recording import Recording
 from tdloc_ros.model.arrays import Floats, Mask
-from tdloc_ros.model.beacons import Beacons
+from tdloc_ros.model.beacons import Beacons, spell_id
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.inputs import Arrivals, Differences, Mount, Ping
 from tdloc_ros.model.settings import Settings
@@ -68,6 +68,8 @@ def make_table(excerpts: Sequence[Excerpt], known: Mapping[str, Sequence[float]]
 
     The row of a beacon to `replace` is forgotten, unless the user has blanked its x and y, and so brought it up to date.
     """
+    known = {spell_id(name): numbers for name, numbers in known.items()}
+    replace = [spell_id(name) for name in replace]
     if strangers := [name for name in replace if name not in known]:
         raise InputError(f"the table has no {listed([repr(name) for name in strangers])} to replace")
     heard = _count_echoes(excerpts)
@@ -92,7 +94,7 @@ def make_table(excerpts: Sequence[Excerpt], known: Mapping[str, Sequence[float]]
 def _count_echoes(excerpts: Sequence[Excerpt]) -> Counter[str]:
     """Of each id. Raises `InputError` for measurements that cannot be surveyed."""
     inputs = [item for excerpt in excerpts for item in excerpt.inputs]
-    heard = Counter(str(echo.beacon) for item in inputs if isinstance(item, Ping) for echo in item.echoes)
+    heard = Counter(spell_id(echo.beacon) for item in inputs if isinstance(item, Ping) for echo in item.echoes)
     unlabelled = heard.pop("", 0)
     if not heard and any(isinstance(item, Differences | Arrivals) for item in inputs):
         raise InputError(
