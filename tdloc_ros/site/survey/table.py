@@ -66,7 +66,7 @@ class Blanks(NamedTuple):
 def make_table(excerpts: Sequence[Excerpt], known: Mapping[str, Sequence[float]], replace: Collection[str]) -> Table:
     """`known` maps an id to its x, y, z, latency and sigma, or the first few.
 
-    The row of a beacon to `replace` is forgotten, unless the user has blanked its x and y, and so brought it up to date.
+    The row of a beacon to `replace` is forgotten, unless the user has updated it and blanked its x and y.
     """
     known = {spell_id(name): numbers for name, numbers in known.items()}
     replace = [spell_id(name) for name in replace]

@@ -1,0 +1,51 @@
+"""The time and memory of `tdloc calibrate` and `tdloc survey` on drives as long as a shift, with wheels and an IMU."""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+from benchmarks.command import tdloc
+from benchmarks.table import print_table
+
+_LAP = 600  # s that are simulated; a longer drive repeats them
+_MOST_MB = 4096
+
+
+def _repeat(table: Path, target: Path, laps: int) -> None:
+    """Write a table's rows again and again, with later stamps."""
+    with table.open() as rows, target.open("w") as out:
+        out.write(next(rows))
+        for lap in range(laps):
+            rows.seek(0)
+            next(rows)
+            for row in rows:
+                stamp, rest = row.split(",", 1)
+                out.write(f"{float(stamp) + lap * _LAP:.6f},{rest}")
+
+
+def main() -> None:
+    """Print the table, and exit with 1 if a command takes over 4 GB."""
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.shift", description=__doc__)
+    parser.add_argument("--hours", type=float, nargs="+", default=[0.5, 2, 8], help="the drives' lengths")
+    rows = []
+    with tempfile.TemporaryDirectory() as scratch:
+        lap, drive = Path(scratch, "lap"), Path(scratch, "drive")
+        tdloc("simulate", "--duration", _LAP, "--imu-rate", 200, "--bias", "b4=0.2", "--multipath", 0.05, "-o", lap)
+        drive.mkdir()
+        for hours in parser.parse_args().hours:
+            for name in ("delays.csv", "odometry.csv", "imu.csv"):
+                _repeat(lap / name, drive / name, round(hours * 3600 / _LAP))
+            output = "-o", Path(scratch, "site"), "--force"
+            rows.append([hours, "calibrate", *tdloc("calibrate", drive, "--beacons", lap / "beacons.csv", *output)])
+            rows.append([hours, "survey", *tdloc("survey", drive, *output)])
+    print_table(
+        "Nine beacons at 10 pings a second, wheels at 50 Hz and an IMU at 200 Hz, from CSV files",
+        ["Hours", "Command", "CPU (s)", "Peak (MB)"],
+        rows,
+    )
+    if max(megabytes for *_, megabytes in rows) > _MOST_MB:
+        parser.exit(1, f"A command took over {_MOST_MB} MB.\n")
+
+
+if __name__ == "__main__":
+    main()
