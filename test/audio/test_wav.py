@@ -11,6 +11,7 @@ from tdloc_ros.audio.pulse import Pulse, chirp, pad_to_period, read_template
 from tdloc_ros.audio.recording import SoundFile
 from tdloc_ros.audio.settings import PulseSettings
 from tdloc_ros.audio.wav import Wav, is_wav, write_wav
+from tdloc_ros.cli.main import main
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.fix_settings import FixSettings
 from tdloc_ros.sim.hall import paper_hall
@@ -46,9 +47,12 @@ def test_what_is_written_opens_elsewhere(tmp_path):
     assert samples == pytest.approx(np.clip(np.vstack([STEREO, 2 * STEREO]), -1, 1), abs=1e-4)
 
 
-def test_a_template_loses_its_silence(tmp_path):
-    write_wav(tmp_path / "pulse.wav", [np.zeros(999), pad_to_period(Pulse(CHIRP, RATE), 2)], RATE)
-    assert read_template(tmp_path / "pulse.wav").duration == pytest.approx(0.003, rel=0.05)
+def test_the_commands_pulse_fills_a_period_and_is_its_own_template(tmp_path):
+    path = tmp_path / "pulse.wav"
+    assert main(["pulse", "--sample-rate", "48000", "--ping-rate", "2", "-o", str(path)]) == 0
+    template = read_template(path)
+    assert (Wav(path).duration, template.rate, template.duration) == pytest.approx((0.5, 48_000, 0.003), rel=0.05)
+    assert np.argmax(np.abs(np.fft.rfft(template.samples, 48_000))) == pytest.approx(15_360, abs=200)
 
 
 def record(folder, template=CHIRP, template_rate=RATE, channels=1, loudness=1.0):

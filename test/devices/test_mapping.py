@@ -9,6 +9,7 @@ from tdloc_ros.devices.pings import PingMaker
 from tdloc_ros.devices.report import Reading, Report
 from tdloc_ros.devices.settings import DeviceSettings, preset_names
 from tdloc_ros.devices.site import LiveSite
+from tdloc_ros.devices.tags import ActiveTags
 from tdloc_ros.devices.topics import range_topics
 from tdloc_ros.model.errors import InputError
 
@@ -62,6 +63,15 @@ def test_a_live_position_counts_once_it_is_confirmed():
     changes = [site.add(Report(beacons={"a": (x, 0, 0)})) for x in (1, 1, 9, 1, 1, 1.001, 1.001, 2, 2)]
     assert changes == [False, True] + [False] * 6 + [True]
     assert site.positions == {"a": (2, 0, 0)}
+
+
+def test_a_tag_is_active_from_its_second_report_until_it_falls_silent():
+    tags = ActiveTags(patience=5)
+    for now, tag in enumerate("aaxbbbb"):
+        tags.add(Report([Reading(0, "anchor", 1.0, tag)]), now)
+    assert tags.names == {"a", "b"}
+    tags.forget_silent(7)
+    assert tags.names == {"b"}
 
 
 def test_only_the_namespace_chooses_between_vehicles():

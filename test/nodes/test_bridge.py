@@ -164,6 +164,7 @@ def test_the_driver_guides_recipe_for_ranges_gives_a_position(ros, start_car, tm
 def test_a_fleets_differences_are_passed_on_by_tag_and_a_lone_tag_keeps_its_drivers_frame(ros):
     paths = {"range_field": "polygon.points[].x", "reference_ids": "1,0"}
     ros.start("bridge", namespace="fleet", topic=f"{ros.namespace}/{{tag}}/raw", fleet=True, **paths)
+    mixed = ros.start("bridge", namespace="mixed", topic=f"{ros.namespace}/{{tag}}/raw", **paths)
     ros.start("bridge", namespace="cf1", topic="raw", **paths)
     of_fleet, of_one = (ros.listen(f"{name}/range_differences", RangeDifferenceArray) for name in ("fleet", "cf1"))
     drivers = [ros.publisher(f"{tag}/raw", PolygonStamped) for tag in ("cf1", "cf2")]
@@ -178,3 +179,4 @@ def test_a_fleets_differences_are_passed_on_by_tag_and_a_lone_tag_keeps_its_driv
     pairs = [(each.beacon_id, each.reference_id, each.difference) for each in of_one[0].differences]
     assert pairs == [("0", "1", pytest.approx(-1.5)), ("1", "0", pytest.approx(1.5))]
     assert of_one[0].header.frame_id == "deck"
+    repeat(ros, send, lambda: "holding back the ranges of tags 'cf1', 'cf2'" in mixed.output)

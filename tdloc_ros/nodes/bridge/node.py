@@ -14,7 +14,8 @@ from tdloc_ros.devices.port import POSITION_REPEATS
 from tdloc_ros.devices.report import Report
 from tdloc_ros.devices.settings import BEACONS_TOPIC, BridgeSettings, DeviceSettings, listed
 from tdloc_ros.devices.site import LiveSite, beacon_table
-from tdloc_ros.model.display import printable
+from tdloc_ros.devices.tags import ActiveTags
+from tdloc_ros.model.display import some_of
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.inputs import NANOSECONDS, Differences, Ping
 from tdloc_ros.model.screening import Problem
@@ -41,7 +42,7 @@ class BridgeNode(Node):
         self._site = LiveSite(POSITION_REPEATS if self._own.port else 1)
         self._maker: PingMaker | None = None  # it needs the settings of the type of message that turns up
         self._tags = listed(device.settings.tag)
-        self._tags_heard: dict[str, float] = {}  # when last
+        self._active = ActiveTags(_PATIENCE)
         self._last_ping = time.monotonic()
 
         self._burst_end = steady_timer(self, 1.0, self._end_burst)
@@ -72,10 +73,11 @@ class BridgeNode(Node):
 
     def _look(self) -> None:
         self._input.look()
-        heard = self._lately_heard()
+        self._active.forget_silent(time.monotonic())
         if time.monotonic() - self._last_ping > _PATIENCE:
-            other_tags = self._tags and heard and not set(heard) & set(self._tags)
-            why = f"they come from tag {printable(', '.join(heard), 200)}" if other_tags else self._input.trouble
+            heard = self._active.names
+            are_others = self._tags and heard and heard.isdisjoint(self._tags)
+            why = f"they come from tag {some_of(sorted(heard))}" if are_others else self._input.trouble
             self.log.remind(Problem("no ranges", f"no ranges to pass on: {why}"))
 
     def _on_report(self, report: Report, settings: DeviceSettings) -> None:
@@ -86,7 +88,7 @@ class BridgeNode(Node):
         if not self._maker:
             self._maker = PingMaker(settings, self._own.range_speed, self._usual_speed)
             self._burst_end.timer_period_ns = max(round(settings.burst * NANOSECONDS), 1)
-        self._tags_heard |= dict.fromkeys((reading.tag for reading in report.readings), time.monotonic())
+        self._active.add(report, time.monotonic())
         self._publish(self._maker.add(report))
         if self._maker.is_waiting:
             self._burst_end.reset()
@@ -101,16 +103,11 @@ class BridgeNode(Node):
             self._last_ping = time.monotonic()
             if self._own.fleet:
                 ping = ping._replace(transducer=tag or ping.transducer)
-            elif not self._tags and len(heard := self._lately_heard()) > 1:
-                words = f"holding back the ranges of tags {printable(', '.join(heard), 200)}"
+            elif not self._tags and self._active.names - {tag}:
+                words = f"holding back the ranges of tags {some_of(sorted(self._active.names | {tag}))}"
                 self.log.remind(Problem("several tags", f"{words}; choose with `tag`, or set `fleet`"))
                 continue
             self._pings[type(ping)].publish(to_message(ping, UNNAMED_BASE))
-
-    def _lately_heard(self) -> list[str]:
-        since = time.monotonic() - _PATIENCE
-        self._tags_heard = {tag: when for tag, when in self._tags_heard.items() if when > since}
-        return sorted(self._tags_heard)
 
     def _publish_beacons(self) -> None:
         try:
