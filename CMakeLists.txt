@@ -17,7 +17,8 @@ rosidl_generate_interfaces(${PROJECT_NAME}
 ament_get_python_install_dir(python_dir)
 install(DIRECTORY ${PROJECT_NAME}/ DESTINATION ${python_dir}/${PROJECT_NAME} PATTERN __pycache__ EXCLUDE)
 
-install(PROGRAMS scripts/bridge scripts/localizer scripts/player scripts/simulator DESTINATION lib/${PROJECT_NAME})
+install(PROGRAMS scripts/bridge scripts/localizer scripts/player scripts/simulator scripts/sound
+  DESTINATION lib/${PROJECT_NAME})
 install(PROGRAMS scripts/tdloc DESTINATION bin)
 install(DIRECTORY config launch resource DESTINATION share/${PROJECT_NAME} PATTERN __pycache__ EXCLUDE)
 install(DIRECTORY ${PROJECT_NAME}/devices/presets/ DESTINATION share/${PROJECT_NAME}/config/devices)  # to copy

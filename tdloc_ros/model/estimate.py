@@ -34,15 +34,17 @@ class Estimate(NamedTuple):
     attitude: Attitude | None = None  # with an IMU
 
 
-def direction_of_travel(velocity: Floats, covariance: Floats) -> tuple[float, float]:
+def direction_of_travel(velocity: Floats, covariance: Floats, forward_only: bool = False) -> tuple[float, float]:
     """Yaw and its variance, from a velocity (3,) and the covariance (6, 6) of position and velocity.
 
-    The variance is that across the track over speed², and rises to that of an unknown angle as the speed sinks
-    into its own uncertainty, since the vehicle may then be going the other way.
+    A vehicle may reverse or go sideways, so the variance is that of an unknown angle. If it drives `forward_only`,
+    it is that across the track over speed², until the speed sinks into its own uncertainty.
     """
     vx, vy = velocity[:2].tolist()
-    (xx, xy), (_, yy) = covariance[3:5, 3:5].tolist()
     yaw = math.atan2(vy, vx)
+    if not forward_only:
+        return yaw, UNKNOWN_YAW_VARIANCE
+    (xx, xy), (_, yy) = covariance[3:5, 3:5].tolist()
     cos, sin = math.cos(yaw), math.sin(yaw)
     along = cos * cos * xx + 2 * cos * sin * xy + sin * sin * yy
     speed_squared = vx * vx + vy * vy

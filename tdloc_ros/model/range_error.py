@@ -11,12 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tdloc_ros.model import tuning
 from tdloc_ros.model.arrays import Floats
-
-LASTING_LENGTH = 0.6  # m of travel, over which a lasting error decays to 1/e, as measured on ultra-wideband radios
-_LASTING_ANGLE = 0.17  # rad; far from a beacon it lasts longer, until the line of sight has turned by this much
-_TAIL_GAIN = 25.0  # an obstructed path's error changes by several times its own size, within that length
-_LASTING_TIME = 100.0  # s, over which it decays at rest
 
 
 class ErrorSizes(NamedTuple):
@@ -38,16 +34,10 @@ class LearntErrors(NamedTuple):
     scale: float  # the share by which they read long
     scale_sigma: float
     constants: dict[str, float]  # m, by which each beacon that was heard lately reads long, besides
+    one_way: bool = False  # the echoes have shown that the signal has no return leg, or is radio
 
 
 def persistence(travel: float | Floats, seconds: float | Floats, distance: float | Floats) -> Floats:
     """The correlation of a lasting error with itself, after that travel and time, at that distance from its beacon."""
-    return np.exp(-travel / np.maximum(LASTING_LENGTH, _LASTING_ANGLE * distance) - seconds / _LASTING_TIME)
-
-
-def lasting_tail(errors: Floats, variance: float) -> Floats:
-    """The variance that lasting errors have besides their usual one, given their present values.
-
-    A path that is obstructed reads long, and changes faster the longer it reads.
-    """
-    return _TAIL_GAIN * np.maximum(errors * np.abs(errors) - variance, 0.0)
+    length = np.maximum(tuning.LASTING_LENGTH, tuning.LASTING_ANGLE * distance)
+    return np.exp(-travel / length - seconds / tuning.LASTING_TIME)

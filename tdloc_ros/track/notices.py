@@ -1,53 +1,67 @@
-"""What the localizer has to say about a ping, besides the estimate."""
+"""What the tracker has to say about a ping, besides the estimate."""
 
 import math
+from collections.abc import Sequence
 
-from tdloc_ros.model.arrays import Floats, Mask
+from tdloc_ros.intake.events import Heard
+from tdloc_ros.model.arrays import Floats, Indices, Mask
 from tdloc_ros.model.beacons import Beacons
-from tdloc_ros.model.echoes import Echoes
 from tdloc_ros.model.inputs import NANOSECONDS
 from tdloc_ros.model.screening import Problem
 from tdloc_ros.model.update import EchoOutcome
-from tdloc_ros.track.order.history import History
-from tdloc_ros.track.search.hypotheses import Hypothesis
-from tdloc_ros.track.search.mirror import is_ambiguous
-from tdloc_ros.track.search.tracker import Answer
-from tdloc_ros.track.sensors.echoes import Heard
-from tdloc_ros.track.sensors.range_errors import error_rows
+from tdloc_ros.sensors.range_errors import error_rows
+from tdloc_ros.sensors.source import Source
+from tdloc_ros.track.search.hypotheses import is_ambiguous
+from tdloc_ros.track.search.search import Answer
 
 _RESTART = Problem("restart", "fixes kept disagreeing with the track, so it was restarted from them")
-_MIRROR = Problem("mirror", "the beacons heard share a line or plane, and the mirror image in it fits as well")
 _HINT = Problem("hint", "ignored an initial pose: the echoes put the vehicle somewhere else")
-_WHEELS = Problem("wheels", "the wheel odometry keeps contradicting the echoes; it is not used")
-_IMU = Problem("imu", "the IMU contradicts the echoes, as when its axes are swapped or reversed; it is not used")
-_IMU_STOPPED = Problem("imu", "the IMU has stopped")
+_MIRROR = Problem("mirror", "the beacons heard share a line or plane, and the mirror image in it fits as well")
+_TWO_SOLUTIONS = Problem("mirror", "the time differences fit two positions as well as each other")
+_SYMMETRY = Problem("symmetry", "the echoes have no ids, and fit several positions alike, as in a symmetric layout")
+_STOPPED_NS = NANOSECONDS  # of silence beyond what a source holds a reading for
 
 
-def problems_of(answer: Answer, stamp_ns: int, history: History) -> list[Problem]:
+def list_problems(answer: Answer, heard: Heard, sources: Sequence[Source], is_symmetric: bool) -> list[Problem]:
     """What is amiss with the track and its sensors after a ping."""
-    tracks, leader = answer.tracks, answer.tracks.leader
-    problems = [_RESTART] * answer.restarted + [_HINT] * answer.hint_refused
-    if leader and not answer.estimate and is_ambiguous(tracks.hypotheses):
-        problems.append(_MIRROR)
-    if leader and leader.track.slip.barred_until_ns > stamp_ns:
-        problems.append(_WHEELS)
-    if history.imu.log.stamps and stamp_ns - history.imu.newest_ns > NANOSECONDS:
-        problems.append(_IMU_STOPPED)
-    elif tracks.aided.is_faulty and history.imu.log.covers(stamp_ns):
-        problems.append(_IMU)
+    problems = []
+    if answer.restarted:
+        problems.append(_RESTART)
+    if answer.hint_refused:
+        problems.append(_HINT)
+    leader = answer.tracks.leader
+    if leader is None:
+        return problems
+    if not answer.estimate and is_ambiguous(answer.tracks.hypotheses):
+        if not heard.unlabelled:
+            problems.append(_MIRROR if heard.echoes.clock is None else _TWO_SOLUTIONS)
+        elif is_symmetric:
+            problems.append(_SYMMETRY)
+    for source in sources:
+        health = leader.track.health.get(source.name)
+        if _STOPPED_NS < source.log.age_ns(heard.stamp_ns) < math.inf and source.is_steady:
+            problems.append(Problem(source.name, f"{source.title} has stopped"))
+        elif health and health.faulty:
+            problems.append(Problem(source.name, source.complain()))
     return problems
 
 
-def verdict_of(leader: Hypothesis, heard: Heard, beacons: Beacons) -> tuple[Floats, Mask]:
-    """The residuals of a ping's echoes, with their beacons' own errors left in them, and which were used."""
-    rows, count = error_rows(leader.track.belief.layout, beacons), heard.echoes.size
-    own = rows.own.dot(leader.mean).take([rows.links.get(link, -1) for link in heard.links])
-    return leader.result.residuals[-count:] + own, leader.result.used[-count:]
+def list_outcomes(answer: Answer, beacons: Beacons) -> list[EchoOutcome]:
+    """What became of the echoes of a step. Each residual has its beacon's own errors left in it."""
+    leader = answer.tracks.leader
+    if not (answer.corrected and leader):
+        return [outcome for ping in answer.pings for outcome in name_outcomes(ping.echoes.beacon, None, beacons)]
+    batch, belief = leader.batch, leader.track.belief
+    rows = error_rows(belief.layout)
+    residuals, used = batch.to_echoes(leader.result.residuals, leader.result.used)
+    residuals = residuals + rows.own.dot(belief.mean).take([rows.links.get(link, -1) for link in batch.links])
+    count = batch.echoes.size if answer.pings[-1].unlabelled else sum(ping.echoes.size for ping in answer.pings)
+    return name_outcomes(batch.echoes.beacon[-count:], (residuals, used), beacons)
 
 
-def outcomes_of(echoes: Echoes, verdict: tuple[Floats, Mask] | None, beacons: Beacons) -> list[EchoOutcome]:
-    """`verdict` has the residuals and which echoes were used; it ends with this ping's."""
-    names = [beacons.ids[row] for row in echoes.beacon.tolist()]
+def name_outcomes(rows: Indices, verdict: tuple[Floats, Mask] | None, beacons: Beacons) -> list[EchoOutcome]:
+    """`verdict` has the residuals and which echoes were used; it ends with those of these beacons."""
+    names = [beacons.ids[row] for row in rows.tolist()]
     if verdict is None:
         return [EchoOutcome(name, math.nan, False) for name in names]
     return list(map(EchoOutcome, names, *(column.tolist()[-len(names) :] for column in verdict)))

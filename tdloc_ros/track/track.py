@@ -1,32 +1,15 @@
-"""One track at one time, and the trail of steps that it leaves for the smoother."""
+"""One track at one time."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
-from tdloc_ros.model.arrays import Floats, Mask
-from tdloc_ros.track.filter.belief import Belief
-from tdloc_ros.track.filter.state import Layout
-from tdloc_ros.track.sensors.body import Body
-from tdloc_ros.track.sensors.echoes import Heard
-from tdloc_ros.track.sensors.motion import Models, Process
-from tdloc_ros.track.sensors.range_errors import SCALE, RangeErrors
-from tdloc_ros.track.sensors.wheels import Slip
-
-
-class Step(NamedTuple):
-    """A prediction and its correction, in a form that can be linearised anew."""
-
-    before: "Step | None"
-    stamp_ns: int
-    processes: tuple[Process, ...]  # none where the track starts, or no time passes
-    models: Models
-    body: Body
-    layout: Layout
-    weights: Floats  # (K,), as filtered
-    mean: Floats  # (n,), likewise
-    heard: Heard | None = None
-    used: Mask | None = None
-    starts: bool = False  # a track starts here, from the echoes of a window
-    heading: tuple[Floats, Floats] | None = None  # the mean and covariance that a hint put in place of the state's
+from tdloc_ros.filter.belief import Belief
+from tdloc_ros.sensors.body import Body
+from tdloc_ros.sensors.motion import Bank
+from tdloc_ros.sensors.range_errors import SCALE, RangeErrors
+from tdloc_ros.sensors.source import Health
+from tdloc_ros.sensors.transducers import Transducers
+from tdloc_ros.track.history import FilterStep
 
 
 class Track(NamedTuple):
@@ -35,17 +18,33 @@ class Track(NamedTuple):
     stamp_ns: int
     heard_ns: int  # when echoes were last used
     belief: Belief
+    bank: Bank  # the belief's models
+    body: Body
+    transducers: Transducers
     errors: RangeErrors
     given_speed: float  # m/s, the propagation speed that the scale refers to
-    body: Body = Body()
-    slip: Slip = Slip()
-    trail: Step | None = None  # kept only for smoothing
+    health: Mapping[str, Health] = {}  # of each source, by its name
+    memory: Mapping[str, Any] = {}  # what each source keeps
+    has_height: bool = False  # a sensor measures z
+    evidence: float = 0.0  # the log likelihood of what the sources measured since the last ping
+    step: FilterStep | None = None  # the one that led here; kept only for smoothing
 
     @property
     def scale(self) -> float:
         """The share by which ranges read long."""
-        return float(self.belief.weights.dot(self.belief.means[:, self.belief.layout[SCALE].start]))
+        return self.belief.mean.item(self.belief.layout[SCALE].start)
 
-    def succeeding(self, trail: Step | None) -> "Track":
-        """A track that has just started, with that trail before its own."""
-        return self._replace(trail=self.trail._replace(before=trail)) if self.trail else self
+    def trust_sensors(self) -> "Track":
+        """Given that no echo corrects it. Sensors that were more likely right than not are taken to be."""
+        if not self.bank.models[-1].source:
+            return self
+        sources = dict.fromkeys(model.source for model in self.bank.models)
+        best = max(sources, key=lambda source: self.bank.share(source, self.belief.weights))
+        kept = [1.0 if model.source == best or not best else 1e-12 for model in self.bank.models]
+        return self._replace(belief=self.belief.reweight(self.belief.weights * kept))
+
+    def succeed(self, earlier: "Track | None") -> "Track":
+        """A track that has just started, with the steps of an earlier one, up to its last ping, before its own."""
+        if self.step is None or earlier is None or earlier.step is None:
+            return self
+        return self._replace(step=self.step._replace(before=earlier.step.before))

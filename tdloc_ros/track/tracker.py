@@ -1,138 +1,204 @@
-"""Events in, estimates out."""
+"""The intake's events in, updates out."""
 
-from collections import defaultdict
-from functools import partial
+from collections import defaultdict, deque
+from functools import cached_property
 
-import numpy as np
-
-from tdloc_ros.intake import events
+from tdloc_ros.intake.events import Heard, Reading, Restart, Retraction
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.echoes import Echoes
 from tdloc_ros.model.estimate import Estimate
-from tdloc_ros.model.fix import LazyFix
-from tdloc_ros.model.fix_settings import RADIO_SPEED
-from tdloc_ros.model.inputs import Imu, PoseHint, WheelOdometry
+from tdloc_ros.model.fix import Fix, LazyFix
+from tdloc_ros.model.inputs import NANOSECONDS, PoseHint
 from tdloc_ros.model.range_error import LearntErrors
-from tdloc_ros.model.screening import Problem
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.model.update import TrackState, Update
+from tdloc_ros.sensors.range_errors import retune_errors, summarize_errors
+from tdloc_ros.sensors.setup import Setup
+from tdloc_ros.sensors.source import Source
+from tdloc_ros.sensors.sources import SOURCES
 from tdloc_ros.solve.fix import solve_fix
-from tdloc_ros.solve.window import EchoWindow
-from tdloc_ros.track.notices import outcomes_of, problems_of, verdict_of
-from tdloc_ros.track.order.history import History
-from tdloc_ros.track.search.hypotheses import Hypothesis
-from tdloc_ros.track.search.tracker import Observation
-from tdloc_ros.track.sensors.echoes import Heard
-from tdloc_ros.track.sensors.mounts import Mounts
+from tdloc_ros.solve.symmetry import count_answers
+from tdloc_ros.solve.window import join_window
+from tdloc_ros.track import history as log
+from tdloc_ros.track.notices import list_outcomes, list_problems, name_outcomes
+from tdloc_ros.track.search.hypotheses import Hypothesis, is_ambiguous, twin_distance
+from tdloc_ros.track.search.search import Observation, Search, Tracks
+from tdloc_ros.track.stepper import Stepper
+from tdloc_ros.track.timeline import Timeline
+
+_WINDOW_PINGS = 64  # several windows' worth, so that pings which come out of order find theirs
 
 
 class Tracker:
-    """With a `history`, tracks keep all their steps, for the smoother."""
+    """With a `history`, it also writes the log that the smoother reads."""
 
-    def __init__(self, beacons: Beacons, settings: Settings, history: object = None) -> None:
-        self.beacons, self.settings, self._trails = beacons, settings, history is not None
-        self._mounts = Mounts(settings)
+    def __init__(self, beacons: Beacons, settings: Settings, history: log.FilterHistory | None = None) -> None:
+        self.beacons, self.settings, self._history = beacons, settings, history
+        self._speed = settings.propagation_speed
         self._hint: PoseHint | None = None
         self._start_over()
 
     def configure(self, settings: Settings) -> None:
         """Go on under other `live` settings."""
-        self.settings = settings
-        self._history.configure(settings)
+        self.settings, old = settings, self._setup
+        self._timeline.search = self._make_search()
 
-    def add(self, event: events.Reading | PoseHint | events.Restart | events.Retraction) -> None:
+        def retune(each: Hypothesis) -> Hypothesis:
+            belief, errors = retune_errors(each.track.belief, each.track.errors, old, self._setup)
+            return each._replace(track=each.track._replace(belief=belief, errors=errors))
+
+        for entry in self._timeline.entries:
+            entry.tracks = entry.tracks._replace(hypotheses=list(map(retune, entry.tracks.hypotheses)))
+
+    def add(self, event: Reading | PoseHint | Restart | Retraction) -> None:
         """Any event but a ping."""
-        history = self._history
-        if isinstance(event, events.Restart):
-            self._start_over()
-        elif isinstance(event, events.Retraction):
-            while history.timeline.newest_ns == event.stamp_ns and len(history.timeline.entries) > 1:
-                history.timeline.drop_newest()
+        if isinstance(event, Reading):
+            self._add_reading(event)
         elif isinstance(event, PoseHint):
             self._hint = event
-        elif self.settings.tracking and isinstance(value := event.value, WheelOdometry):
-            history.add_reading(history.wheels, event.stamp_ns, (complex(value.vx, value.vy), value.yaw_rate))
-        elif self.settings.tracking and isinstance(imu := event.value, Imu):
-            history.vehicle.imu.position = np.array(event.arm)
-            history.add_reading(history.imu, event.stamp_ns, (*imu.acceleration, *imu.angular_velocity))
+        elif isinstance(event, Retraction):
+            self._timeline.retract(event.stamp_ns)
+            if self._stretch:
+                self._stretch.answers.pop(event.stamp_ns, None)
+        else:
+            self._start_over()
+
+    def add_ping(self, heard: Heard) -> Update:
+        """The answer to one ping, at its own stamp."""
+        fix = self._prepare_fix(heard)
+        if not (heard.echoes.size or heard.unlabelled) or heard.stamp_ns < self._timeline.entries[0].stamp_ns:
+            return self._record(self._answer_silence(heard, fix))
+        if not 0.5 < heard.echoes.speed / self._speed < 2:  # the messages speak of another medium than the settings
+            self._speed = heard.echoes.speed
+            self.configure(self.settings)
+        self._setup.anchors[heard.echoes.beacon] = heard.echoes.anchor
+        row = self._timeline.insert(Observation(heard, fix, self._hint))
+        if not self.settings.tracking:
+            return self._answer_with_fix(heard, fix)
+
+        answer = self._timeline.work_out(row)
+        if answer.pings:
+            self._trim_logs(heard.stamp_ns)
+        if answer.corrected:
+            self._hint = None
+        state = TrackState(answer.estimate.status) if answer.estimate else self.state_at(heard.stamp_ns)
+        outcomes = list_outcomes(answer, self.beacons)
+        problems = list_problems(answer, heard, self._sources, bool(heard.unlabelled) and self._is_symmetric)
+        speed, errors = self._describe_signal(answer.tracks.leader, heard.echoes)
+        return self._record(Update(heard.stamp_ns, state, answer.estimate, fix, outcomes, problems, speed, errors))
 
     def predict(self, stamp_ns: int) -> Estimate | None:
-        """The estimate at a time between or after pings."""
-        return self._history.predict(stamp_ns)
-
-    def _start_over(self) -> None:
-        self._history = History(self.beacons, self.settings, self._mounts, self._trails)
-        self._windows: defaultdict[int, EchoWindow] = defaultdict(EchoWindow)  # by transducer
-        self._fixed_ns: int | None = None  # with tracking off, the stamp of the last estimate
-        self._hint = None
-        self._learnt: tuple[object, LearntErrors | None] = None, None
+        """The estimate at any time that is still on record, or later."""
+        tracks = self._timeline.tracks_at(stamp_ns)
+        return self._timeline.search.predict(tracks, stamp_ns, self._freshness(tracks, stamp_ns).value)
 
     def state_at(self, stamp_ns: int) -> TrackState:
-        """The state at that time."""
-        if self._fixed_ns is None:
-            return self._history.state_at(stamp_ns)
-        overdue = stamp_ns - self._fixed_ns > self._history.timeline.patience_ns()
-        return TrackState.LOST if overdue else TrackState.TRACKING
+        """The state at that time, or at the earliest time on record."""
+        timeline = self._timeline
+        if self._fixed_ns is not None:
+            return TrackState.LOST if stamp_ns - self._fixed_ns > timeline.patience_ns else TrackState.TRACKING
+        stamp_ns = max(stamp_ns, timeline.entries[0].stamp_ns)
+        tracks = timeline.tracks_at(stamp_ns)
+        if not tracks.hypotheses or is_ambiguous(tracks.hypotheses):
+            return TrackState.ACQUIRING
+        leader = timeline.search.coast(Tracks(tracks.hypotheses[:1]), stamp_ns).hypotheses[0]
+        return TrackState.LOST if timeline.search.is_lost(leader) else self._freshness(tracks, stamp_ns)
 
-    def add_ping(self, event: events.Heard) -> Update:
-        """The answer to one ping, at its own stamp."""
-        echoes = event.echoes if event.echoes.clock is None else event.echoes.take(event.echoes.beacon < 0)
-        heard = Heard(echoes, self._mounts.transducer(event.transducer, event.arm), event.repeated, event.resolution)
-        if not echoes.size:
-            return self._unheard(heard, [])
-        if event.stamp_ns < self._history.timeline.entries[0].stamp_ns:
-            return self._unused(echoes, self._lazy_fix(echoes), [])
-        return self._tracked(heard, []) if self.settings.tracking else self._untracked(heard, [])
+    @property
+    def _setup(self) -> Setup:
+        return self._timeline.search.stepper.setup
 
-    def _tracked(self, heard: Heard, problems: list[Problem]) -> Update:
-        stamp_ns = heard.echoes.stamp_ns
-        fix = self._lazy_fix(self._windows[heard.transducer.number].add(heard.echoes, self.settings))
-        answer = self._history.add_ping(Observation(heard, fix, self._hint))
-        problems += problems_of(answer, stamp_ns, self._history)
-        leader, estimate, verdict = answer.tracks.leader, answer.estimate, None
-        if leader and answer.corrected:
-            self._hint, verdict = None, verdict_of(leader, heard, self.beacons)
-        state = TrackState(estimate.status) if estimate else self.state_at(stamp_ns)
-        outcomes = outcomes_of(heard.echoes, verdict, self.beacons)
-        return Update(stamp_ns, state, estimate, fix, outcomes, problems, *self._signal(leader, heard.echoes))
+    @cached_property
+    def _is_symmetric(self) -> bool:
+        return count_answers(self.beacons, self.settings) > 1
 
-    def _untracked(self, heard: Heard, problems: list[Problem]) -> Update:
-        fix = self._lazy_fix(self._windows[heard.transducer.number].add(heard.echoes, self.settings))
-        self._history.add_ping(Observation(heard, fix))
-        return self._fixed(heard.echoes, fix, problems)
+    def _start_over(self) -> None:
+        self._sources: list[Source] = []  # those that have been heard from, in the order of SOURCES
+        self._by_kind: dict[type, Source] = {}
+        self._timeline = Timeline(self._make_search())
+        self._recent: defaultdict[str, deque[Echoes]] = defaultdict(lambda: deque(maxlen=_WINDOW_PINGS))
+        self._stretch = self._history.begin() if self._history else None
+        self._hint = None
+        self._fixed_ns: int | None = None  # with tracking off, the stamp of the last estimate
+        self._learnt: tuple[object, LearntErrors | None] = None, None
+        self._reading_ns = self._lead_ns = 0  # the last reading's stamp, and how far that was ahead of the last ping
 
-    def _lazy_fix(self, echoes: Echoes) -> LazyFix:
-        return LazyFix(partial(solve_fix, echoes, self.settings))
+    def _make_search(self) -> Search:
+        setup = Setup(self.beacons, self.settings, self._speed)
+        return Search(Stepper(setup, self._sources, keeps_steps=self._history is not None))
 
-    def _fixed(self, echoes: Echoes, lazy_fix: LazyFix, problems: list[Problem]) -> Update:
-        """The fix as the answer."""
-        fix, verdict = lazy_fix(), None
-        if fix.estimate and fix.evidence:
-            self._fixed_ns, verdict = echoes.stamp_ns, (fix.evidence.residuals, ~fix.evidence.rejected)
-        state, outcomes = self.state_at(echoes.stamp_ns), outcomes_of(echoes, verdict, self.beacons)
-        return Update(echoes.stamp_ns, state, fix.estimate, lazy_fix, outcomes, problems, echoes.speed)
+    def _add_reading(self, reading: Reading) -> None:
+        if not self.settings.tracking:
+            return
+        kind, timeline = type(reading.value), self._timeline
+        if kind not in self._by_kind:
+            self._by_kind[kind] = next(source() for source in SOURCES if source.kind is kind)
+            self._sources[:] = [self._by_kind[source.kind] for source in SOURCES if source.kind in self._by_kind]
+        if self._by_kind[kind].add(reading):
+            timeline.note_reading(reading.stamp_ns)
 
-    def _unheard(self, heard: Heard, problems: list[Problem]) -> Update:
+        # In a blackout, settle the time that no ping can reach any more, so that work and memory stay bounded.
+        self._reading_ns, due_ns = reading.stamp_ns, timeline.entries[-1].stamp_ns + NANOSECONDS
+        if reading.stamp_ns > due_ns and reading.stamp_ns - self._lead_ns - timeline.lag_ns > due_ns:
+            timeline.settle(max(due_ns, reading.stamp_ns - self._lead_ns - timeline.lag_ns - NANOSECONDS))
+            for source in self._sources:
+                source.log.drop_before(timeline.entries[0].stamp_ns)
+
+    def _trim_logs(self, stamp_ns: int) -> None:
+        """After a ping with that stamp. A step may begin a span before the oldest entry."""
+        self._lead_ns = max(self._reading_ns - stamp_ns, 0)
+        for source in self._sources:
+            source.log.drop_before(self._timeline.entries[0].stamp_ns - NANOSECONDS // 4)
+
+    def _prepare_fix(self, heard: Heard) -> LazyFix:
+        """From the ping alone, or with the same transducer's pings before it. Nothing is solved until it is read."""
+        recent, settings = self._recent[heard.transducer], self.settings
+        if heard.echoes.size:
+            recent.append(heard.echoes)
+        pings = tuple(recent) if 0 < heard.echoes.size <= 4 * settings.dimensions else (heard.echoes,)
+        return LazyFix(lambda: solve_fix(join_window(pings, settings) if pings[-1].size else pings[-1], settings))
+
+    def _answer_silence(self, heard: Heard, fix: LazyFix) -> Update:
         """A ping with no echoes leaves no trace, so it makes no difference whether a driver sends those."""
-        stamp_ns, fix = heard.echoes.stamp_ns, self._lazy_fix(heard.echoes)
-        if self._trails and stamp_ns >= self._history.timeline.newest_ns:  # but the smoother needs a step for each
-            self._history.add_ping(Observation(heard, fix))
-        update, estimate = self._unused(heard.echoes, fix, problems), self._history.predict(stamp_ns)
-        if estimate is None:
-            return update
-        return update._replace(state=TrackState.COASTING, estimate=estimate._replace(status="coasting"))
+        newest = self._timeline.entries[-1]
+        estimate = self.predict(heard.stamp_ns)
+        estimate = estimate and estimate._replace(status="coasting")
+        if estimate and self._stretch and heard.stamp_ns > newest.stamp_ns:  # but the smoother needs a step for it
+            self._timeline.work_out(self._timeline.insert(Observation(heard, fix)))
+        state = TrackState.COASTING if estimate else self.state_at(max(heard.stamp_ns, newest.stamp_ns))
+        speed, errors = self._describe_signal(newest.tracks.leader, heard.echoes)
+        return Update(heard.stamp_ns, state, estimate, fix, (), (), speed, errors)
 
-    def _unused(self, echoes: Echoes, fix: LazyFix | None, problems: list[Problem]) -> Update:
-        newest = self._history.timeline.entries[-1]
-        state = self.state_at(max(echoes.stamp_ns, newest.stamp_ns))
-        return Update(echoes.stamp_ns, state, None, fix, (), problems, *self._signal(newest.tracks.leader, echoes))
+    def _answer_with_fix(self, heard: Heard, lazy_fix: LazyFix) -> Update:
+        fix: Fix = lazy_fix()
+        verdict = None
+        if fix.estimate and fix.evidence:
+            self._fixed_ns, verdict = heard.stamp_ns, (fix.evidence.residuals, ~fix.evidence.rejected)
+        outcomes = name_outcomes(heard.echoes.beacon, verdict, self.beacons)
+        state = self.state_at(heard.stamp_ns)
+        return Update(heard.stamp_ns, state, fix.estimate, lazy_fix, outcomes, (), heard.echoes.speed)
 
-    def _signal(self, leader: Hypothesis | None, echoes: Echoes) -> tuple[float, LearntErrors | None]:
+    def _freshness(self, tracks: Tracks, stamp_ns: int) -> TrackState:
+        leader = tracks.leader
+        fresh = leader and not tracks.withheld and stamp_ns - leader.track.heard_ns <= self._timeline.patience_ns
+        return TrackState.TRACKING if fresh else TrackState.COASTING
+
+    def _describe_signal(self, leader: Hypothesis | None, echoes: Echoes) -> tuple[float, LearntErrors | None]:
         """The propagation speed and the errors, as learnt. A radio's scale is its clock's, and not the speed's."""
         if leader is None:
             return echoes.speed, None
         track = leader.track
-        if self._learnt[0] is not track.errors.sums:  # which is renewed with the sizes
-            model, layout = self._history.tracker.stepper.error_model, track.belief.layout
-            self._learnt = track.errors.sums, model.learnt(layout, leader.mean, leader.covariance, track.errors)
-        return track.given_speed / (1 + track.scale * (track.given_speed < RADIO_SPEED)), self._learnt[1]
+        if self._learnt[0] is not track.errors.learning:  # which is renewed with the sizes
+            self._learnt = track.errors.learning, summarize_errors(track.belief, track.errors, self._setup)
+        return track.given_speed / (1.0 if self._setup.is_radio else 1 + track.scale), self._learnt[1]
+
+    def _record(self, update: Update) -> Update:
+        """Put the update in the history, if there is one."""
+        stretch, hypotheses = self._stretch, self._timeline.entries[-1].tracks.hypotheses
+        if stretch:
+            twin = twin_distance(hypotheses) if hypotheses else None
+            stretch.answers.setdefault(update.stamp_ns, []).append(log.Answer(update.stamp_ns, update.estimate, twin))
+            if hypotheses:
+                leader = hypotheses[0].track
+                stretch.last, stretch.errors, stretch.setup = leader.step, leader.errors, self._setup
+        return update

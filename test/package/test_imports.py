@@ -41,14 +41,13 @@ OPTIONAL = {
     "cvxpy",
     "clarabel",
     "scs",
-    "ecos",
     "bokeh",
     "tornado",
     "pandas",
     "pyaudio",
     "sounddevice",
 }
-COME_WITH_AN_EXTRA = {"lz4", "zstandard", "backports", "compression"}  # rosbags needs them itself
+COME_WITH_AN_EXTRA = {"lz4", "zstandard", "backports", "compression", "PIL"}  # rosbags and bokeh need them
 MANIFEST = ElementTree.parse(ROOT / "package.xml").getroot()
 
 
@@ -94,8 +93,9 @@ def test_rosdep_and_pip_both_install_every_library_that_is_imported():
 
 
 def test_the_top_level_has_every_name_that_it_shows_to_type_checkers():
-    shown = re.findall(r"(?m)^    from (\S+) import (.*)", (ROOT / "tdloc_ros" / "__init__.py").read_text())
-    homes = {name: importlib.import_module(module) for module, names in shown for name in names.split(", ")}
+    tree = ast.parse((ROOT / "tdloc_ros" / "__init__.py").read_text())
+    shown = next(node.body for node in tree.body if isinstance(node, ast.If))
+    homes = {alias.name: importlib.import_module(node.module) for node in shown for alias in node.names}
     assert sorted(homes) == sorted(tdloc_ros.__all__)
     assert all(getattr(tdloc_ros, name) is getattr(home, name) for name, home in homes.items())
     assert tdloc_ros.__version__ == MANIFEST.findtext("version")

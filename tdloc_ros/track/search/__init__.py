@@ -1,1 +1,1 @@
-"""Which track is right: starts, rival hypotheses, mirror images and integrity."""
+"""Start tracks from fixes, keep the hypotheses that the echoes allow, and check the leader."""

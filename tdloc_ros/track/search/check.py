@@ -2,73 +2,67 @@
 
 import numpy as np
 
+from tdloc_ros.intake.events import Heard
+from tdloc_ros.model import tuning
 from tdloc_ros.model.fix import Fix
 from tdloc_ros.model.settings import Settings
+from tdloc_ros.sensors.motion import POSITION
+from tdloc_ros.sensors.range_errors import OFFSET_KIND
 from tdloc_ros.solve.fix import solve_fix
-from tdloc_ros.track.search.hypotheses import Hypothesis, are_apart, ranked
-from tdloc_ros.track.search.integrity import PRIOR_DIVERGENCE, SUSPECT
+from tdloc_ros.track.search.hypotheses import Hypothesis, rank
 from tdloc_ros.track.search.outcomes import is_envelope
 from tdloc_ros.track.search.start import checkable_echoes, start_tracks
-from tdloc_ros.track.sensors.echoes import Heard
-from tdloc_ros.track.sensors.motion import POSITION
-from tdloc_ros.track.sensors.range_errors import OFFSET_KIND
 from tdloc_ros.track.stepper import Stepper
-
-_OFTEN = 3  # pings; with the three that confirm a track, that restarts a wrong one within five
-_SELDOM, _RARELY = 10, 30
-_PROVEN = 1000  # echoes, after which what a track has learnt about the ranges is not in question
-_LEAST_ODDS = -12.0  # of a tentative track, whose vague start must not cost it its chance
-_CREDIT = 3.0  # the most that a fix's own echoes add to its log odds; they may all be wrong together
 
 
 def pings_between_checks(leader: Hypothesis, settings: Settings) -> int:
     """Where plenty of echoes bear the track out, a fix can seldom say more, and it costs more than the rest."""
-    result = leader.result
-    if leader.integrity.divergence > SUSPECT:
+    often, seldom, rarely = tuning.CHECK_PERIODS
+    if leader.integrity.divergence > tuning.SUSPECT:
         return 1
-    if result.used_count < len(result.used):
-        return _OFTEN
-    return _RARELY if result.used_count >= settings.dimensions + 3 else _SELDOM
+    if leader.result.used_count < len(leader.result.used):
+        return often
+    return rarely if leader.result.used_count >= settings.dimensions + 3 else seldom
 
 
-def checked(stepper: Stepper, hypotheses: list[Hypothesis], heard: Heard, fix: Fix) -> list[Hypothesis]:
+def check_leader(stepper: Stepper, hypotheses: list[Hypothesis], heard: Heard, fix: Fix) -> list[Hypothesis]:
     """The ranked hypotheses, with what this fix has to say."""
-    leader = hypotheses[0]
+    leader, settings = hypotheses[0], stepper.setup.settings
     diverged = leader.integrity.divergence > 0  # more likely than not
-    obstructed = not leader.result.fits.all() and is_envelope(leader.result, stepper.settings.dimensions)
-    if not diverged and (obstructed or not _contradicts(fix, heard, leader)):
+    blocked = not leader.result.fits.all() and is_envelope(leader.result, settings.dimensions)
+    if not diverged and (blocked or not _contradicts(fix, heard, leader)):
         return hypotheses
-    fresh = _tentative(stepper, leader, heard, fix)
+    fresh = _start_tentative(stepper, leader, heard, fix)
     if not diverged:  # there is no call for a second track where one is already
-        fresh = [each for each in fresh if all(are_apart(each.mean, each.covariance, other) for other in hypotheses)]
-    elif newest := _of_newest(fix, stepper.settings):
-        fresh += _tentative(stepper, leader, heard, newest)
-    return ranked([*hypotheses, *fresh])
+        fresh = [each for each in fresh if all(each.sigmas_to(other) > tuning.APART for other in hypotheses)]
+    elif newest := _fix_of_newest(fix, settings):
+        fresh += _start_tentative(stepper, leader, heard, newest)
+    return rank([*hypotheses, *fresh])
 
 
-def _tentative(stepper: Stepper, leader: Hypothesis, heard: Heard, fix: Fix) -> list[Hypothesis]:
+def _start_tentative(stepper: Stepper, leader: Hypothesis, heard: Heard, fix: Fix) -> list[Hypothesis]:
     """The best tracks that start from the fix, weighed against how the leader did on the same echoes."""
     integrity = leader.integrity
-    proven = integrity.divergence > SUSPECT or leader.track.errors.echoes > _PROVEN  # else its scale may be the fault
-    started = start_tracks(stepper, heard, fix, leader.track if proven else None)
+    proven = integrity.divergence > tuning.SUSPECT or leader.track.errors.echoes > tuning.PROVEN_ECHOES
+    started = start_tracks(stepper, heard, fix, leader.track if proven else None)  # else its scale may be the fault
     if not started:
         return []
-    pings, most = len(set(fix.echoes.offset.tolist())), max(integrity.divergence, PRIOR_DIVERGENCE) + _CREDIT
-    best, *others = ranked(started)
+    least, credit = tuning.TENTATIVE_ODDS
+    pings, most = len(set(fix.echoes.offset.tolist())), max(integrity.divergence, tuning.PRIOR_DIVERGENCE) + credit
+    steps = max(round(fix.echoes.size / leader.batch.echoes.size), 1)
+    best, *others = rank(started)
     fresh = []
-    for each in (best, *others[:1], *(other for other in others[1:] if other.mirrors(best))):
-        odds = PRIOR_DIVERGENCE + each.integrity.record[-1] - sum(integrity.record[-pings:])
-        track = each.track.succeeding(leader.track.trail and leader.track.trail.before)
-        fresh.append(
-            each._replace(track=track, weight=leader.weight + min(max(odds, _LEAST_ODDS), most), tentative=pings)
-        )
+    for each in (best, *others[:1], *(other for other in others[1:] if other.is_twin_of(best))):
+        odds = tuning.PRIOR_DIVERGENCE + each.integrity.record[-1] - sum(integrity.record[-min(pings, steps) :])
+        weight = leader.weight + min(max(odds, least), most)
+        fresh.append(each._replace(track=each.track.succeed(leader.track), weight=weight, tentative=min(pings, steps)))
     return fresh
 
 
-def _of_newest(fix: Fix, settings: Settings) -> Fix | None:
+def _fix_of_newest(fix: Fix, settings: Settings) -> Fix | None:
     """A window's older echoes may be from before the vehicle was carried."""
     echoes, count = fix.echoes, checkable_echoes(settings)
-    if echoes.size <= count or not echoes.offset.any():
+    if echoes.size <= count or not echoes.offset.any() or echoes.clock is not None:
         return None
     return solve_fix(echoes.take(np.arange(echoes.size - count, echoes.size)), settings)
 
@@ -76,13 +70,12 @@ def _of_newest(fix: Fix, settings: Settings) -> Fix | None:
 def _contradicts(fix: Fix, heard: Heard, leader: Hypothesis) -> bool:
     """Whether a ping's plain fix, or the lack of one, gives cause to look for the vehicle elsewhere."""
     result, track = leader.result, leader.track
-    suspect = leader.integrity.divergence > SUSPECT or 3 * result.used_count < 2 * len(result.used)
+    suspect = leader.integrity.divergence > tuning.SUSPECT or 3 * result.used_count < 2 * len(result.used)
     if fix.estimate is None:
         return suspect
     spread, echoes = fix.estimate.covariance[POSITION, POSITION], fix.echoes
     if not suspect:  # the plain fix lacks what the track has learnt about the ranges, and may be off by that
         learnt = (track.scale * echoes.ranges[-1]) ** 2 + track.errors.variances[OFFSET_KIND:].sum()
-        spread = spread * (max(track.errors.noise.level, 1.0) + 4 * learnt / (echoes.sigma[-1] * echoes.speed / 2) ** 2)
-    if heard.transducer.lever is not None:
-        spread = spread + heard.transducer.lever.dot(heard.transducer.lever) / 9
-    return are_apart(fix.estimate.position, spread, leader)
+        spread = spread * (max(track.errors.noise.level, 1.0) + 4 * learnt / echoes.range_sigma[-1] ** 2)
+    lever = np.subtract(heard.arm, track.body.origin)
+    return leader.sigmas_from(fix.estimate.position, spread + lever.dot(lever) / 9) > tuning.APART

@@ -9,19 +9,21 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tdloc_ros.filter.gating import Correction
+from tdloc_ros.model import tuning
 from tdloc_ros.model.arrays import Floats
-from tdloc_ros.track.filter.gating import Correction
+from tdloc_ros.sensors.batch import Batch
+from tdloc_ros.sensors.motion import POSITION
+from tdloc_ros.sensors.range_errors import SCALE
 from tdloc_ros.track.search.integrity import Integrity
-from tdloc_ros.track.sensors.motion import POSITION
-from tdloc_ros.track.sensors.range_errors import SCALE
 from tdloc_ros.track.track import Track
 
-_CONFIRMED = 3  # pings that a tentative track must have seen before it leads, so that no bad one moves the estimate
-_MOST = 6  # tracks
-_PRUNED = math.log(1e-3)  # of the likeliest track's weight
-_PRUNED_ELSEWHERE = math.log(1e-8)  # likewise for one that is elsewhere; evidence between those comes slowly
-_ALIKE = 1.0**2  # squared standard deviations between two tracks that count as one
-_APART = 5.0**2  # and between two positions that disagree
+
+class Twin(NamedTuple):
+    """Marks tracks that the geometry alone could not tell apart, such as mirror images."""
+
+    parted_ns: int  # alike in all of them
+    number: int
 
 
 class Hypothesis(NamedTuple):
@@ -29,105 +31,100 @@ class Hypothesis(NamedTuple):
 
     track: Track
     integrity: Integrity
-    result: Correction  # of its last ping
-    mean: Floats  # of its belief, merged
-    covariance: Floats
+    batch: Batch  # its last echoes, as it has labelled them
+    result: Correction  # of those
     weight: float = 0.0  # a logarithm; 0 for the likeliest, once ranked
     tentative: int = 0  # pings seen by a fresh track that has not led yet; else 0
-    image: int = 0  # equal and opposite in two that are mirror images of each other
-
-    def following(self, track: Track) -> "Hypothesis":
-        """With its track changed."""
-        mean, covariance = track.belief.merged()
-        return Hypothesis(track, self.integrity, self.result, mean, covariance, *self[5:])
+    twin: Twin | None = None
 
     @property
     def may_lead(self) -> bool:
-        return not 0 < self.tentative < _CONFIRMED
+        return not 0 < self.tentative < tuning.CONFIRMING_PINGS
 
-    def mirrors(self, other: "Hypothesis") -> bool:
-        return self.image == -other.image != 0
+    def is_twin_of(self, other: "Hypothesis") -> bool:
+        return bool(self.twin and other.twin and self.twin != other.twin and self.twin[0] == other.twin[0])
+
+    def sigmas_from(self, position: Floats, covariance: Floats) -> float:
+        """How far it is from a position with that covariance, on the axis where that is furthest."""
+        belief = self.track.belief
+        variances = covariance.diagonal()[POSITION] + belief.covariance.diagonal()[POSITION] + 1e-12
+        return math.sqrt(max((np.square(position[POSITION] - belief.mean[POSITION]) / np.abs(variances)).tolist()))
+
+    def sigmas_to(self, other: "Hypothesis") -> float:
+        return other.sigmas_from(self.track.belief.mean, self.track.belief.covariance)
 
 
-def ranked(hypotheses: Sequence[Hypothesis]) -> list[Hypothesis]:
+def rank(hypotheses: Sequence[Hypothesis]) -> list[Hypothesis]:
     """Those worth keeping: the leader first, then by weight."""
     if len(hypotheses) == 1:
         return [hypotheses[0]._replace(weight=0.0)]
-    distinct = _distinct(hypotheses)
+    distinct = _merge_alike(hypotheses)
     leader = max(distinct, key=lambda each: (each.may_lead, each.weight))
     top = max(each.weight for each in distinct)
     others = sorted((each for each in distinct if each is not leader), key=lambda each: -each.weight)
-    count = min(sum(each.weight > top + _PRUNED for each in others), _MOST - 1)
+    kept = set(range(min(sum(each.weight > top + tuning.PRUNED for each in others), tuning.MOST_HYPOTHESES - 1)))
 
     # The leader's near relatives must not crowd out a track that fits the echoes in a way of its own.
-    viable = [
-        row
-        for row, each in enumerate(others)
-        if each.integrity.divergence < 0 and each.weight > top + _PRUNED_ELSEWHERE
-    ]
-    outsiders = [row for row in viable if _is_outsider(others[row], leader)][:1]
-    images = [row for row in viable if others[row].mirrors(leader)][:1]
-    kept = [leader, *(others[row] for row in sorted({*range(count), *outsiders, *images}))]
-    return [each._replace(weight=each.weight - top) for each in kept]
+    ways: dict[Twin | None, int] = {}
+    for row, each in enumerate(others):
+        viable = each.integrity.divergence < max(leader.integrity.divergence + 1, 0)
+        if viable and each.weight > top + tuning.PRUNED_ELSEWHERE:
+            if each.is_twin_of(leader):
+                ways.setdefault(each.twin, row)
+            elif each.tentative or _has_other_scale(each, leader):
+                ways.setdefault(None, row)
+    survivors = [leader, *(others[row] for row in sorted(kept | set(ways.values())))]
+    return [each._replace(weight=each.weight - top) for each in survivors]
 
 
-def covering(hypotheses: Sequence[Hypothesis]) -> Floats:
-    """The leader's covariance, with that of position and velocity widened for any of the others being right."""
+def twin_distance(hypotheses: Sequence[Hypothesis]) -> float | None:
+    """σ from the leader to its furthest twin, if one lives."""
     leader = hypotheses[0]
+    return max((each.sigmas_to(leader) for each in hypotheses[1:] if each.is_twin_of(leader)), default=None)
+
+
+def is_ambiguous(hypotheses: Sequence[Hypothesis]) -> bool:
+    """Whether the leader has a twin too far off for one covariance to cover both."""
+    return len(hypotheses) > 1 and (twin_distance(hypotheses) or 0.0) > tuning.APART
+
+
+def covering_covariance(hypotheses: Sequence[Hypothesis]) -> Floats:
+    """The leader's, with that of position and velocity widened for any of the others being right."""
+    leader = hypotheses[0].track.belief
     if len(hypotheses) == 1:
         return leader.covariance
     covariance, total = leader.covariance.copy(), sum(math.exp(each.weight) for each in hypotheses)
     for each in hypotheses[1:]:
-        gap = each.mean[:6] - leader.mean[:6]
-        covariance[:6, :6] += math.exp(each.weight) / total * (gap[:, None] * gap + each.covariance[:6, :6])
+        other = each.track.belief
+        gap = other.mean[:6] - leader.mean[:6]
+        covariance[:6, :6] += math.exp(each.weight) / total * (gap[:, None] * gap + other.covariance[:6, :6])
     return covariance
 
 
-def are_apart(position: Floats, covariance: Floats, other: Hypothesis) -> bool:
-    """Whether a position with that covariance is, on some axis, somewhere else than the hypothesis."""
-    gap = position[POSITION] - other.mean[POSITION]
-    return bool(
-        (gap * gap > _APART * (covariance.diagonal()[POSITION] + other.covariance.diagonal()[POSITION]) + 1e-12).any()
-    )
-
-
-def _distinct(hypotheses: Sequence[Hypothesis]) -> list[Hypothesis]:
-    """With each that has come to resemble a better one merged into it."""
-    distinct: list[Hypothesis] = []
+def _merge_alike(hypotheses: Sequence[Hypothesis]) -> list[Hypothesis]:
+    """With each that has come within 1 σ of a better one merged into it."""
+    distinct: list[tuple[Hypothesis, Floats, Floats]] = []
     for each in sorted(hypotheses, key=lambda each: (not each.may_lead, -each.weight)):
-        for row, kept in enumerate(distinct):
-            if _is_like(each, kept):
-                distinct[row] = _merged(kept, each)
+        belief = each.track.belief
+        rows = [0, 1, 2, 3, 4, 5, belief.layout[SCALE].start]
+        mean, variances = belief.mean[rows], belief.covariance.diagonal()[rows] + 1e-18
+        for place, (kept, kept_mean, kept_variances) in enumerate(distinct):
+            if (np.square(mean - kept_mean) <= np.minimum(variances, kept_variances)).all():
+                distinct[place] = _merge(kept, each), kept_mean, kept_variances
                 break
         else:
-            distinct.append(each)
-    return distinct
+            distinct.append((each, mean, variances))
+    return [each for each, _, _ in distinct]
 
 
-def _scale(each: Hypothesis) -> tuple[float, float]:
+def _has_other_scale(each: Hypothesis, leader: Hypothesis) -> bool:
     row = each.track.belief.layout[SCALE].start
-    return each.mean[row], each.covariance[row, row]
+    return (each.track.scale - leader.track.scale) ** 2 > 9 * each.track.belief.covariance[row, row] > 0
 
 
-def _is_outsider(each: Hypothesis, leader: Hypothesis) -> bool:
-    scale, variance = _scale(each)
-    return bool(each.tentative or (scale - _scale(leader)[0]) ** 2 > 9 * variance > 0)
-
-
-def _is_like(each: Hypothesis, kept: Hypothesis) -> bool:
-    gap, variances = (
-        each.mean[:6] - kept.mean[:6],
-        np.minimum(each.covariance.diagonal()[:6], kept.covariance.diagonal()[:6]),
-    )
-    if not (gap * gap <= _ALIKE * variances + 1e-18).all():
-        return False
-    (scale, variance), (other, other_variance) = _scale(each), _scale(kept)
-    return (scale - other) ** 2 <= _ALIKE * min(variance, other_variance) + 1e-18
-
-
-def _merged(kept: Hypothesis, other: Hypothesis) -> Hypothesis:
+def _merge(kept: Hypothesis, other: Hypothesis) -> Hypothesis:
     """The two may differ on whether a beacon is faulty, and without the other's view it could never be cleared."""
-    weight = kept.weight + math.log1p(math.exp(min(other.weight - kept.weight, 500.0)))
+    weight = float(np.logaddexp(kept.weight, other.weight))
     return kept._replace(
-        integrity=kept.integrity.blended(other.integrity, math.exp(min(other.weight - weight, 0.0))), weight=weight
+        integrity=kept.integrity.blend(other.integrity, math.exp(other.weight - weight)), weight=weight
     )

@@ -6,58 +6,75 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from tdloc_ros.filter.gating import Correction, Guess, correct
+from tdloc_ros.model import tuning
 from tdloc_ros.model.inputs import NANOSECONDS
-from tdloc_ros.track.filter.gating import Correction, Guess, correct, correct_with
+from tdloc_ros.sensors.batch import Batch
+from tdloc_ros.sensors.motion import POSITION
 from tdloc_ros.track.search.hypotheses import Hypothesis
-from tdloc_ros.track.search.integrity import PRIOR_DIVERGENCE, Integrity
-from tdloc_ros.track.sensors.echoes import Heard
-from tdloc_ros.track.sensors.motion import POSITION
+from tdloc_ros.track.search.integrity import Integrity
 from tdloc_ros.track.stepper import Stepper
 from tdloc_ros.track.track import Track
 
-_FEW = 2  # echoes of a ping that cannot check each other
-_HARMLESS, _CHECKED = 1.5**2, 0.1  # a lone echo within that many σ² of a prediction with that much say needs no rival
-_MOST_EVIDENCE = 7.0  # that one whole ping adds to the log odds between two tracks, since it may be wrong itself
+FEW = 2  # measurements of a ping that cannot check each other
 
 
-def branched(stepper: Stepper, advanced: Sequence[Hypothesis], heard: Heard) -> list[Hypothesis]:
+def branch(stepper: Stepper, advanced: Sequence[Hypothesis], batch: Batch) -> list[Hypothesis]:
     """All that each may become, with its weight."""
-    families = [outcomes(stepper, each, heard) for each in advanced]
+    if _is_lone(stepper, advanced[0].track, batch):
+        return [_watch(stepper, each, batch) for each in advanced]
+    families = [list_outcomes(stepper, each, batch) for each in advanced]
     least = -math.inf
-    if heard.echoes.size > _FEW:
-        least = max(outcome.weight for (outcome,) in families) - _MOST_EVIDENCE
-        (outcome,) = families[0]
-        if len(advanced) == 1 and _has_leapt(advanced[0].track, outcome, stepper.settings.max_acceleration):
-            families[0].append(_without_ping(advanced[0], outcome)._replace(weight=outcome.weight + 0.5))
+    if batch.size > FEW:
+        least = max(family[0].weight for family in families) - tuning.MOST_EVIDENCE
+        outcome = families[0][0]
+        if len(advanced) == 1 and _has_leapt(advanced[0].track, outcome, stepper.setup.settings.max_acceleration):
+            families[0].append(_skip_ping(stepper, advanced[0], outcome)._replace(weight=outcome.weight + 0.5))
     return [
-        Hypothesis(
-            *outcome[:5],
-            each.weight + max(outcome.weight, least),
-            each.tentative + bool(each.tentative and each.track.heard_ns < each.track.stamp_ns),
-            each.image,
-        )
+        follow(each, outcome, max(outcome.weight, least))
         for each, family in zip(advanced, families, strict=True)
         for outcome in family
     ]
 
 
-def outcomes(stepper: Stepper, advanced: Hypothesis, heard: Heard, guess: Guess | None = None) -> list[Hypothesis]:
-    """Weighted by the ping's likelihood alone. Echoes that cannot be checked now are each both used and left out."""
-    track, integrity, size = advanced.track, advanced.integrity, heard.echoes.size
-    belief, ranging = track.belief, stepper.ranging(track, heard)
-    if size <= _FEW:
-        choices = list(itertools.product((True, False), repeat=size))[:-1]
-        results = [correct_with(belief, ranging, np.array(used), guess) for used in choices]
-        if size > 1 or results[0].misfit > _HARMLESS * results[0].freedom or results[0].freedom < _CHECKED:
-            results.append(results[0].undone(belief))
-        return [judged(stepper, track, integrity, heard, result) for result in results]
+def follow(parent: Hypothesis, outcome: Hypothesis, likelihood: float) -> Hypothesis:
+    """An outcome in the place of the advanced hypothesis that it came from."""
+    is_new_ping = parent.track.heard_ns < parent.track.stamp_ns
+    return outcome._replace(
+        weight=parent.weight + likelihood + parent.track.evidence,
+        tentative=parent.tentative + is_new_ping if parent.tentative else 0,
+        twin=parent.twin,
+    )
 
-    result = correct(belief, ranging, integrity.allowed(heard.echoes.beacon), guess)
-    outcome = judged(stepper, track, integrity, heard, result)
-    by_chance = 3 * np.count_nonzero(result.fits) <= size and outcome.integrity.divergence > PRIOR_DIVERGENCE
-    if by_chance and not is_envelope(result, stepper.settings.dimensions):
-        return [_without_ping(advanced, outcome)]
+
+def list_outcomes(stepper: Stepper, advanced: Hypothesis, batch: Batch, guess: Guess | None = None) -> list[Hypothesis]:
+    """Weighted by the ping's likelihood alone. Echoes that cannot be checked now are each both used and left out."""
+    track, integrity = advanced.track, advanced.integrity
+    ranges, dimensions = stepper.ranges(track, batch), stepper.setup.settings.dimensions
+    if batch.size <= FEW:
+        choices = list(itertools.product((True, False), repeat=batch.size))[:-1]
+        results = [correct(track.belief, ranges, only=np.array(choices[0]), guess=guess)]
+        if not _is_harmless(results[0]):
+            results += [correct(track.belief, ranges, only=np.array(used), guess=guess) for used in choices[1:]]
+            results.append(results[0].undo(track.belief))
+        return [judge(stepper, track, integrity, batch, result) for result in results]
+
+    result = correct(track.belief, ranges, allowed=integrity.allowed(batch), guess=guess)
+    if 2 * result.used_count <= batch.size >= dimensions + 2 and batch.echoes.clock is None:
+        track, result = _try_shared_error(stepper, track, batch, result)
+    outcome = judge(stepper, track, integrity, batch, result)
+    by_chance = outcome.integrity.divergence > tuning.PRIOR_DIVERGENCE and 3 * result.fits.sum() <= batch.size
+    if by_chance and not is_envelope(result, dimensions):
+        return [_skip_ping(stepper, advanced, outcome)]
     return [outcome]
+
+
+def judge(stepper: Stepper, track: Track, integrity: Integrity, batch: Batch, result: Correction) -> Hypothesis:
+    """The hypothesis after a correction, weighted by the ping's likelihood."""
+    # Tracks that have learnt different noise levels must still be comparable.
+    likelihood = result.log_likelihood - result.used_count * math.log(track.errors.noise.level) / 2
+    integrity = integrity.after(batch, result, likelihood)
+    return Hypothesis(stepper.accept(track, batch, result), integrity, batch, result, weight=integrity.record[-1])
 
 
 def is_envelope(result: Correction, dimensions: int) -> bool:
@@ -65,21 +82,45 @@ def is_envelope(result: Correction, dimensions: int) -> bool:
     return bool(np.count_nonzero(result.fits) >= dimensions + 2 and (result.fits | (result.residuals > 0)).all())
 
 
-def judged(stepper: Stepper, track: Track, integrity: Integrity, heard: Heard, result: Correction) -> Hypothesis:
-    """The hypothesis after a correction, weighted by the ping's likelihood."""
-    # Tracks that have learnt different noise levels must still be comparable.
-    likelihood = result.log_likelihood - result.used_count * math.log(track.errors.noise.level) / 2
-    integrity, track = integrity.after(heard.echoes, result, likelihood), stepper.corrected(track, heard, result)
-    return Hypothesis(track, integrity, result, *track.belief.merged(), integrity.record[-1])
+def _is_harmless(result: Correction) -> bool:
+    sigmas, freedom = tuning.HARMLESS
+    return max(result.nis.tolist()) < sigmas**2 and result.degrees_of_freedom > freedom * len(result.nis)
 
 
-def _without_ping(advanced: Hypothesis, outcome: Hypothesis) -> Hypothesis:
-    """What becomes of the one that had this outcome, if the whole ping was wrong."""
-    track, trail = advanced.track, outcome.track.trail
-    result, integrity = outcome.result.undone(track.belief), advanced.integrity.after_bad_ping(outcome.weight)
-    if track.trail and trail:
-        track = track._replace(trail=track.trail._replace(heard=trail.heard, used=result.used))
-    return Hypothesis(track, integrity, result, *track.belief.merged(), outcome.weight)
+def _try_shared_error(stepper: Stepper, track: Track, batch: Batch, result: Correction) -> tuple[Track, Correction]:
+    """Echoes that all fit but for one error that they share, as from a late trigger, show how large such errors are."""
+    shared = float(np.mean(result.innovations)) ** 2
+    if shared <= track.errors.shared or np.ptp(result.innovations) ** 2 > 4 * shared:
+        return track, result
+    wider = track._replace(errors=track.errors._replace(shared=shared))
+    retried = correct(track.belief, stepper.ranges(wider, batch))
+    return (wider, retried) if retried.used_count == batch.size else (track, result)
+
+
+def _is_lone(stepper: Stepper, track: Track, batch: Batch) -> bool:
+    """Whether too few beacons are heard to pin the position, and no sensor follows the motion.
+
+    The filter would take the curve of a range's circle for news of where on it the vehicle is.
+    """
+    needed, errors = stepper.setup.settings.dimensions - track.has_height, track.errors
+    if batch.size >= needed + 1 or track.bank.models[-1].source:
+        return False
+    oldest = errors.echoes - tuning.LONE_ECHOES
+    return len({beacon for (_, beacon), count in errors.heard.items() if count > oldest}) < needed
+
+
+def _watch(stepper: Stepper, advanced: Hypothesis, batch: Batch) -> Hypothesis:
+    track = advanced.track
+    result = correct(track.belief, stepper.ranges(track, batch), only=np.zeros(batch.size, bool)).undo(track.belief)
+    return advanced._replace(track=stepper.accept(track, batch, result), batch=batch, result=result)
+
+
+def _skip_ping(stepper: Stepper, advanced: Hypothesis, outcome: Hypothesis) -> Hypothesis:
+    """What becomes of the one that had this outcome, if the whole ping was wrong. That says nothing of its beacons."""
+    result = outcome.result.undo(advanced.track.belief)
+    integrity = advanced.integrity.note(outcome.weight, support=tuning.BAD_PING)
+    track = stepper.accept(advanced.track, outcome.batch, result)
+    return Hypothesis(track, integrity, outcome.batch, result, weight=outcome.weight)
 
 
 def _has_leapt(advanced: Track, outcome: Hypothesis, max_acceleration: float) -> bool:
@@ -87,9 +128,9 @@ def _has_leapt(advanced: Track, outcome: Hypothesis, max_acceleration: float) ->
 
     The estimate then stays put until the next ping has spoken.
     """
-    if advanced.belief.weights[outcome.result.belief.weights.argmax()] >= 0.1:
+    before, after = advanced.belief, outcome.result.belief
+    if before.weights[after.weights.argmax()] >= 0.1:
         return False
-    mean, covariance = advanced.belief.merged()
     reach = max_acceleration * ((advanced.stamp_ns - advanced.heard_ns) / NANOSECONDS) ** 2  # if it was reversed
-    gap = outcome.mean[POSITION] - mean[POSITION]
-    return bool((gap * gap > np.maximum(5**2 * covariance.diagonal()[POSITION], reach * reach + 1e-12)).any())
+    limits = np.maximum(tuning.APART**2 * before.covariance.diagonal()[POSITION], reach * reach + 1e-12)
+    return bool((np.square(after.mean - before.mean)[POSITION] > limits).any())

@@ -1,36 +1,26 @@
-"""Start tracks from a fix, with no other guess."""
+"""Start tracks from APF-SDP's readings of a ping or a window, with no other guess."""
 
-from typing import NamedTuple
+import math
 
 import numpy as np
 
-from tdloc_ros.model.arrays import Indices, Mask
-from tdloc_ros.model.fix import Fix, FixStatus
+from tdloc_ros.filter.belief import Belief
+from tdloc_ros.filter.gating import Guess, correct
+from tdloc_ros.intake.events import Heard
+from tdloc_ros.model import tuning
+from tdloc_ros.model.arrays import Mask
+from tdloc_ros.model.echoes import Echoes
+from tdloc_ros.model.fix import Fix
 from tdloc_ros.model.settings import Settings
-from tdloc_ros.track.filter.gating import correct, correct_with
-from tdloc_ros.track.search import seeds
-from tdloc_ros.track.search.hypotheses import Hypothesis
+from tdloc_ros.sensors.batch import Batch
+from tdloc_ros.sensors.range_errors import KIND_NAMES, OFFSET_KIND, SCALE_KIND, Noise
+from tdloc_ros.solve.starts import Start, find_starts
+from tdloc_ros.track.search.hypotheses import Hypothesis, Twin
 from tdloc_ros.track.search.integrity import Integrity
-from tdloc_ros.track.search.mirror import image_label, mirror_among
-from tdloc_ros.track.search.outcomes import judged
-from tdloc_ros.track.sensors.echoes import Heard
-from tdloc_ros.track.sensors.motion import LEVELS, time_unit
+from tdloc_ros.track.search.mirror import mirror_among, reflect
+from tdloc_ros.track.search.outcomes import judge
 from tdloc_ros.track.stepper import Stepper
 from tdloc_ros.track.track import Track
-
-_CLEAR_MAJORITY = 0.8  # of the echoes; fewer may agree by chance, where many come late
-
-
-class _Start(NamedTuple):
-    """A track, and what it was started from."""
-
-    hypothesis: Hypothesis
-    seed: seeds.Seed
-    earlier: Track | None  # which lent what it knew of the ranges
-
-    @property
-    def merit(self) -> tuple[int, float]:
-        return self.hypothesis.result.used_count, self.hypothesis.weight
 
 
 def checkable_echoes(settings: Settings) -> int:
@@ -40,71 +30,97 @@ def checkable_echoes(settings: Settings) -> int:
 
 def start_tracks(stepper: Stepper, heard: Heard, fix: Fix, earlier: Track | None) -> list[Hypothesis]:
     """The ways to read the fix's echoes, weighted by their likelihood. Empty unless one explains enough of them."""
-    echoes, settings, heard = fix.echoes, stepper.settings, heard._replace(echoes=fix.echoes)
-    dimensions, span, checkable = settings.dimensions, -float(echoes.offset.min()), checkable_echoes(settings)
-    if fix.status is FixStatus.TOO_FEW_ECHOES or (echoes.size < checkable and 0 < span < time_unit(settings)):
+    echoes, setup = fix.echoes, stepper.setup
+    batch, span = Batch.of([heard._replace(echoes=echoes)]), -float(echoes.offset.min(initial=0.0))
+    if batch.size < checkable_echoes(setup.settings) and 0 < span < setup.time_unit:
         return []  # a window this short fits a wrong echo too, and more are on their way
-
-    best = _best_start(stepper, heard, fix, earlier)
-    count = best.merit[0] if best else 0
-    if not span and count < _CLEAR_MAJORITY * echoes.size and (straight := seeds.obstructed(echoes, settings)):
-        best = _start(stepper, heard, straight, earlier, straight.trusted)
-        integrity = best.hypothesis.integrity.barring(echoes.beacon[~straight.trusted])
-        return _with_image(stepper, heard, best, [best.hypothesis._replace(integrity=integrity)])
-    if best is None or count < max(min(echoes.size, checkable if span else dimensions + 1), echoes.size // 2 + 1):
-        return []
-
-    ways = [best.hypothesis]
-    if span or count < dimensions + 3:  # motion and the unknown scale can make a wrong echo fit
-        choices = _other_choices(echoes.beacon, best.hypothesis.result.used, best.seed.trusted, dimensions)
-        ways += [_start(stepper, heard, best.seed, best.earlier, used).hypothesis for used in choices]
-        if not span and max(ways, key=lambda way: way.weight).result.used_count <= dimensions + 1 < echoes.size:
-            return []  # there is no telling which echo is wrong
-    return _with_image(stepper, heard, best, ways)
+    starts, has_height = _find_starts(stepper, heard, fix)
+    ways = []
+    for start in starts:
+        for trusted in _choices(echoes, start, setup.settings, is_window=bool(span) and start is starts[0]):
+            way = begin_track(stepper, batch, start._replace(trusted=trusted), earlier)
+            if way.result.chi_square < tuning.GATE * max(way.result.degrees_of_freedom, 1.0):
+                ways.append(way)
+    return _mark_twins(stepper, ways, has_height) if ways else []
 
 
-def _best_start(stepper: Stepper, heard: Heard, fix: Fix, earlier: Track | None) -> _Start | None:
-    """If the plain fix cannot explain all the echoes, the speed, the noise or a latency may be what is wrong."""
-    echoes, settings = fix.echoes, stepper.settings
-    starts = [_start(stepper, heard, seed, earlier)] if (seed := seeds.plain(fix, settings)) else []
-    if starts[0].merit[0] < echoes.size if starts else fix.status is FixStatus.INCONSISTENT:
-        if seed := seeds.loose(echoes, settings):
-            starts += [_start(stepper, heard, seed, each) for each in ([earlier, None] if earlier else [None])]
-        for seed in seeds.miscalibrated(echoes, settings):
-            start = _start(stepper, heard, seed, earlier)
-            starts += [start] if start.merit[0] >= _CLEAR_MAJORITY * echoes.size else []
-    return max(starts, key=lambda start: start.merit, default=None)
-
-
-def _start(stepper: Stepper, heard: Heard, seed: seeds.Seed, earlier: Track | None, used: Mask | None = None) -> _Start:
-    """A track from the echoes that agree, or from those that are `used`."""
-    track, settings = stepper.blank(heard, seed.position, earlier), stepper.settings
-    if seed.error:
-        belief, errors = stepper.error_model.allowing(track.belief, track.errors, *seed.error)
-        track = track._replace(belief=belief, errors=errors)
+def begin_track(stepper: Stepper, batch: Batch, start: Start, earlier: Track | None) -> Hypothesis:
+    """A filter with a vague prior, linearized at the start and corrected by the echoes that it trusts."""
+    track, settings = _allow_for(stepper.begin(batch, start.position, earlier), start), stepper.setup.settings
+    guess = guess_at(track.belief, batch, start)
 
     # A window's older echoes were made under an acceleration that may have changed since.
-    belief, ranging, guess = track.belief, stepper.ranging(track, heard), seed.guess(track.belief)
-    ranging.variances += (settings.max_acceleration / time_unit(settings) * np.abs(heard.echoes.offset) ** 3 / 12) ** 2
-    result = correct(belief, ranging, None, guess) if used is None else correct_with(belief, ranging, used, guess)
-    belief = result.belief.spread_over(LEVELS)
-    result = result._replace(belief=belief, about=belief.means, innovations=result.residuals, misfit=0.0, freedom=0.0)
-    return _Start(judged(stepper, track, Integrity(), heard, result), seed, earlier)
+    swerves = settings.max_acceleration / stepper.setup.time_unit * np.abs(batch.echoes.offset) ** 3 / 12
+    result = correct(track.belief, stepper.ranges(track, batch, swerves**2), only=guess.trusted, guess=guess)
+    belief = result.belief.spread_over(len(track.bank))
+    told = result._replace(
+        belief=belief, about=belief.mean, innovations=result.residuals, chi_square=0.0, degrees_of_freedom=0.0
+    )
+    way = judge(stepper, track, Integrity(), batch, told)
+    beacons = batch.echoes.beacon
+    blocked = np.setdiff1d(beacons[~start.trusted], beacons[start.trusted])
+    integrity = way.integrity.bar(blocked) if len(blocked) > 1 else way.integrity
+    return way._replace(integrity=integrity, result=result)
 
 
-def _other_choices(beacon: Indices, used: Mask, trusted: Mask, dimensions: int) -> list[Mask]:
-    """Sets of echoes to use, without each beacon in turn, that leave enough beacons."""
-    choices = [trusted, *(base & (beacon != row) for base in (used, np.ones_like(used)) for row in np.unique(beacon))]
-    enough = (each for each in choices if len(set(beacon[each].tolist())) > dimensions and (each != used).any())
-    return list({each.tobytes(): each for each in enough}.values())
+def guess_at(belief: Belief, batch: Batch, start: Start) -> Guess:
+    """Where to linearize first."""
+    state = belief.mean.copy()
+    state[:6] = *start.position, *start.velocity
+    return Guess(state, batch.to_measurements(start.trusted))
 
 
-def _with_image(stepper: Stepper, heard: Heard, start: _Start, ways: list[Hypothesis]) -> list[Hypothesis]:
-    """With the likeliest way's mirror image, if it has one that `side` does not rule out."""
-    seed, mirror = start.seed, mirror_among(heard.echoes.anchor, start.seed.position, stepper.settings)
-    if mirror is None or mirror.sided:
+def _find_starts(stepper: Stepper, heard: Heard, fix: Fix) -> tuple[list[Start], bool]:
+    """Also whether a sensor gave the height. That settles a mirror image in level beacons, and stands in for one."""
+    settings = stepper.setup.settings
+    heights = [source.rough_height(heard.stamp_ns, heard.arm) for source in stepper.sources]
+    height = next((each for each in heights if each is not None), None)
+    if height is None or settings.dimensions == 2:
+        return find_starts(fix.echoes, settings, fix), False
+    side = "below" if height < fix.echoes.anchor[:, 2].mean() else "above"
+    level = find_starts(fix.echoes, settings.changed(dimensions=2, height=height))
+    if level and level[0].trusted.all():
+        return level[:1], True
+    return find_starts(fix.echoes, settings.changed(side=side)) or level, True
+
+
+def _choices(echoes: Echoes, start: Start, settings: Settings, is_window: bool) -> list[Mask]:
+    """The echoes to trust. In a window, motion can make a wrong one fit, so each beacon is also left out in turn."""
+    if not is_window or echoes.clock is not None:
+        return [start.trusted]
+    others = [start.trusted & (echoes.beacon != row) for row in np.unique(echoes.beacon[start.trusted])]
+    return [start.trusted, *(each for each in others if len(set(echoes.beacon[each].tolist())) > settings.dimensions)]
+
+
+def _allow_for(track: Track, start: Start) -> Track:
+    """With priors wide enough for the errors that a start needs. Later pings compare it with those that need none."""
+    belief, errors = track.belief, track.errors
+    for kind, size in ((SCALE_KIND, start.scale), (OFFSET_KIND, start.offset)):
+        if size * size > errors.variances[kind]:
+            errors = errors._replace(variances=np.where(np.arange(len(KIND_NAMES)) == kind, size**2, errors.variances))
+            for block in errors.blocks:
+                if block.name == KIND_NAMES[kind]:
+                    belief = belief.forget(block, 0.0, size * size)
+    if start.noise**2 > errors.noise.level:
+        errors = errors._replace(noise=Noise(start.noise**2))
+    return track._replace(belief=belief, errors=errors)
+
+
+def _mark_twins(stepper: Stepper, ways: list[Hypothesis], has_height: bool) -> list[Hypothesis]:
+    """Beacons near a line or plane give each way an image. Time differences may have two solutions anywhere."""
+    best = max(ways, key=lambda way: way.weight)
+    belief, echoes = best.track.belief, best.batch.echoes
+    mirror = mirror_among(echoes.anchor, belief.mean[:3], stepper.setup.settings, has_height)
+    if mirror and not mirror.sided:
+        sides = [int(mirror.depth(way.track.belief.mean[:3]) > 0) for way in ways]
+        if len(set(sides)) == 1:
+            ways, sides = [*ways, reflect(best, mirror)], [*sides, 1 - sides[0]]
+        return [way._replace(twin=Twin(echoes.stamp_ns, side)) for way, side in zip(ways, sides, strict=True)]
+    if echoes.clock is None:
         return ways
-    seed = seed._replace(position=mirror.image(seed.position), velocity=mirror.turn(seed.velocity))
-    label, likeliest = image_label(heard.echoes.stamp_ns), max(ways, key=lambda way: way.weight)
-    image = _start(stepper, heard, seed, start.earlier, likeliest.result.used).hypothesis
-    return [*(way._replace(image=label) for way in ways), image._replace(image=-label)]
+    return [
+        way._replace(twin=Twin(echoes.stamp_ns, 0 if way.sigmas_to(best) < tuning.APART else number + 1))
+        if math.isfinite(way.weight) and (way.result.used == best.result.used).all()
+        else way
+        for number, way in enumerate(ways)
+    ]

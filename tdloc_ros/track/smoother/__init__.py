@@ -1,4 +1,4 @@
-"""The best track for a whole recording, from the tracker's own models."""
+"""The best track in hindsight."""
 
 from tdloc_ros.track.smoother.smoothing import smooth
 

@@ -1,127 +1,108 @@
-"""From the trails that the tracks left, one chain of steps through a whole session."""
+"""From the filter's history, one chain of steps, each with the one model that stands for the filter's mixture."""
 
 import math
-from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from tdloc_ros.model.arrays import Mask
+from tdloc_ros.model import tuning
+from tdloc_ros.model.arrays import Floats, Mask
 from tdloc_ros.model.inputs import NANOSECONDS
-from tdloc_ros.track.search.tracker import Tracks
-from tdloc_ros.track.sensors.body import ATTITUDE
-from tdloc_ros.track.sensors.echoes import Heard
-from tdloc_ros.track.smoother.hindsight import with_heading_from_start, with_yaw_from_hindsight, without_wrong_wheels
-from tdloc_ros.track.track import Step
+from tdloc_ros.sensors.motion import Model
+from tdloc_ros.sensors.setup import Setup
+from tdloc_ros.track.history import FilterStep
 
-_FAILING_NS = 5 * NANOSECONDS  # before a sensor's fault shows, in which it was already going wrong
-_CLEAN = 0.05  # the share of slip that sound wheels stay below
+_CLEAR = 0.3  # a share of the weight, below which the filter has voted a sensor down
 
 
-class Trails:
-    """Follows a localizer from ping to ping."""
+@dataclass(slots=True)
+class Node:
+    """A step, with the values that the passes refine."""
 
-    def __init__(self) -> None:
-        self._plain: Step | None = None
-        self._aided: list[Step] = []
-        self._failures = 0
-        self._early: list[Heard] = []  # pings from before the first track
-        self._gripped_ns = -math.inf  # when the wheels last had a clean record
-        self._barred: dict[float, float] = {}  # from then, until when they were found wrong
-
-    def add(self, tracks: Tracks, heard: Heard | None) -> None:
-        """The tracks after a ping."""
-        if tracks.hypotheses:
-            track = tracks.hypotheses[0].track
-            self._plain = track.trail
-            if track.slip.barred_until_ns > track.stamp_ns:
-                self._barred[self._gripped_ns] = track.slip.barred_until_ns
-            elif track.slip.share < _CLEAN and track.body.aligned:
-                self._gripped_ns = track.stamp_ns - _FAILING_NS
-        elif heard:
-            self._early.append(heard)
-        if tracks.aided.failures > self._failures and self._aided:
-            end_ns = self._aided[-1].stamp_ns
-            self._aided = [step for step in self._aided if not end_ns - _FAILING_NS < step.stamp_ns]
-        self._failures = tracks.aided.failures
-        if tracks.aided.trusted:
-            step, last, new = tracks.aided.trusted.track.trail, self._aided[-1] if self._aided else None, []
-            while (
-                step and step is not last and ATTITUDE in step.layout and not (last and step.stamp_ns < last.stamp_ns)
-            ):
-                new.append(step)
-                step = step.before
-            self._aided += new[::-1]
-
-    def chain(self) -> list[Step]:
-        """The last leader's ancestors, but the IMU's track wherever that was sound."""
-        plain, step = [], self._plain
-        while step:
-            plain.append(step)
-            step = step.before
-        plain = with_heading_from_start(_with_starts_moved_back(plain[::-1], self._early))
-
-        # Each run of the IMU's track covers the time from the step that it went on from.
-        steps: list[Step] = []
-        rest = plain[::-1]
-        for run in _runs(self._aided):
-            assert run[0].before
-            while rest and rest[-1].stamp_ns <= run[-1].stamp_ns:
-                step = rest.pop()
-                if step.stamp_ns <= run[0].before.stamp_ns:
-                    steps.append(step)
-            steps += with_yaw_from_hindsight(run)
-        return [without_wrong_wheels(step, self._barred.items()) for step in steps + rest[::-1]]
+    step: FilterStep
+    model: Model
+    about: Floats  # (n,), the state to linearize at
+    used: Mask | None  # of its echoes
+    barred: tuple[str, ...] = ()  # sources that are not to be believed here
 
 
-def _runs(steps: Sequence[Step]) -> list[list[Step]]:
-    runs: list[list[Step]] = []
-    for step in steps:
-        if not runs or step.before is not runs[-1][-1]:
-            runs.append([])
-        runs[-1].append(step)
-    return runs
+def make_chain(last: FilterStep, setup: Setup) -> list[Node]:
+    """The last leader's ancestors, in order."""
+    steps = _list_ancestors(last)
+    times = np.array([(step.stamp_ns - steps[0].stamp_ns) / NANOSECONDS for step in steps])
+    barred = _list_barred(steps, times)
+    slipping = _spread_back([_is_slipping(step) for step in steps], times, setup.time_unit / 2)
+    return [
+        Node(step, _one_model(step, (*names, "wheels") if slips else names), step.mean, step.used, names)
+        for step, names, slips in zip(steps, barred, slipping, strict=True)
+    ]
 
 
-def _with_starts_moved_back(steps: list[Step], early: list[Heard]) -> list[Step]:
-    """A track starts from a window of pings. Each becomes a step of that track, in place of the old track's."""
-    chain: list[Step] = []
-    for step in steps:
-        if not step.starts or step.heard is None or step.used is None:
-            chain.append(step)
-            continue
-        window, earlier = step.heard.echoes, []
-        first_ns = window.stamp_ns + round(window.offset[step.used].min() * NANOSECONDS)
-        while chain and (chain[-1].stamp_ns >= first_ns or _rejected_all(chain[-1], step)):
-            earlier.append(chain.pop())
-        pings = [(each.stamp_ns, each.heard) for each in earlier[::-1]]
-        if not chain and not earlier:
-            pings = [(each.echoes.stamp_ns, each) for each in early if each.echoes.stamp_ns >= first_ns]
-        own = window.take(
-            np.flatnonzero(window.offset == 0)[
-                sum(each.echoes.size for at, each in pings if each and at == step.stamp_ns) :
-            ]
-        )
-        for number, (stamp_ns, heard) in enumerate([*pings, (step.stamp_ns, step.heard._replace(echoes=own))]):
-            mean = step.mean.copy()
-            mean[:3] += mean[3:6] * ((stamp_ns - step.stamp_ns) / NANOSECONDS)
-            if heard and heard.transducer.number != step.heard.transducer.number:
-                heard = None
-            moved = step._replace(stamp_ns=stamp_ns, mean=mean, heard=heard, starts=not number)
-            chain.append(moved._replace(used=_used_in(step, stamp_ns, heard)))
-    return chain
+def first_stamp_ns(step: FilterStep) -> int:
+    """Of the echoes that it used: a start's go back over its window."""
+    if not (step.starts and step.batch and step.used is not None):
+        return step.stamp_ns
+    used = step.batch.to_echoes(np.zeros(len(step.used)), step.used)[1]
+    return step.stamp_ns + round(step.batch.echoes.offset[used].min(initial=0.0) * NANOSECONDS)
 
 
-def _rejected_all(step: Step, start: Step) -> bool:
-    """Whether the old track had already lost the vehicle at that step, just before the start."""
-    recent = start.stamp_ns - step.stamp_ns < NANOSECONDS
-    return recent and step.used is not None and not step.used.any()
+def _list_ancestors(last: FilterStep) -> list[FilterStep]:
+    """A start takes the place of the steps in its window, and of those just before that had lost the vehicle."""
+    steps, step = [], last
+    while True:
+        steps.append(step)
+        before = step.before
+        while step.starts and before and (before.stamp_ns >= first_stamp_ns(step) or _was_astray(before, step)):
+            before = before.before
+        if before is None:
+            return steps[::-1]
+        step = before
 
 
-def _used_in(start: Step, stamp_ns: int, heard: Heard | None) -> Mask | None:
-    """Which of a ping's echoes the start used."""
-    assert start.heard and start.used is not None
-    if heard is None:
-        return None
-    window = start.heard.echoes
-    same = np.abs(window.offset - (stamp_ns - window.stamp_ns) / NANOSECONDS) < 1e-9
-    return np.isin(heard.echoes.beacon, window.beacon[same & start.used])
+def _was_astray(step: FilterStep, start: FilterStep) -> bool:
+    return start.stamp_ns - step.stamp_ns < NANOSECONDS and step.used is not None and not step.used.any()
+
+
+def _list_barred(steps: list[FilterStep], times: Floats) -> list[tuple[str, ...]]:
+    """A source that was set aside was wrong before that too: back to its last clean record, and a little further."""
+    barred, since = [], dict[str, float]()
+    for step, time in zip(steps[::-1], times[::-1].tolist(), strict=True):
+        since = {name: time if name in step.doubted else last for name, last in since.items()}
+        since = {name: last for name, last in since.items() if last - time < tuning.FAILING}
+        since |= dict.fromkeys(step.set_aside, time)
+        barred.append(tuple(since))
+    return barred[::-1]
+
+
+def _is_slipping(step: FilterStep) -> bool:
+    return step.bank.models[-1].path_noise < math.inf and step.bank.share("wheels", step.weights) < _CLEAR
+
+
+def _spread_back(flags: list[bool], times: Floats, seconds: float) -> list[bool]:
+    """The filter saw each a little late."""
+    counts = np.r_[0, np.cumsum(flags)]
+    return (counts[np.searchsorted(times, times + seconds, "right")] > counts[:-1]).tolist()
+
+
+def _one_model(step: FilterStep, barred: tuple[str, ...]) -> Model:
+    """Each noise is the geometric mean over the models that have it. A sensor counts where the filter believed it."""
+    weights = step.weights if len(step.weights) == len(step.bank) else np.ones(len(step.bank))
+    weighted = list(zip(step.bank.models, (weights + 1e-12).tolist(), strict=True))
+
+    def mean(field: str, of_free: bool = False) -> tuple[float, float]:
+        pairs = [(getattr(model, field), weight) for model, weight in weighted if not (of_free and model.source)]
+        total = sum(weight for value, weight in pairs if value < math.inf)
+        logs = sum(weight * math.log(value) for value, weight in pairs if value < math.inf)
+        return (math.exp(logs / total) if total else math.inf), total
+
+    force_noise, inertial = mean("force_noise")
+    path_noise = math.inf if "wheels" in barred else mean("path_noise")[0]
+    return Model(
+        jerk=mean("jerk", of_free=path_noise == math.inf)[0],
+        memory=mean("memory", of_free=path_noise == math.inf)[0],
+        turning=mean("turning")[0],
+        level=0,
+        dwell=math.inf,
+        force_noise=force_noise if inertial > _CLEAR and "imu" not in barred else math.inf,
+        path_noise=path_noise,
+    )

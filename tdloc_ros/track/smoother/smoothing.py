@@ -1,39 +1,31 @@
-"""Smooth a recording: run the localizer, then fit one track to everything it saw."""
+"""Smooth a recording: run the localizer, then fit one track to all that it wrote in its history."""
 
+from bisect import bisect_left
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
+from tdloc_ros.model import tuning
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.estimate import Estimate
 from tdloc_ros.model.inputs import Input
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.model.update import Update
-from tdloc_ros.track.estimate import to_estimate
+from tdloc_ros.sensors.motion import ACCELERATION
+from tdloc_ros.sensors.range_errors import RangeErrors
+from tdloc_ros.sensors.setup import Setup
+from tdloc_ros.track.estimate import extrapolate, to_estimate
+from tdloc_ros.track.history import Answer, FilterHistory, Stretch
 from tdloc_ros.track.localizer import Localizer
 from tdloc_ros.track.replay import replay
-from tdloc_ros.track.search.mirror import is_ambiguous
-from tdloc_ros.track.sensors.range_errors import RangeErrors
-from tdloc_ros.track.smoother.chain import Trails
-from tdloc_ros.track.smoother.fit import fit
-from tdloc_ros.track.smoother.passes import Node
-from tdloc_ros.track.smoother.sessions import sessions_of
-from tdloc_ros.track.stepper import Stepper
-from tdloc_ros.track.tracker import Tracker
+from tdloc_ros.track.smoother.chain import Node, first_stamp_ns, make_chain
+from tdloc_ros.track.smoother.passes import Smoothed, smooth_once
+from tdloc_ros.track.smoother.retune import retune
 
 Watch = Callable[[Iterable[Update]], Iterable[Update]]
-
-
-@dataclass
-class _Session:
-    """What the localizer made of a stretch in which time only runs forward."""
-
-    stepper: Stepper
-    trails: Trails = field(default_factory=Trails)
-    errors: RangeErrors | None = None  # the last leader's
-    live: list[tuple[int, Estimate | None]] = field(default_factory=list)  # for each ping
-    unsettled: int = 0  # of the last pings, for which a mirror image still fits as well
+Progress = Callable[[Iterable[Any], int], Iterable[Any]]  # passes on a known number of steps
 
 
 def smooth(
@@ -42,61 +34,76 @@ def smooth(
     settings: Settings,
     *,
     watch: Watch = iter,
+    progress: Progress = lambda steps, count: steps,
     localizer: Localizer | None = None,
 ) -> list[Estimate]:
     """An estimate for each ping where the position is known, using later pings as well as earlier ones.
 
-    A localizer runs first: give your own to read its findings afterwards. Its updates pass through `watch`, which may
-    count problems or show progress.
+    A localizer runs first: give your own to read its findings afterwards. Its updates pass through `watch`, and the
+    steps of each pass through `progress`.
     """
-    tracker, sessions = localizer or Localizer(beacons, settings), list[_Session]()
-    tracker.configure(settings.changed(tracking=True))
-
-    def updates() -> Iterator[Update]:
-        for items in sessions_of(list(inputs), settings):
-            tracker._intake.reset()
-            tracker._tracker = Tracker(beacons, tracker.settings, history=True)
-            history = tracker._tracker._history
-            sessions.append(session := _Session(history.tracker.stepper))
-            for update in replay(tracker, items):
-                newest, session.stepper = history.timeline.entries[-1], history.tracker.stepper
-                session.trails.add(newest.tracks, newest.ping and newest.ping.heard)
-                if not tracker._diagnosis.discredited:
-                    session.live.append((update.stamp_ns, update.estimate))
-                if leader := newest.tracks.leader:
-                    session.errors = leader.track.errors
-                    unsettled = not update.estimate and is_ambiguous(newest.tracks.hypotheses)
-                    session.unsettled = session.unsettled + 1 if unsettled else 0
-                yield update
-
-    for _ in watch(updates()):
-        pass
-    return [estimate for session in sessions for estimate in _smoothed(session)]
+    localizer = localizer or Localizer(beacons, settings)
+    localizer.configure(settings.changed(tracking=True))
+    localizer._history = history = FilterHistory()
+    localizer.reset()
+    deque(watch(replay(localizer, inputs)), maxlen=0)
+    localizer._history = None
+    return [estimate for stretch in history.stretches for estimate in _smooth_stretch(stretch, progress)]
 
 
-def _smoothed(session: _Session) -> Iterator[Estimate]:
-    """Where the localizer had no answer, a ping gets one only if its echoes fit the smoothed track."""
-    steps = session.trails.chain()
-    nodes = fit(steps, session.stepper, session.errors) if steps and session.errors else []
-    by_stamp = {node.step.stamp_ns: node for node in nodes}
-    for stamp_ns, live in session.live[: len(session.live) - session.unsettled]:
-        node = by_stamp.get(stamp_ns)
-        if node and _is_sound(node) and (live or (node.used is not None and 2 * node.used.sum() > len(node.used))):
-            yield _estimate(node, session.stepper)
-        elif live:
-            yield live
+def _smooth_stretch(stretch: Stretch, progress: Progress) -> Iterator[Estimate]:
+    setup, errors = stretch.setup, stretch.errors
+    if not (stretch.last and setup and errors):
+        return
+    answers = [answer for stamp_ns in sorted(stretch.answers) for answer in stretch.answers[stamp_ns]]
+    nodes = make_chain(stretch.last, setup)
+    errors = RangeErrors(errors.variances, errors.blocks, errors.noise, roughness=errors.roughness)
+    for _ in range(tuning.SMOOTHING_PASSES - 1):
+        errors = retune(nodes, progress(smooth_once(nodes, errors, setup), len(nodes)), errors, setup)
+    estimates = [_estimate(result, setup) for result in progress(smooth_once(nodes, errors, setup), len(nodes))][::-1]
+
+    stamps = [node.step.stamp_ns for node in nodes]
+    for answer, unsettled in zip(answers, _list_unsettled(answers), strict=True):
+        row = min(bisect_left(stamps, answer.stamp_ns), len(nodes) - 1)
+        row = bisect_left(stamps, stamps[row] + 1) - 1  # the last of several steps at one stamp
+        node, estimate = nodes[row], estimates[row]
+        if estimate and not unsettled and _is_borne_out(node, answer):
+            yield extrapolate(estimate, node.about[ACCELERATION], answer.stamp_ns)
+        elif answer.estimate and not node.step.starts:
+            yield answer.estimate
 
 
-def _is_sound(node: Node) -> bool:
-    """Whether the arithmetic has held."""
-    assert node.covariance is not None
-    (xx, xy), (_, yy) = node.covariance[:2, :2].tolist()
-    return bool(np.isfinite(node.about).all()) and xx > 0 and xx * yy > xy * xy
+def _list_unsettled(answers: list[Answer]) -> list[bool]:
+    """Where the vehicle had a twin, hindsight knows which was real only if the echoes went on to rule the twin out.
+
+    Twins that came together again, as at a mirror, or that lasted to the end, were never told apart.
+    """
+    flags, unsettled = [], False
+    later: float | None = 0.0
+    for answer in reversed(answers):
+        if answer.twin is None:
+            unsettled = False
+        elif later is not None and later <= tuning.APART:
+            unsettled = True
+        elif later is None:
+            unsettled = answer.twin <= tuning.APART
+        flags.append(unsettled)
+        later = answer.twin
+    return flags[::-1]
 
 
-def _estimate(node: Node, stepper: Stepper) -> Estimate:
-    assert node.covariance is not None
-    step, origin = node.step, stepper.vehicle.mounts.origin
-    return to_estimate(
-        step.stamp_ns, step.layout, node.about, node.covariance, step.body, origin, stepper.settings, "smoothed"
-    )
+def _is_borne_out(node: Node, answer: Answer) -> bool:
+    """Whether a step speaks for a ping. One that had no live estimate needs most of the step's echoes to fit."""
+    step = node.step
+    if step.starts and answer.stamp_ns < first_stamp_ns(step):
+        return False
+    return bool(answer.estimate) or (node.used is not None and 2 * node.used.sum() > len(node.used))
+
+
+def _estimate(result: Smoothed, setup: Setup) -> Estimate | None:
+    """None where the arithmetic has not held."""
+    (xx, xy), (_, yy) = result.covariance[:2, :2].tolist()
+    if not (np.isfinite(result.mean).all() and xx > 0 and xx * yy > xy * xy):
+        return None
+    step = result.node.step
+    return to_estimate(step.stamp_ns, step.layout, result.mean, result.covariance, step.body, setup, "smoothed")

@@ -1,0 +1,95 @@
+"""The Kalman update for every model at once, in two parts: solve for the innovations, then apply the result.
+
+The first part works on M × M matrices alone, so it is cheap to repeat with other measurements left out.
+"""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from tdloc_ros.filter.belief import Belief
+from tdloc_ros.filter.state import Layout
+from tdloc_ros.model.arrays import Floats, Mask
+
+_VAGUE = 7.0  # log det (S R⁻¹), from which the short form of the update would lose digits
+
+
+class Linearized(NamedTuple):
+    """M measurements, as seen from one state."""
+
+    residuals: Floats  # (M,), measured less predicted
+    jacobian: Floats  # (M, n), of the prediction
+    variances: Floats  # (M,)
+    shared: Floats | None = None  # (M,), the σ in each of one error that they have in common
+    considered: slice | None = None  # states that they must leave as they are, as in Schmidt's filter
+    curvature: tuple[slice, Floats] | None = None  # the states in which they curve, and the radii (M,)
+
+
+class Measurement(Protocol):
+    """Ranges, heights, the wheels' displacement: anything that corrects the state."""
+
+    def linearize(self, layout: Layout, state: Floats) -> Linearized:
+        """At a state (n,)."""
+
+
+class Innovation:
+    """Measurements against each of K models' predictions."""
+
+    def __init__(self, prior: Belief, linearized: Linearized, about: Floats, extra: Floats | float = 0.0) -> None:
+        """`about` is where they were linearized, and `extra` adds to their variances."""
+        self.linearized = linearized
+        jacobian = linearized.jacobian
+        self.values = linearized.residuals + (about - prior.means).dot(jacobian.T)  # (K, M) ν
+        self.variances = linearized.variances + extra  # the diagonal of R
+        self.cross = jacobian @ prior.covariances  # (K, M, n) H P
+        self.predicted = self.cross @ jacobian.T  # (K, M, M) H P Hᵀ, with the shared error
+        if linearized.shared is not None:
+            self.predicted += linearized.shared[:, None] * linearized.shared
+
+
+class Solution(NamedTuple):
+    """What follows from using some of those measurements."""
+
+    used: Mask  # (K, M)
+    precision: Floats  # (K, M, M) S⁻¹, zero for those not used
+    weighted: Floats  # (K, M) S⁻¹ ν, the weighted innovations
+    log_det: Floats  # (K,) log det (S R⁻¹)
+
+
+def solve(innovation: Innovation, used: Mask) -> Solution:
+    """Invert S in units of the noise, in which it is the identity for a measurement that is not used."""
+    scale = np.sqrt(used / innovation.variances)
+    scales = scale[:, None] * scale[:, :, None]
+    whitened = innovation.predicted * scales
+    whitened.reshape(len(used), -1)[:, :: used.shape[1] + 1] += 1.0
+    precision = np.linalg.inv(whitened) * scales
+    weighted = (precision @ innovation.values[:, :, None])[:, :, 0]
+    return Solution(used, precision, weighted, np.linalg.slogdet(whitened)[1])
+
+
+def apply(prior: Belief, innovation: Innovation, solution: Solution, weights: Floats) -> Belief:
+    """The posterior. Joseph's form allows for considered states, and stays positive where the prior is vague."""
+    linearized = innovation.linearized
+    gain = solution.precision @ innovation.cross  # (K, M, n), transposed
+    if linearized.considered:
+        gain[:, :, linearized.considered] = 0.0
+    means = prior.means + (innovation.values[:, None] @ gain)[:, 0]
+    covariances = prior.covariances - gain.transpose(0, 2, 1) @ innovation.cross
+    if linearized.considered or max(solution.log_det.tolist()) > _VAGUE + len(linearized.residuals):
+        noise = gain * np.where(solution.used, innovation.variances, 0.0)[:, :, None]
+        if linearized.shared is not None:
+            noise += linearized.shared[:, None] * (linearized.shared @ gain)[:, None]
+        covariances -= (linearized.jacobian @ covariances.transpose(0, 2, 1) - noise).transpose(0, 2, 1) @ gain
+    covariances = covariances + covariances.transpose(0, 2, 1)
+    covariances *= 0.5
+    return Belief(prior.layout, weights, means, covariances)
+
+
+def condition(prior: Belief, measurement: Measurement, extra: Floats | float = 0.0) -> Belief:
+    """Take measurements as they are, and leave the models' weights for other evidence to decide.
+
+    `extra` (K, M) adds to their variances, and is infinite in a model that ignores them.
+    """
+    innovation = Innovation(prior, measurement.linearize(prior.layout, prior.mean), prior.mean, extra)
+    used = np.ones(innovation.values.shape, bool) & (innovation.variances < np.inf)
+    return apply(prior, innovation, solve(innovation, used), prior.weights)

@@ -1,0 +1,1 @@
+"""The models: how the vehicle moves, how its ranges err, and what each other sensor adds."""

@@ -1,0 +1,120 @@
+"""Learn how large the ranges' errors are, from what each correction says (empirical Bayes, by MacKay's update).
+
+On clean ranges the biases' priors shrink away, so that such ranges lose nothing to the model.
+"""
+
+import math
+
+import numpy as np
+
+from tdloc_ros.filter.belief import Belief
+from tdloc_ros.filter.gating import Correction
+from tdloc_ros.filter.state import layout_of
+from tdloc_ros.model import tuning
+from tdloc_ros.model.arrays import Floats, Mask
+from tdloc_ros.model.delay import sight
+from tdloc_ros.model.inputs import NANOSECONDS
+from tdloc_ros.model.range_error import persistence
+from tdloc_ros.sensors.batch import Batch
+from tdloc_ros.sensors.doubts import settle_doubt
+from tdloc_ros.sensors.motion import POSITION, VELOCITY
+from tdloc_ros.sensors.range_errors import (
+    CONSTANT_KIND,
+    LASTING_KIND,
+    ErrorRows,
+    Learning,
+    RangeErrors,
+    error_rows,
+    first_guesses,
+    retire_links,
+)
+from tdloc_ros.sensors.setup import Setup
+
+
+def learn_sizes(
+    belief: Belief, errors: RangeErrors, batch: Batch, result: Correction, setup: Setup
+) -> tuple[Belief, RangeErrors]:
+    """After a correction that has used some echoes."""
+    if not batch.repeated:
+        errors = errors._replace(noise=errors.noise.update(result.chi_square, result.degrees_of_freedom))
+        if batch.pairs is None and not errors.is_clean(setup):
+            errors = errors._replace(roughness=errors.roughness.update(batch.links, result.nis, result.used))
+    if errors.shared and batch.echoes.clock is None:
+        shared = errors.shared * (1 + (result.shared_square - 1) / tuning.SHARED_MEMORY)
+        errors = errors._replace(shared=shared if shared > (tuning.CLEAN * setup.range_sigma) ** 2 else 0.0)
+    if errors.echoes < errors.learning.due:
+        return belief, errors
+
+    belief, errors = _resize_biases(belief, errors, batch, setup)
+    for block in errors.doubts:
+        if settled := settle_doubt(block, belief):
+            errors = errors._replace(blocks=tuple(each for each in errors.blocks if each is not block))
+            belief = settled.arrange(layout_of(belief.layout.coupled, errors.blocks), errors.prior)
+    return retire_links(belief, errors)
+
+
+def _resize_biases(belief: Belief, errors: RangeErrors, batch: Batch, setup: Setup) -> tuple[Belief, RangeErrors]:
+    """Move the priors of the constants and the lasting errors toward what their estimates say."""
+    rows, past = error_rows(belief.layout), errors.learning
+    estimates, priors = belief.mean[rows.all], np.maximum(errors.priors(rows), 1e-300)
+    resolved = np.clip(1 - belief.covariance.diagonal()[rows.all] / priors, 0.0, 1.0)
+    squares, counts = _evidence(rows, estimates / np.sqrt(priors), resolved)
+    squares *= errors.variances
+
+    largest = (tuning.LARGEST_BIAS * setup.range_sigma) ** 2 * max(errors.noise.level, 1.0)
+    guess = first_guesses(setup)[LASTING_KIND]
+    lasting = min(_pool(guess, past.variance + squares[LASTING_KIND], past.resolved + counts[LASTING_KIND]), largest)
+    rounding = min(batch.resolution**2 / 12, setup.range_sigma**2)  # it lasts for as long as the vehicle stands
+    wanted = errors.variances.copy()
+    wanted[LASTING_KIND] = max(lasting, setup.settings.lasting_sigma**2, rounding)
+    wanted[CONSTANT_KIND] = min(_pool(lasting, squares[CONSTANT_KIND], counts[CONSTANT_KIND]), largest)
+
+    fresh = _renewed_share(belief, batch.echoes.stamp_ns, past, setup)
+    variance, count = past.variance + fresh * squares[LASTING_KIND], past.resolved + fresh * counts[LASTING_KIND]
+    fading = min(tuning.SIZE_MEMORY / max(count, 1e-9), 1.0)
+    due = errors.echoes + tuning.SIZE_PERIODS[errors.is_clean(setup)]
+    errors = errors._replace(learning=Learning(due, variance * fading, count * fading, batch.echoes.stamp_ns))
+    blocked = (resolved == 0) | (estimates > math.sqrt(errors.variances[LASTING_KIND]))
+    return _resize(rows, belief, errors, wanted, exempt=(rows.kinds == LASTING_KIND) & blocked)
+
+
+def _renewed_share(belief: Belief, stamp_ns: int, past: Learning, setup: Setup) -> float:
+    """How much of the present lasting errors the sums do not hold yet."""
+    seconds = 0.0 if past.stamp_ns is None else max(stamp_ns - past.stamp_ns, 0) / NANOSECONDS
+    distances = sight(belief.mean[POSITION], setup.anchors[error_rows(belief.layout).beacons])[0]
+    kept = persistence(math.hypot(*belief.mean[VELOCITY].tolist()) * seconds, seconds, distances)
+    return 1 - float(kept.mean()) ** 2
+
+
+def _evidence(rows: ErrorRows, estimates: Floats, resolved: Floats) -> tuple[Floats, Floats]:
+    """By kind (4,), the sum of the squared estimates, given in their prior σ, and of the shares that echoes resolve.
+
+    A blocked path only lengthens a range, so the usual size of lasting errors shows in those that are short.
+    """
+    estimates, reach, counted = estimates.copy(), tuning.SIZE_CLIP * np.sqrt(resolved), np.ones(len(estimates))
+    counted[rows.lasting] = estimates[rows.lasting] < 0
+    estimates[rows.lasting] = np.maximum(estimates, -reach)[rows.lasting]
+    estimates[rows.constants] = np.minimum(estimates, reach)[rows.constants]
+    return rows.by_kind.dot(estimates * estimates * counted), rows.by_kind.dot(resolved * counted)
+
+
+def _pool(guess: float, squares: float, count: float) -> float:
+    return (tuning.GUESS_EVIDENCE * guess + squares) / (tuning.GUESS_EVIDENCE + count)
+
+
+def _resize(
+    rows: ErrorRows, belief: Belief, errors: RangeErrors, wanted: Floats, exempt: Mask
+) -> tuple[Belief, RangeErrors]:
+    """As if the priors had been nearer those `wanted` from the start, but for the `exempt` states."""
+    old, (least, most) = errors.variances, tuning.SIZE_STEPS
+    worthwhile = np.abs(wanted - old) > least * old
+    if not worthwhile.any():
+        return belief, errors
+    new = np.where(worthwhile, np.clip(wanted, old / most, old * most**0.75), old)
+    changed = np.flatnonzero(worthwhile.take(rows.kinds) & ~exempt)
+    kinds = rows.kinds[changed]
+    resized = belief.add_information(rows.scale + changed, (old[kinds] / new[kinds] - 1) / errors.priors(rows)[changed])
+    ratios = (resized.covariances / (belief.covariances + 1e-300)).diagonal(0, 1, 2)[:, rows.scale + changed]
+    if not ((ratios > 0.1) & (ratios < 10)).all():  # more information was taken away than there is
+        return belief, errors
+    return resized, errors._replace(variances=new)

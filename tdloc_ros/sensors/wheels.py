@@ -1,0 +1,194 @@
+"""Wheel odometry gives each step's displacement and its final velocity, and with no IMU it turns the heading.
+
+Two more models in the bank believe it, one closely and one loosely. The others win while the wheels slip.
+"""
+
+import cmath
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from tdloc_ros.filter.belief import Transition
+from tdloc_ros.filter.state import Block, Layout
+from tdloc_ros.filter.update import Linearized
+from tdloc_ros.model import tuning
+from tdloc_ros.model.arrays import Floats
+from tdloc_ros.model.inputs import NANOSECONDS, WheelOdometry
+from tdloc_ros.model.reckoning import integrate_wheels
+from tdloc_ros.sensors.body import HEADING, Body
+from tdloc_ros.sensors.heading import turn
+from tdloc_ros.sensors.imu import Increment, Standstill
+from tdloc_ros.sensors.motion import Bank, sure_speed
+from tdloc_ros.sensors.source import Condition, Plan, Source
+
+WHEELS = Block("wheels", (0.0, 0.0, tuning.WHEEL_SCALE**2))  # x and y at the step's start, and the scale's error
+YAW_RATE = Block("yaw rate", (tuning.GYRO_BIAS**2, tuning.WHEEL_SCALE**2))  # its bias in rad/s, and its scale's error
+
+
+class Travel(NamedTuple):
+    """base_link's motion over a step. Planar vectors are complex, in the body's axes halfway through the turn."""
+
+    chord: complex  # m
+    turn: float  # rad
+    velocity: complex  # m/s, as last read, in the body's axes then
+    yaw_rate: float  # rad/s, likewise
+    held: float  # s, from that reading to the step's end
+    speed_noise: float  # m²/s², the variance of one reading
+    rate_noise: float  # rad²/s², likewise
+    exposure: float  # s², the factor from the variance of one reading to that of its integral
+
+
+class Wheels(Source):
+    kind, name, title = WheelOdometry, "wheels", "the wheel odometry"
+    hold = stride = tuning.WHEEL_HOLD
+    patience = tuning.WHEEL_PATIENCE
+    guides_heading = True
+
+    def numbers(self, value: WheelOdometry) -> tuple[float, ...]:
+        return value.vx, value.vy, value.yaw_rate
+
+    def contribute(self, plan: Plan) -> None:
+        noise = self.log.noise(plan.end_ns)
+        if noise is None or noise[1] > tuning.WHEEL_HOLD or not self.log.covers(plan.start_ns):
+            return
+        belief, body, origin = plan.belief, plan.body, np.array(plan.body.origin)
+        corrections: Floats = np.zeros(2)
+        bias_variance = YAW_RATE.prior[0]
+        if YAW_RATE in belief.layout:
+            rows = belief.layout[YAW_RATE]
+            corrections, bias_variance = belief.mean[rows], belief.covariances.item(-1, rows.start, rows.start)
+        travel = _settle(self._travel(plan, corrections, *noise), plan.seconds, bias_variance)
+
+        speed, grip = sure_speed(belief), plan.bank.share(self.name, belief.weights)
+        slipped = 0.0
+        if speed and WHEELS in belief.layout:
+            plan.contradictions[self.name] = 1 - grip, plan.seconds / plan.setup.time_unit
+            slipped = speed * plan.seconds if grip < tuning.SLIPPING else 0.0
+
+        imu = next((process for process in plan.processes if isinstance(process, Increment)), None)
+        if imu is None:
+            plan.body = body._replace(
+                rates=(0.0, 0.0, travel.yaw_rate), rate_variance=travel.rate_noise + bias_variance
+            )
+            plan.processes.append(WheelTurn(travel, corrections, body.aligned, slipped))
+            plan.has_gyro = True
+        elif not (travel.turn or travel.chord):
+            plan.conditions.append(Condition(Standstill.of(imu, plan.seconds)))
+        rolling = Rolling.of(travel, plan, origin, imu.turn if imu else travel.turn)
+        plan.processes.append(rolling)
+        plan.conditions.append(Condition(rolling, rolling.exposures))
+
+        like = plan.models[-2 if imu and body.aligned else -1]  # a middling IMU, or else free to go anywhere
+        if like.force_noise == math.inf:
+            like = max(plan.models, key=lambda model: model.jerk)
+        plan.models += tuple(
+            like._replace(source=self.name, level=level, dwell=tuning.WHEEL_DWELL, path_noise=noise**2)
+            for level, noise in enumerate(tuning.WHEEL_PATH_NOISES)
+        )
+
+    def _travel(self, plan: Plan, corrections: Floats, variances: Floats, period: float) -> Travel:
+        times, rows = self.log.signal(plan.start_ns, plan.end_ns)
+        bias, scale = corrections.tolist()
+        velocities, yaw_rates = rows[:, 0] + 1j * rows[:, 1], rows[:, 2] * (1 + scale) - bias
+        path = integrate_wheels(times, velocities, yaw_rates)
+        angle, held = path.yaws.item(-1), self.log.age_ns(plan.end_ns) / NANOSECONDS
+        return Travel(
+            chord=path.positions.item(-1) * cmath.rect(1, -angle / 2),
+            turn=angle,
+            velocity=velocities.item(-1),
+            yaw_rate=yaw_rates.item(-1),
+            held=held,
+            speed_noise=variances.item(0) + variances.item(1),
+            rate_noise=variances.item(2),
+            exposure=plan.seconds * max(period, 2 * held),
+        )
+
+
+def _settle(travel: Travel, seconds: float, bias_variance: float) -> Travel:
+    """With motion that is within the noise taken as none, so that a parked vehicle keeps its heading and scale."""
+    speed_noise = min(tuning.STILL**2 * travel.speed_noise, tuning.CREEP**2)
+    if abs(travel.velocity) ** 2 > speed_noise or abs(travel.chord) ** 2 > speed_noise * travel.exposure:
+        return travel
+    parked = travel._replace(chord=0j, velocity=0j)
+    rate_noise = min(tuning.STILL**2 * travel.rate_noise, tuning.CREEP**2)
+    if travel.turn**2 > rate_noise * travel.exposure + tuning.STILL**2 * bias_variance * seconds**2:
+        return parked
+    return parked._replace(turn=0.0, yaw_rate=0.0)
+
+
+class WheelTurn(NamedTuple):
+    """The heading turns as the odometry's yaw rate says."""
+
+    travel: Travel
+    corrected: Floats  # (2,), the `YAW_RATE` that the travel has had applied
+    aligned: bool
+    slipped: float  # m, driven with no grip
+
+    @property
+    def blocks(self) -> tuple[Block, ...]:
+        return HEADING, YAW_RATE
+
+    def predict(self, step: Transition, bank: Bank) -> None:
+        travel, rows = self.travel, step.layout[YAW_RATE]
+        by_bias, by_scale = -step.seconds if travel.turn else 0.0, travel.turn
+        bias, scale = (step.about[rows] - self.corrected).tolist()
+        variances = np.minimum(bank.path_noise, tuning.SLIPPING_TURN**2) * (abs(travel.turn) + abs(travel.chord))
+        variances += tuning.UNGUIDED_TURN * self.slipped * self.aligned
+        if travel.turn:  # the closer model takes the readings' roughness for real motion
+            rough = (travel.rate_noise + (tuning.TURN_ACCELERATION * travel.held) ** 2) * travel.exposure
+            variances += rough * np.minimum(bank.path_noise / tuning.WHEEL_PATH_NOISES[-1] ** 2, 1.0)
+        angle = travel.turn + by_bias * bias + by_scale * scale
+        turn(step, self.aligned, angle, variances, {rows.start: by_bias, rows.start + 1: by_scale})
+        step.variances[:, rows] = np.multiply(YAW_RATE.prior, step.seconds / tuning.YAW_RATE_DRIFT_TIME)
+
+
+class Rolling(NamedTuple):
+    """The reference transducer's displacement and velocity in x and y, by the wheels.
+
+    As a process, it copies the position at the step's start, from which the displacement is measured.
+    """
+
+    body: Body  # at the end
+    vectors: Floats  # (4, 3) in the body's axes at the end: base_link's two, then what turning adds to each
+    held: float  # s, by which the velocity is older than the step's end
+    variances: Floats  # (4,), from the readings' noise
+    exposures: Floats  # (4,), the factor from a model's path noise to the same
+
+    @classmethod
+    def of(cls, travel: Travel, plan: Plan, origin: Floats, angle: float) -> "Rolling":
+        """`angle` is how far the body has turned, which an IMU knows better than the wheels."""
+        body, settings = plan.body, plan.setup.settings
+        chord = travel.chord * cmath.rect(1, -angle / 2)
+        velocity = travel.velocity * cmath.rect(1, -body.rates[2] * travel.held)
+        swing = complex(*body.origin[:2]) * (1 - cmath.rect(1, -angle))
+        sweep = 1j * body.rates[2] * complex(*body.origin[:2])
+        vectors = np.array([[each.real, each.imag, 0.0] for each in (chord, velocity, swing, sweep)])
+
+        reading = travel.speed_noise + body.rate_variance * float(origin.dot(origin))
+        reading += (tuning.FINEST_SPEED * settings.max_speed) ** 2 + (settings.max_acceleration * travel.held / 4) ** 2
+        variances = np.array([reading * travel.exposure + 1e-12] * 2 + [reading] * 2)
+        exposures = np.array([abs(chord)] * 2 + [abs(velocity) ** 2] * 2) + 1e-30
+        return cls(body, vectors, travel.held, variances, exposures)
+
+    @property
+    def blocks(self) -> tuple[Block, ...]:
+        return (WHEELS,)
+
+    def predict(self, step: Transition, bank: Bank) -> None:
+        first = step.layout[WHEELS].start
+        step.matrix[:, first : first + 2] = step.layout.identity[:2]
+        step.variances[:, first + 2] = tuning.WHEEL_SCALE_DRIFT**2 * self.exposures[0]
+
+    def linearize(self, layout: Layout, state: Floats) -> Linearized:
+        first = layout[WHEELS].start
+        turned, by_state = self.body.rotate(layout, state, self.vectors)
+        turned, by_state = turned[:, :2].reshape(2, 4), by_state[:, :2].reshape(2, 4, -1)
+        by_motion = layout.identity[[0, 1, 3, 4]]
+        by_motion[0, first] = by_motion[1, first + 1] = -1.0
+        by_motion[2, 6] = by_motion[3, 7] = -self.held
+        scale = 1 + state.item(first + 2)
+        jacobian = by_motion - scale * by_state[0] - by_state[1]
+        jacobian[:, first + 2] = -turned[0]
+        residuals = scale * turned[0] + turned[1] - by_motion.dot(state)
+        return Linearized(residuals, jacobian, self.variances)

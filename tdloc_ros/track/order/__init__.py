@@ -1,1 +1,0 @@
-"""Time-keeping: stamped data in, steps in order out."""

@@ -1,0 +1,202 @@
+"""One ping's work: APF-SDP starts the track, the echoes correct it, and later fixes check it."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from tdloc_ros.intake.events import Heard
+from tdloc_ros.model import tuning
+from tdloc_ros.model.estimate import Estimate
+from tdloc_ros.model.fix import LazyFix
+from tdloc_ros.model.inputs import NANOSECONDS, PoseHint
+from tdloc_ros.sensors.batch import Batch
+from tdloc_ros.sensors.motion import ACCELERATION, POSITION
+from tdloc_ros.solve.starts import Start
+from tdloc_ros.track.estimate import extrapolate, to_estimate
+from tdloc_ros.track.search.check import check_leader, pings_between_checks
+from tdloc_ros.track.search.hint import apply_hint
+from tdloc_ros.track.search.hypotheses import Hypothesis, covering_covariance, is_ambiguous, rank
+from tdloc_ros.track.search.mirror import follow_images
+from tdloc_ros.track.search.outcomes import FEW, branch, list_outcomes
+from tdloc_ros.track.search.start import guess_at, start_tracks
+from tdloc_ros.track.search.unlabelled import associate, start_unlabelled
+from tdloc_ros.track.stepper import Stepper
+from tdloc_ros.track.track import Track
+
+_SPAN_NS, _BUSY_NS = round(tuning.SPAN * NANOSECONDS), round(tuning.BUSY * NANOSECONDS)
+
+
+class Observation(NamedTuple):
+    """A ping, with all that a step needs."""
+
+    heard: Heard
+    fix: LazyFix
+    hint: PoseHint | None = None
+
+
+class Span(NamedTuple):
+    """A fast stream of lone echoes makes one step of each short span. In between, the last estimate is carried on."""
+
+    waiting: tuple[Observation, ...] = ()
+    stepped_ns: float = -math.inf
+    heard_ns: float = -math.inf  # the last ping's stamp
+    busy_ns: float = -math.inf  # since when no gap has been as long as a span
+
+
+class Tracks(NamedTuple):
+    """Everything that one ping hands on to the next."""
+
+    hypotheses: Sequence[Hypothesis] = ()  # the leader first, which is kept when lost, for what it has learnt
+    unchecked: int = 0  # pings since a fix was last held against the leader
+    straddles: bool = False  # the leader may be on either side of a mirror
+    estimate: Estimate | None = None  # of the last step
+    span: Span = Span()
+
+    @property
+    def leader(self) -> Hypothesis | None:
+        return self.hypotheses[0] if self.hypotheses else None
+
+    @property
+    def withheld(self) -> bool:
+        """Whether the leader may have diverged, is behind a tentative track, or cannot be told from a twin."""
+        leader = self.hypotheses[0]
+        return leader.integrity.divergence > tuning.DOUBTFUL or leader.weight < 0 or is_ambiguous(self.hypotheses)
+
+
+class Answer(NamedTuple):
+    """The result of one ping."""
+
+    tracks: Tracks
+    estimate: Estimate | None = None
+    pings: Sequence[Heard] = ()  # those that its step took in; none if it waits for the end of its span
+    corrected: bool = False  # the leader's batch and result end with the echoes of those
+    restarted: bool = False
+    hint_refused: bool = False
+
+
+class Search:
+    """Turns the `Tracks` before a ping into those after it."""
+
+    def __init__(self, stepper: Stepper) -> None:
+        self.stepper, self._setup, self._settings = stepper, stepper.setup, stepper.setup.settings
+        self._centre = self._setup.beacons.positions.mean(axis=0).tolist()
+        self._least_limit = max(tuning.LOST * self._setup.beacons.width, self._setup.range_sigma / tuning.LOST)  # m
+
+    def take(self, tracks: Tracks, ping: Observation) -> Answer:
+        """Apply one ping, or keep it for the end of its span."""
+        span, stamp_ns = tracks.span, ping.heard.stamp_ns
+        if not (ping.heard.echoes.size or ping.heard.unlabelled):
+            return Answer(self.coast(tracks, stamp_ns))
+        is_lone = ping.heard.echoes.measurement_count <= FEW and not (ping.heard.unlabelled or ping.hint)
+        if stamp_ns - span.heard_ns >= _SPAN_NS or not is_lone:
+            if span.waiting:
+                tracks = self._step(tracks, span.waiting).tracks
+            span = Span(busy_ns=stamp_ns)
+        if stamp_ns - span.stepped_ns < _SPAN_NS and stamp_ns - span.busy_ns > _BUSY_NS:
+            estimate, leader = tracks.estimate, tracks.leader
+            if estimate and leader:
+                estimate = extrapolate(estimate, leader.track.belief.mean[ACCELERATION], stamp_ns)
+            return Answer(
+                tracks._replace(span=span._replace(waiting=(*span.waiting, ping), heard_ns=stamp_ns)), estimate
+            )
+        return self._step(tracks._replace(span=Span((), stamp_ns, stamp_ns, span.busy_ns)), (*span.waiting, ping))
+
+    def coast(self, tracks: Tracks, stamp_ns: int) -> Tracks:
+        """The tracks at a later time that has no echoes."""
+        hypotheses = [each._replace(track=self.stepper.coast(each.track, stamp_ns)) for each in tracks.hypotheses]
+        return tracks._replace(hypotheses=hypotheses, estimate=None, span=Span())
+
+    def predict(self, tracks: Tracks, stamp_ns: int, status: str) -> Estimate | None:
+        """The estimate at a later time, unless it is withheld, or the track is lost by then."""
+        if not tracks.hypotheses or tracks.withheld:
+            return None
+        leader, *others = self.coast(tracks, stamp_ns).hypotheses
+        # One that has no sensor to go by would soon swamp the covariance, however unlikely it is.
+        return self._estimate(Tracks([leader, *(each for each in others if not self.is_lost(each))]), status)
+
+    def is_lost(self, hypothesis: Hypothesis) -> bool:
+        """Whether the position is too uncertain, or too long contradicted, to go on from."""
+        track = hypothesis.track
+        distance = math.dist(track.belief.mean[POSITION].tolist(), self._centre)
+        limit = self._settings.lost_sigma or max(self._least_limit, tuning.LOST * distance)
+        if hypothesis.integrity.divergence > tuning.DIVERGED:
+            return True
+        return not (_position_variance(track) <= limit**2 or _position_variance(track.trust_sensors()) <= limit**2)
+
+    def _step(self, tracks: Tracks, pings: Sequence[Observation]) -> Answer:
+        """Predict and correct; start or check by APF-SDP; follow mirror images; take a hint; estimate."""
+        ping, heard = pings[-1], [each.heard for each in pings]
+        hypotheses, lost = self._correct(tracks.hypotheses, heard)
+
+        unchecked, restarted = tracks.unchecked + 1, False
+        if not hypotheses:
+            hypotheses, unchecked = self._resume(lost, ping) or self._acquire(lost, ping), 0
+            restarted = bool(hypotheses and lost and lost.integrity.divergence >= tuning.DOUBTFUL)
+        elif unchecked >= pings_between_checks(hypotheses[0], self._settings) and not ping.heard.unlabelled:
+            hypotheses, unchecked = check_leader(self.stepper, hypotheses, ping.heard, ping.fix()), 0
+        if not hypotheses:
+            kept = [lost._replace(track=lost.track.trust_sensors())] if lost else []
+            return Answer(Tracks(kept, span=tracks.span), pings=heard)
+        if hypotheses[0].tentative:
+            hypotheses[0], restarted = hypotheses[0]._replace(tentative=0), True
+
+        hypotheses, straddles = follow_images(self._setup, hypotheses, tracks.straddles)
+        hinted = ping.hint and apply_hint(self.stepper, hypotheses, ping.hint)
+        estimate = self._estimate(Tracks(hinted or hypotheses))
+        tracks = Tracks(hinted or hypotheses, unchecked, straddles, estimate, tracks.span)
+        return Answer(tracks, estimate, heard, True, restarted, hint_refused=bool(ping.hint) and not hinted)
+
+    def _correct(
+        self, hypotheses: Sequence[Hypothesis], pings: list[Heard]
+    ) -> tuple[list[Hypothesis], Hypothesis | None]:
+        """The ranked hypotheses after those pings, possibly none; and the leader, if it was lost before them."""
+        stepper, last = self.stepper, pings[-1]
+        batch = Batch.of(pings) if last.echoes.size else None
+        advanced = [
+            each._replace(
+                track=stepper.advance(each.track, batch) if batch else stepper.coast(each.track, last.stamp_ns)
+            )
+            for each in hypotheses
+        ]
+        lost = advanced[0] if advanced and self.is_lost(advanced[0]) else None
+        live = [each for each in advanced if each.tentative and not self.is_lost(each)] if lost else advanced
+        if live and batch:
+            live = rank(branch(stepper, live, batch))
+        if live and last.unlabelled:
+            live = rank([outcome for each in live for outcome in associate(stepper, each, last)])
+        return live, lost
+
+    def _acquire(self, lost: Hypothesis | None, ping: Observation) -> list[Hypothesis]:
+        earlier = lost.track if lost else None
+        teacher = earlier if earlier and math.isfinite(earlier.belief.covariances.sum()) else None
+        started = start_tracks(self.stepper, ping.heard, ping.fix(), teacher) if ping.heard.echoes.size else []
+        if not started and ping.heard.unlabelled:
+            started = start_unlabelled(self.stepper, ping.heard, teacher)
+        return started and rank([each._replace(track=each.track.succeed(earlier)) for each in started])
+
+    def _resume(self, lost: Hypothesis | None, ping: Observation) -> list[Hypothesis]:
+        """Where pings are far apart the track is lost before each, yet what it knows of the motion still helps."""
+        if not lost or lost.integrity.divergence >= tuning.DOUBTFUL:
+            return []
+        fix, silence = ping.fix(), (ping.heard.stamp_ns - lost.track.heard_ns) / NANOSECONDS
+        if not (fix.estimate and fix.evidence and fix.echoes is not None) or silence >= 3 * self._setup.time_unit:
+            return []
+        if fix.echoes.size != ping.heard.echoes.size:
+            return []
+        batch, trusted = Batch.of([ping.heard]), ~fix.evidence.rejected
+        guess = guess_at(lost.track.belief, batch, Start(fix.estimate.position, fix.estimate.velocity, trusted))
+        outcome = list_outcomes(self.stepper, lost, batch, guess)[0]
+        return rank([outcome]) if outcome.result.used_count >= guess.trusted.sum() else []
+
+    def _estimate(self, tracks: Tracks, status: str | None = None) -> Estimate | None:
+        leader = tracks.hypotheses[0]
+        if tracks.withheld or self.is_lost(leader):
+            return None
+        track = leader.track
+        status = status or ("tracking" if track.heard_ns == track.stamp_ns else "coasting")
+        belief, covariance = track.belief, covering_covariance(tracks.hypotheses)
+        return to_estimate(track.stamp_ns, belief.layout, belief.mean, covariance, track.body, self._setup, status)
+
+
+def _position_variance(track: Track) -> float:
+    return float(track.belief.weights.dot(track.belief.variances(POSITION)))

@@ -1,1 +1,0 @@
-"""The models. Each file has its blocks of the state, and its prediction or its residual."""

@@ -1,0 +1,102 @@
+"""Between two passes: gate the echoes again, and learn how hard the vehicle manoeuvred when and how its ranges err.
+
+Each variance follows MacKay's update: the squared disturbances over the degrees of freedom that they had.
+"""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from tdloc_ros.model import tuning
+from tdloc_ros.model.arrays import Floats
+from tdloc_ros.model.inputs import NANOSECONDS
+from tdloc_ros.sensors.body import HEADING
+from tdloc_ros.sensors.heading import TURN_RATE
+from tdloc_ros.sensors.motion import KINEMATICS
+from tdloc_ros.sensors.range_errors import CONSTANT_KIND, KIND_NAMES, LASTING_KIND, Noise, RangeErrors, error_rows
+from tdloc_ros.sensors.setup import Setup
+from tdloc_ros.track.smoother.chain import Node
+from tdloc_ros.track.smoother.linearize import LEFT_OUT
+from tdloc_ros.track.smoother.passes import Smoothed
+
+
+def retune(nodes: list[Node], results: Iterable[Smoothed], errors: RangeErrors, setup: Setup) -> RangeErrors:
+    """Use up a pass, and change the nodes for the next. Returns the sizes of the range errors for it."""
+    disturbances = np.zeros((len(nodes), 2, 2))  # of motion and turning: the squared estimate, and its resolution
+    biases, noise, masks = np.zeros((2, len(KIND_NAMES))), np.zeros(2), []
+    for row, result in zip(reversed(range(len(nodes))), results, strict=True):
+        node, layout = result.node, result.node.step.layout
+        if not result.is_cut:
+            disturbances[row, 0] = _disturbance(result, KINEMATICS)
+        if TURN_RATE in layout and node.step.body.aligned:
+            disturbances[row, 1] = _disturbance(result, slice(layout[HEADING].start, layout[TURN_RATE].stop))
+        rows = error_rows(layout)
+        evidence = np.array([result.adjoint**2, result.information.diagonal()]) * result.noise.diagonal()
+        biases += evidence[:, rows.all].dot(rows.by_kind.T)
+        if node.used is not None:
+            noise += _noise_evidence(result)
+            masks.append((node, _gate(result)))
+    for node, used in masks:  # not before, since a pass filters each block twice
+        node.used = used
+    _retune_motion(nodes, disturbances, setup)
+
+    variances = errors.variances.copy()
+    variances[CONSTANT_KIND:] *= _ratio(*biases)[CONSTANT_KIND:]
+    variances[LASTING_KIND] = max(variances[LASTING_KIND], setup.settings.lasting_sigma**2)
+    level = max(errors.noise.level * float(_ratio(*noise)), tuning.NOISE_BOUNDS[0] ** 2)
+    return errors._replace(variances=variances, noise=Noise(level))
+
+
+def _disturbance(result: Smoothed, rows: slice) -> tuple[float, float]:
+    noise, adjoint = result.noise[rows, rows], result.adjoint[rows]
+    return float(adjoint.dot(noise).dot(adjoint)), float(np.vdot(noise, result.information[rows, rows]))
+
+
+def _noise_evidence(result: Smoothed) -> tuple[float, float]:
+    used, batch = result.node.used, result.node.step.batch
+    assert used is not None and batch
+    if batch.repeated:
+        return 0.0, 0.0
+    echoes = slice(-len(used), None)
+    variances = result.variances[echoes] * used
+    return np.square(result.weighted[echoes]).dot(variances), result.precisions[echoes].dot(variances)
+
+
+def _gate(result: Smoothed) -> np.ndarray:
+    """Hindsight drops echoes that do not fit, and admits those of a ping that the tracker could not judge."""
+    used, live = result.node.used, result.node.step.used
+    assert used is not None and live is not None
+    echoes = slice(-len(used), None)
+    precisions, variances = result.precisions[echoes], result.variances[echoes] / np.where(used, 1.0, LEFT_OUT)
+    spreads = np.maximum(1 / precisions - ~used * ((LEFT_OUT - 1) * variances), variances)
+    nis = np.square(result.weighted[echoes] / precisions) / spreads
+    return (used | (not live.any())) & (nis < max(tuning.GATE, tuning.WORST * float((nis * used).max())))
+
+
+def _retune_motion(nodes: list[Node], disturbances: Floats, setup: Setup) -> None:
+    """Each step's process noise, from the disturbances of the steps around it."""
+    from scipy.ndimage import gaussian_filter1d  # slow to import
+
+    seconds = (nodes[-1].step.stamp_ns - nodes[0].step.stamp_ns) / NANOSECONDS
+    width = min(max(tuning.RETUNING_WINDOW * setup.time_unit * len(nodes) / max(seconds, 1e-9), 3.0), 1000.0)  # steps
+    sums = gaussian_filter1d(disturbances, width, axis=0) * (math.sqrt(math.tau) * width)
+    for node, (motion, turning) in zip(nodes, _ratio(sums[..., 0], sums[..., 1]).tolist(), strict=True):
+        model, bank = node.model, node.step.bank
+        model = model._replace(turning=_within(model.turning * turning, bank.turning))
+        if model.force_noise < math.inf:
+            node.model = model._replace(
+                force_noise=_within(model.force_noise * motion, bank.force_noise[bank.inertial])
+            )
+        else:
+            node.model = model._replace(jerk=_within(model.jerk * motion, bank.jerk))
+
+
+def _within(value: float, levels: Floats) -> float:
+    """No further than a factor of ten beyond the bank's."""
+    return min(max(value, min(levels.tolist()) / 10), max(levels.tolist()) * 10)
+
+
+def _ratio(squares: Floats, resolved: Floats) -> Floats:
+    """The last value counts for one degree of freedom."""
+    return np.clip((squares + 1) / (np.maximum(resolved, 0.0) + 1), 1 / tuning.RETUNING_STEP, tuning.RETUNING_STEP)
