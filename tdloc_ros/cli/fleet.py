@@ -30,7 +30,7 @@ Locate = Callable[[Iterable[Input]], Iterable[Estimate]]  # one vehicle's track;
 _BATCH = 100  # items of each vehicle in memory at once
 
 
-class _Pile:
+class Pile:
     """Items in a scratch file, which another process can read. It is open only for a moment, as there may be many."""
 
     def __init__(self, path: Path) -> None:
@@ -60,7 +60,7 @@ class _Pile:
 class _Outcome(NamedTuple):
     """Of one vehicle."""
 
-    track: _Pile | None
+    track: Pile | None
     said: list[tuple[int, str]]  # the level and the text of each message
 
 
@@ -68,7 +68,7 @@ class _Outcome(NamedTuple):
 def fleet_tracks(recording: Recording, locate: Locate) -> Iterator[Lazy[Tagged]]:
     """All the vehicles' estimates by time. One that fails gets a warning, and does not disturb the others."""
     with tempfile.TemporaryDirectory(prefix="tdloc-") as scratch:
-        inputs = _split(recording, Path(scratch))
+        inputs = split_fleet(recording, Path(scratch))
         tracks = {}
         with _workers(len(inputs)) as pool:
             jobs = {
@@ -86,8 +86,9 @@ def fleet_tracks(recording: Recording, locate: Locate) -> Iterator[Lazy[Tagged]]
         yield by_time(*(_with_tag(tag, track) for tag, track in tracks.items()))
 
 
-def _split(recording: Recording, folder: Path) -> dict[str, _Pile]:
-    piles = {tag: _Pile(folder / f"inputs{number}") for number, tag in enumerate(recording.tags)}
+def split_fleet(recording: Recording, folder: Path) -> dict[str, Pile]:
+    """Each vehicle's mounts and inputs, in scratch files in that folder."""
+    piles = {tag: Pile(folder / f"inputs{number}") for number, tag in enumerate(recording.tags)}
     for pile in piles.values():
         for mount in recording.mounts:
             pile.add(mount)
@@ -97,7 +98,7 @@ def _split(recording: Recording, folder: Path) -> dict[str, _Pile]:
     return piles
 
 
-def _with_tag(tag: str, track: _Pile) -> Lazy[Tagged]:
+def _with_tag(tag: str, track: Pile) -> Lazy[Tagged]:
     return Lazy(lambda: (Tagged(tag, estimate) for estimate in track), track.count)
 
 
@@ -122,11 +123,11 @@ def _start_worker() -> None:
     sys.stderr = io.StringIO()
 
 
-def _track(locate: Locate, inputs: _Pile, path: Path) -> _Outcome:
+def _track(locate: Locate, inputs: Pile, path: Path) -> _Outcome:
     logger, records = logging.getLogger("tdloc_ros"), BufferingHandler(capacity=sys.maxsize)
     logger.handlers = [records]
     logger.setLevel(logging.INFO)
-    track, failed = _Pile(path), False
+    track, failed = Pile(path), False
     try:
         for estimate in locate(inputs):
             track.add(estimate)

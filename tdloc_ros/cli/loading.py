@@ -52,13 +52,18 @@ def add_origin(parser: argparse.ArgumentParser) -> None:
 def load_site(arguments: argparse.Namespace) -> tuple[Beacons, Settings]:
     """The beacons and the settings."""
     load_settings(arguments)  # a bad one is refused before any file is read
-    path, origin = _beacons_path(arguments), load_origin(arguments)
-    if not (beacons := read_beacons(path, origin) if path else sent_beacons(arguments)):
+    if not (beacons := load_given_beacons(arguments) or sent_beacons(arguments)):
         lack = f"{arguments.params} has no beacons_file" if arguments.params else "no beacon table is given"
         raise InputError(f"{lack}; use --beacons FILE, or --params YAML with beacons_file in it")
-    beacons.origin = _keep_origin(arguments, beacons.origin or origin)
+    beacons.origin = _keep_origin(arguments, beacons.origin or load_origin(arguments))
     arguments.beacon_table = beacons
     return beacons, load_settings(arguments)
+
+
+def load_given_beacons(arguments: argparse.Namespace) -> Beacons | None:
+    """The table of `--beacons`, or else of the parameter file, if there is one."""
+    path = _beacons_path(arguments)
+    return read_beacons(path, load_origin(arguments)) if path else None
 
 
 def load_survey_table(arguments: argparse.Namespace) -> PartialBeacons:

@@ -5,7 +5,6 @@ import re
 import sys
 import textwrap
 from collections.abc import Callable, Iterable
-from importlib import import_module
 from operator import length_hint
 from pathlib import Path
 from typing import Any, TypeVar
@@ -71,13 +70,6 @@ def given_settings(arguments: argparse.Namespace, declared: type[Declared] = Set
             except SettingError as error:
                 raise SettingError(f"--{name.replace('_', '-')}: {str(error).removeprefix(f'{name}: ')}") from None
     return values
-
-
-def __getattr__(name: str) -> Any:
-    """What has moved to `loading`, until every command has followed."""
-    if name.startswith("__"):
-        raise AttributeError(name)
-    return getattr(import_module("tdloc_ros.cli.loading"), name)
 
 
 def add_output(

@@ -64,11 +64,6 @@ def read_survey_table(path: Data, origin: Origin | None = None) -> PartialBeacon
     return PartialBeacons(known, sigmas, points.origin)
 
 
-def read_partial_beacons(path: Data) -> dict[str, tuple[float, float, float, float]]:
-    """Only the `known` of `read_survey_table`."""
-    return read_survey_table(path).known
-
-
 def write_beacons(path: StrPath, beacons: Beacons) -> None:
     """Write a table that reads back exactly."""
     with atomic_output(path) as temporary, open_output(temporary) as file:

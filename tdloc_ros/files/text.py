@@ -1,6 +1,7 @@
 """The lines of a text file, in whichever encoding it was saved."""
 
 import io
+import logging
 import os
 from collections.abc import Generator
 from pathlib import Path
@@ -9,6 +10,8 @@ from bs4 import UnicodeDammit
 
 from tdloc_ros.files.bag.layout import MCAP_MAGIC, ROS1_MAGIC, SQLITE_MAGIC
 from tdloc_ros.model.errors import InputError
+
+logging.getLogger("bs4.dammit").addHandler(logging.NullHandler())  # a reader says where a damaged character is
 
 StrPath = str | os.PathLike[str]
 

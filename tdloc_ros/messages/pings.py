@@ -4,7 +4,7 @@ from typing import Any
 
 from tdloc_ros.messages.context import Context
 from tdloc_ros.messages.fields import stamp_of
-from tdloc_ros.model.inputs import AnyPing, Arrival, Arrivals, Difference, Differences, Echo, Ping
+from tdloc_ros.model.inputs import NANOSECONDS, AnyPing, Arrival, Arrivals, Difference, Differences, Echo, Ping
 
 DELAYS_TYPE = "tdloc_ros/msg/TimeDelayArray"
 DIFFERENCES_TYPE = "tdloc_ros/msg/RangeDifferenceArray"
@@ -29,12 +29,17 @@ def decode_ping(message: Any, context: Context) -> Ping:
 
 def encode_ping(ping: Ping, context: Context) -> Any:
     """As a `TimeDelayArray`."""
-    message = _array(DELAYS_TYPE, ping, context)
+    message = _array(DELAYS_TYPE, without_offset(ping), context)
     for echo in ping.echoes:
         element = _element("tdloc_ros/msg/TimeDelay", echo, context)
         element.delay = float(echo.delay)
         message.delays.append(element)
     return message
+
+
+def without_offset(ping: Ping) -> Ping:
+    """Stamped when its delays hold, since a message or a table has no other place for that."""
+    return ping._replace(stamp_ns=ping.stamp_ns + round(ping.offset * NANOSECONDS), offset=0.0) if ping.offset else ping
 
 
 def decode_differences(message: Any, context: Context) -> Differences:

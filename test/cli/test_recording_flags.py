@@ -11,16 +11,16 @@ import numpy as np
 import pytest
 
 from tdloc_ros import Localizer, Settings, read_beacons, replay, write_track
-from tdloc_ros.cli import options
+from tdloc_ros.cli import loading
 from tdloc_ros.files.params import read_params
 from tdloc_ros.files.recording import read_recording, read_track, write_recording
 
 
 def loaded(line):
     parser = argparse.ArgumentParser()
-    options.add_recording(parser)
-    options.add_site(parser)
-    return list(options.load_recording(parser.parse_args(shlex.split(line))))
+    loading.add_recording(parser)
+    loading.add_site(parser)
+    return list(loading.load_recording(parser.parse_args(shlex.split(line))))
 
 
 def rows_of(run, factor):

@@ -4,7 +4,7 @@ import random
 import numpy as np
 import pytest
 
-from tdloc_ros.files.beacons import read_beacons, read_partial_beacons, write_beacons
+from tdloc_ros.files.beacons import read_beacons, read_survey_table, write_beacons
 from tdloc_ros.model.beacons import Beacons, spell_id
 from tdloc_ros.model.errors import InputError
 
@@ -141,10 +141,10 @@ def test_bad_yaml(saved, text, message):
 
 
 def test_a_table_for_a_survey_may_have_gaps(saved):
-    known = read_partial_beacons(saved("id,x,y,z\nm,,,\nb,1,2,3\n"))
+    known = read_survey_table(saved("id,x,y,z\nm,,,\nb,1,2,3\n")).known
     np.testing.assert_equal(known, {"m": (np.nan,) * 4, "b": (1, 2, 3, np.nan)})
     with pytest.raises(InputError, match="row 2: beacon 'a' has only one of x and y"):
-        read_partial_beacons(saved("id,x\na,1\n"))
+        read_survey_table(saved("id,x\na,1\n"))
 
 
 def test_any_id_is_inert_in_the_file_and_reads_back(tmp_path):

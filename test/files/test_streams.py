@@ -124,6 +124,16 @@ def test_arrivals_keep_their_picoseconds_on_any_clock(saved, first, second):
     assert pulse.arrivals[1].time - pulse.arrivals[0].time == pytest.approx(1.001e-9, abs=1e-15)
 
 
+def test_differences_with_no_beacon_column_are_not_taken_for_two_beacons_ranges(saved):
+    with pytest.raises(InputError, match="has no beacon"):
+        read_recording(saved("stamp,reference,difference\n0,2,0.5\n"))
+
+
+def test_a_ping_is_stored_at_the_moment_when_its_delays_hold(target):
+    write_recording(target, [Ping(T, [Echo("", 0.5)], offset=0.002)])
+    assert list(read_recording(target)) == [Ping(T + 2_000_000, [Echo("", 0.5)])]
+
+
 def test_echoes_may_have_no_ids_unless_some_other_column_might_hold_them(saved):
     assert list(read_recording(saved("stamp,delay\n0,0.5\n0,0.25\n"))) == [Ping(0, [Echo("", 0.5), Echo("", 0.25)])]
     with pytest.raises(InputError, match="has no beacon;"):

@@ -33,7 +33,7 @@ _MEASURE = r"(ranges?|distances?|dists?|dis_arr|dis|delays?)"
 _LABELLED = re.compile(rf"(?i)(?:.*[./])?{_MEASURE}(?:[ _]to)?(?:[ _.\[-]+|(?=\d))(.+?)\]?|(.+?)[ _./-]{_MEASURE}")
 _NOT_A_BEACON = re.compile(
     r"(pos(ition)?[ _.]?|[vawq])?[xyz]|height|yaw.*|roll|pitch|(header\.)?seq|index|count|.*(rssi|temp|time|stamp).*"
-    r"|unnamed.*|status|quality|battery|m(in|ax)_range"
+    r"|unnamed.*|status|quality|battery|m(in|ax)_range|reference|difference|arrival|tag"
 )
 
 

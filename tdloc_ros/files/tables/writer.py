@@ -10,9 +10,10 @@ from tdloc_ros.files.full_disk import writing
 from tdloc_ros.files.id_cell import text_cell
 from tdloc_ros.files.output import atomic_output, open_output
 from tdloc_ros.files.readings import Tagged
-from tdloc_ros.files.streams import PINGS, SENSORS, STREAMS, TRACK, Item, Stream
+from tdloc_ros.files.streams import DELAYS, PINGS, SENSORS, STREAMS, TRACK, Item, Stream
 from tdloc_ros.files.tables.cells import stamp_cell
 from tdloc_ros.files.tables.sensors import MOUNT_COLUMNS
+from tdloc_ros.messages.pings import without_offset
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.frames import rotate
 from tdloc_ros.model.geodesy import GLOBE_COLUMNS, Origin
@@ -47,7 +48,7 @@ def write_tables(paths: Mapping[type, Path], items: Iterable[Item | Tagged], ori
             if origin and stream is TRACK:
                 more = dict(zip(GLOBE_COLUMNS, origin.to_globe(item.position).tolist(), strict=True))
             table = tables.get(stream.kind) or table_of(stream.kind, _names(stream, tags, more))
-            stamp = stamp_cell(item.stamp_ns)
+            stamp = stamp_cell((without_offset(item) if stream is DELAYS else item).stamp_ns)
             for row in stream.layout.to_rows(item):
                 table.write(f"{stamp},{csv_row([*tags, *row, *more.values()])}")
         if Mount in paths and (transducers := mounts.of_transducers()):

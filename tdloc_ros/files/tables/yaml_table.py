@@ -47,19 +47,19 @@ def open_yaml_table(
 
 def _refuse_decimal_commas(path: TextFile, node: yaml.Node) -> None:
     """In brackets a comma ends a value, so YAML reads `{x: 0,8}` as x = 0, and `[0,8, 2]` as three numbers."""
+    if isinstance(node, yaml.ScalarNode):
+        return
     if isinstance(node, yaml.MappingNode):
         parts = [part for entry in node.value for part in entry]
-        doubtful = [pair for pair in zip(parts[1::2], parts[2::2], strict=False) if _is_one_number(*pair)]
-        doubtful = doubtful if any(_text(value) == "" for _, value in node.value) else []
+        suspect = any(_text(value) == "" for _, value in node.value)  # the decimals have become a key
     else:
-        parts = node.value if isinstance(node, yaml.SequenceNode) else []
-        doubtful = [pair for pair in pairwise(parts) if _is_one_number(*pair)]
+        parts = node.value
         spaced = any(after.start_mark.index - before.end_mark.index > 1 for before, after in pairwise(parts))
-        doubtful = doubtful if spaced and not any("." in _text(part) for part in parts) else []
-    for whole, fraction in doubtful:
-        number = f"{whole.value},{fraction.value}"
-        words = f"{number!r} looks like a decimal comma, but YAML reads two values; write {number.replace(',', '.')}"
-        raise InputError(f"{path}, row {_row(whole)}: {words}")
+        suspect = spaced and not any("." in _text(part) for part in parts)
+    for whole, decimals in pairwise(parts):
+        if suspect and _is_one_number(whole, decimals):
+            fault = f"'{whole.value},{decimals.value}' looks like a decimal comma, but YAML reads two values"
+            raise InputError(f"{path}, row {_row(whole)}: {fault}; write {whole.value}.{decimals.value}")
     for part in parts:
         _refuse_decimal_commas(path, part)
 
