@@ -16,7 +16,6 @@ from tdloc_ros.model.geodesy import Origin
 from tdloc_ros.model.inputs import Input
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.model.truth import TrueState
-from tdloc_ros.model.update import Update
 from tdloc_ros.track.localizer import Localizer
 from tdloc_ros.track.replay import replay
 
@@ -106,12 +105,9 @@ class _Locator:
     def _smoothed(self, localizer: Localizer, inputs: Iterable[Input]) -> Iterator[Estimate]:
         from tdloc_ros.track.smoother import smooth
 
-        def watch(updates: Iterable[Update]) -> Iterator[Update]:
-            yield from self.tally.count_updates(options.progress(updates, "locating", self.tally.pings))
-            options.show_status("smoothing...")
+        def progress(steps: Iterable[Any], count: int) -> Iterable[Any]:
+            return options.progress(steps, "smoothing", count)
 
-        counted = self.tally.count_inputs(options.watch_reading(inputs))
-        try:
-            yield from smooth(counted, self._beacons, self._settings, watch=watch, localizer=localizer)
-        finally:
-            options.show_status("")
+        counted = self.tally.count_inputs(options.progress(inputs, "locating"))
+        watch = self.tally.count_updates
+        return iter(smooth(counted, self._beacons, self._settings, watch=watch, progress=progress, localizer=localizer))
