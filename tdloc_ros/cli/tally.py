@@ -6,17 +6,15 @@ from collections.abc import Iterable, Iterator
 
 from tdloc_ros.diagnose import Finding, ProblemCounts
 from tdloc_ros.diagnose.finding import listed
+from tdloc_ros.files.streams import PINGS, SENSORS
 from tdloc_ros.model.errors import InputError
-from tdloc_ros.model.inputs import Imu, Input, Ping, WheelOdometry
+from tdloc_ros.model.inputs import Input
 from tdloc_ros.model.update import Update
 
 _log = logging.getLogger(__name__)
 
-_NAMES = {Ping: "pings", WheelOdometry: "wheel odometry readings", Imu: "IMU readings"}
 _MOST_FINDINGS = 12  # in a terminal; the report has them all
 _WORRYING_SHARE = 0.1  # of the pings with no estimate; a few are usual while a track starts
-_LOCAL = "swap", "floor"  # may spoil only a corner of the site; every other fault was there before it was found
-_WHOLLY = 0.5  # of the pings withheld, from which even those spoil the whole track
 
 
 class Tally:
@@ -30,12 +28,13 @@ class Tally:
     @property
     def pings(self) -> int:
         """How many there were."""
-        return self._inputs[Ping]
+        return sum(self._inputs[stream.kind] for stream in PINGS)
 
     @property
     def inputs(self) -> str:
         """In words: `30 pings and 150 wheel odometry readings`."""
-        return listed([f"{self._inputs[kind]} {name}" for kind, name in _NAMES.items() if self._inputs[kind]])
+        counts = [(self._inputs[stream.kind], stream.items) for stream in (*PINGS, *SENSORS)]
+        return listed([f"{count} {items}" for count, items in counts if count] or ["nothing"])
 
     def count_inputs(self, inputs: Iterable[Input]) -> Iterator[Input]:
         """Pass the inputs through."""
@@ -51,9 +50,9 @@ class Tally:
 
     def add_findings(self, findings: Iterable[Finding]) -> None:
         """Keep a localizer's verdict on one round of the recording."""
-        self._findings.update(((each.cause, each.beacons), each) for each in findings if each.warning)
+        self._findings.update((each.key, each) for each in findings if each.warning)
 
-    def warn_of_problems(self) -> None:
+    def _warn_of_problems(self) -> None:
         """Log each cause that no finding accounts for, with its count and its first case."""
         for cause, count, first in self._problems.unexplained(self._findings.values()):
             _log.warning("%s, %s %s", cause, "once," if count == 1 else f"{count} times, first", first)
@@ -61,10 +60,9 @@ class Tally:
     def close(self, estimates: int) -> None:
         """Log the warnings, and raise `InputError` if a track of that many estimates is not to be trusted."""
         findings, missing = list(self._findings.values()), self.pings - estimates
-        spared = _LOCAL if missing <= _WHOLLY * self.pings else ()
-        fatal = [finding for finding in findings if finding.discredits and finding.cause not in spared]
+        fatal = [finding for finding in findings if finding.discredits]
         reason = next(iter(fatal or (findings if not estimates else [])), None)
-        self.warn_of_problems()
+        self._warn_of_problems()
         others = [finding for finding in findings if finding is not reason]
         for finding in others[:_MOST_FINDINGS]:
             _log.warning("%s", finding.message)

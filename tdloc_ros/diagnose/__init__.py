@@ -1,7 +1,8 @@
-"""Symptoms in, findings out: the one set of checks behind the node, `locate`, `report` and `calibrate`."""
+"""Compare explanations of the recent measurements: the one diagnosis behind the node, the command and Python."""
 
 from tdloc_ros.diagnose.counts import ProblemCounts
 from tdloc_ros.diagnose.diagnosis import Diagnosis
 from tdloc_ros.diagnose.finding import Finding
+from tdloc_ros.diagnose.symptoms import RELAYED
 
-__all__ = ["Diagnosis", "Finding", "ProblemCounts"]
+__all__ = ["RELAYED", "Diagnosis", "Finding", "ProblemCounts"]

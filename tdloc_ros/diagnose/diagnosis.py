@@ -1,197 +1,240 @@
-"""Watch a localizer's inputs and updates, and keep the findings up to date."""
+"""Watch a localizer's events and updates, repair the events, and keep the findings and the doubt up to date."""
 
 import contextlib
+import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable
 
 import numpy as np
 
+from tdloc_ros.diagnose.doubt import NO_DOUBT, Doubt, Hindsight
 from tdloc_ros.diagnose.finding import Finding
-from tdloc_ros.diagnose.imu import judge_imu_lag
-from tdloc_ros.diagnose.path import trace
-from tdloc_ros.diagnose.recent import Recent
-from tdloc_ros.diagnose.rounds import Rounds, gather, stated_ranging
+from tdloc_ros.diagnose.record import Record
+from tdloc_ros.diagnose.remedy import NO_REMEDY, MotionRemedy
+from tdloc_ros.diagnose.review import Reviewer
 from tdloc_ros.diagnose.schedule import Schedule
-from tdloc_ros.diagnose.stamps import judge_clock, judge_resolution, judge_unit, needs_unit_check
-from tdloc_ros.diagnose.suspects import judge_beacons, judge_ids
-from tdloc_ros.diagnose.table import TableCheck
-from tdloc_ros.diagnose.tracker import RELAYED, is_content, judge_absence, judge_errors, relay
-from tdloc_ros.diagnose.wheels import judge_wheels
+from tdloc_ros.diagnose.symptoms import RELAYED, judge_absence, judge_ids, judge_resolution, relay
+from tdloc_ros.intake.events import Event, Heard, Reading, Restart, Retraction
+from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.beacons import Beacons
-from tdloc_ros.model.inputs import Imu, Input, Ping, WheelOdometry
+from tdloc_ros.model.estimate import Estimate
+from tdloc_ros.model.inputs import AnyPing, Ping
+from tdloc_ros.model.screening import Problem
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.model.update import Update
 
-_ECHO = 50  # pings, for which one of the tracker's problems stays a finding
+_ECHO = 50  # pings, for which a problem stays a finding
 _PATIENCE = 20  # pings with no estimate, which a start may take
 _MISSING = 0.1  # of a recording's pings with no estimate, before that needs a reason
-_MAY_END = {"stamps", "delay unit", "swap"}  # with a new driver, or out of those beacons' reach
-_PASSING = {"no position", "silent"}  # happen at a start or behind a wall, so they count only while they hold
 _HISTORY = 200  # findings
-_INDEPENDENT = {"unknown ids", "stale", "wheel odometry clock", "IMU clock"}  # no wrong table or stamp causes these
+_MOTION_GROWTH, _LONGEST_WAIT = 2.0, 3000  # a factor and pings, from one comparison of motion to the next
+_OUT_OF_RANGE = {"too long", "too short", "under latency"}
+_PASSING = {"no position", "silent", "ambiguous"}  # these count only while they hold
+_EXPLAINS = {  # by a finding's cause, the relayed problems that it accounts for
+    "wheels": {"wheels"},
+    "mount": {"wheels"},
+    "imu": {"imu"},
+    "lag": {"wheels", "imu"},
+    "mirrored": {"wheels", "imu"},
+}
 
 
 class Diagnosis:
-    """Give it every input as it arrives, and each ping's update. No data makes it raise."""
+    """Pass each ping through `convert` and each event through `repair`; then `observe` the update, and `review`."""
 
     def __init__(self, beacons: Beacons, settings: Settings) -> None:
         self.findings: tuple[Finding, ...] = ()  # what holds now, the most basic first
-        self.discredited = False  # one of them discredits the estimate
-        self._beacons, self._settings, self._recent = beacons, settings, Recent()
-        self._schedule, self._table = Schedule(), TableCheck(beacons)
-        self._root: Finding | None = None  # a fault of the stamps or the table, from which others follow
-        self._wheels: Finding | None = None
-        self._imu: Finding | None = None
-        self._others: list[Finding] = []
-        self._relayed: dict[str, tuple[int, Finding]] = {}  # by cause, with the number of its latest ping
+        self.doubt = NO_DOUBT  # on estimates now
+        self.due = False  # a review is
+        self._beacons, self._settings = beacons, settings
+        self._record, self._schedule, self._hindsight = Record(beacons), Schedule(), Hindsight()
+        self._reviewer = Reviewer(beacons, settings, self._record)
+        self._remedy, self._motion_remedies = NO_REMEDY, dict[type, MotionRemedy]()  # those that the tracker has
+        self._position: Floats | None = None  # the last that was known
+        self._heard: Heard | None = None  # the ping that is being answered
+        self._symptoms: list[Finding] = []
+        self._relayed: dict[str, tuple[int, Problem]] = {}  # by cause, with the number of its latest ping
         self._history: dict[tuple[str, tuple[str, ...]], Finding] = {}
         self._unlocated: deque[Update] = deque(maxlen=_PATIENCE)
-        self._pings = self._missed = self._streak = 0
+        self._pings = self._missed = self._streak = self._unknown = self._motion_due = self._reviewed = 0
+        self._newest_ns, self._noise = 0, 0.0  # of the last ping; its stated σ in m
+        self._stale = self._ever_sound = self._ever_named = False
+
+    @property
+    def beacons(self) -> Beacons:
+        """The table as it has been repaired."""
+        table = self._remedy.table
+        return self._beacons if table is None else Beacons(self._beacons.ids, table, self._beacons.latencies)
 
     def configure(self, settings: Settings) -> None:
-        """Judge by other settings from now on, starting with the next ping."""
+        """Judge by other settings from now on."""
         if settings != self._settings:
-            self._settings, self._table = settings, TableCheck(self._beacons)
-            self._root = self._wheels = self._imu = None
-            self._schedule.restart()
+            self._settings = self._reviewer.settings = settings
+            self._schedule.hasten()
 
-    def add(self, item: Input) -> None:
-        """Keep an input as it arrived: not screened, and with no `stamp_delay` taken off."""
-        self._recent.add(item)
+    def convert(self, ping: AnyPing) -> AnyPing:
+        """A ping as it arrived, in the units that it has been found to have."""
+        return self._remedy.convert(ping) if self._remedy.converts and isinstance(ping, Ping) else ping
 
-    def observe(self, update: Update) -> None:
-        """Take the answer to the latest ping, before its estimate is withheld."""
-        self._recent.observe(update)
+    def repair(self, event: Event) -> Event | None:
+        """Note one of the intake's events. Returns it as the tracker is to have it, or None to leave it out."""
+        if isinstance(event, Reading):
+            kind = type(event.value)
+            if kind in self._record.readings:
+                self._record.readings[kind].append(event)
+            if remedy := self._motion_remedies.get(kind):
+                value = remedy.repair(event.value)
+                return value and Reading(value.stamp_ns, value, event.arm)
+        elif isinstance(event, Heard):
+            self._heard = event
+            if self._remedy is not NO_REMEDY:
+                return self._remedy.repair(event, self._position)
+        elif isinstance(event, Retraction):
+            self._record.retract(event.stamp_ns)
+        elif isinstance(event, Restart):
+            self._record.forget_before(math.inf)
+            for readings in self._record.readings.values():
+                readings.clear()
+        return event
+
+    def note(self, problems: Iterable[Problem]) -> None:
+        """Take in those of any input."""
+        for problem in problems:
+            if problem.cause in RELAYED:
+                if problem.cause not in self._relayed:
+                    self._stale = True
+                    if problem.cause in ("wheels", "imu"):
+                        self._motion_due = 0
+                        self._schedule.hasten()
+                self._relayed[problem.cause] = self._pings, problem
+            elif problem.cause == "unknown beacon":
+                self._unknown += 1
+
+    def is_relaying(self, cause: str) -> bool:
+        """Whether a problem of that cause has come since the last ping."""
+        return cause in self._relayed and self._relayed[cause][0] == self._pings
+
+    def observe(self, ping: AnyPing, update: Update) -> None:
+        """Take a ping as it arrived, and the answer to it before any doubt."""
+        self._record.raw.append(ping)
+        if self._heard:
+            self._keep(ping, self._heard, update)
+            self._heard = None
+        if update.problems:
+            self.note(update.problems)
         self._pings += 1
-        if update.estimate is None:
+        if update.estimate:
+            self._position = update.estimate.position
+            self._stale |= self._streak >= _PATIENCE
+            self._streak = 0
+        else:
             self._unlocated.append(update)
             self._missed += 1
-        regained = update.estimate is not None and self._streak >= _PATIENCE
-        self._streak = 0 if update.estimate else self._streak + 1
-        for cause, message in update.problems:
-            if cause in RELAYED:
-                if cause == "wheels" and (cause, ()) not in self._history:
-                    self._schedule.restart()
-                self._relayed[cause] = self._pings, relay(cause, message)
-        if self._schedule.is_due(update) or self._streak == _PATIENCE:
-            self._check()
-        elif regained or self._relayed:
+            self._streak += 1
+        self.due = self._schedule.is_due(update, self._noise) or self._streak == _PATIENCE
+        if self._stale or (self._relayed and self._pings % 10 == 0):
             self._publish()
+
+    def review(self) -> bool:
+        """Compare the explanations now. Returns whether the remedies have changed, so the track must restart."""
+        self.due, reviewer, before = False, self._reviewer, self._reviewer.verdict
+        self._hindsight.close_span(self._newest_ns, self.doubt)
+        work, self._reviewed = 1, self._pings
+        with np.errstate(all="ignore"), contextlib.suppress(np.linalg.LinAlgError):  # absurd numbers prove nothing
+            work += reviewer.review_ranges()
+            if self._settings.tracking and self._pings >= self._motion_due:
+                done = reviewer.review_motion()
+                work += done
+                if done and not self._relayed.keys() & {"wheels", "imu"}:
+                    self._motion_due = min(round(_MOTION_GROWTH * self._pings), self._pings + _LONGEST_WAIT)
+        raw = list(self._record.raw)
+        symptoms = [judge_resolution(raw), judge_ids(raw, self._beacons) if self._unknown else None]
+        self._symptoms, self._unknown = [each for each in symptoms if each], 0
+        verdict = reviewer.verdict
+        if before.finding and verdict.finding and verdict.settled and not reviewer.changed:
+            self._history.pop(before.finding.key, None)  # the same ranges, better understood
+        elif before.finding and before.finding.cause == "unexplained" and verdict.settled and not reviewer.changed:
+            self._history.pop(before.finding.key, None)
+        self._publish()
+        restart = self._adopt_remedies()
+        if reviewer.since_ns is not None:
+            self._hindsight.add(reviewer.since_ns, Doubt(verdict.harm if restart else 0.0).join(self.doubt))
+        self._ever_named |= bool(verdict.settled and verdict.finding and verdict.finding.warning)
+        self._ever_sound |= verdict.fit is not None and verdict.settled and not self.doubt.withheld
+        if reviewer.changed:
+            self._schedule.hasten()
+        self._schedule.plan(work, verdict.settled and verdict.fit is not None, doubtful=self.doubt != NO_DOUBT)
+        return restart
+
+    def cover(self, estimate: Estimate) -> Estimate | None:
+        """An estimate of any past time, with the doubt that is now known to lie on it."""
+        return self._hindsight.find(estimate.stamp_ns, self.doubt).apply(estimate)
 
     def conclude(self) -> tuple[Finding, ...]:
         """The verdict on all that was given. What held for only a part of it is in there, but discredits nothing."""
-        if self._pings:
-            self._check(last=True)
-        now = {_key(finding): finding for finding in self.findings}
+        if self._pings > self._reviewed:
+            remedies = self._remedy, self._motion_remedies
+            self._motion_due = 0
+            self.review()
+            self._remedy, self._motion_remedies = remedies  # more may follow, and the next review hands them over
+        now = {finding.key: finding for finding in self.findings}
         past = [finding._replace(discredits=False) for key, finding in self._history.items() if key not in now]
+        if self._ever_named:  # "unexplained" is how a fault looks as it sets in
+            past = [finding for finding in past if finding.cause != "unexplained"]
         verdict = [*now.values(), *past]
-        explained = any(each.cause in ("no position", "mirror") or each.discredits for each in self._history.values())
-        if (
-            self._missed > _MISSING * self._pings
-            and not (explained or self._root)
-            and not any(map(_is_absence, verdict))
-        ):
-            verdict.insert(0, judge_absence(list(self._unlocated), self._table.scatter))
+        if self._ever_sound:
+            verdict = [each._replace(discredits=each.discredits and each.cause == "stamps") for each in verdict]
+        excused = any(each.cause in ("no position", "mirror", "symmetry") or each.discredits for each in verdict)
+        if self._missed > _MISSING * self._pings and not (excused or self._reviewer.verdict.finding):
+            verdict.insert(0, judge_absence(list(self._unlocated), self._settings))
         return tuple(sorted(verdict, key=lambda finding: (not finding.discredits, not finding.warning)))
 
-    def _check(self, last: bool = False) -> None:
-        pings, updates = list(self._recent.pings), list(self._recent.updates)
-        if not pings:
+    def _keep(self, ping: AnyPing, heard: Heard, update: Update) -> None:
+        echoes = heard.echoes
+        if isinstance(ping, Ping) and (self._remedy.converts or update.problems):
+            dropped = sum(problem.cause in _OUT_OF_RANGE for problem in update.problems)
+            if self._remedy.converts or dropped > echoes.size:
+                echoes = self._record.read_leniently(ping, echoes, self._settings)
+        if not len(echoes.delay):
             return
-        speed, noise = stated_ranging(pings, self._settings)
-        with np.errstate(all="ignore"), contextlib.suppress(np.linalg.LinAlgError):  # absurd numbers prove nothing
-            self._fit(pings, updates, noise, last)
-        self._schedule.plan(wary=self._table.unexplained, expectant=self._may_end())
-        errors = updates[-1].errors
-        self._others = list(self._mismatches(pings, updates))
-        if errors:
-            self._others += judge_errors(errors, speed, noise)
-        least = max(noise, self._settings.lasting_sigma, errors.sizes.lasting if errors else 0)
-        self._others += judge_beacons(updates, self._beacons, least)
-        if self._streak >= _PATIENCE and not self._root:
-            self._others.insert(0, judge_absence(list(self._unlocated), self._table.scatter))
-        self._publish()
+        if self._record.pings and not 0.9 < echoes.speed / self._record.pings[-1].speed < 1.1:
+            self._record.forget_before(math.inf)  # another signal, of which nothing is known yet
+            self._reviewer = Reviewer(self._beacons, self._settings, self._record)
+            self._schedule.hasten()
+            self._stale = True
+        self._record.add(heard, echoes)
+        self._noise = heard.echoes.sigma.item(0) * echoes.speed / 2 if heard.echoes.size else 0.0
+        self._newest_ns = echoes.stamp_ns
 
-    def _fit(self, pings: list[Ping], updates: list[Update], noise: float, last: bool) -> None:
-        """The checks that go back to the raw echoes, as far as a symptom or another sensor calls for them."""
-        settings, recent, schedule = self._settings, self._recent, self._schedule
-        doubtful = self._root is not None or not is_content(updates[-schedule.interval :], noise)
-        self._table.unexplained &= doubtful
-        pressing = self._table.unexplained or self._may_end() or self._streak >= _PATIENCE
-        doubtful = doubtful and (schedule.take_turn("table", 0, 1.3 if last else 1.9) or pressing)
-        # A lag has no symptom, so wheels and IMU are held against the echoes now and then in any case.
-        compare = settings.tracking and bool(recent.wheels or recent.imu)
-        first, growth = (0, 1.5) if self._slipping() else (0, 2.0) if last else (250, 4.0)
-        compare = compare and schedule.take_turn("motion", first, growth)
-
-        stamps = judge_resolution(pings)
-        rounds = gather(pings, self._beacons, settings) if doubtful or compare or needs_unit_check(pings) else None
-        stamps = stamps or (judge_unit(rounds, settings) if rounds else None)
-        if stamps or (self._root and self._root.cause == "stamps"):
-            self._root = stamps
-        if doubtful and rounds and not stamps:
-            heights = {recent.mounts[name].position[2] for name in {p.transducer for p in pings} & set(recent.mounts)}
-            located = any(update.estimate for update in updates[-_PATIENCE:])
-            self._root = self._table.judge(rounds, settings, located, one_height=len(heights) < 2)
-        if compare and rounds and not (self._root and self._root.discredits):
-            self._compare_motion(rounds)
-
-    def _may_end(self) -> bool:
-        return self._root is not None and self._root.cause in _MAY_END
-
-    def _slipping(self) -> bool:
-        return bool(self._relayed.keys() & {"wheels", "imu"} or self._wheels or self._imu)
-
-    def _compare_motion(self, rounds: Rounds) -> None:
-        settings, recent = self._settings, self._recent
-        path = trace(rounds, self._beacons, settings)
-        if recent.wheels:
-            mount, lever = recent.mounts.get(rounds.transducer), complex(settings.offset_x, settings.offset_y)
-            lever = complex(*mount.position[:2]) if mount and not (lever and len(recent.mounts) == 1) else lever
-            self._wheels = judge_wheels(path, recent.wheels, lever, settings, self._wheels)
-        if recent.imu:
-            self._imu = judge_imu_lag(path, recent.imu, settings, self._imu)
-
-    def _mismatches(self, pings: list[Ping], updates: list[Update]) -> Iterator[Finding]:
-        """Inputs that do not belong together."""
-        recent = self._recent
-        if any(problem.cause == "unknown beacon" for update in updates for problem in update.problems):
-            yield from filter(None, [judge_ids(pings, self._beacons)])
-        delay_ns = round(self._settings.stamp_delay * 1e9)
-        span = recent.first_ns[Ping] - delay_ns, pings[-1].stamp_ns - delay_ns
-        for name, kind, kept in (("wheel odometry", WheelOdometry, recent.wheels), ("IMU", Imu, recent.imu)):
-            if kept:
-                yield from filter(None, [judge_clock(name, (recent.first_ns[kind], kept[-1].stamp_ns), span)])
+    def _adopt_remedies(self) -> bool:
+        verdict = self._reviewer.verdict
+        motion = {kind: each.remedy for kind, each in self._reviewer.motion.items() if each.remedy != MotionRemedy()}
+        changed = not verdict.remedy.acts_like(self._remedy) or motion != self._motion_remedies
+        if changed and verdict.fit:
+            self._position = verdict.fit.points[-1, :3]
+        self._remedy, self._motion_remedies = verdict.remedy, motion
+        return changed
 
     def _publish(self) -> None:
         """Put the findings in order, and drop those that follow from a more basic one."""
+        self._stale = False
         self._relayed = {cause: each for cause, each in self._relayed.items() if self._pings - each[0] < _ECHO}
-        relayed = [finding for _, finding in self._relayed.values()]
-        named = [finding for finding in (self._wheels, self._imu) if finding]
-        others = [each for each in self._others if self._streak >= _PATIENCE or not _is_absence(each)]
-        for sensor, why in (("wheels", self._wheels), ("imu", self._imu)):
-            if why:  # it contradicts the echoes
-                relayed = [finding for finding in relayed if finding.cause != sensor]
-                self._history.pop((sensor, ()), None)
-        found = [*named, *relayed, *others]
-        if self._root:
-            found = [self._root, *(each for each in found if each.cause in _INDEPENDENT)]
-            if _key(self._root) not in self._history:
-                self._history = {key: each for key, each in self._history.items() if each.cause in _INDEPENDENT}
-        current: dict[tuple[str, tuple[str, ...]], Finding] = {}
-        for finding in found:
-            current.setdefault(_key(finding), finding)
-        self.findings = tuple(current.values())
-        self.discredited = any(finding.discredits for finding in self.findings)
-        for key, finding in current.items():
-            vague = finding in relayed and key in self._history  # it must not replace the cause that was named
-            if finding.warning and not (vague or finding.cause in _PASSING) and len(self._history) < _HISTORY:
-                self._history[key] = finding
-
-
-def _key(finding: Finding) -> tuple[str, tuple[str, ...]]:
-    return finding.cause, finding.beacons
-
-
-def _is_absence(finding: Finding) -> bool:
-    return finding.cause == "no position"
+        named = [*self._symptoms, *self._reviewer.findings]
+        explained = {cause for finding in named for cause in _EXPLAINS.get(finding.cause, ())}
+        if self._reviewer.verdict.remedy is not NO_REMEDY or self._reviewer.verdict.doubt:
+            explained |= {"mirror"}
+        for cause in explained:
+            self._history.pop((cause, ()), None)
+        relayed = [
+            relay(problem, self._settings) for cause, (_, problem) in self._relayed.items() if cause not in explained
+        ]
+        found = [*named, *relayed]
+        if self._streak >= _PATIENCE and not any(
+            each.discredits or each.cause in ("mirror", "symmetry") for each in found
+        ):
+            found.append(judge_absence(list(self._unlocated), self._settings))
+        self.findings = tuple({finding.key: finding for finding in reversed(found)}.values())[::-1]
+        self.doubt = self._reviewer.doubt._replace(withheld=any(finding.discredits for finding in self.findings))
+        for finding in self.findings:
+            if finding.warning and finding.cause not in _PASSING and len(self._history) < _HISTORY:
+                self._history[finding.key] = finding

@@ -1,8 +1,10 @@
-"""What a check says when it has something to say."""
+"""What the diagnosis says when it has something to say."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from decimal import Decimal
 from typing import NamedTuple
 
+from tdloc_ros.model.inputs import NANOSECONDS, Vector
 from tdloc_ros.model.screening import Problem
 
 
@@ -11,18 +13,23 @@ class Finding(NamedTuple):
 
     cause: str  # one of a few fixed words, to count or throttle by: "swap"
     text: str  # "b1 and b3 are swapped in the beacon table"
-    evidence: str  # "ranges miss the table by 1.2 m, and by 0.05 m with those exchanged"
+    evidence: str  # "ranges miss by 1.2 m as things stand, and by 0.05 m with that put right"
     advice: str  # "exchange their positions"
-    discredits: bool = False  # no estimate is to be given while it holds
+    discredits: bool = False  # no estimate is given while it holds
     warning: bool = True  # else it is only worth knowing
     beacons: tuple[str, ...] = ()  # those that it blames
-    places: tuple[str, ...] = ()  # for a swap, the id whose position in the table each of those really has
-    rival: tuple[str, ...] = ()  # for a swap, another pair whose exchange fits as well
+    positions: Mapping[str, Vector] = {}  # m, where it puts the beacons whose rows in the table are wrong
+
+    @property
+    def key(self) -> tuple[str, tuple[str, ...]]:
+        """What stays the same while its figures change."""
+        return self.cause, self.beacons
 
     @property
     def message(self) -> str:
         """All of it on one line."""
-        return self.text + f": {self.evidence}" * bool(self.evidence) + f"; {self.advice}" * bool(self.advice)
+        message = f"{self.text}: {self.evidence}" if self.evidence else self.text
+        return f"{message}; {self.advice}" if self.advice else message
 
     @property
     def problem(self) -> Problem:
@@ -30,20 +37,19 @@ class Finding(NamedTuple):
         return Problem(self.cause, self.message)
 
 
-def offset_finding(metres: float, speed: float, evidence: str) -> Finding:
-    """All ranges read that much too long."""
-    text = f"every range reads {length(abs(metres))} {'long' if metres > 0 else 'short'}"
-    change = f"{'add' if metres > 0 else 'take'} {2 * abs(metres) / speed:.3g} s {'to' if metres > 0 else 'from'}"
-    return Finding("offset", text, evidence, f"{change} each beacon's latency in the table, or run tdloc calibrate")
-
-
 def length(metres: float) -> str:
-    """To two figures, or whole metres.
+    """A size, to two figures or in whole metres.
 
-    >>> length(0.2149), length(0.0143), length(1234.5)
+    >>> length(0.2149), length(-0.0143), length(1234.5)
     ('0.21 m', '0.014 m', '1234 m')
     """
+    metres = abs(metres)
     return f"{metres:.0f} m" if 10 <= metres < 1e6 else f"{metres:#.2g} m"
+
+
+def seconds(stamp_ns: int) -> str:
+    """A stamp in full."""
+    return f"{Decimal(stamp_ns) / NANOSECONDS:f} s"
 
 
 def listed(words: Sequence[str], most: int = 12) -> str:

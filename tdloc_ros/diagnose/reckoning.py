@@ -1,142 +1,98 @@
-"""Dead reckoning, laid on the echoes' path piece by piece by a turn and a shift.
+"""The transducer's path by dead reckoning, under many guesses at once about what is wrong with the sensor."""
 
-Seven numbers say how the wheel odometry may be wrong, and each likely fault frees one or two of them. Points in the
-plane are complex numbers.
-"""
-
-import math
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from tdloc_ros.diagnose.path import Path, covered, integral
-from tdloc_ros.model.arrays import Floats, Indices
+from tdloc_ros.intake.events import Reading
+from tdloc_ros.model.arrays import Floats
+from tdloc_ros.model.inputs import GRAVITY, NANOSECONDS, Imu, Vector, WheelOdometry
+from tdloc_ros.model.reckoning import Planar, integrate_imu, integrate_wheels, rotation_by
 
-_Points = NDArray[Any]
-
-LAG, SPEED, TURN, BIAS, AHEAD, LEFT, SIDEWAYS = range(7)
-NOMINAL = np.array([0.0, 1, 1, 0, 0, 0, 1])
-_USUAL = np.array([0.0, 0.05, 0.05, 0.03, 0, 0, 0])  # how far off sound wheels and ranges have each number
-PIECES = 3  # at least, in which the vehicle moves
-_LEG = 4  # pieces that share a turn; on its own, a piece of an arc fits at any lag
-_SURE = 10.0  # times as much gained in some pieces as is lost in the others
+_STEPS = 400  # into which the wheels' readings are averaged
 
 
-class _Fit(NamedTuple):
-    numbers: Floats
-    miss: Floats  # (N,) m
+class Errors(NamedTuple):
+    """What would put a sensor right; each field is a number, or (M,) for M guesses. The default is a sound sensor."""
+
+    lag: float = 0.0  # s, by which the pings are stamped late against it
+    forward: float = 1.0  # factors on its speeds
+    sideways: float = 1.0
+    turning: float = 1.0  # and on its rates of turn
+    bias: float = 0.0  # rad/s
+    ahead: float = 0.0  # m, by which the transducer is not where it is stated
+    aside: float = 0.0
+    follows: float = 1.0  # 1 if its velocity is in the body's axes, and 0 if in the world's
+    mirror: float = 1.0  # -1 if the map is a mirror image of the world
 
 
-class Drive:
-    """The echoes' path in pieces, and the wheel readings that cover it."""
+class WheelReckoning:
+    """Dead reckoning knows no place and no heading, so a piece of it is compared by its shape."""
 
-    def __init__(self, path: Path, time: Floats, values: Floats, lever: complex) -> None:
-        self.lever, self._clock, (self._vx, self._vy, self._rate) = lever, time, values.T
-        self.period = float(np.median(np.diff(time)))
-        points = path.position[:, 0] + 1j * path.position[:, 1]
-        self.jitter = path.jitter
-        later = np.searchsorted(path.time, path.time + 2).clip(max=len(points) - 1)
-        speeds = np.abs(points[later] - points) / np.maximum(path.time[later] - path.time, 2)
-        self.speed = float(np.percentile(speeds, 75))
-        # Long enough to bend by more than the noise, and too short for the gyro's drift to matter.
-        span = max(np.clip(50 * self.jitter / (self.speed + 1e-9), 3, 15), 8 * np.median(np.diff(path.time)))
-        piece = np.unique((path.time - path.time[0]) // span, return_inverse=True)[1]
-        usable = covered(path.time, time, self.period) & (speeds * span > 15 * self.jitter)
-        usable &= (np.bincount(piece, usable) >= np.maximum(6, np.bincount(piece).max() / 2))[piece]
-        names, self._piece = np.unique(piece[usable], return_inverse=True)
-        self._leg = np.unique(piece[usable] // _LEG, return_inverse=True)[1]
-        self.pieces, self._time, self._points = len(names), path.time[usable], points[usable]
+    degree = 0  # of the polynomial in time that it cannot know
+    adjustable = Errors(*[1.0] * len(Errors()))  # 1 for each error that can be fitted
+    longest = 10.0  # s, that a piece may last
+    drift = 0.0  # m/s³, of the error that is left over a piece
 
-    def faults(self) -> Iterator[tuple[Floats, list[int]]]:
-        """For each fault, numbers to start from and those that it frees."""
-        ones = np.ones(len(self._time))
-        reckoned = self._centred(self._reckon(NOMINAL)[0], ones)
-        ratio = np.abs(self._centred(self._points, ones)).sum() / (np.abs(reckoned).sum() + 1e-9)
-        starts = {
-            LAG: [step / 4 for step in range(-12, 13)],
-            SPEED: [ratio],
-            TURN: [-1, 0.5, 2, math.pi / 180, 2 * math.pi],
-        }
-        for which, values in starts.items():
-            trials = (_with(NOMINAL, which, value) for value in values)
-            yield min(trials, key=lambda each: self.cost(np.abs(self._misses(each, ones))).mean()), [which]
-        yield NOMINAL, [AHEAD, LEFT]
-        if np.abs(self._vy).mean() > np.abs(self._vx).mean() / 10:
-            yield _with(NOMINAL, SIDEWAYS, -1), [SIDEWAYS]
-        if self.lever:  # with none, reversed wheels are a vehicle that drives backward
-            yield _with(NOMINAL, SPEED, -1), [SPEED]
-        yield _with(_with(NOMINAL, SPEED, ratio), TURN, ratio), [SPEED, TURN]  # a wrong wheel radius
+    def __init__(self, readings: Sequence[Reading], origin_ns: int, arm: Vector) -> None:
+        times = np.array([each.stamp_ns - origin_ns for each in readings], dtype=float) / NANOSECONDS
+        self.twists = np.array([each.value[1:4] for each in readings if isinstance(each.value, WheelOdometry)])
+        self.arm, self._times = complex(*arm[:2]), np.linspace(times[0], times[-1], _STEPS)
+        half = (self._times[1] - self._times[0]) / 2
+        sums = np.cumsum((self.twists[1:] + self.twists[:-1]) / 2 * np.diff(times)[:, None], axis=0)
+        edges = np.clip([self._times - half, self._times + half], times[0], times[-1])
+        self._means = [
+            np.diff(np.interp(edges, times, [0, *each]), axis=0).T / np.diff(edges, axis=0).T for each in sums.T
+        ]
 
-    def fit(self, start: Floats, free: list[int]) -> _Fit:
-        """Robust Gauss-Newton on the `free` numbers, and on those that are always a little off."""
-        spread = _USUAL * np.where(start, np.abs(start), 1)
-        spread[free] = np.where(start[free], np.abs(start[free]), 1)
-        spread[LAG] = LAG in free
-        varied, numbers, weight = np.flatnonzero(spread), start.copy(), np.ones(len(self._time))
-        for _ in range(4 if free else 3):
-            miss = self._misses(numbers, weight)
-            nudged = (
-                self._misses(_with(numbers, at, numbers[at] + 1e-4 * spread[at]), weight) for at in varied.tolist()
-            )
-            jacobian = (np.array(list(nudged)) - miss) * 1e4
-            size = np.median(np.abs(miss)) + self.jitter
-            weighted = jacobian.conj() * weight / size**2 * self.pieces / len(miss)  # a piece counts as one point
-            pull = (weighted @ miss).real + (numbers - start)[varied] / spread[varied]
-            numbers[varied] -= spread[varied] * np.linalg.solve(
-                (weighted @ jacobian.T).real + np.eye(len(varied)), pull
-            )
-            weight = 1 / (1 + (np.abs(miss) / (3 * size)) ** 2)
-        return _Fit(numbers, np.abs(self._misses(numbers, weight)))
-
-    def cost(self, miss: Floats) -> Floats:
-        """(pieces,) the mean Cauchy loss."""
-        return np.bincount(self._piece, np.log1p((miss / (2 * self.jitter)) ** 2)) / np.bincount(self._piece)
-
-    def gains(self, before: _Fit, after: _Fit) -> bool:
-        """Whether the second fit is much better, in several pieces, and hardly worse in any."""
-        old, gain = self.cost(before.miss), self.cost(before.miss) - self.cost(after.miss)
-        lopsided = gain.clip(0).sum() > _SURE * -gain.clip(max=0).sum()
-        return bool(lopsided and (gain > old / 3).sum() >= PIECES and gain.sum() > old.sum() / 4)
-
-    def sideways(self) -> float | None:
-        """The typical miss along the body's x axis alone, in metres, if the wheels report no sideways speed."""
-        if np.abs(self._vy).mean() > np.abs(self._vx).mean() / 10:
-            return None
-        heading = self._reckon(NOMINAL)[1]
-        forward = np.interp(self._time, self._clock, integral(self._clock, self._vx))
-        turn = np.exp(1j * heading)
-        moves = np.append(0, np.diff(self._points) * np.exp(-0.5j * (heading[1:] + heading[:-1])))
-        forward += (
-            self.lever * np.cumsum(np.append(0, np.diff(turn) / np.sqrt(turn[1:] / turn[:-1]) / turn[:-1]))
-        ).real
-        ones = np.ones(len(moves))
-        body, forward = self._centred(np.cumsum(moves), ones), self._centred(forward + 0j, ones).real
-        misses = np.abs((body * np.exp(1j * np.radians(np.arange(360)))[:, None]).real - forward)
-        best = [misses[:, self._piece == piece].mean(axis=1).min() for piece in range(self.pieces)]
-        return max(float(np.median(best)), self.jitter)
-
-    def _reckon(self, numbers: Floats) -> tuple[_Points, Floats]:
-        lag, speed, turn, bias, ahead, left, sideways = numbers
-        heading = integral(self._clock, turn * self._rate - bias)
-        place = integral(self._clock, speed * (self._vx + 1j * sideways * self._vy) * np.exp(1j * heading))
-        place, heading = (np.interp(self._time - lag, self._clock, each) for each in (place, heading))
-        return place + (self.lever + complex(ahead, left)) * np.exp(1j * heading), heading
-
-    def _misses(self, numbers: Floats, weight: Floats) -> _Points:
-        reckoned, points = self._centred(self._reckon(numbers)[0], weight), self._centred(self._points, weight)
-        return reckoned * np.exp(1j * np.angle(_sums(self._leg, points * reckoned.conj() * weight)))[self._leg] - points
-
-    def _centred(self, points: _Points, weight: Floats) -> _Points:
-        return points - (_sums(self._piece, points * weight) / np.bincount(self._piece, weight))[self._piece]
+    def reckon(self, errors: Errors, times: Floats) -> Planar:
+        """(P, M), at P times in s from the origin."""
+        vx, vy, rate = self._means
+        velocities, rates = (vx + 1j * errors.sideways * vy) * errors.forward, rate * errors.turning - errors.bias
+        yaws = integrate_wheels(self._times[:, None], velocities, rates).yaws
+        positions = integrate_wheels(self._times[:, None], velocities, rates * errors.follows).positions
+        path = positions + np.exp(1j * yaws) * (self.arm + errors.ahead + 1j * errors.aside)
+        return _sample(path, self._times, times[:, None] - errors.lag, errors.mirror)
 
 
-def _sums(group: Indices, points: _Points) -> _Points:
-    return np.bincount(group, points.real) + 1j * np.bincount(group, points.imag)
+class InertialReckoning:
+    """An IMU knows no velocity either, and a tilt or a bias adds a steady acceleration."""
+
+    degree = 2
+    longest = 4.0
+    adjustable = Errors(*[0.0] * len(Errors()))._replace(lag=1.0, forward=1.0)
+    drift = 0.01 * GRAVITY / 6 / 40  # a gyro's bias of 0.01 rad/s, and the fortieth of a cubic that no parabola fits
+
+    def __init__(self, readings: Sequence[Reading], origin_ns: int, arm: Vector) -> None:
+        self._stamps = np.array([each.stamp_ns - origin_ns for each in readings], dtype=float) / NANOSECONDS
+        values = [each.value for each in readings if isinstance(each.value, Imu)]
+        self._forces = np.array([each.acceleration for each in values])
+        self.rates = np.array([each.angular_velocity for each in values])
+        self._lever = np.subtract(arm, readings[-1].arm)
+        self._times = np.linspace(self._stamps[0], self._stamps[-1], len(readings))
+        self._paths: dict[float, Planar] = {}  # by the factor on the rates
+
+    def reckon(self, errors: Errors, times: Floats) -> Planar:
+        """(P, M), at P times in s from the origin."""
+        paths = np.stack([self._integrate(turning) for turning in np.ravel(errors.turning).tolist()], axis=1)
+        return _sample(paths, self._times, times[:, None] - errors.lag, errors.mirror) * errors.forward
+
+    def _integrate(self, turning: float) -> Planar:
+        if turning not in self._paths:
+            path = integrate_imu(self._stamps, self._forces, self.rates * turning)
+            up = path.velocities[-1] / np.linalg.norm(path.velocities[-1])
+            axis = np.cross(up, [0.0, 0.0, 1.0])
+            level = rotation_by(axis * np.arccos(np.clip(up[2], -1, 1)) / (np.linalg.norm(axis) + 1e-12))
+            x, y, _ = level @ (path.positions + path.rotations @ self._lever).T
+            self._paths[turning] = np.interp(self._times, self._stamps, x + 1j * y)
+        return self._paths[turning]
 
 
-def _with(numbers: Floats, which: int, value: float) -> Floats:
-    changed = numbers.copy()
-    changed[which] = value
-    return changed
+def _sample(paths: Planar, grid: Floats, times: Floats, mirror: float) -> Planar:
+    """(P, M) from M paths on an even grid of times, each at its own P times."""
+    place = np.clip(np.nan_to_num((times - grid[0]) / (grid[1] - grid[0])), 0, len(grid) - 1.000001)
+    row = place.astype(np.intp)
+    before, after = np.take_along_axis(paths, row, axis=0), np.take_along_axis(paths, row + 1, axis=0)
+    sampled = before + (place - row) * (after - before)
+    return sampled.real + 1j * mirror * sampled.imag

@@ -1,143 +1,208 @@
-"""Raw pings, regrouped into rounds: one echo from each beacon in reach, all brought to one instant.
+"""Recent echoes as rounds: every beacon's range at a few common moments.
 
-A round is a whole ping, or a turn of polled pings. Nothing is screened by its size, since the unit may be the fault.
+Each beacon's ranges are interpolated in time, which needs no table and no track. So polled beacons, a vehicle that
+moves while the sound is in flight, and time differences in any pairs all become the same simple problem.
 """
 
-import math
-from collections import Counter
 from collections.abc import Sequence
-from statistics import median
 from typing import NamedTuple
 
 import numpy as np
 
 from tdloc_ros.model.arrays import Floats, Indices, Mask
 from tdloc_ros.model.beacons import Beacons
-from tdloc_ros.model.inputs import NANOSECONDS, Ping
-from tdloc_ros.model.settings import Settings
+from tdloc_ros.model.echoes import Echoes
+from tdloc_ros.model.inputs import NANOSECONDS
+from tdloc_ros.numerics.losses import MAD_TO_SIGMA
 
-_WIDEST = 16  # echoes kept of a round; more would add cost and little evidence
-_SAME_PLACE = 0.08  # of the range: two rounds whose ranges differ by less were heard at one place
+LATEST = 8  # rounds, one after the other, with which every sample ends
+_MOST_BEACONS = 16  # the most heard; the work grows with the cube of their number
+_NODES = np.arange(4)  # of a cubic
+_OTHERS = np.array([np.delete(_NODES, node) for node in _NODES])
+_PLACE = 0.3  # of the range: the travel after which the lasting errors are new ones (twice their correlation length)
 
 
 class Rounds(NamedTuple):
-    """S rounds of up to K echoes, in order of arrival, from one transducer."""
+    """B moments, and the ranges of N beacons at each."""
 
-    origin_ns: int
-    transducer: str
-    speed: float  # m/s, as configured or sent
-    noise: float  # m, the σ of a range as configured or sent
-    time: Floats  # (S,) s after the origin, by the pings' own stamps
-    heard: Mask  # (S, K)
-    beacon: Indices  # (S, K) rows of the table
-    delay: Floats  # (S, K) at the round's time, in whatever unit it came
-    rate: Floats  # (S, K), the change of that delay in a second
-    doubt: Floats  # (S, K), how far bringing it to that time may have put it off
+    stamps_ns: list[int]  # (B,)
+    rows: Indices  # (N,) of the beacon table
+    ranges: Floats  # (B, N) m; NaN where the beacon was not heard
+    spread: Floats  # (B, N) m, the σ that interpolation adds
+    rates: Floats  # (B, N) m/s, of the ranges
+    white: float  # m, the σ of a range about its neighbours in time; brisk motion adds to it
+    interval: float  # s, from one range of a beacon to its next
+    period: float  # s, from one ping to the next
+    latest: Echoes  # the last ping, which says what the signal is
 
     @property
     def size(self) -> int:
-        """S, the number of rounds."""
-        return len(self.time)
+        """B."""
+        return len(self.ranges)
 
-    def take(self, rows: Indices | Mask) -> "Rounds":
-        """Only the given rounds."""
-        return Rounds._make([*self[:4], *(column[rows] for column in self[4:])])
+    @property
+    def times(self) -> Floats:
+        """(B,) s from the first."""
+        return np.array([each - self.stamps_ns[0] for each in self.stamps_ns], dtype=float) / NANOSECONDS
 
-    def sample(self, count: int, recent_first: float = 1.0) -> "Rounds":
-        """At most `count` rounds, from first to last. With `recent_first` over 1 they crowd toward the last."""
-        if self.size <= count:
+    @property
+    def heard(self) -> Mask:
+        """(B, N)."""
+        return np.isfinite(self.ranges)
+
+    @property
+    def clocked(self) -> bool:
+        """Whether the ranges of a round share an unknown offset, as time differences do."""
+        return self.latest.clock is not None
+
+    def take(self, picks: Indices | slice) -> "Rounds":
+        """Only those rounds."""
+        return self._replace(
+            stamps_ns=np.array(self.stamps_ns, dtype=object)[picks].tolist(),
+            ranges=self.ranges[picks],
+            spread=self.spread[picks],
+            rates=self.rates[picks],
+        )
+
+    def extend_back(self, past: "Rounds", least: int) -> "Rounds":
+        """With those of the past's rounds that are older, and have at least that many of these beacons."""
+        same = past.rows[:, None] == self.rows
+        columns, known = same.argmax(axis=0), same.any(axis=0)
+        ranges = np.where(known, past.ranges[:, columns], np.nan)
+        older = np.array([stamp_ns < self.stamps_ns[0] for stamp_ns in past.stamps_ns])
+        picks = np.flatnonzero(older & (np.isfinite(ranges).sum(axis=1) >= least))
+        return self._replace(
+            stamps_ns=[past.stamps_ns[pick] for pick in picks] + self.stamps_ns,
+            ranges=np.concatenate([ranges[picks], self.ranges]),
+            spread=np.concatenate([past.spread[picks][:, columns], self.spread]),
+            rates=np.concatenate([past.rates[picks][:, columns], self.rates]),
+        )
+
+    def measure_travel(self) -> Floats:
+        """(B,) m from the round before, roughly, by how the ranges have changed beyond their noise."""
+        changes = np.diff(self.ranges, axis=0, prepend=self.ranges[:1])
+        if self.clocked:
+            changes = changes - median_of(changes, axis=1)[:, None]
+        return np.maximum(
+            1.5 * median_of(np.abs(changes), axis=1) - 1.5 * np.hypot(self.white, median_of(self.spread, axis=1)), 0.0
+        )
+
+    def measure_novelty(self, typical: float, max_speed: float) -> Floats:
+        """(B,) from 0 to 1, how far each round is a new place. `typical` is a range in m."""
+        travel = np.minimum(self.measure_travel()[1:], max_speed * np.diff(self.times))
+        return np.concatenate([[1.0], np.minimum(travel / (_PLACE * typical), 1.0)])
+
+    def thin(self, count: int) -> "Rounds":
+        """The latest rounds, and that many others, spread half by travel and half by time."""
+        older = self.size - LATEST
+        if older <= count:
             return self
-        ages = np.linspace(0, 1, count) ** recent_first * (self.size - 1)
-        return self.take(np.unique(self.size - 1 - ages.round().astype(np.intp)))
-
-    def ranges(self, beacons: Beacons, settings: Settings) -> tuple[Floats, Floats]:
-        """Metres (S, K) that hold at one instant of each round, and those instants (S,). Needs the right units."""
-        flight = self.delay * (0 if settings.one_way else 0.5)  # a round trip measures the distance halfway through
-        middle = (flight * self.heard).sum(axis=1) / self.heard.sum(axis=1)
-        delay = self.delay + self.rate * (middle[:, None] - flight)
-        return (delay - beacons.latencies[self.beacon]) * self.speed / 2, self.time + middle
-
-    def weights(self) -> Floats:
-        """(S,) each round's share of its place. Errors last, so a place counts once however long the vehicle stays."""
-        names, column = np.unique(self.beacon, return_inverse=True)
-        table = np.full((self.size, len(names)), np.nan)
-        table[np.nonzero(self.heard)[0], column.reshape(self.heard.shape)[self.heard]] = self.delay[self.heard]
-        change = np.abs(table[:, None] - table) / np.median(self.delay[self.heard])
-        return 1 / ((change < _SAME_PLACE).sum(axis=2) > np.isfinite(change).sum(axis=2) / 2).sum(axis=1)
+        travel = self.measure_travel()[:older]
+        progress = np.cumsum(travel + travel.mean() + 1e-12)
+        picks = np.searchsorted(progress, np.linspace(0, progress[-1], count, endpoint=False))
+        return self.take(np.concatenate([np.unique(picks), np.arange(older, self.size)]))
 
 
-def gather(pings: Sequence[Ping], beacons: Beacons, settings: Settings) -> Rounds | None:
-    """The busiest transducer's rounds that have an echo to spare, or None."""
-    [(transducer, _)] = Counter(ping.transducer for ping in pings).most_common(1) or [("", 0)]
-    pings = [ping for ping in pings if ping.transducer == transducer]
-    number, time, beacon, delay = _flatten(pings, beacons, settings)
-    if not len(number):
+def median_of(values: Floats, axis: int, share: float = 0.5) -> Floats:
+    """The median, or another quantile, of the values that are not NaN; 0 where all are. NumPy's is far slower."""
+    count = np.isfinite(values).sum(axis=axis, keepdims=True)
+    ranks = np.minimum((count * share).astype(np.intp), values.shape[axis] - 1)
+    return np.where(count, np.take_along_axis(np.sort(values, axis=axis), ranks, axis=axis), 0.0).squeeze(axis)
+
+
+def gather(pings: Sequence[Echoes], beacons: Beacons, dimensions: int, most: int) -> Rounds | None:
+    """Up to `most` rounds that have a range to spare, spread evenly but for the latest. None if there are too few."""
+    latest = pings[-1]
+    sizes = np.array([len(ping.delay) for ping in pings])
+    times = np.array([ping.stamp_ns - latest.stamp_ns for ping in pings], dtype=float) / NANOSECONDS
+    beacon = np.concatenate([ping.beacon for ping in pings])
+    delay = np.concatenate([ping.delay for ping in pings])
+    ranges = (delay - beacons.latencies[beacon]) * np.repeat([ping.speed / 2 for ping in pings], sizes)
+    moments = np.unique(times)
+    heard, column, counts = np.unique(beacon, return_inverse=True, return_counts=True)
+    kept = np.sort(np.argsort(-counts, kind="stable")[:_MOST_BEACONS])
+    column = np.where(np.isin(column, kept), np.searchsorted(kept, column), -1)
+    if len(moments) < len(_NODES) or len(kept) <= dimensions:
         return None
-    speed, noise = stated_ranging(pings, settings)
-    middle = np.bincount(number, time) / np.maximum(np.bincount(number), 1)
-    rate, bend, flanked = _rates(time, beacon, delay)
-    shift = middle[number] - time
-    # A beacon's first and last echoes have no rate, and motion would pass for a fault of the table.
-    kept = flanked | (np.abs(shift) * settings.max_speed < noise)
-    columns = [each[kept] for each in (beacon, delay + rate * shift, rate, np.abs(bend * shift))]
 
-    sizes = np.bincount(number[kept])
-    full = np.flatnonzero(sizes > settings.dimensions)
-    if not len(full):
+    when, middle = np.repeat(times, sizes), 0.0
+    if not latest.one_way and np.median(delay) < 2 * len(kept) * np.ptp(moments) / len(moments):
+        when, middle = when + delay / 2, float(np.median(delay)) / 2  # a round trip measures the range halfway
+    paired = latest.clock is not None and all(ping.clock is not None and ping.size % 2 == 0 for ping in pings)
+    paired = paired and all(ping.size == 2 or ping.clock[2] for ping in pings if ping.clock is not None)
+    series = _Series.of_pairs(column, when, ranges) if paired else _Series(column, when, ranges)
+    if not series.links.size:
         return None
-    slots = np.arange(min(sizes.max(), _WIDEST))
-    heard = slots < sizes[full, None]
-    rows = (np.cumsum(sizes) - sizes)[full, None] + slots * heard
-    return Rounds(pings[-1].stamp_ns, transducer, speed, noise, middle[full], heard, *(each[rows] for each in columns))
+
+    period = float(np.median(np.diff(moments)))
+    stride = max(round(series.interval / (np.ptp(moments) / (len(moments) - 1))), 1)
+    moments = moments[::-stride][::-1]
+    if len(moments) > most:
+        older = np.linspace(0, len(moments) - LATEST - 1, most - LATEST).astype(np.intp)
+        moments = np.concatenate([moments[older], moments[-LATEST:]])
+    resampled = series.resample(moments + middle, exact=latest.clock is not None and not paired)
+    values, spread, rates = _unpair(series.links, len(kept), *resampled) if paired else resampled
+    rows = heard[kept] if paired else heard[kept][series.links]
+    stamps_ns = [latest.stamp_ns + round((moment + middle) * NANOSECONDS) for moment in moments.tolist()]
+    rounds = Rounds(stamps_ns, rows, values, spread, rates, series.white, series.interval, period, latest)
+    rounds = rounds.take(np.flatnonzero(rounds.heard.sum(axis=1) > dimensions + rounds.clocked))
+    return rounds if rounds.size >= len(_NODES) else None
 
 
-def stated_ranging(pings: Sequence[Ping], settings: Settings) -> tuple[float, float]:
-    """The propagation speed, and the σ of a range in metres, as the latest pings or else the settings state them."""
-    sent = pings[-1].propagation_speed
-    speed = sent if settings.max_speed < sent <= 3e8 else settings.propagation_speed
-    variances = [echo[2] for ping in pings[-8:] for echo in ping.echoes if 1e-30 <= echo[2] <= 100]
-    return speed, (math.sqrt(median(variances)) if variances else settings.delay_noise(speed)) * speed / 2
+class _Series:
+    """The values of several links, one link after the other, each in order of time."""
+
+    def __init__(self, link: Indices, when: Floats, values: Floats) -> None:
+        order = np.lexsort((when, link))
+        link, when, values = link[order], when[order], values[order]
+        counts = np.bincount(link + 1)[link + 1]
+        usable = (link >= 0) & (counts >= len(_NODES)) & (np.diff(when, prepend=np.inf) != 0)
+        self._when, self._values = when[usable], values[usable]
+        links, first, counts = np.unique(link[usable], return_index=True, return_counts=True)
+        enough = counts >= len(_NODES)
+        self.links, self._first, self._counts = links[enough], first[enough], counts[enough]
+        if self.links.size:
+            self.interval = float(np.median((when[usable][first + counts - 1] - when[usable][first]) / counts))
+            self.interval *= float(np.median(counts) / (np.median(counts) - 1))
+            third = np.diff(self._values, 3)[link[usable][3:] == link[usable][:-3]]
+            self.white = MAD_TO_SIGMA * float(np.median(np.abs(third))) / 20**0.5
+
+    @classmethod
+    def of_pairs(cls, column: Indices, when: Floats, ranges: Floats) -> "_Series":
+        """Of time differences, each two echoes in a row. A link is a pair of columns, the lower first."""
+        first, second = column[::2], column[1::2]
+        link = np.minimum(first, second) * _MOST_BEACONS + np.maximum(first, second)
+        return cls(np.maximum(link, -1), when[::2], (ranges[::2] - ranges[1::2]) * np.sign(second - first))
+
+    def resample(self, moments: Floats, exact: bool) -> tuple[Floats, Floats, Floats]:
+        """Values, their errors and their rates, each (B, links), by the cubic through the four nearest values."""
+        after = np.stack(
+            [
+                np.searchsorted(self._when[at : at + n], moments)
+                for at, n in zip(self._first, self._counts, strict=True)
+            ],
+            axis=1,
+        )
+        nodes = (self._first + np.clip(after - 2, 0, self._counts - len(_NODES)))[..., None] + _NODES
+        time, value = self._when[nodes] - moments[:, None, None], self._values[nodes]
+        divisors = (time[..., None] - time[..., _OTHERS]).prod(axis=-1)
+        weights = (-time[..., _OTHERS]).prod(axis=-1) / divisors
+
+        # What the cubic adds to the parabola through the nearest three is a fair guess at its own error.
+        nearest = np.sort(np.abs(time), axis=-1)
+        error = (value / divisors).sum(axis=-1) * nearest[..., :3].prod(axis=-1)
+        amplified = np.maximum((weights**2).sum(axis=-1) - 1, 0) * self.white**2
+        inside = (time[..., 0] < 0.3 * self.interval) & (time[..., -1] > -0.3 * self.interval)
+        near = nearest[..., 0] <= (0.0 if exact else 0.75 * self.interval)
+        rates = (value[..., -1] - value[..., 0]) / (time[..., -1] - time[..., 0])
+        return np.where(inside & near, (weights * value).sum(axis=-1), np.nan), np.sqrt(error**2 + amplified), rates
 
 
-def _flatten(pings: Sequence[Ping], beacons: Beacons, settings: Settings) -> tuple[Indices, Floats, Indices, Floats]:
-    """For each fresh echo, in order of arrival: its round's number, its time, its beacon and its delay."""
-    echoes, index = [echo for ping in pings for echo in ping.echoes], beacons.index
-    beacon = np.array([index.get(echo[0], -1) for echo in echoes], dtype=np.intp)
-    delay = np.array([echo[1] for echo in echoes], dtype=float)
-    ping = np.repeat(np.arange(len(pings)), [len(ping.echoes) for ping in pings])
-    rows = np.lexsort((delay, ping, beacon))
-    rows = rows[((beacon >= 0) & (delay > 0) & (delay < 1e30))[rows]]
-    for column in (ping, delay):  # drop a duplicate within a ping, then a repeated value, which may be stale
-        rows = rows[(np.diff(beacon[rows], prepend=-1) != 0) | (np.diff(column[rows], prepend=-1) != 0)]
-
-    again = np.flatnonzero(np.diff(beacon[rows]) == 0)
-    last_heard = np.full(len(pings), -1)  # the latest earlier ping that shares a beacon with this one
-    np.maximum.at(last_heard, ping[rows[again + 1]], ping[rows[again]])
-    times = [(each.stamp_ns - pings[-1].stamp_ns) / NANOSECONDS for each in pings]
-    longest = max(2 * settings.max_speed / settings.max_acceleration, _WIDEST * median(np.diff(times).tolist() or [0]))
-    first, firsts = 0, []
-    for at, shared in enumerate(last_heard.tolist()):
-        if shared >= first or abs(times[at] - times[first]) > longest:
-            first = at
-        firsts.append(first)
-    rows.sort()
-    return np.array(firsts)[ping[rows]], np.array(times)[ping[rows]], beacon[rows], delay[rows]
-
-
-def _rates(time: Floats, beacon: Indices, delay: Floats) -> tuple[Floats, Floats, Mask]:
-    """Each delay's slope, half the change of slope there, and whether its beacon has echoes before and after it.
-
-    Of the slopes to the beacon's echoes before and after, the gentler is taken (minmod), so that an outlier does
-    not spread to its neighbours.
-    """
-    order = np.argsort(beacon, kind="stable")
-    seconds = np.diff(time[order])
-    linked = (np.diff(beacon[order]) == 0) & (seconds > 0)
-    slopes = np.where(linked, np.diff(delay[order]) / np.where(linked, seconds, 1), 0)
-    before, after = np.append(0, slopes), np.append(slopes, 0)
-    rate, bend = np.empty_like(delay), np.empty_like(delay)
-    rate[order] = np.where(np.abs(before) < np.abs(after), before, after) * (before * after > 0)
-    bend[order] = (after - before) / 2
-    flanked = np.empty(len(delay), dtype=bool)
-    flanked[order] = np.append(False, linked) & np.append(linked, False)
-    return rate, bend, flanked
+def _unpair(links: Indices, count: int, values: Floats, errors: Floats, rates: Floats) -> tuple[Floats, Floats, Floats]:
+    """The pseudo-ranges, each (B, count), that best give these differences."""
+    pairs = np.eye(count)[links // _MOST_BEACONS] - np.eye(count)[links % _MOST_BEACONS]
+    used = pairs * np.isfinite(values)[..., None]
+    solver = np.linalg.solve(used.transpose(0, 2, 1) @ used + 1e-9 * np.eye(count), used.transpose(0, 2, 1))
+    ranges, rates = ((solver @ np.nan_to_num(each)[..., None])[..., 0] for each in (values, rates))
+    spread = np.sqrt(solver**2 @ errors[..., None] ** 2)[..., 0]
+    return np.where(used.any(axis=1), ranges, np.nan), spread, rates

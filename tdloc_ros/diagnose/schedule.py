@@ -1,51 +1,62 @@
-"""When to run the checks: often at first, then seldom, and often again when the track gets into trouble."""
+"""When to review: often at first, then seldom, and soon again when the track gets into trouble.
 
-from tdloc_ros.diagnose.recent import ECHOES
+It counts data and work, never time, so that a replay is reviewed just where the live run was.
+"""
+
+from tdloc_ros.diagnose.record import ECHOES
+from tdloc_ros.model.inputs import NANOSECONDS
 from tdloc_ros.model.update import Update
 
-_FIRST = 10  # pings
-_GROWTH, _WARY_GROWTH = 2.0, 1.2  # of the interval; the second while ranges plainly misfit for no known cause
-_SHORT = 100  # pings at most between checks, while a finding may end at any time
-_SMOOTHING = 0.1  # the latest ping's weight in the level of trouble
-_TROUBLED, _CALM = 0.2, 0.1  # shares of the echoes that are rejected
-_RESPITE = 300  # pings, before trouble restarts the schedule again
-_LONGEST = 5000  # pings between two runs of a costly check
+_FIRST = 8  # pings
+_GROWTH, _WARY_GROWTH = 2.0, 1.25  # of the interval; the second while no explanation has won
+_SHORT = 100  # pings at most between reviews, while estimates are in doubt
+_SELDOM_NS, _FEWEST = 15 * NANOSECONDS, 40  # the time between reviews, and the least pings, where echoes are few
+_ASTRAY = 4.0  # times the stated noise: a residual that counts as trouble, even if the tracker takes the echo
+_GAIN = 0.15  # the latest ping's weight in the level of trouble
+_TROUBLED, _CALM = 0.08, 0.02  # shares of the echoes that are rejected, beyond the usual share
+_HABIT = 0.01  # the latest ping's weight in that usual share
+_ECHOES_A_TRIAL = 25  # that earn the fit of one trial, which takes about 1.5 ms: at most 60 µs an echo
+_SAVINGS = 400  # trials, which pay for the first ten reviews of a faulty site
 
 
 class Schedule:
-    """Counts data, never time, so that a replay is checked just where the live run was."""
+    """One for each localizer."""
 
     def __init__(self) -> None:
-        self._trouble, self._armed = 0.0, False
-        self.restart()
+        self._credit = float(_SAVINGS)
+        self._trouble = self._habit = 0.0
+        self._troubled = False
+        self._since_ns = 0  # the first stamp since the last review
+        self.hasten()
 
-    def restart(self) -> None:
-        """Check soon, and thoroughly."""
-        self.interval = _FIRST  # pings from one check to the next
-        self._waited = self._echoes = self._age = 0
-        self._turns: dict[str, int] = {}
+    def hasten(self) -> None:
+        """Review soon, and then often."""
+        self._interval, self._waited, self._echoes = float(_FIRST), 0, 0
 
-    def is_due(self, update: Update) -> bool:
-        """Count one ping."""
-        count = len(update.echoes)
-        rejected = 1 - sum([echo.accepted for echo in update.echoes]) / count if count else bool(update.problems)
-        self._trouble += _SMOOTHING * (rejected - self._trouble)
-        if self._armed and self._trouble > _TROUBLED:
-            self._armed = False
-            self.restart()
-        self._armed |= self._trouble < _CALM and self._age > _RESPITE
-        self._age, self._waited, self._echoes = self._age + 1, self._waited + 1, self._echoes + (count or 4)
-        return self._waited >= self.interval or self._echoes > 0.8 * ECHOES
+    def is_due(self, update: Update, noise: float) -> bool:
+        """Count one ping. `noise` is the stated σ of a range, in m."""
+        count, limit = len(update.echoes), _ASTRAY * noise
+        sound = sum([accepted and -limit < residual < limit for _, residual, accepted in update.echoes])
+        troubled = 1 - sound / count if count else bool(update.problems)
+        self._trouble += _GAIN * min(count / 4 or 1, 1) * (troubled - self._trouble)
+        self._habit += _HABIT * (troubled - self._habit)
+        excess = self._trouble - 2 * self._habit
+        if excess < _CALM if self._troubled else excess > _TROUBLED:
+            self._troubled = not self._troubled
+            if self._troubled and self._interval - self._waited > _FIRST:
+                self.hasten()
 
-    def plan(self, wary: bool, expectant: bool) -> None:
-        """Set the next check, after one. See `_WARY_GROWTH` and `_SHORT`."""
-        longer = max(round(min(self.interval, ECHOES) * (_WARY_GROWTH if wary else _GROWTH)), _FIRST)
-        self.interval, self._waited, self._echoes = min(longer, _SHORT) if expectant else longer, 0, 0
+        work = max(count, 4)
+        self._credit = min(self._credit + work / _ECHOES_A_TRIAL, _SAVINGS)
+        self._waited += 1
+        self._echoes += count
+        if self._waited == 1:
+            self._since_ns = update.stamp_ns
+        sparse = self._waited >= _FEWEST and update.stamp_ns - self._since_ns > _SELDOM_NS and self._echoes < ECHOES / 5
+        return self._credit > 0 and (self._waited >= self._interval or self._echoes > 0.8 * ECHOES or sparse)
 
-    def take_turn(self, check: str, first: int, growth: float) -> bool:
-        """Whether a costly check is to run now: after `first` pings, then whenever there are `growth` times more."""
-        last = self._turns.get(check, 0)
-        if self._age < min(max(first, growth * last), last + _LONGEST):
-            return False
-        self._turns[check] = self._age
-        return True
+    def plan(self, trials: int, settled: bool, doubtful: bool) -> None:
+        """Set the next review, after one that fitted that many trials."""
+        self._credit -= trials
+        self._interval = min(self._interval * (_GROWTH if settled else _WARY_GROWTH), _SHORT if doubtful else ECHOES)
+        self._waited = self._echoes = 0

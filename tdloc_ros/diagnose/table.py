@@ -1,176 +1,187 @@
-"""When the ranges do not fit the beacon table, try the likely causes against them, and name the one that does."""
+"""Explanations that blame some of the beacons, or their rows in the table."""
 
-from typing import NamedTuple
+import itertools
+import math
+from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
-from tdloc_ros.diagnose.finding import Finding, length, listed, offset_finding
-from tdloc_ros.diagnose.height import is_promising, judge_height
-from tdloc_ros.diagnose.multilateration import Geometry, Solution, solve
-from tdloc_ros.diagnose.rounds import Rounds
-from tdloc_ros.diagnose.swaps import Moves, likely_moves, swapped
-from tdloc_ros.diagnose.units import FURTHEST, other_units, remoteness
+from tdloc_ros.diagnose.finding import Finding, length, listed
+from tdloc_ros.diagnose.fitting import Fit, Scene, Trial, apply_remedy, locate
+from tdloc_ros.diagnose.remedy import NO_REMEDY, Remedy
+from tdloc_ros.diagnose.rounds import LATEST, median_of
+from tdloc_ros.diagnose.trials import COMMON, RARE, UNUSUAL, say, shortlist
 from tdloc_ros.model.arrays import Floats
-from tdloc_ros.model.beacons import Beacons
-from tdloc_ros.model.settings import Settings
+from tdloc_ros.model.delay import sight
+from tdloc_ros.model.inputs import Vector
+from tdloc_ros.numerics.batch import Prior
+from tdloc_ros.numerics.multilateration import multilaterate
 
-_SAMPLE = 20  # rounds
-_PLAIN = 4.0, 0.02  # times the noise, and share of the range: real errors are under one of these
-_BETTER = 3.0  # times smaller a misfit, for a cause to explain it
-_SURE, _LIKELY = 8.0, 4.0  # log odds: to take an estimate away, and to explain why there is none
-_USUAL = 0.15  # of the range: an offset or a scale error that needs no other explanation
-_SCALE_COST = 30.0  # log odds against a scale error, for each unit of it
-_LATELY = 5  # rounds of the sample, which cover the last twentieth of the window
+_FEW = 3  # beacons beyond the dimensions, up to which a robust fit cannot be relied on to single out the wrong ones
 
 
-class _Trial(NamedTuple):
-    finding: Finding
-    solution: Solution
-    odds: float  # log, against the table as it is given, or with the best offset or height
-    moves: Moves = ()
+def single_beacons(scene: Scene, given: Fit) -> Iterator[Trial]:
+    """One beacon is blocked, erratic or misplaced. Each trial starts from the track that the others give."""
+    rounds, count = scene.rounds, len(scene.names)
+    misses = np.abs(given.residuals)
+    suspects = np.argsort(-median_of(misses, axis=0, share=0.85))[:2].tolist()
+    suspects = list(dict.fromkeys([*suspects, int(median_of(misses[-LATEST:], axis=0).argmax())]))
+    tracks = [given.points] * len(suspects)
+    if count <= scene.settings.dimensions + rounds.clocked + _FEW:
+        suspects, inputs = list(range(count)), apply_remedy(NO_REMEDY, scene)
+        spare = rounds.heard.sum(axis=1, keepdims=True) > scene.settings.dimensions + rounds.clocked + 1
+        without = [np.where(spare & (np.arange(count) == column), np.nan, rounds.ranges) for column in suspects]
+        tracks = list(locate(scene, [inputs._replace(ranges=ranges) for ranges in without])[0])
+
+    ranges = np.stack([rounds.ranges[:, column] - track[:, 3] for column, track in zip(suspects, tracks, strict=True)])
+    heights = scene.anchors[suspects, 2]
+    unset = ~scene.anchors[suspects].any(axis=1)
+    means = np.outer(np.where(unset, np.median(scene.anchors[:, 2]), heights), [0, 0, 1, 0])
+    prior = Prior(means, np.array([np.inf, np.inf, 0.05 * scene.typical, 0.0]))
+    heard = np.isfinite(ranges).any(axis=1, keepdims=True)
+    places = multilaterate(
+        np.array(tracks)[..., :3], np.where(heard, ranges, 1.0), given.expected, dimensions=3, prior=prior
+    )
+    for column, track, place, own in zip(suspects, tracks, places.point[:, :3], ranges, strict=True):
+        errors = own - sight(track[:, :3], scene.anchors[column])[0]
+        yield _bias(scene, [column], errors[:, None], track)
+        yield _scatter(scene, column, errors, track)
+        yield _misplacement(scene, column, place, track)
+    longest = np.argsort(-median_of(given.residuals, axis=0)).tolist()
+    for several in range(2, min(4, count - scene.settings.dimensions - rounds.clocked)):
+        yield _bias(scene, sorted(longest[:several]), given.residuals[:, sorted(longest[:several])], given.points)
 
 
-class TableCheck:
-    """A table does not mend itself, so a finding stands until echoes refute it, even where the fault cannot show."""
+def _bias(scene: Scene, columns: list[int], errors: Floats, track: Floats) -> Trial:
+    names = tuple(scene.names[column] for column in columns)
+    start = median_of(errors, axis=0)
+    blocked = bool((start > 0).all())
 
-    def __init__(self, beacons: Beacons) -> None:
-        self._beacons = beacons
-        self._held: _Trial | None = None
-        self._height: Finding | None = None
-        self.unexplained = False  # ranges plainly misfit, and no cause is known yet
-        self.scatter: float | None = None  # m, the misfit of ranges that fit the table, but worse than they should
+    def describe(fit: Fit) -> tuple[Finding, Remedy]:
+        biases = fit.values + median_of(fit.residuals[:, columns], axis=0)
+        ways = [f"{length(bias)} {'long' if bias > 0 else 'short'}" for bias in biases]
+        text = listed([f"{name} reads {way}" for name, way in zip(names, ways, strict=True)])
+        advice = "run tdloc calibrate, unless something blocks the path" if blocked else "run tdloc calibrate"
+        return Finding("bias", text, "", advice, beacons=names), NO_REMEDY if blocked else _leave_out(scene, columns)
 
-    def judge(self, rounds: Rounds, settings: Settings, located: bool, one_height: bool) -> Finding | None:
-        """`located` says whether the localizer has a position, and `one_height` that its transducers are level."""
-        sample, beacons = rounds.sample(_SAMPLE, recent_first=2), self._beacons
-        ranges = (sample.delay - beacons.latencies[sample.beacon]) * sample.speed / 2
-        given = Geometry(beacons.positions[sample.beacon], ranges, sample.noise, settings.height)
-        typical = abs(float(np.median(ranges[sample.heard]))) + sample.noise
-        as_given, offset, scale, height = innocent = _innocent(given, typical, sample, settings)
-        self.scatter = 1.5 * as_given.misfit if sample.noise < as_given.misfit < _PLAIN[1] * typical else None
-        # A free number costs 2 in log odds, and more for a large value. Only a latency, which adds, may be large.
-        sizes = np.array([0, -2 * min(offset.value, 0) / typical, 0, abs(height.value) / typical])
-        costs = (
-            np.array([each.cost for each in innocent]) @ sample.weights()
-            + 4 * sizes
-            + [0, 2, 2 + _SCALE_COST * abs(scale.value), 2]
-        )
-        rival = offset if costs[1] < costs[2] else scale
-        limit = max(_PLAIN[0] * sample.noise, _PLAIN[1] * typical)
-        plain = _worst(as_given, sample) > limit
-        usual = abs(rival.value) < (_USUAL * typical if rival is offset else _USUAL) and _worst(rival, sample) < limit
-        if (plain and not usual) or self._held or remoteness(given, sample) > FURTHEST:
-            self._retry(sample, given, as_given, float(costs.min()), settings, _SURE if located else _LIKELY)
-        finding = self._where_it_matters(self._held, sample, settings) if self._held else None
-
-        may_be_height = not finding and settings.dimensions == 2 and one_height and height.misfit < 2 * limit
-        if may_be_height and sample.size >= 8 and (self._height or is_promising(sample, height, rival, settings)):
-            level = settings.height + height.value
-            finding = self._height = judge_height(rounds, level, beacons, settings, self._height)
-        if not finding and not located and plain and rival is offset and _worst(offset, sample) < limit:
-            finding = offset_finding(offset.value, sample.speed, _evidence(as_given, offset, sample))
-        self.unexplained = plain and not usual and not finding
-        return finding
-
-    def _retry(
-        self, sample: Rounds, given: Geometry, as_given: Solution, to_beat: float, settings: Settings, needed: float
-    ) -> None:
-        """Weigh the gross faults, units and swaps: the one that is held, and the others unless that still fits."""
-        weights, worst = sample.weights(), _worst(as_given, sample)
-
-        def weigh(readings: list[tuple[Finding, Geometry, Moves]]) -> list[_Trial]:
-            solutions = (
-                solve([each[1]._replace(free="scale") for each in readings], sample.heard, settings) if readings else []
-            )
-            trials = []
-            for (finding, geometry, moves), solution in zip(readings, solutions, strict=True):
-                prior = 2 * (len(moves) - 2) if moves else np.log(max(remoteness(geometry, sample) / 2, 1))
-                odds = float(to_beat - weights @ solution.cost - prior - _SCALE_COST * abs(solution.value))
-                if odds > 0 and not _explains(as_given, solution, geometry, sample, moves):
-                    odds = 0
-                trials.append(_Trial(finding, solution, odds, moves))
-            return sorted(trials, key=lambda trial: -round(trial.odds, 1))
-
-        held, beacons = self._held, self._beacons
-        units: list[tuple[Finding, Geometry, Moves]] = [
-            (*each, ()) for each in other_units(sample, given, beacons, settings)
-        ]
-        if held:
-            same = [each for each in units if each[0].text == held.finding.text]
-            again = weigh([swapped(held.moves, sample, given, beacons)] if held.moves else same)
-            if not again or again[0].odds < -_LIKELY:
-                self._held = None
-            elif _worst(again[0].solution, sample) < max(_PLAIN[0] * sample.noise, worst / _BETTER):
-                return
-            else:
-                needed = max(needed, again[0].odds + _LIKELY)
-        trials = weigh(
-            units + [swapped(each, sample, given, beacons) for each in likely_moves(sample, as_given, beacons)]
-        )
-        if trials and trials[0].odds > needed:
-            best, *rest = trials
-            evidence = _evidence(as_given, best.solution, sample)
-            twins = [
-                each for each in rest if len(each.moves) == len(best.moves) == 2 and each.odds > best.odds - _LIKELY
-            ]
-            rival = twins[0].finding.beacons if twins else ()
-            if rival:
-                evidence += f"; by symmetry, a swap of {listed(rival)} fits as well"
-            self._held = best._replace(finding=best.finding._replace(evidence=evidence, rival=rival))
-
-    def _where_it_matters(self, trial: _Trial, sample: Rounds, settings: Settings) -> Finding:
-        """Swapped beacons do no harm out of earshot, or where plenty of others outvote them."""
-        if not trial.moves:
-            return trial.finding
-        heard = set(sample.beacon[-_LATELY:][sample.heard[-_LATELY:]].tolist())
-        wrong = len(heard & {row for row, _ in trial.moves})
-        outvoted = len(heard) - wrong >= max(settings.dimensions + 1 + wrong, 2 * wrong)
-        return trial.finding._replace(discredits=bool(wrong) and not outvoted)
+    return Trial(
+        describe,
+        rarity=sum(2 * COMMON if bias > 0 else RARE for bias in start),
+        harmless=blocked,
+        spread=(2 * np.abs(start) + 0.01 * scene.typical).tolist(),
+        start=start.tolist(),
+        lengthens=np.eye(len(scene.names))[None, :, columns],
+        points=track,
+    )
 
 
-def _innocent(given: Geometry, typical: float, sample: Rounds, settings: Settings) -> list[Solution]:
-    """The fit of the table as it is, and with the best common offset, scale and height."""
-    surplus = max(typical * (1 - 1 / (remoteness(given, sample) or 1)), 0)  # if the vehicle is among the beacons
-    rises = (
-        [0, -0.4 * typical, 0.4 * typical] if settings.dimensions == 2 else []
-    )  # level with beacons, it has no slope
-    trials = [given._replace(free=name) for name in ("", "scale", "offset")]
-    trials += [given._replace(free="offset", ranges=given.ranges - surplus)]
-    trials += [given._replace(free="height", height=given.height + rise) for rise in rises]
-    as_given, scale, near, far, *heights = solve(trials, sample.heard, settings)
-    rescaled = (sample.heard.sum(axis=1) - settings.dimensions) * np.log(abs(1 - surplus / typical) + 1e-12)
-    far = far._replace(value=far.value + surplus, cost=far.cost + rescaled)
-    heights = [each._replace(value=each.value + rise) for each, rise in zip(heights, rises, strict=True)]
-    # Of two mirror images in height, the one that is nearer to the setting.
-    height = min(heights or [as_given], key=lambda each: each.cost.sum() + 10 * abs(each.value) / typical)
-    return [as_given, min(near, far, key=lambda each: each.cost.sum()), scale, height]
+def _scatter(scene: Scene, column: int, errors: Floats, track: Floats) -> Trial:
+    """Obstacles and reflections lengthen a range, and the tracker is made for them."""
+    name, size = scene.names[column], float(median_of(np.abs(errors), axis=0, share=0.75))
+    blocked = bool(median_of(errors, axis=0, share=0.25) > -size / 2)
+    advice = "clear its path of obstacles and reflectors" if blocked else "check the device, and its position"
+    finding = Finding(
+        "scatter", f"{name}'s ranges err by {length(size)}, and not steadily", "", advice, beacons=(name,)
+    )
+    describe = say(finding, NO_REMEDY if blocked else _leave_out(scene, [column]))
+    noise = size * np.eye(len(scene.names))[column]
+    return Trial(describe, UNUSUAL if blocked else RARE, harmless=blocked, noise=noise, points=track)
 
 
-def _explains(before: Solution, after: Solution, geometry: Geometry, sample: Rounds, moves: Moves) -> bool:
-    """Whether a cause leaves only errors of a believable size. A beacon that is wild either way proves no swap."""
-    if abs(after.value) > 1.5 * _USUAL:
-        return False
-    if not moves:
-        typical = float(np.median(geometry.ranges[sample.heard]))
-        return after.misfit < max(_PLAIN[0] * geometry.noise, 2 * _PLAIN[1] * typical)
-    moved = sample.heard & np.isin(sample.beacon, [row for row, _ in moves])
-    was, left = _misfits(before, sample), _misfits(after, sample)
-    mended = was[left < was / _BETTER].max(initial=0.0)
-    return bool(moved.any() and max(np.median(np.abs(after.residual[moved])), after.misfit) < mended / _BETTER)
+def _misplacement(scene: Scene, column: int, place: Floats, track: Floats) -> Trial:
+    name, row, stated = scene.names[column], scene.rounds.rows[column], scene.anchors[column]
+
+    def move_to(position: Floats) -> Floats:
+        table = scene.beacons.positions.copy()
+        table[row] = position
+        return table
+
+    def describe(fit: Fit) -> tuple[Finding, Remedy]:
+        found = fit.anchors[column]
+        text = f"{name} is misplaced or has moved, {length(math.dist(found, stated))} from its position in the table"
+        if not stated.any():
+            text = f"{name} has no position in the table, which gives 0, 0, 0"
+        advice = f"measure it again, near x = {found[0]:.2f}, y = {found[1]:.2f}, or run tdloc calibrate --move-beacons"
+        finding = Finding("misplaced", text, "", advice, beacons=(name,), positions={name: _vector(found)})
+        remedy = _leave_out(scene, [column])
+        return finding, remedy if remedy is NO_REMEDY else remedy._replace(table=move_to(found))
+
+    moves = np.zeros((len(scene.names), 3, 3))
+    moves[column] = np.eye(3)
+    across = min(math.dist(place, stated) + 0.01 * scene.typical, scene.typical / 3)  # any size is as likely
+    spread = [across, across, min(across, 0.05 * scene.typical)]
+    rarity = UNUSUAL if stated.any() else COMMON
+    return Trial(describe, rarity, remedy=Remedy(move_to(place)), spread=spread, moves=moves, points=track)
 
 
-def _worst(solution: Solution, sample: Rounds) -> float:
-    return float(_misfits(solution, sample).max())
+def _leave_out(scene: Scene, columns: list[int]) -> Remedy:
+    """If enough beacons are left to check each other."""
+    if len(scene.names) - len(columns) <= scene.settings.dimensions + scene.rounds.clocked:
+        return NO_REMEDY
+    return Remedy(left_out=frozenset(scene.rounds.rows[columns].tolist()))
 
 
-def _misfits(solution: Solution, sample: Rounds, share: float = 0.6) -> Floats:
-    """Each beacon's, in metres. Stray reflections do not count."""
-    rows, counts = np.unique(sample.beacon[sample.heard], return_counts=True)
-    sizes = np.abs(solution.residual)
-    misfits = (np.sort(sizes[sample.heard & (sample.beacon == row)]) for row in rows[counts >= min(3, counts.max())])
-    return np.array([each[int(share * len(each))] for each in misfits])
+def shifted_group(scene: Scene, given: Fit) -> Iterator[Trial]:
+    """Two parts of the site were surveyed apart. They follow each other in the table, or are heard apart."""
+    count, heard = len(scene.names), scene.rounds.heard
+    groups = [np.arange(count) >= first for first in range(2, count - 1)]
+    if count > len(heard[0]) * heard.mean() + 1:
+        groups.append(np.linalg.svd(heard - heard.mean(axis=0), full_matrices=False)[2][0] > 0)
+    directions = sight(given.points[:, None, :3], scene.anchors)[1][..., :2]
+    pulls = (
+        np.clip(np.nan_to_num(given.residuals), -given.typical / 10, given.typical / 10)[..., None] * directions
+    ).sum(0)
+    groups = [group for group in groups if 2 <= group.sum() <= count - 2 and count > scene.settings.dimensions + 2]
+    for group in sorted(
+        groups, key=lambda group: -np.linalg.norm(pulls[group].sum(axis=0) - pulls[~group].sum(axis=0))
+    )[:3]:
+        if group.sum() > count / 2 or (group.sum() == count / 2 and group[0]):  # blame the smaller, or the later
+            group = ~group
+        moves = group[:, None, None] * np.eye(3)[:, :2]
+        describe = partial(_describe_shift, scene, np.flatnonzero(group).tolist())
+        yield Trial(describe, RARE, spread=[0.1 * scene.typical] * 2, moves=moves, points=given.points)
 
 
-def _evidence(before: Solution, after: Solution, sample: Rounds) -> str:
-    left = float(np.median(np.abs(after.residual[sample.heard])))
-    return f"ranges miss by {length(_worst(before, sample))} as things stand, and by {length(left)} with that put right"
+def _describe_shift(scene: Scene, columns: list[int], fit: Fit) -> tuple[Finding, Remedy]:
+    names = tuple(scene.names[column] for column in columns)
+    table = scene.beacons.positions.copy()
+    table[scene.rounds.rows] = fit.anchors
+    text = f"the table has {listed(names)} shifted by {length(np.hypot(*fit.values))} against the other beacons"
+    positions = {scene.names[column]: _vector(fit.anchors[column]) for column in columns}
+    advice = "measure both groups from one origin, or run tdloc calibrate --move-beacons"
+    return Finding("shifted", text, "", advice, beacons=names, positions=positions), Remedy(table)
+
+
+def swapped_beacons(scene: Scene, given: Fit) -> Iterator[Trial]:
+    """Ids that are mixed up: any pair among a few beacons, or among many, whatever the track of the rest suggests."""
+    rows, candidates = scene.rounds.rows.tolist(), []
+    if len(rows) <= scene.settings.dimensions + scene.rounds.clocked + 2 * _FEW:
+        candidates = [{first: second, second: first} for first, second in itertools.combinations(rows, 2)]
+    distances = sight(given.points[:, None, :3], scene.anchors)[0] + given.points[:, 3:]
+    matches = median_of(np.abs(scene.rounds.ranges[:, :, None] - distances[:, None]), axis=0).argmin(axis=1).tolist()
+    moves = {row: rows[match] for row, match in zip(rows, matches, strict=True) if row != rows[match]}
+    if moves and set(moves) == set(moves.values()) and moves not in candidates:
+        candidates.append(moves)
+    yield from shortlist([_swap(scene, moves) for moves in candidates], scene, given, count=3)
+
+
+def _swap(scene: Scene, moves: dict[int, int]) -> Trial:
+    """Each key's beacon is where the table puts that of its value."""
+    table, ids = scene.beacons.positions.copy(), scene.beacons.ids
+    table[list(moves)] = table[list(moves.values())]
+    names = tuple(ids[row] for row in sorted(moves))
+    advice = "exchange their positions"
+    if len(moves) > 2:
+        advice = listed([f"give {ids[row]} the position of {ids[other]}" for row, other in moves.items()])
+    positions = {ids[row]: _vector(table[row]) for row in moves}
+    finding = Finding(
+        "swap", f"{listed(names)} are swapped in the beacon table", "", advice, beacons=names, positions=positions
+    )
+    remedy = Remedy(table)
+    return Trial(say(finding, remedy), RARE * len(moves) / 2, remedy=remedy)
+
+
+def _vector(position: Floats) -> Vector:
+    x, y, z = position.tolist()
+    return x, y, z

@@ -6,12 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from tdloc_ros.diagnose.finding import Finding
-from tdloc_ros.diagnose.multilateration import Geometry
-from tdloc_ros.diagnose.rounds import Rounds
-from tdloc_ros.model.arrays import Floats
-from tdloc_ros.model.beacons import Beacons
-from tdloc_ros.model.fix_settings import RADIO_SPEED
-from tdloc_ros.model.settings import Settings
+from tdloc_ros.diagnose.fitting import Fit, Scene, Trial, apply_remedy
+from tdloc_ros.diagnose.remedy import NO_REMEDY, Remedy
+from tdloc_ros.diagnose.trials import RARE, say, shortlist
 
 _LENGTHS = {"millimetres": 1e-3, "centimetres": 1e-2, "inches": 0.0254, "feet": 0.3048}
 _DELAYS = {  # by the factor that puts them right
@@ -25,52 +22,56 @@ _DELAYS = {  # by the factor that puts them right
 }
 _MEDIA = {"sound in air": 343.0, "sound in water": 1500.0, "radio": 299_792_458.0}
 _DEGREE = 111_195.0  # m, on a sphere of the Earth's mean radius
-_NEAREST, FURTHEST = 0.3, 30.0  # a typical range, over the radius of the beacons heard
+_MOST = 0.8  # share of the ranges
+_NEAREST, _FURTHEST = 0.2, 30.0  # a range, over the radius of the beacons heard
 
 
-def other_units(
-    rounds: Rounds, given: Geometry, beacons: Beacons, settings: Settings
-) -> list[tuple[Finding, Geometry]]:
-    """Those readings whose ranges are at all in proportion to the site. The findings lack their evidence."""
-    readings = [*_tables(given), *_delays(rounds, given, beacons.latencies[rounds.beacon], settings)]
-    return [each for each in readings if _NEAREST < remoteness(each[1], rounds) < FURTHEST]
+def other_units(scene: Scene, given: Fit) -> Iterator[Trial]:
+    """Those whose ranges are at all in proportion to the site. They are guesses, and yield to ranges that fit."""
+    if given.is_usual(scene) and given.inliers.sum() > _MOST * scene.rounds.heard.sum():
+        return
+    trials = []
+    for trial in (*_tables(scene), *_delays(scene)):
+        inputs = apply_remedy(trial.remedy, scene)
+        ranges = inputs.ranges[scene.rounds.heard]
+        size = float(np.std(ranges) * 2 if scene.rounds.clocked else np.median(ranges))
+        if _NEAREST < size / (float(np.linalg.norm(inputs.anchors.std(axis=0))) + 1e-12) < _FURTHEST:
+            trials.append(trial)
+    yield from shortlist(trials, scene, given, count=2)
 
 
-def remoteness(geometry: Geometry, rounds: Rounds) -> float:
-    """A typical range over the radius of the beacons heard, which is about 1 for a vehicle among them."""
-    share = (rounds.heard / rounds.heard.sum(axis=1, keepdims=True))[..., None]
-    local = geometry.anchors - (geometry.anchors * share).sum(axis=1, keepdims=True)
-    radius = math.sqrt((local**2 * share).sum() / rounds.size)
-    return float(np.median(geometry.ranges[rounds.heard])) / (radius + 1e-12)
+def _offer(cause: str, text: str, advice: str, remedy: Remedy) -> Trial:
+    return Trial(say(Finding(cause, text, "", advice), remedy), RARE, remedy=remedy)
 
 
-def _tables(given: Geometry) -> Iterator[tuple[Finding, Geometry]]:
+def _tables(scene: Scene) -> Iterator[Trial]:
+    table = scene.beacons.positions
     for unit, metres in _LENGTHS.items():
-        finding = Finding("table unit", f"the beacon table is in {unit}", "", "give it in metres", True)
-        yield finding, given._replace(anchors=given.anchors * metres)
-        if given.anchors[..., 2].any():  # heights are often typed in later, in metres
-            yield finding, given._replace(anchors=given.anchors * [metres, metres, 1])
-    advice = "project it to metres east and north of a point on the site"
-    finding = Finding("table unit", "the beacon table is in degrees of latitude and longitude", "", advice, True)
-    middle = given.anchors.mean(axis=(0, 1)) * [1, 1, 0]
+        text = f"the beacon table is in {unit}"
+        yield _offer("table unit", text, "give it in metres", Remedy(table * metres))
+        if table[:, 2].any():  # heights are often typed in later, in metres
+            yield _offer("table unit", text, "give it in metres", Remedy(table * [metres, metres, 1]))
+
+    # A map made of these would have an origin that nobody has chosen, so they are not applied.
+    advice = "name its columns latitude and longitude"
+    finding = Finding("table unit", "the beacon table is in degrees", "", advice, discredits=True)
+    middle = table.mean(axis=0) * [1, 1, 0]
     for north in (0, 1):
         if abs(middle[north]) < 90 and abs(middle[1 - north]) <= 360:
             metres_a_degree = np.array([_DEGREE, _DEGREE, 1])
             metres_a_degree[1 - north] *= math.cos(math.radians(middle[north]))
-            yield finding, given._replace(anchors=(given.anchors - middle) * metres_a_degree)
+            yield Trial(say(finding, NO_REMEDY), RARE, remedy=Remedy((table - middle) * metres_a_degree))
 
 
-def _delays(rounds: Rounds, given: Geometry, latency: Floats, settings: Settings) -> Iterator[tuple[Finding, Geometry]]:
+def _delays(scene: Scene) -> Iterator[Trial]:
     for factor, (text, advice) in _DELAYS.items():
-        ranges = (rounds.delay * factor - latency) * rounds.speed / 2
-        yield Finding("delay unit", text, "", advice, True), given._replace(ranges=ranges)
+        yield _offer("delay unit", text, advice, Remedy(factor=factor))
     for unit, metres in {"metres": 1.0, **_LENGTHS}.items():
         advice = "send 2 r / c in seconds, or in a file give metres in a column named `range`"
-        finding = Finding("delay unit", f"the delays are distances in {unit}", "", advice, True)
-        yield finding, given._replace(ranges=rounds.delay * metres)
+        yield _offer(
+            "delay unit", f"the delays are distances in {unit}", advice, Remedy(factor=2 * metres / scene.speed)
+        )
     for medium, speed in _MEDIA.items():
-        if not 0.5 < speed / rounds.speed < 2:
-            text, advice = f"the signal is {medium}", f"set propagation_speed, which is near {speed:.0f} m/s for that"
-            ranges = (rounds.delay - latency) * speed / 2
-            noise = min(settings.delay_noise(speed) * speed / 2, 0.1 if speed > RADIO_SPEED else math.inf)
-            yield Finding("medium", text, "", advice, True), given._replace(ranges=ranges, noise=noise)
+        if not 0.5 < speed / scene.speed < 2:
+            advice = f"give a propagation_speed near {speed:.0f} m/s, in the settings and in any ping that states one"
+            yield _offer("medium", f"the signal is {medium}", advice, Remedy(speed=speed))

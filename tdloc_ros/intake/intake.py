@@ -1,22 +1,22 @@
 """Inputs as they arrive, in; checked events on one clock, out."""
 
 import math
-from collections import deque
 from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 from tdloc_ros.intake.clock import DAWN_NS, Clock, Timing
 from tdloc_ros.intake.events import Event, Heard, Reading, Restart, Retraction
 from tdloc_ros.intake.mounts import Mounts
+from tdloc_ros.intake.no_reply import NoReply
 from tdloc_ros.intake.sensors import make_checks
 from tdloc_ros.intake.stale import Repeats, links_of
 from tdloc_ros.intake.stream import Stream
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.inputs import NANOSECONDS, AnyPing, Input, Mount, Ping, PoseHint, SensorInput, WheelOdometry
-from tdloc_ros.model.screening import Problem, screen, screen_unlabelled
+from tdloc_ros.model.screening import MAX_ECHOES, Problem, screen, screen_unlabelled
 from tdloc_ros.model.settings import Settings
 
-_REMEMBERED = 1024  # pings, among which a repeat is recognised
+_REMEMBERED = 1024  # stamps, among which a repeat is recognised
 _MOST_STREAMS = 64  # sensors that are told apart by their frames
 _REPEAT = Problem("repeat", "ignored a ping that repeats the stamp and a beacon of an earlier one")
 
@@ -49,11 +49,12 @@ class Intake:
         """Start over, as if nothing had been heard. Mounts stay known."""
         self._clock = Clock(round(self.settings.max_lag * NANOSECONDS))
         self._round_trip = 0.0  # s, the longest delay yet: a ping cannot arrive sooner after its stamp
-        self._recent: deque[Heard] = deque(maxlen=_REMEMBERED)
+        self._recent: dict[int, list[Heard]] = {}  # by stamp
         self._too_late: list[Heard] = []  # the latest pings, if they all were
         self._repeats: dict[str, Repeats] = {}  # by transducer
         self._streams: dict[tuple[type, str], Stream] = {}  # by kind and frame
         self._wheels: Stream | None = None
+        self._no_reply = NoReply()
 
     @property
     def newest_ns(self) -> int:
@@ -93,7 +94,7 @@ class Intake:
         if timing is Timing.AFTER_WILD:
             problems.append(Problem("wild stamp", f"took back a ping that was stamped {behind:.3g} s after the next"))
             events.append(Retraction(newest_ns))
-            self._recent = deque((each for each in self._recent if each.stamp_ns != newest_ns), _REMEMBERED)
+            self._recent.pop(newest_ns, None)
             self._repeats.clear()
         elif timing is Timing.JUMPED:
             problems.append(Problem("time jump", f"time jumped back by {behind:.3g} s; starting over"))
@@ -119,6 +120,8 @@ class Intake:
         if isinstance(ping, Ping) and echoes.size < len(ping.echoes):
             unlabelled, more = screen_unlabelled(ping, self.beacons, settings)
             problems += more
+        if isinstance(ping, Ping) and echoes.size and self.beacons.width:
+            echoes = self._no_reply.sift(echoes, problems)
         transducer, arm = self._mounts.place_transducer(ping.transducer, settings)
         return Heard(echoes, transducer, arm, unlabelled=unlabelled), problems
 
@@ -126,17 +129,16 @@ class Intake:
         """One ping may come in several parts, but each beacon only once."""
         if heard.stamp_ns < self._clock.newest_ns - self._clock.lag_ns:
             return False
-        links = _name_links(heard)
-        for other in reversed(self._recent):
-            if other.stamp_ns < heard.stamp_ns - self._clock.lag_ns:
-                break
-            if other.stamp_ns == heard.stamp_ns and other.transducer == heard.transducer and links & _name_links(other):
-                return True
-        return False
+        others = [other for other in self._recent.get(heard.stamp_ns, ()) if other.transducer == heard.transducer]
+        return bool(others) and not all(map(_name_links(heard).isdisjoint, map(_name_links, others)))
 
     def _accept(self, heard: Heard, problems: list[Problem]) -> Heard:
         """Remember a ping, and take its stale repeats out."""
-        self._recent.append(heard)
+        parts = self._recent.setdefault(heard.stamp_ns, [])
+        parts.append(heard)
+        del parts[:-MAX_ECHOES]
+        if len(self._recent) > _REMEMBERED:
+            del self._recent[next(iter(self._recent))]
         self._round_trip = max(self._round_trip, *(heard.unlabelled or heard.echoes).delay.tolist())
         self._clock.lag_ns = round((self.settings.max_lag + self._round_trip) * NANOSECONDS)
         if not heard.echoes.size:

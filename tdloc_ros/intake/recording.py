@@ -7,7 +7,7 @@ import numpy as np
 
 from tdloc_ros.intake.events import Heard, Reading, Restart, Retraction
 from tdloc_ros.intake.intake import Intake
-from tdloc_ros.model.beacons import Beacons
+from tdloc_ros.model.beacons import Beacons, spell_id
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.inputs import AnyPing, Differences, Input, Mount, PoseHint
 from tdloc_ros.model.screening import Problem
@@ -60,9 +60,9 @@ def _list_heard(items: list[Input]) -> Beacons:
     ids: dict[str, None] = {}
     for ping in items:
         if isinstance(ping, AnyPing):
-            ids.update((str(each.beacon), None) for each in ping[1])
+            ids.update((spell_id(each.beacon), None) for each in ping[1])
         if isinstance(ping, Differences):
-            ids.update((str(each.reference), None) for each in ping.differences)
+            ids.update((spell_id(each.reference), None) for each in ping.differences)
     ids.pop("", None)
     if not ids:
         raise InputError("the recording has no echo that names a beacon")

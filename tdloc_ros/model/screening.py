@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tdloc_ros.model.beacons import Beacons
+from tdloc_ros.model.beacons import Beacons, spell_id
 from tdloc_ros.model.echoes import Echoes
 from tdloc_ros.model.fix_settings import FixSettings
 from tdloc_ros.model.inputs import AnyPing, Arrivals, Differences, Echo, Ping
@@ -178,7 +178,9 @@ class _Sieve:
 
     def _find(self, beacon: str) -> int | None:
         """Its row in the table. An id that was given as a number is read as text."""
-        row = self._beacons.index.get(str(beacon))
+        row = self._beacons.index.get(beacon)
+        if row is None:
+            row = self._beacons.index.get(spell_id(beacon))
         if row is None:
             message = f"dropped echo: {str(beacon)[:40]!r} is not in the beacon table"
             self.problems.append(Problem("unknown beacon", message))

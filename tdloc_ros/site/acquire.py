@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from tdloc_ros.diagnose.finding import Finding, listed
+from tdloc_ros.diagnose.finding import Finding
 from tdloc_ros.fit import tuning
 from tdloc_ros.fit.excerpts import Excerpt
 from tdloc_ros.fit.recording import Recording, gather
@@ -21,6 +21,8 @@ from tdloc_ros.site.drive import well_heard
 from tdloc_ros.site.progress import Watch
 from tdloc_ros.track.localizer import Localizer
 from tdloc_ros.track.replay import replay
+
+_MISREAD = "table unit", "delay unit", "medium"  # the localizer puts these right as it goes, but a fit does not
 
 
 class Start(NamedTuple):
@@ -56,10 +58,10 @@ def acquire(excerpts: Sequence[Excerpt], beacons: Beacons, settings: Settings, w
     if share < tuning.ENOUGH_ACCEPTED or trial.table is not beacons:
         trial = _choose_trial(excerpts, recording, trial)
         track, share, later = _follow(excerpts, recording, trial, watch)
-        standing = findings if trial.table is beacons else [_doubt(each) for each in findings if each.rival]
+        standing = findings if trial.table is beacons else []
         findings = [*standing, *later]
     distinct = list({(each.cause, each.beacons): each for each in findings}.values())
-    if fatal := [finding for finding in distinct if finding.discredits]:
+    if fatal := [finding for finding in distinct if finding.discredits or finding.cause in _MISREAD]:
         raise InputError(fatal[0].message)
     if share < tuning.LEAST_ACCEPTED:
         raise InputError(
@@ -71,21 +73,11 @@ def acquire(excerpts: Sequence[Excerpt], beacons: Beacons, settings: Settings, w
 
 def _correct_table(beacons: Beacons, findings: Iterable[Finding]) -> Beacons:
     """The table with the positions that the diagnosis proposes; the same object if it proposes none."""
-    proposed = {
-        name: beacons.positions[beacons.index[place]]
-        for each in findings
-        if each.cause == "swap"
-        for name, place in zip(each.beacons, each.places, strict=True)
-    }
+    proposed = {name: place for each in findings for name, place in each.positions.items()}
     if not proposed:
         return beacons
     positions = [proposed.get(name, given) for name, given in zip(beacons.ids, beacons.positions, strict=True)]
     return Beacons(beacons.ids, positions, beacons.latencies)
-
-
-def _doubt(swap: Finding) -> Finding:
-    text = f"a swap of {listed(swap.rival)} fits as well as one of {listed(swap.beacons)}"
-    return Finding("swap", text, "the layout is symmetric", "check on the floor which pair it is")
 
 
 def _follow(

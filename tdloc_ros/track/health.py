@@ -1,4 +1,4 @@
-"""Recent statistics of a localizer's updates, and the beacons that the diagnosis suspects by them."""
+"""Recent statistics of a localizer's updates."""
 
 import math
 from collections import deque
@@ -6,14 +6,11 @@ from itertools import pairwise
 from statistics import fmean, median
 from typing import NamedTuple
 
-from tdloc_ros.diagnose.recent import Recent
-from tdloc_ros.diagnose.suspects import judge_beacons
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.inputs import NANOSECONDS
 from tdloc_ros.model.update import EchoOutcome, Update
 
 _MEMORY = 100  # pings, and echoes of each beacon
-_LEAST_SPREAD = 1e-3  # m, where no track has learnt the noise
 
 
 class BeaconHealth(NamedTuple):
@@ -31,14 +28,12 @@ class Summary(NamedTuple):
     ping_rate: float  # Hz, by their stamps
     certified: float  # share of solved pings whose fix was proved optimal
     beacons: dict[str, BeaconHealth]  # by id, in the table's order
-    suspects: dict[str, str]  # id and reason ("reads 0.21 m long"), the worst first
 
 
 class Health:
     """Keeps the last 100 pings, and the last 100 echoes of each beacon. `add` is cheap; `summary` does the work."""
 
     def __init__(self, beacons: Beacons) -> None:
-        self._beacons, self._recent = beacons, Recent()
         self._pings: deque[Update] = deque(maxlen=max(_MEMORY, 4 * len(beacons)))  # room for polling rounds
         self._echoes: dict[str, deque[EchoOutcome]] = {name: deque(maxlen=_MEMORY) for name in beacons.ids}
 
@@ -47,7 +42,6 @@ class Health:
         if update.lazy_fix is None:
             return
         self._pings.append(update)
-        self._recent.observe(update)
         for echo in update.echoes:
             if not math.isnan(echo.residual):
                 self._echoes[echo.beacon].append(echo)
@@ -55,7 +49,6 @@ class Health:
     def reset(self) -> None:
         """Forget everything."""
         self._pings.clear()
-        self._recent = Recent()
         for echoes in self._echoes.values():
             echoes.clear()
 
@@ -75,23 +68,13 @@ class Health:
         }
         fixes = [update.lazy_fix.solved for update in self._pings if update.lazy_fix]
         certified = _mean([fix.evidence.certified for fix in fixes if fix and fix.evidence])
-        return Summary(len(self._pings), self._ping_rate(), certified, beacons, self._suspects())
+        return Summary(len(self._pings), self._ping_rate(), certified, beacons)
 
     def _ping_rate(self) -> float:
         """From the median interval, which neither a gap nor a wild stamp moves."""
         stamps = sorted({update.stamp_ns for update in self._pings})
         intervals = [later - earlier for earlier, later in pairwise(stamps)]
         return NANOSECONDS / median(intervals) if intervals else math.nan
-
-    def _suspects(self) -> dict[str, str]:
-        updates = list(self._recent.updates)
-        errors = updates[-1].errors if updates else None
-        findings = judge_beacons(updates, self._beacons, max(errors.sizes[:2]) if errors else _LEAST_SPREAD)
-        return {
-            name: each.text.removeprefix(f"{name} ") + f" ({each.evidence})" * (each.cause != "silent")
-            for each in findings
-            for name in each.beacons
-        }
 
 
 def _mean(values: list[float]) -> float:

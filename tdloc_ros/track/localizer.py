@@ -2,21 +2,20 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
 
 from tdloc_ros.diagnose import Diagnosis, Finding
-from tdloc_ros.diagnose.diagnosis import RELAYED
 from tdloc_ros.intake import Intake, Taken
-from tdloc_ros.intake.events import Event, Heard
+from tdloc_ros.intake.events import Event, Heard, Restart
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.estimate import Estimate
 from tdloc_ros.model.fix import LazyFix
-from tdloc_ros.model.inputs import AnyPing, Imu, Mount, Ping, PoseHint, SensorInput, WheelOdometry
+from tdloc_ros.model.inputs import AnyPing, Mount, PoseHint, SensorInput
 from tdloc_ros.model.screening import Problem
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.model.update import TrackState, Update
 from tdloc_ros.solve.backends import require
 from tdloc_ros.solve.fix import solve_fix
+from tdloc_ros.track.history import FilterHistory
 from tdloc_ros.track.tracker import Tracker
 
 
@@ -30,29 +29,28 @@ class Localizer:
     [3.0, 4.0, 0.0]
     """
 
-    def __init__(self, beacons: Beacons, settings: Settings | None = None, *, history: Any = None) -> None:
+    def __init__(
+        self, beacons: Beacons, settings: Settings | None = None, *, history: FilterHistory | None = None
+    ) -> None:
         """`history` is the log that the tracker writes for the smoother."""
         self.beacons = beacons
         self.settings = settings or Settings()
         require(self.settings.backend)
         self.on_event: Callable[[Event], None] | None = None  # sees each event as the tracker gets it
-        self._history = history
+        self.history = history
         self._intake = Intake(beacons, self.settings)
-        self._mounts: dict[str, Mount] = {}
         self.reset()
 
     def reset(self) -> None:
         """Start over, as if nothing had been heard. Mounts stay known."""
         self._intake.reset()
-        self._tracker = Tracker(self.beacons, self.settings, self._history)
+        self._tracker = Tracker(self.beacons, self.settings, self.history)
         self._diagnosis = Diagnosis(self.beacons, self.settings)
-        self._relayed: dict[str, Problem] = {}
-        for mount in self._mounts.values():
-            self._diagnosis.add(mount)
 
     def configure(self, settings: Settings) -> None:
         """Use other settings from now on. The track goes on, unless one that is not `live` has changed."""
         require(settings.backend)
+        self.review()
         fixed = [name for name, spec in Settings.specs().items() if not spec.live]
         goes_on = all(getattr(self.settings, name) == getattr(settings, name) for name in fixed)
         self.settings = self._intake.settings = settings
@@ -64,60 +62,80 @@ class Localizer:
 
     def add_ping(self, ping: AnyPing) -> Update:
         """The answer to one ping, at the ping's own stamp, less `stamp_delay`, even if that is not the newest."""
-        taken = self._intake.take(ping)
+        self.review()
+        taken = self._intake.take(self._diagnosis.convert(ping))
         update = self._track(taken) or self._refuse(taken)
-        if taken.problems or self._relayed:
-            named = self._relayed.keys() | {"imu" for problem in taken.problems if problem.cause == "IMU clock"}
-            own = [problem for problem in update.problems if problem.cause not in named]
-            update = update._replace(problems=[*taken.problems, *own])
-        if isinstance(ping, Ping):
-            self._diagnosis.add(ping)
-            self._diagnosis.observe(update._replace(problems=[*self._relayed.values(), *update.problems]))
-            self._relayed.clear()
-        return update._replace(state=TrackState.LOST, estimate=None) if self._diagnosis.discredited else update
+        if taken.problems or update.problems:
+            update = update._replace(problems=[*taken.problems, *filter(self._is_news, update.problems)])
+        self._diagnosis.observe(ping, update)
+        return self._cover_doubt(update)
 
     def add(self, item: SensorInput | Mount | PoseHint) -> Sequence[Problem]:
         """Any input but a ping. Returns why not, if it cannot be used."""
+        self.review()
         taken = self._intake.take(item)
         self._track(taken)
-        if isinstance(item, WheelOdometry | Imu | Mount):
-            self._diagnosis.add(item)
-        if isinstance(item, Mount) and not taken.problems:
-            self._mounts[item.frame] = item
-        self._relayed.update((problem.cause, problem) for problem in taken.problems if problem.cause in RELAYED)
+        if taken.problems:
+            self._diagnosis.note(taken.problems)
         return taken.problems
 
     def review(self) -> None:
-        """Do the diagnosis that is due, which otherwise delays the next ping. The results are the same."""
+        """Do the diagnosis that is due. Call it once an estimate is out; else the next call does, to the same end."""
+        if self._diagnosis.due and self._diagnosis.review():
+            self._hand_over(Restart())
+            self._tracker = Tracker(self._diagnosis.beacons, self.settings, self.history)
 
     def predict(self, stamp_ns: int) -> Estimate | None:
         """The estimate at a time between or after pings. None when lost, and with tracking off."""
-        return None if self._diagnosis.discredited else self._tracker.predict(int(stamp_ns))
+        self.review()
+        return self._diagnosis.doubt.apply(self._tracker.predict(int(stamp_ns)))
 
     def state_at(self, stamp_ns: int) -> TrackState:
         """The state at that time, going by the pings so far."""
-        return TrackState.LOST if self._diagnosis.discredited else self._tracker.state_at(int(stamp_ns))
+        self.review()
+        return TrackState.LOST if self._diagnosis.doubt.withheld else self._tracker.state_at(int(stamp_ns))
 
     @property
     def findings(self) -> tuple[Finding, ...]:
         """What is wrong with the site, the settings or the data now, the most basic first."""
+        self.review()
         return self._diagnosis.findings
 
     def conclude(self) -> tuple[Finding, ...]:
         """The verdict on a whole recording, once it has been fed."""
+        self.review()
         return self._diagnosis.conclude()
 
+    def cover(self, estimate: Estimate) -> Estimate | None:
+        """An estimate of a past time, such as a smoothed one, widened or withheld by what has been found since."""
+        return self._diagnosis.cover(estimate)
+
     def _track(self, taken: Taken) -> Update | None:
-        """The answer to the last ping among the events."""
+        """Repair the events and track them. Returns the answer to the last, if that is a ping."""
         update = None
         for event in taken.events:
-            if self.on_event:
-                self.on_event(event)
-            if isinstance(event, Heard):
-                update = self._tracker.add_ping(event)
-            else:
-                self._tracker.add(event)
+            if (repaired := self._diagnosis.repair(event)) is not None:
+                update = self._hand_over(repaired)
         return update
+
+    def _hand_over(self, event: Event) -> Update | None:
+        if self.on_event:
+            self.on_event(event)
+        if isinstance(event, Heard):
+            return self._tracker.add_ping(event)
+        self._tracker.add(event)
+        return None
+
+    def _is_news(self, problem: Problem) -> bool:
+        """The tracker only misses a sensor whose fault the intake has just named."""
+        return not self._diagnosis.is_relaying(problem.cause)
+
+    def _cover_doubt(self, update: Update) -> Update:
+        doubt = self._diagnosis.doubt
+        if not any(doubt):
+            return update
+        state = TrackState.LOST if doubt.withheld else update.state
+        return update._replace(state=state, estimate=doubt.apply(update.estimate))
 
     def _refuse(self, taken: Taken) -> Update:
         """The answer to a ping that the tracker cannot take. The fix of a late one needs no other ping, and stands."""

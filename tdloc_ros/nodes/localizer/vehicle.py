@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 
-from tdloc_ros.diagnose.diagnosis import RELAYED
+from tdloc_ros.diagnose import RELAYED
 from tdloc_ros.files.streams import DELAYS, ODOMETRY, Stream
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.estimate import Estimate

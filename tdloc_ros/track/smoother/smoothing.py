@@ -44,11 +44,13 @@ def smooth(
     """
     localizer = localizer or Localizer(beacons, settings)
     localizer.configure(settings.changed(tracking=True))
-    localizer._history = history = FilterHistory()
+    localizer.history = history = FilterHistory()
     localizer.reset()
     deque(watch(replay(localizer, inputs)), maxlen=0)
-    localizer._history = None
-    return [estimate for stretch in history.stretches for estimate in _smooth_stretch(stretch, progress)]
+    localizer.conclude()
+    localizer.history = None
+    smoothed = (estimate for stretch in history.stretches for estimate in _smooth_stretch(stretch, progress))
+    return [estimate for estimate in map(localizer.cover, smoothed) if estimate]
 
 
 def _smooth_stretch(stretch: Stretch, progress: Progress) -> Iterator[Estimate]:

@@ -1,0 +1,142 @@
+"""One review: every comparison on the recent measurements, and the verdicts that stand until the next."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from tdloc_ros.diagnose import smoothing
+from tdloc_ros.diagnose.comparison import SOUND, Verdict, compare
+from tdloc_ros.diagnose.doubt import Doubt
+from tdloc_ros.diagnose.finding import Finding
+from tdloc_ros.diagnose.fitting import Fit, Scene, Trial, fit_trials
+from tdloc_ros.diagnose.motion import MotionVerdict, Path, compare_motion
+from tdloc_ros.diagnose.record import Record
+from tdloc_ros.diagnose.rounds import Rounds, gather
+from tdloc_ros.diagnose.symptoms import judge_pace, judge_silence
+from tdloc_ros.diagnose.trials import say
+from tdloc_ros.model.beacons import Beacons, spell_id
+from tdloc_ros.model.echoes import Echoes
+from tdloc_ros.model.inputs import NANOSECONDS, Ping
+from tdloc_ros.model.settings import Settings
+
+_CANDIDATES = 160  # rounds, from which those to fit are picked
+_FITTED = 28  # rounds besides the latest
+_LISTENED = 24  # rounds, before a beacon counts as silent
+_LOST = 0.5  # of a typical range: with more doubt than this, an estimate is of no use
+_MOTION_SPAN_NS = 40 * NANOSECONDS
+_MOTION_WORK = 6  # trials, that a comparison of motion costs
+_MIRRORED = Finding(
+    "mirrored",
+    "the beacon table is mirrored",
+    "the wheel odometry and the IMU both turn the other way",
+    "negate its y, so that y is to the left of x",
+)
+
+
+class Reviewer:
+    """Keeps the verdicts, each of which stands until the data refute it."""
+
+    def __init__(self, beacons: Beacons, settings: Settings, record: Record) -> None:
+        self.settings = settings
+        self.verdict = Verdict()
+        self.motion: dict[type, MotionVerdict] = {}  # by the kind of reading
+        self.since_ns: int | None = None  # the first stamp that the verdict rests on
+        self.changed = False  # the last review found that the ranges' story had changed
+        self._beacons, self._record = beacons, record
+        self._symptoms: list[Finding] = []
+        self._smoothing: tuple[Finding | None, float] = None, 0.0
+
+    @property
+    def findings(self) -> list[Finding]:
+        """The most basic first."""
+        motion = [each.finding for each in self.motion.values() if each.finding]
+        if sum(each.cause == "mirrored" for each in motion) > 1:
+            motion = [_MIRRORED]
+        finding = self.verdict.finding
+        if finding and self._is_lost():
+            finding = finding._replace(discredits=True)
+        return [each for each in (finding, *self._symptoms, self._smoothing[0], *motion) if each]
+
+    @property
+    def doubt(self) -> Doubt:
+        """What the remedies leave open. A round's one stamp may be that of its first range or of its last."""
+        sigma = max([self.verdict.doubt, *(each.doubt for each in self.motion.values())])
+        lags = [self._smoothing[1], *(abs(each.remedy.lag) for each in self.motion.values())]
+        return Doubt(sigma, max(*lags, *(each / 2 for each in self.verdict.remedy.lateness.values()), 0.0))
+
+    def review_ranges(self) -> int:
+        """Returns the work done, in trials."""
+        work, self.changed = 0, False
+        for _ in range(2):
+            rounds = self._gather(self._record.pings, _CANDIDATES)
+            if rounds is None:
+                return work
+            if self._record.past:
+                rounds = rounds.extend_back(self._record.past, least=self.settings.dimensions + rounds.clocked + 1)
+            rounds = self._record.past = rounds.thin(_FITTED)
+            scene = Scene(rounds, self._beacons, self.settings, self._read_order())
+            verdict = compare(scene, self.verdict)
+            work += verdict.trials
+            if verdict.changed_ns is None or self.changed:
+                break
+            self._record.forget_before(verdict.changed_ns - round(scene.rounds.interval * NANOSECONDS))
+            self.changed = True
+        self.verdict, self.since_ns, self._symptoms = verdict, scene.rounds.stamps_ns[0], []
+        if verdict.settled and verdict.fit:
+            self._look_further(scene, verdict.fit)
+        return work
+
+    def review_motion(self) -> int:
+        """Likewise. The path comes from the echoes, so they must fit."""
+        work = 0
+        for kind, kept in self._record.readings.items():
+            readings = sorted({each.stamp_ns: each for each in kept}.values())
+            if len(readings) < _LISTENED or not self.verdict.settled or self.verdict.doubt:
+                continue
+            first_ns = max(readings[0].stamp_ns, readings[-1].stamp_ns - _MOTION_SPAN_NS)
+            readings = [each for each in readings if each.stamp_ns >= first_ns]
+            margin_ns = min(NANOSECONDS, (readings[-1].stamp_ns - first_ns) // 10)  # room for a lag
+            start_ns, end_ns = first_ns + margin_ns, readings[-1].stamp_ns - margin_ns
+            scene = self._set_scene(
+                [each for each in self._record.pings if start_ns < each.stamp_ns < end_ns], _CANDIDATES
+            )
+            if scene and scene.rounds.size >= _LISTENED and len(readings) >= scene.rounds.size / 2:
+                fit = self._fit_standing(scene)
+                noise = float(np.hypot(fit.noise, np.median(scene.rounds.spread[scene.rounds.heard])))
+                path = Path(scene.rounds.stamps_ns, fit.points[:, 0] + 1j * fit.points[:, 1], noise, self._record.arm)
+                held = self.motion.get(kind, MotionVerdict())
+                self.motion[kind] = compare_motion(path, readings, self.settings.stamp_delay, held) or held
+                work += _MOTION_WORK
+        return work
+
+    def _look_further(self, scene: Scene, fit: Fit) -> None:
+        """What only shows once the ranges fit."""
+        pings = list(self._record.pings)
+        self._symptoms = [finding] if (finding := judge_pace(scene, fit)) else []
+        if scene.rounds.size >= _LISTENED and len(scene.names) < len(self._beacons):
+            heard = set(np.concatenate([each.beacon for each in pings[len(pings) // 5 :]]).tolist())
+            self._symptoms += judge_silence(scene, fit, heard)
+        self._smoothing = None, 0.0
+        if smoothing.is_too_quiet(scene) and not self.verdict.doubt:
+            start_ns = pings[-1].stamp_ns - smoothing.ROUNDS * scene.rounds.interval * NANOSECONDS
+            if latest := self._set_scene([each for each in pings if each.stamp_ns > start_ns], smoothing.ROUNDS):
+                self._smoothing = smoothing.measure_smoothing(latest, self._fit_standing(latest))
+
+    def _gather(self, pings: Sequence[Echoes], most: int) -> Rounds | None:
+        return gather(pings, self._beacons, self.settings.dimensions, most) if pings else None
+
+    def _set_scene(self, pings: Sequence[Echoes], most: int) -> Scene | None:
+        rounds = self._gather(pings, most)
+        return rounds and Scene(rounds, self._beacons, self.settings)
+
+    def _read_order(self) -> list[int]:
+        """The table's rows as the device lists them."""
+        fullest = max(self._record.raw, key=lambda ping: len(ping[1]))
+        names = [spell_id(echo.beacon) for echo in fullest.echoes] if isinstance(fullest, Ping) else []
+        return [self._beacons.index[name] for name in names if name in self._beacons.index]
+
+    def _fit_standing(self, scene: Scene) -> Fit:
+        return fit_trials([Trial(say(SOUND), remedy=self.verdict.remedy)], scene)[0]
+
+    def _is_lost(self) -> bool:
+        return bool(self.verdict.fit and self.verdict.doubt > _LOST * self.verdict.fit.typical)
