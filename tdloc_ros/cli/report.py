@@ -1,11 +1,13 @@
 """`tdloc report`: one HTML page on a recording. `tdloc view` shares its flags and its analysis."""
 
 import argparse
+import tempfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 from tdloc_ros.cli import loading, options
+from tdloc_ros.cli.fleet import split_fleet
 from tdloc_ros.files.bag.layout import is_bag
 from tdloc_ros.files.run import SoundRun
 from tdloc_ros.files.sources import Recording, select
@@ -105,9 +107,9 @@ def _split_fleet(arguments: argparse.Namespace, recording: Recording) -> Iterato
     if _has_truth(arguments):
         source = loading.source(arguments, arguments.truth, arguments.truth_topic)
         truth = (source.run or loading.open_recording(arguments)).read(TrueState, source.topic)
-    for name in options.progress(recording.tags, "replaying each tag"):
-        inputs = (item for tag, item in recording.tagged() if tag == name)
-        yield Tag(name, inputs, select(truth, [name]) if truth and name in truth.tags else ())
+    with tempfile.TemporaryDirectory(prefix="tdloc-") as scratch:
+        for name, inputs in options.progress(split_fleet(recording, Path(scratch)).items(), "replaying the tags"):
+            yield Tag(name, inputs, select(truth, [name]) if truth and name in truth.tags else ())
 
 
 def _read_tracks(arguments: argparse.Namespace) -> dict[str, Iterable[Estimate]]:

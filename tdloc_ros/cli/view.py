@@ -10,8 +10,6 @@ from typing import Any
 from tdloc_ros.cli import loading, options, report
 from tdloc_ros.cli.device_options import given_device
 from tdloc_ros.devices.live import LiveDevice
-from tdloc_ros.files.beacons import read_beacons
-from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.report import html
@@ -88,7 +86,7 @@ def _show_recording(arguments: argparse.Namespace, floor_map: FloorMap | None) -
 def _watch_device(arguments: argparse.Namespace, floor_map: FloorMap | None) -> None:
     if not (device := given_device(arguments)):
         raise InputError(f"{arguments.recording} is a serial port, so say what is on it with --device NAME")
-    given, port = _given_beacons(arguments), str(arguments.recording)
+    given, port = loading.load_given_beacons(arguments), str(arguments.recording)
     board = Board(given, loading.load_settings(arguments))
     live = LiveDevice(device, port, baud_rate=arguments.baud_rate, range_speed=loading.range_speed(arguments))
     with live, _serve(arguments, render_view(port, None, floor_map), board.encode):
@@ -106,16 +104,12 @@ def _watch_node(arguments: argparse.Namespace, floor_map: FloorMap | None) -> No
         raise InputError(
             f"--node needs ROS 2 and this package's messages, so source their setup first ({error})"
         ) from None
-    name, given = check_node_name(arguments.node), _given_beacons(arguments)
+    if options.given_settings(arguments):
+        raise InputError("with --node the settings are the node's own, and no flag changes them")
+    name, given = check_node_name(arguments.node), loading.load_given_beacons(arguments)
     board = Board(given, Settings(), tracks=False)
     with _serve(arguments, render_view(name, None, floor_map), board.encode):
         feed_from_node(name, board, given)
-
-
-def _given_beacons(arguments: argparse.Namespace) -> Beacons | None:
-    """A live source may bring its own."""
-    path = arguments.beacons or loading.given_params(arguments).get("beacons_file")
-    return read_beacons(str(path)) if path else None
 
 
 @contextmanager

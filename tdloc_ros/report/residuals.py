@@ -71,10 +71,13 @@ def tally_beacons(run: Run, true_residuals: Floats) -> Tally:
 def _range_errors(run: Run, echoes: EchoLog, path: States) -> Floats:
     at_sending = interpolate(path, echoes.sent)
     sent = _place_transducers(run, echoes, at_sending)
+    anchors = run.beacons.positions[echoes.beacon]
+    if run.learnt and run.learnt.one_way:
+        return echoes.range - predict_ranges(sent, None, anchors).distance
     heard = _place_transducers(run, echoes, interpolate(path, echoes.heard))
     coasted = sent + np.nan_to_num(at_sending.velocity) * (echoes.heard - echoes.sent)[:, None]
     heard = np.where(np.isfinite(heard), heard, coasted)  # the path may end before the echo is back
-    return echoes.range - predict_ranges(sent, heard, run.beacons.positions[echoes.beacon]).distance
+    return echoes.range - predict_ranges(sent, heard, anchors).distance
 
 
 def _place_transducers(run: Run, echoes: EchoLog, states: States) -> Floats:

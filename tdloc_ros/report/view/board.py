@@ -104,7 +104,9 @@ class Board:
             runs = {name: run._replace(outcomes=judge_by_track(run)) for name, run in runs.items()}
         analyses = [analyse(name, run, run.track, StateRows().states()) for name, run in runs.items()]
         status, alarm = self._describe(analyses)
-        return encode_scene(beacons, analyses, f"{status}: {self.fault}" if self.fault else status, alarm)
+        if alarm and self.fault:
+            status += f": {self.fault}"
+        return encode_scene(beacons, analyses, status, alarm)
 
     def _make_tag(self, beacons: Beacons) -> _Tag:
         """The tags of one source share its clock."""
@@ -126,7 +128,7 @@ class Board:
     def _describe(self, analyses: list[Analysis]) -> tuple[str, bool]:
         """The status line, and whether it is an alarm."""
         if not self._beacons:
-            return "Waiting for the beacons' positions; or give --beacons", True
+            return "Waiting for the beacons' positions, which --beacons can give", True
         if not self._latest or not analyses:
             return "Waiting for data", True
         silence = self._now() - self._latest.heard_s

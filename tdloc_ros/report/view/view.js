@@ -20,7 +20,6 @@ const isLive = embedded === null;
 let scene = null;
 let cursor = 0; // s
 let playing = isLive; // a live page plays by following its newest data
-let framed = null; // the map's extent, which only grows, so that a live map stays still
 const due = new Set(); // the drawing that the next frame must do
 
 // Drawing
@@ -100,7 +99,7 @@ function drawFrame() {
   if (x.length === 0) return;
   const heard = new Set();
   scene.echoes.forEach((echoes) => echoes.beacon.forEach((row) => heard.add(row)));
-  const box = framed ?? { left: Infinity, right: -Infinity, bottom: Infinity, top: -Infinity };
+  const box = { left: Infinity, right: -Infinity, bottom: Infinity, top: -Infinity };
   const include = (x, y) => {
     box.left = Math.min(box.left, x);
     box.right = Math.max(box.right, x);
@@ -109,7 +108,6 @@ function drawFrame() {
   };
   for (const row of heard.size ? heard : x.keys()) include(x[row], y[row]);
   scene.tracks.forEach((track) => track.x.forEach((_, row) => include(track.x[row], track.y[row])));
-  if (heard.size) framed = box;
   fill("frame", [
     { x: box.left, y: box.bottom },
     { x: box.right, y: box.top },
