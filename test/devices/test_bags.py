@@ -194,13 +194,15 @@ def test_listed_arrays_are_one_and_the_drivers_frame_finds_its_mount(tdloc, writ
     assert ranges == pytest.approx(dict(zip("0123", next(iter(walk))[1], strict=True)))
 
 
-def test_loco_in_tdoa_mode_gives_differences(tdloc, write_bag, walk):
+def test_loco_in_tdoa_mode_gives_differences_and_a_track(tdloc, write_bag, walk):
     write_bag("run", LOCO, blocks(walk, lambda ranges: [ranges[id] - ranges[id - 1] for id in range(4)]))
     flags = "--device loco_tdoa --topic /cf1/low,/cf1/high --reference-ids 3,0,1,2"
     assert tdloc(f"convert run {flags} -o tables").code == 0
     [first, *_], (_, ranges) = read_recording("tables"), next(iter(walk))
     assert first.differences[0][:3] == ("0", "3", pytest.approx(ranges[0] - ranges[3]))
     assert [each[:2] for each in first.differences[1:]] == [("1", "0"), ("2", "1"), ("3", "2")]
+    assert tdloc(f"locate run {flags} --dimensions 2 {walk.table('0123')} -o track.csv").code == 0
+    assert walk.error() < 0.05
 
 
 def links(walk):

@@ -134,9 +134,9 @@ def test_what_a_pattern_reads(line_format, line, expected):
 def test_a_log_of_many_tags_is_a_fleet_and_a_stray_tag_is_left_out(tdloc, walk):
     rows = [f"{as_date(stamp)}{mauwb(ranges, tag)}" for stamp, ranges in [*walk, *walk] for tag in (4, 5)]
     Path("uwb.log").write_text("\n".join([*sorted(rows), rows[-1].replace("tid:5", "tid:55")]))
-    assert "left out 1 stray pings of the tags '55'" in tdloc("convert uwb.log -o fleet").err
-    assert read_recording("fleet").tags == ["4", "5"]
-    assert tdloc(f"locate uwb.log --tag 5 {walk.table('0123')} -o track.csv").code == 0
+    assert "left out 1 stray pings of the tags '55'" in tdloc(f"locate uwb.log {walk.table('0123')} -o all.csv").err
+    assert [len(list(read_track("all.csv", tag=tag))) >= 27 for tag in (4, 5)] == [True, True]
+    assert tdloc("locate uwb.log --tag 5 --beacons beacons.csv -o track.csv").code == 0
     assert walk.error() < 0.025
 
 

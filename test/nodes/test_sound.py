@@ -109,8 +109,9 @@ def test_its_own_pulse_and_the_echoes_give_a_position_and_the_card_may_come_and_
 
     ros.wait(lambda: "none is named 'pulse'" in sound.output)
     with server("mono"), hall():
-        ros.wait(lambda: len(right_pings()) >= 5)
-    assert not odometry or odometry[-1].pose.pose.position.x == pytest.approx(VEHICLE[0], abs=0.02)
+        ros.wait(lambda: odometry and len(right_pings()) >= 5)
+    found = odometry[-1].pose.pose.position
+    assert (found.x, found.y) == pytest.approx(VEHICLE[:2], abs=0.02)
 
     ros.wait(lambda: "it has stopped" in sound.output)
     pings.clear()
