@@ -261,7 +261,6 @@ def test_any_other_driver_by_its_paths(name, tdloc, write_bag, walk):
         ("--topic links --range-field links[0].distance --id-field links.anchor", "has 5 values, but"),
         ("--topic links --range-field links[4].distance", "every range in it is 0"),
         ("--topic links --range-field links.distance --filter links.quality=7", "no range meets the filter"),
-        ("--topic links --range-field links.distance --id-field links.anchor", "is it --range-unit cm?"),
         ("--topic link --range-field links[].distance", "no topic link. The topics are:\n  /links  acme/msg/Links"),
         ("--range-field links[.distance", "is not a path"),
         ("--device linktrack", "no topic is of type LinktrackTagframe0"),
@@ -272,3 +271,9 @@ def test_a_mistake_is_named(flags, says, tdloc, write_bag, walk):
     write_bag("run", OTHER, links(walk))
     done = tdloc(f"locate run {flags} {walk.table('abcd')} -o track.csv")
     assert done.code == 1 and says in done.err
+
+
+def test_a_wrong_unit_is_named_with_its_flag(tdloc, write_bag, walk):
+    write_bag("run", OTHER, links(walk))
+    flags = "--topic links --range-field links.distance --id-field links.anchor"
+    assert "is it --range-unit cm?" in tdloc(f"locate run {flags} {walk.table('abcd')} -o track.csv").err

@@ -89,7 +89,5 @@ class SoundNode(Node):
         for ping in self._listener.add(samples):
             self._last_ping = time.monotonic()
             age_ns = time.monotonic_ns() - (ping.stamp_ns + steady_offset_ns)
-            if isinstance(ping, Ping):  # a message has no offset, so its stamp is the moment at which its delays hold
-                age_ns -= round(ping.offset * NANOSECONDS)
             stamp_ns = max(self.get_clock().now().nanoseconds - age_ns, 0)
             self._pings.publish(to_message(ping._replace(stamp_ns=stamp_ns, transducer=self._frame), UNNAMED_BASE))
