@@ -13,6 +13,7 @@ from tdloc_ros.report.states import States, interpolate
 _EXPLAINS = 0.75  # the median error that is left after a correction, over that before, for it to be believed
 _EXPLAINS_MIRROR = 0.25  # likewise, against the best shift; a drive that is nearly straight fits either way
 _WIDE = 0.05  # of the site's width: the drive's radius, under which a lasting error would pass for a shift
+_BEYOND = 2.0  # times its claimed σ, under which a track's error needs no explaining
 _FEWEST = 20  # estimates
 
 
@@ -44,7 +45,8 @@ def find_shift(track: States, truth: States, site_width: float) -> FrameShift | 
     miss = _distances(ours, true)
     usual = miss <= np.percentile(miss, 90)  # a few wild estimates must not steer it
     centre = true[usual].mean(axis=0, keepdims=True)
-    if _distances(true[usual], centre).mean() <= _WIDE * site_width:
+    is_within_its_claim = np.median(miss) < _BEYOND * median(track.sigma)
+    if is_within_its_claim or _distances(true[usual], centre).mean() <= _WIDE * site_width:
         return None
     best, least = None, np.median(miss)
     for mirror, explains in (False, _EXPLAINS), (True, _EXPLAINS_MIRROR):

@@ -151,7 +151,7 @@ class Recorder:
             for rows in self._tables():
                 rows.drop_before(math.inf)
             self._zeros_ns = [heard.stamp_ns]
-        elif self._restarted:
+        elif self._restarted and self._time(heard.stamp_ns) < self._now:
             self._zeros_ns.append(heard.stamp_ns - round((self._now + _PAUSE) * NANOSECONDS))
         self._restarted = False
         self._count += 1

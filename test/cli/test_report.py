@@ -1,7 +1,11 @@
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
+
+from tdloc_ros.files.beacons import read_beacons
+from tdloc_ros.files.recording import read_truth
 
 pytest.importorskip("matplotlib")
 
@@ -61,3 +65,19 @@ def test_several_tracks_are_compared(tdloc, simulated):
     errors = dict(re.findall(r"Position error of (\S+): (\S+) m RMS", result.out))
     assert 0 == float(errors["run/truth.csv"]) < float(errors["live.csv"]) < 0.05
     assert re.search("<td>live.csv</td>.*<td>run/truth.csv</td>", Path("report.html").read_text("utf-8"), re.DOTALL)
+
+
+def test_a_waveform_names_the_echoes_in_the_order_of_their_ranges(tdloc):
+    tdloc("simulate --sound --duration 1.5 --speed 0 -o run")
+    assert position_error(tdloc("report run --params run/params.yaml --waveform-at 1.15")) < 0.02
+    section = Path("report.html").read_text("utf-8").partition("The ping at 1.20 s")[2].partition("</svg>")[0]
+    beacons, [truth, *_] = read_beacons("run/beacons.csv"), read_truth("run")
+    by_range = np.linalg.norm(beacons.positions - truth.position, axis=1).argsort()
+    assert re.findall(r">(b\d)</text>", section) == [beacons.ids[row] for row in by_range]
+
+
+def test_a_fleets_tags_are_each_scored_against_their_own_truth(tdloc):
+    tdloc("simulate --tags 2 --duration 2 -o run")
+    errors = dict(re.findall(r"Position error of (\S+): (\S+) m RMS", tdloc("report run --params run/params.yaml").out))
+    assert list(errors) == ["t1", "t2"]
+    assert max(map(float, errors.values())) < 0.05

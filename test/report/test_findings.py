@@ -121,6 +121,13 @@ def test_time_differences_show_a_beacons_bias_against_the_truth(drive, measureme
     assert analysis.tally.true_bias == pytest.approx([0, 0, 0, 0.2, 0, 0, 0, 0, 0], abs=0.015)
 
 
+def test_a_tracker_that_starts_over_for_a_remedy_is_no_jump_of_the_clock(drive):
+    run = drive(8)
+    analysis, _ = both_ways(run, Beacons(run.beacons.ids, run.beacons.positions[[4, 1, 2, 3, 0, 5, 6, 7, 8]]))
+    assert blamed(analysis)
+    assert analysis.run.pings == pytest.approx(np.arange(80) / 10)
+
+
 def test_truth_without_velocity_gets_that_of_its_positions(drive):
     run = drive(6)
     given = both_ways(run)[0].errors.velocity

@@ -70,12 +70,12 @@ def test_with_truth_every_section_is_there(page):
 
 
 def test_without_truth_no_error_is_claimed(drive, tmp_path):
-    run = drive(3, trajectory="flight")
+    run = drive(3, trajectory="flight", depth_rate=10)
     report = write_report(tmp_path / "r.html", run.beacons, run.inputs, run.settings)
     page = Page(tmp_path / "r.html")
     assert math.isnan(report.position_rmse)
     assert not [text for text in page.text["h2"] + page.text["dt"] if "rror" in text]
-    assert "Height (m)" in page.text["text"]
+    assert {"Height (m)", "Depth (m)"} <= set(page.text["text"])
 
 
 @pytest.mark.parametrize(

@@ -62,7 +62,9 @@ def _echoes(analysis: Analysis) -> dict[str, Any]:
     order = np.lexsort((outcomes.time, outcomes.beacon))
     steps = np.diff(outcomes.time[order])[np.diff(outcomes.beacon[order]) == 0]
     return {
-        "memory": 1.5 * float(np.median(steps[steps > 0])) if steps.any() else 0.0,  # s for which a range is shown
+        "memory": 1.5 * float(np.percentile(steps[steps > 0], 90))
+        if steps.any()
+        else 0.0,  # s for which a range is shown
         "limit": analysis.residual_limit,
         "time": _pack(outcomes.time, "f8"),
         "beacon": _pack(outcomes.beacon, "u2"),
