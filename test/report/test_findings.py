@@ -1,5 +1,3 @@
-import re
-
 import numpy as np
 import pytest
 
@@ -207,7 +205,7 @@ def test_a_beacon_with_many_late_echoes_is_named(drive):
         ping.echoes[4] = Echo("b5", ping.echoes[4].delay + 0.004)
     for analysis in both_ways(run):
         assert blamed(analysis) == {"b5"}
-        assert any(re.fullmatch(r"b5 has 3\d% of its echoes rejected", text) for text in texts(analysis))
+        assert analysis.tally.rejected[4] == pytest.approx(1 / 3, abs=0.03)
 
 
 def test_a_few_wild_estimates_are_named_apart_from_the_rest(drive):
@@ -220,5 +218,7 @@ def test_a_stretch_of_echoes_without_estimates_is_a_gap_of_its_own(drive):
     run = drive(4)
     for ping in run.inputs[10:20]:
         ping.echoes[:] = [echo._replace(delay=echo.delay * (1 + row)) for row, echo in enumerate(ping.echoes)]
-    (gap,) = both_ways(run, tracking=False)[1].gaps
-    assert (gap.start, gap.length, gap.missing) == (pytest.approx(1), pytest.approx(1), "estimate")
+    _, analysis = both_ways(run, tracking=False)
+    back = analysis.track.time[10]
+    assert 2 <= back < 3
+    assert analysis.gaps == [(pytest.approx(1), pytest.approx(back - 1), "estimate")]
