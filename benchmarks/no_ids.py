@@ -77,6 +77,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.no_ids", description=__doc__)
     parser.add_argument("--count", type=int, default=100, help="how many layouts (default: 100)")
     parser.add_argument("--first", type=int, default=0, metavar="SEED", help="the first layout's seed (default: 0)")
+    parser.add_argument("--no-peer", action="store_true", help="leave out the same drives with ids")
     arguments = parser.parse_args()
     if arguments.count < 1 or arguments.first < 0:
         parser.error("--count must be at least 1, and --first at least 0")
@@ -86,10 +87,13 @@ def main() -> None:
     for seed, drive in zip(seeds, drives, strict=True):
         if drive.wrong or drive.score.answered < _LEAST_ANSWERED:
             print(f"Seed {seed} ({drive.beacons} beacons): {drive.score.answered:.0%} answered, {drive.wrong} wrong")
+    rows = [_row("With no ids", drives)]
+    if not arguments.no_peer:
+        rows.append(_row("With ids, none false", [_drive(seed, ids=True) for seed in seeds]))
     print_table(
         f"{arguments.count} random layouts, {_PINGS} pings each",
         ["Echoes", "Pings answered", f"Over {_WRONG:g} σ wrong", "p80, mm", "Median pings to start", "CPU ms a ping"],
-        [_row("With no ids", drives), _row("With ids, none false", [_drive(seed, ids=True) for seed in seeds])],
+        rows,
     )
     answered, wrong = _shares(drives)
     if wrong >= _MOST_WRONG or answered < _LEAST_ANSWERED:

@@ -19,7 +19,7 @@ from tdloc_ros.track.search.hypotheses import Hypothesis, covering_covariance, i
 from tdloc_ros.track.search.mirror import follow_images
 from tdloc_ros.track.search.outcomes import FEW, branch, list_outcomes
 from tdloc_ros.track.search.start import guess_at, start_tracks
-from tdloc_ros.track.search.unlabelled import associate, start_unlabelled
+from tdloc_ros.track.search.unlabelled import associate, check_unlabelled, is_check_due, start_unlabelled
 from tdloc_ros.track.stepper import Stepper
 from tdloc_ros.track.track import Track
 
@@ -132,7 +132,10 @@ class Search:
         if not hypotheses:
             hypotheses, unchecked = self._resume(lost, ping) or self._acquire(lost, ping), 0
             restarted = bool(hypotheses and lost and lost.integrity.divergence >= tuning.DOUBTFUL)
-        elif unchecked >= pings_between_checks(hypotheses[0], self._settings) and not ping.heard.unlabelled:
+        elif ping.heard.unlabelled:
+            if is_check_due(hypotheses[0], ping.heard, unchecked, self._setup):
+                hypotheses, unchecked = check_unlabelled(self.stepper, hypotheses, ping.heard), 0
+        elif unchecked >= pings_between_checks(hypotheses[0], self._settings):
             hypotheses, unchecked = check_leader(self.stepper, hypotheses, ping.heard, ping.fix()), 0
         if not hypotheses:
             kept = [lost._replace(track=lost.track.trust_sensors())] if lost else []

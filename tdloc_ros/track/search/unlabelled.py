@@ -14,26 +14,78 @@ from tdloc_ros.sensors.batch import Batch
 from tdloc_ros.sensors.motion import POSITION
 from tdloc_ros.sensors.setup import Setup
 from tdloc_ros.solve.assignment import assign_echoes
-from tdloc_ros.solve.unlabelled import find_labellings
-from tdloc_ros.track.search.hypotheses import Hypothesis, Twin
+from tdloc_ros.solve.unlabelled import Labelling, find_labellings
+from tdloc_ros.track.search.hypotheses import Hypothesis, Twin, rank
 from tdloc_ros.track.search.integrity import Integrity
 from tdloc_ros.track.search.outcomes import follow
 from tdloc_ros.track.search.start import begin_track
 from tdloc_ros.track.stepper import Stepper
 from tdloc_ros.track.track import Track
 
+_PROBATION = 5  # pings in which a new leader is checked each time; one search finds the truth 9 times in 10
+_FALSE_SHARE = 0.25  # of the echoes: taken alike by every hypothesis, so that their weights compare
+
 
 def start_unlabelled(stepper: Stepper, heard: Heard, earlier: Track | None) -> list[Hypothesis]:
     """One ping seldom settles it, so all are twins, and each is in doubt until later pings bear it out."""
     assert heard.unlabelled
-    setup, ways = stepper.setup, []
-    for number, labelling in enumerate(find_labellings(heard.echoes, heard.unlabelled, setup.beacons, setup.settings)):
-        way = begin_track(stepper, Batch.of([heard._replace(echoes=labelling.echoes)]), labelling.start, earlier)
-        integrity = Integrity(divergence=tuning.UNLABELLED_ODDS - labelling.log_likelihood)
-        ways.append(
-            way._replace(integrity=integrity, weight=labelling.log_likelihood, twin=Twin(heard.stamp_ns, number))
+    labellings = find_labellings(heard.echoes, heard.unlabelled, stepper.setup.beacons, stepper.setup.settings)
+    return [
+        _begin(stepper, heard, labelling, earlier)._replace(
+            integrity=Integrity(
+                divergence=tuning.UNLABELLED_ODDS - min(labelling.log_likelihood, tuning.MOST_EVIDENCE)
+            ),
+            weight=labelling.log_likelihood,
+            twin=Twin(heard.stamp_ns, number),
         )
-    return ways
+        for number, labelling in enumerate(labellings)
+    ]
+
+
+def is_check_due(leader: Hypothesis, heard: Heard, unchecked: int, setup: Setup) -> bool:
+    """Whether the leader leaves enough echoes unexplained for another position to do better."""
+    assert heard.unlabelled
+    possible = min(heard.unlabelled.size, len(setup.beacons))
+    if _is_new(leader):
+        return leader.result.used_count < possible
+    return unchecked >= tuning.CHECK_PERIODS[1] and 3 * leader.result.used_count < 2 * possible
+
+
+def check_unlabelled(stepper: Stepper, hypotheses: list[Hypothesis], heard: Heard) -> list[Hypothesis]:
+    """The ranked hypotheses, with a track for each fresh labelling that explains more echoes than any of them.
+
+    A layout that is symmetric in part has false tracks that go on fitting some of the echoes, and the first ping may
+    have missed the true one. So a new leader must outdo these as its twins before it gives an estimate.
+    """
+    assert heard.unlabelled
+    leader, setup = hypotheses[0], stepper.setup
+    explained = heard.echoes.size + max(each.result.used_count for each in hypotheses)
+    fresh = []
+    for labelling in find_labellings(heard.echoes, heard.unlabelled, setup.beacons, setup.settings):
+        if labelling.echoes.size <= explained or len(fresh) == tuning.MOST_HYPOTHESES:
+            continue
+        way = _begin(stepper, heard, labelling, None)
+        way = way._replace(track=way.track.succeed(leader.track))
+        if leader.twin and _is_new(leader):
+            number = max(each.twin.number for each in [*hypotheses, *fresh] if each.twin) + 1
+            fresh.append(
+                way._replace(
+                    integrity=leader.integrity, weight=leader.weight - 1, twin=Twin(leader.twin.parted_ns, number)
+                )
+            )
+        else:
+            fresh.append(
+                way._replace(integrity=Integrity(), weight=leader.weight + tuning.TENTATIVE_ODDS[0], tentative=1)
+            )
+    return rank([*hypotheses, *fresh])
+
+
+def _is_new(hypothesis: Hypothesis) -> bool:
+    return len(hypothesis.integrity.record) <= _PROBATION
+
+
+def _begin(stepper: Stepper, heard: Heard, labelling: Labelling, earlier: Track | None) -> Hypothesis:
+    return begin_track(stepper, Batch.of([heard._replace(echoes=labelling.echoes)]), labelling.start, earlier)
 
 
 def associate(stepper: Stepper, hypothesis: Hypothesis, heard: Heard) -> list[Hypothesis]:
@@ -52,12 +104,14 @@ def associate(stepper: Stepper, hypothesis: Hypothesis, heard: Heard) -> list[Hy
         covariance=linearized.jacobian.dot(belief.covariance).dot(linearized.jacobian.T) + track.errors.shared,
         ranges=echoes.delay * (echoes.speed / 2),
         variances=np.square(echoes.range_sigma) * track.errors.noise.level,
-        clutter=max(1.0, echoes.size - tuning.DETECTION * len(rows)) / float(echoes.ranges.max()),
+        clutter=max(1.0, _FALSE_SHARE * echoes.size) / float(echoes.ranges.max()),
         detection=tuning.DETECTION,
     )
     outcomes = []
     for beacon, likelihood in assignments:
-        integrity, found = parent.integrity.note(likelihood, support=likelihood), beacon >= 0
+        found = beacon >= 0
+        support = _support(likelihood, int(found.sum()), len(rows), setup.settings.dimensions - heard.echoes.size)
+        integrity = parent.integrity.note(likelihood, support)
         if found.any():
             batch = Batch.of([heard._replace(echoes=_label(echoes.take(found), rows[beacon[found]], setup))])
             result = correct(belief, stepper.ranges(track, batch), only=np.ones(batch.size, bool))
@@ -67,6 +121,12 @@ def associate(stepper: Stepper, hypothesis: Hypothesis, heard: Heard) -> list[Hy
         outcome = Hypothesis(stepper.accept(track, batch, result), integrity, batch, result)
         outcomes.append(follow(parent, outcome, likelihood))
     return outcomes
+
+
+def _support(likelihood: float, matched: int, in_reach: int, free: int) -> float:
+    """What a ping says for a track's being right. Wherever it is, a track can follow `free` echoes, so those add none."""
+    gain = likelihood - (in_reach - matched) * math.log(1 - tuning.DETECTION)
+    return min(likelihood - gain * min(max(free, 0) / max(matched, 1), 1.0), tuning.MOST_EVIDENCE)
 
 
 def _beacons_in_reach(setup: Setup, track: Track, heard: Heard) -> tuple[Indices, Floats]:
