@@ -22,18 +22,20 @@ _MOST_WRONG = 0.001  # of the estimates
 _LEAST_ANSWERED = 0.9  # of the pings, so that silence cannot pass
 
 
-class _Drive(NamedTuple):
-    beacons: int
+class Drive(NamedTuple):
+    """How one layout went."""
+
     score: Score
     first: int  # the first ping that has an estimate
     seconds: float  # of CPU
 
     @property
     def wrong(self) -> int:
+        """How many estimates are."""
         return int((self.score.position.squared_sigmas > _WRONG**2).sum())
 
 
-def _drive(seed: int, ids: bool) -> _Drive:
+def drive_layout(seed: int, ids: bool) -> Drive:
     """Six to twelve reflectors anywhere in a hall of 8 to 14 m. The same seed gives the same hall and drive."""
     random = np.random.default_rng(seed)
     count = int(random.integers(6, 13))
@@ -54,16 +56,16 @@ def _drive(seed: int, ids: bool) -> _Drive:
     estimates = [localizer.add_ping(ping).estimate for ping in pings]
     seconds = time.process_time() - started
     first = next((step for step, estimate in enumerate(estimates) if estimate), _PINGS)
-    return _Drive(count, Score(zip(estimates, truths, strict=True)), first, seconds)
+    return Drive(Score(zip(estimates, truths, strict=True)), first, seconds)
 
 
-def _shares(drives: list[_Drive]) -> tuple[float, float]:
+def _shares(drives: list[Drive]) -> tuple[float, float]:
     """Of the pings that are answered, and of the estimates that are wrong."""
     estimates = sum(len(drive.score.pairs) for drive in drives)
     return estimates / (_PINGS * len(drives)), sum(drive.wrong for drive in drives) / max(estimates, 1)
 
 
-def _row(label: str, drives: list[_Drive]) -> list[object]:
+def _row(label: str, drives: list[Drive]) -> list[object]:
     answered, wrong = _shares(drives)
     errors = np.concatenate([drive.score.position.sizes for drive in drives])
     p80 = 1000 * float(np.percentile(errors, 80)) if len(errors) else ""
@@ -77,19 +79,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.no_ids", description=__doc__)
     parser.add_argument("--count", type=int, default=100, help="how many layouts (default: 100)")
     parser.add_argument("--first", type=int, default=0, metavar="SEED", help="the first layout's seed (default: 0)")
-    parser.add_argument("--no-peer", action="store_true", help="leave out the same drives with ids")
     arguments = parser.parse_args()
     if arguments.count < 1 or arguments.first < 0:
         parser.error("--count must be at least 1, and --first at least 0")
 
     seeds = range(arguments.first, arguments.first + arguments.count)
-    drives = [_drive(seed, ids=False) for seed in seeds]
+    drives = [drive_layout(seed, ids=False) for seed in seeds]
     for seed, drive in zip(seeds, drives, strict=True):
         if drive.wrong or drive.score.answered < _LEAST_ANSWERED:
-            print(f"Seed {seed} ({drive.beacons} beacons): {drive.score.answered:.0%} answered, {drive.wrong} wrong")
-    rows = [_row("With no ids", drives)]
-    if not arguments.no_peer:
-        rows.append(_row("With ids, none false", [_drive(seed, ids=True) for seed in seeds]))
+            print(f"Seed {seed}: {drive.score.answered:.0%} answered, {drive.wrong} wrong")
+    rows = [_row("With no ids", drives), _row("With ids, none false", [drive_layout(seed, ids=True) for seed in seeds])]
     print_table(
         f"{arguments.count} random layouts, {_PINGS} pings each",
         ["Echoes", "Pings answered", f"Over {_WRONG:g} σ wrong", "p80, mm", "Median pings to start", "CPU ms a ping"],

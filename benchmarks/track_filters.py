@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tdloc_ros.model.arrays import Floats
-from tdloc_ros.model.delay import predict_echoes
+from tdloc_ros.model.delay import predict_steady_ranges
 from tdloc_ros.model.echoes import Echoes
 from tdloc_ros.model.errors import import_extra
 from tdloc_ros.model.settings import Settings
@@ -57,9 +57,10 @@ class FilterPyEkf:
         ekf, (transition, noise) = self._ekf, _motion(seconds, self._tuning, self._settings)
         ekf.F, ekf.Q = _per_axis(transition, np.eye(3)), _per_axis(noise, self._axes)
         ekf.predict()
-        expected, sigma = predict_echoes(ekf.x[:3], ekf.x[3:6], echoes), echoes.sigma * self._tuning.noise
-        jacobian = np.hstack([expected.by_position, expected.by_velocity, np.zeros((echoes.size, len(ekf.x) - 6))])
-        jacobian, innovations = jacobian / sigma[:, None], (echoes.delay - expected.delay) / sigma
+        expected, sigma = predict_steady_ranges(ekf.x[:3], ekf.x[3:6], echoes), echoes.range_sigma * self._tuning.noise
+        by_velocity = expected.by_sent * echoes.offset[:, None] + expected.by_heard * echoes.heard_offset[:, None]
+        jacobian = np.hstack([expected.by_position, by_velocity, np.zeros((echoes.size, len(ekf.x) - 6))])
+        jacobian, innovations = jacobian / sigma[:, None], (echoes.ranges - expected.distance) / sigma
         kept = innovations**2 < 4**2 * ((jacobian @ ekf.P * jacobian).sum(axis=1) + 1)
         if kept.any():
             ekf.dim_z = int(kept.sum())
@@ -134,7 +135,7 @@ class GtsamRanges:
         if self._settings.dimensions == 2:
             level = models.Diagonal.Sigmas(sigmas[0] * np.array([1e6, 1e6, 1e-2]))
             graph.add(gtsam.PriorFactorPoint3(key, np.array([*position[:2], self._settings.height]), level))
-        errors = (echoes.delay - predict_echoes(position, velocity, echoes).delay) * echoes.speed / 2
+        errors = echoes.ranges - predict_steady_ranges(position, velocity, echoes).distance
         for row, anchor, error, sigma in zip(echoes.beacon.tolist(), echoes.anchor, errors, sigmas, strict=True):
             beacon = gtsam.symbol("b", row)
             if row not in self._known_beacons:

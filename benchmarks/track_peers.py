@@ -16,7 +16,7 @@ from benchmarks.score import HEADER, Errors, Score
 from benchmarks.table import print_table
 from benchmarks.track_drives import Drive
 from benchmarks.track_filters import FilterPyEkf, GtsamRanges, Tuning
-from tdloc_ros.model.delay import predict_echoes
+from tdloc_ros.model.delay import predict_steady_ranges
 from tdloc_ros.model.estimate import Estimate
 from tdloc_ros.model.inputs import Imu, WheelOdometry
 from tdloc_ros.model.screening import screen
@@ -131,7 +131,8 @@ def _true_noise(drive: Drive) -> float:
     errors = []
     for ping, true in zip(drive.pings, drive.truth, strict=True):
         echoes = screen(ping, drive.beacons, drive.settings)[0]
-        errors.append((echoes.delay - predict_echoes(true.position, true.velocity, echoes).delay) / echoes.sigma)
+        expected = predict_steady_ranges(true.position, true.velocity, echoes)
+        errors.append((echoes.ranges - expected.distance) / echoes.range_sigma)
     return 1.48 * float(np.nanmedian(np.abs(np.concatenate(errors))))
 
 

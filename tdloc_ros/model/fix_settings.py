@@ -15,14 +15,14 @@ SIDES = {
     "below": (0.0, 0.0, -1.0),
 }
 LEAST_SIDE_COSINE = 0.2  # a `side` nearer than this to the beacons' own line or plane says nothing
-RADIO_SPEED = 1e7  # m/s; nothing faster is sound
+_RADIO_SPEED = 1e7  # m/s; nothing faster is sound
 _AIR_DELAY_SIGMA = 7.94e-5  # s, the paper's: 1.4 cm in air, and 6 cm in water
 _RADIO_RANGE_SIGMA = 0.1  # m, what makers of ultra-wideband radios state
 
 
 def is_radio(speed: float) -> bool:
     """Whether a signal of that speed, in m/s, is radio and not sound."""
-    return speed > RADIO_SPEED
+    return speed > _RADIO_SPEED
 
 
 @dataclass(frozen=True)

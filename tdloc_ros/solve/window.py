@@ -1,6 +1,5 @@
 """Join a ping that has too few echoes with the pings just before it."""
 
-from collections import deque
 from collections.abc import Sequence
 from operator import attrgetter
 
@@ -10,31 +9,11 @@ from tdloc_ros.model.echoes import Echoes
 from tdloc_ros.model.fix_settings import FixSettings
 from tdloc_ros.model.inputs import NANOSECONDS
 
-_REMEMBERED_PINGS = 64  # several windows' worth, so that pings which come out of order find theirs
-
 
 def echoes_needed(settings: FixSettings) -> int:
     """The fewest measurements that give a fix with one to spare, without which nothing could be checked."""
     unknowns = settings.dimensions if settings.speed_prior or settings.one_way else 2 * settings.dimensions
     return unknowns + 1
-
-
-class EchoWindow:
-    """Remembers recent pings, for beacons that are polled in turn or heard only now and then."""
-
-    def __init__(self) -> None:
-        self._recent: deque[Echoes] = deque(maxlen=_REMEMBERED_PINGS)
-
-    def add(self, echoes: Echoes, settings: FixSettings) -> Echoes:
-        """What to solve for this ping: itself if that is enough, else earlier echoes followed by its own."""
-        if not echoes.size:
-            return echoes
-        self._recent.append(echoes)
-        return join_window(self._recent, settings)
-
-    def clear(self) -> None:
-        """Forget every ping."""
-        self._recent.clear()
 
 
 def join_window(recent: Sequence[Echoes], settings: FixSettings) -> Echoes:

@@ -8,7 +8,7 @@ from tdloc_ros.sim.hall import paper_hall
 from tdloc_ros.sim.settings import SimSettings
 from tdloc_ros.sim.simulator import Simulator
 from tdloc_ros.solve.fix import solve_fix
-from tdloc_ros.solve.window import EchoWindow
+from tdloc_ros.solve.window import join_window
 
 PAIR = Beacons("ab", [(0, 0, 2.4), (8, 0, 2.4)])
 TRIO = Beacons("abc", [(0, 0, 3), (8, 0, 3), (3, 7, 3)])
@@ -19,10 +19,11 @@ def drive(deviations):
     """The mean squared deviation per axis over a drive, on which every ping from the third must give a fix."""
 
     def run(beacons, told=None, **values):
-        source, window, squared = Simulator(beacons, SimSettings(**values)), EchoWindow(), []
+        source, pings, squared = Simulator(beacons, SimSettings(**values)), [], []
         settings = Settings(**source.localizer_parameters() | (told or {}))
         for step in range(100):
-            fix = solve_fix(window.add(screen(source.ping(step / 10), beacons, settings)[0], settings), settings)
+            pings.append(screen(source.ping(step / 10), beacons, settings)[0])
+            fix = solve_fix(join_window(pings, settings), settings)
             if step >= 2:
                 squared.append(deviations(fix, source.truth(step / 10).position[: settings.dimensions]) ** 2)
         return np.mean(squared) / settings.dimensions

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import multivariate_normal
 
+from benchmarks.no_ids import drive_layout
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.numerics.differentiate import differentiate
@@ -99,6 +100,13 @@ def test_a_large_table_is_searched_only_round_a_labelled_echo(label, rng):
 )
 def test_pings_that_fit_nothing_give_no_labelling(label, rng, count, false):
     assert not label(table(rng.uniform(-5, 5, (count, 2))), (0, 0), lost=range(count), false=false)
+
+
+@pytest.mark.parametrize("seed", [65, 79, 94])
+def test_a_track_does_not_lock_on_to_a_false_start_that_fits_some_of_the_echoes(seed):
+    drive = drive_layout(seed, ids=False)
+    assert drive.wrong == 0
+    assert drive.score.answered > 0.9
 
 
 def test_assignments_are_the_likeliest_of_all_that_there_are(rng):

@@ -4,7 +4,7 @@ import pytest
 from tdloc_ros.model.fix import FixStatus
 from tdloc_ros.model.fix_settings import FixSettings
 from tdloc_ros.solve.fix import solve_fix
-from tdloc_ros.solve.window import EchoWindow
+from tdloc_ros.solve.window import join_window
 
 SETTINGS = FixSettings()
 
@@ -21,18 +21,18 @@ def poll(hear, hall):
     return at
 
 
-def test_a_full_ping_stands_alone(hear, hall, poll):
-    window = EchoWindow()
-    window.add(poll(-0.1, 0)[0], SETTINGS)
+def test_a_full_ping_and_an_empty_one_stand_alone(hear, hall, poll):
     full = hear(hall, (1, 2))
-    assert window.add(full, SETTINGS) is full
+    for ping in full, full.take(full.delay < 0):
+        assert join_window([poll(-0.1, 0)[0], ping], SETTINGS) is ping
 
 
 def test_polled_beacons_give_honest_fixes_round_a_bend(poll, rng, deviations):
-    window, squared = EchoWindow(), []
+    pings, squared = [], []
     for step in range(120):
         echoes, position = poll(0.08 * step, step % 9, rng=rng)
-        fix = solve_fix(window.add(echoes, SETTINGS), SETTINGS)
+        pings.append(echoes)
+        fix = solve_fix(join_window(pings, SETTINGS), SETTINGS)
         if step < 2:
             assert fix.status is FixStatus.TOO_FEW_ECHOES
         elif step >= 8:
@@ -42,34 +42,25 @@ def test_polled_beacons_give_honest_fixes_round_a_bend(poll, rng, deviations):
 
 
 def test_a_wrong_echo_in_the_window_is_rejected(poll, deviations):
-    window = EchoWindow()
-    for step in range(8):
-        echoes, position = poll(0.08 * step, step, late={4: 1.5})
-        joined = window.add(echoes, SETTINGS)
+    pings, positions = zip(*(poll(0.08 * step, step, late={4: 1.5}) for step in range(8)), strict=True)
+    joined = join_window(pings, SETTINGS)
     fix = solve_fix(joined, SETTINGS)
     assert joined.beacon[fix.evidence.rejected].tolist() == [4]
-    assert deviations(fix, position) < 3
+    assert deviations(fix, positions[-1]) < 3
 
 
-def test_old_later_and_forgotten_pings_stay_out(poll):
-    window = EchoWindow()
-    for time, row in (0.0, 0), (9.0, 1), (11.0, 2):
-        window.add(poll(time, row)[0], SETTINGS)
-    joined = window.add(poll(10.0, 3)[0], SETTINGS)
+def test_old_and_later_pings_stay_out(poll):
+    joined = join_window([poll(time, row)[0] for row, time in enumerate([0.0, 9.0, 11.0, 10.0])], SETTINGS)
     assert joined.beacon.tolist() == [1, 3]
     assert joined.offset.tolist() == [-1, 0]
-    window.clear()
-    assert window.add(poll(10.1, 4)[0], SETTINGS).size == 1
 
 
 def test_messages_that_share_a_stamp_join_up(poll):
-    window = EchoWindow()
-    joined = [window.add(poll(0.0, row)[0], SETTINGS) for row in range(4)][-1]
+    joined = join_window([poll(0.0, row)[0] for row in range(4)], SETTINGS)
     assert joined.beacon.tolist() == [0, 1, 2, 3]
     assert not joined.offset.any()
 
 
 def test_one_beacon_heard_again_and_again_is_too_few(poll):
-    window = EchoWindow()
-    fixes = [solve_fix(window.add(poll(0.1 * step, 0)[0], SETTINGS), SETTINGS) for step in range(10)]
-    assert {fix.status for fix in fixes} == {FixStatus.TOO_FEW_ECHOES}
+    joined = join_window([poll(0.1 * step, 0)[0] for step in range(10)], SETTINGS)
+    assert solve_fix(joined, SETTINGS).status is FixStatus.TOO_FEW_ECHOES

@@ -60,7 +60,7 @@ def check_unlabelled(stepper: Stepper, hypotheses: list[Hypothesis], heard: Hear
     assert heard.unlabelled
     leader, setup = hypotheses[0], stepper.setup
     explained = heard.echoes.size + max(each.result.used_count for each in hypotheses)
-    fresh = []
+    fresh: list[Hypothesis] = []
     for labelling in find_labellings(heard.echoes, heard.unlabelled, setup.beacons, setup.settings):
         if labelling.echoes.size <= explained or len(fresh) == tuning.MOST_HYPOTHESES:
             continue
@@ -124,7 +124,7 @@ def associate(stepper: Stepper, hypothesis: Hypothesis, heard: Heard) -> list[Hy
 
 
 def _support(likelihood: float, matched: int, in_reach: int, free: int) -> float:
-    """What a ping says for a track's being right. Wherever it is, a track can follow `free` echoes, so those add none."""
+    """What a ping says for a track's being right. Any track can follow `free` echoes, so those add nothing."""
     gain = likelihood - (in_reach - matched) * math.log(1 - tuning.DETECTION)
     return min(likelihood - gain * min(max(free, 0) / max(matched, 1), 1.0), tuning.MOST_EVIDENCE)
 
