@@ -2,7 +2,7 @@
 /**/localizer:
   ros__parameters:
     map_frame: map
-    odom_frame: odom            # these two as in the wheel odometry's messages
+    odom_frame: odom            # these two as in the robot's TF tree
     base_frame: base_link
     publish_tf: true
     output_rate: 20.0           # Hz; map→odom keeps coming between pings and through a short blackout

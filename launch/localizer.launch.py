@@ -13,11 +13,19 @@ from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction
 from launch.logging import launch_config
 from launch_ros.actions import Node
 
-from tdloc_ros.files.beacons import read_beacons
 from tdloc_ros.files.streams import SENSORS
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.nodes.bridge.launch import bridge_parameters
-from tdloc_ros.nodes.launch import full_name, localizer_parameters, record_command, recorder_queues, remappings, switch
+from tdloc_ros.nodes.launch import (
+    AS_ARGUMENTS,
+    check_site,
+    full_name,
+    localizer_parameters,
+    record_command,
+    recorder_queues,
+    remappings,
+    switch,
+)
 from tdloc_ros.nodes.rviz import fitted_layout
 from tdloc_ros.nodes.settings import NodeSettings
 
@@ -34,9 +42,7 @@ ARGUMENTS = [
     ("range_field", "", "The path of its ranges; with topic, this needs no preset"),
     ("namespace", "", "The car's namespace; odom_frame and base_frame then default to NAMESPACE/odom and so on"),
     *((stream.topic, stream.topic, f"The topic of the {stream.what}, if there is one") for stream in SENSORS),
-    ("initial_pose", "", "Where the vehicle stands: x,y,yaw in metres and radians"),
-    ("pose_file", "", "A file that keeps the pose for the next start"),
-    ("fleet", "", "true to track each frame_id of the pings as a vehicle of its own"),
+    *((name, "", NodeSettings.specs()[name].help) for name in AS_ARGUMENTS),
     ("use_sim_time", "", "true to follow /clock"),
     ("rviz", "false", "true to open rviz"),
     ("record", "false", "A new folder to record a bag in, or true for one named after the time"),
@@ -51,8 +57,7 @@ def generate_launch_description() -> LaunchDescription:
 def start(context: LaunchContext) -> list[Action]:
     arguments = context.launch_configurations
     namespace, parameters = full_name(arguments), localizer_parameters(arguments)
-    table = str(parameters["beacons_file"])
-    beacons = read_beacons(table) if table else None  # a bad table fails the launch, where a node's exit would not
+    beacons = check_site(parameters)
     use_sim_time = bool(parameters.get("use_sim_time"))
     of_bridge = bridge_parameters(arguments, parameters)
     parameters.pop("range_speed", None)  # a calibration writes it beside the localizer's, for the bridge

@@ -10,28 +10,30 @@ from pathlib import Path
 
 import yaml
 
+from tdloc_ros.files.beacons import read_beacons
 from tdloc_ros.files.params import read_params
 from tdloc_ros.files.ranges import RangeSettings
 from tdloc_ros.files.streams import HINTS, PINGS, SENSORS
-from tdloc_ros.messages.pressure import Water
+from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.declare import Declared, Spec
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.nodes.bridge.launch import device_defaults
 from tdloc_ros.nodes.names import usual_topics
 from tdloc_ros.nodes.player.playlist import require_bag
-from tdloc_ros.nodes.settings import NodeSettings, PlayerSettings, SimNodeSettings
+from tdloc_ros.nodes.settings import NodeSettings, PlayerSettings, SimNodeSettings, VehicleSettings
 from tdloc_ros.sim.settings import SimSettings
 
 Arguments = Mapping[str, str]
 
 _RECORDED = [
     *(HINTS.topic, "beacon_positions", "/tf_static"),
-    *("odometry", "odometry/fix", "ground_truth", "/tf", "/diagnostics"),
+    *("odometry", "odometry/fix", "navsat_fix", "ground_truth", "/tf", "/diagnostics"),
 ]
 _RECORDER_QOS = {"history": "keep_last", "depth": 2000, "reliability": "best_effort", "durability": "volatile"}
-_SHARED_WITH_SIMULATOR = ("beacons_file", "map_frame", "odom_frame", "base_frame", "use_sim_time", *Water.specs())
-_AS_ARGUMENTS = ("fleet", "initial_pose", "pose_file")  # the localizer's parameters that are launch arguments too
+_SHARED_WITH_SIMULATOR = {*VehicleSettings.specs(), "use_sim_time"} - {"publish_tf", "path_length"}
+# The localizer's parameters that are launch arguments too.
+AS_ARGUMENTS = ("initial_pose", "pose_file", "fleet", "origin", "bearing", "autopilot", "nmea")
 
 
 def switch(arguments: Arguments, name: str) -> bool:
@@ -61,18 +63,22 @@ def localizer_parameters(arguments: Arguments, default_beacons: Path | None = No
         values["beacons_file"] = str(_absolute(beacons))
     if arguments.get("use_sim_time"):
         values["use_sim_time"] = switch(arguments, "use_sim_time")
-    values |= {name: NodeSettings.specs()[name].parse(arguments[name]) for name in _AS_ARGUMENTS if arguments.get(name)}
+    values |= {name: NodeSettings.specs()[name].parse(arguments[name]) for name in AS_ARGUMENTS if arguments.get(name)}
     values |= device_defaults(arguments, values)
     if not (values["beacons_file"] or values.get("beacons_topic")):
         raise InputError("there is no beacon table: give beacons:=FILE, or params:=FILE with a beacons_file in it")
-    of_node = {name: value for name, value in values.items() if name in NodeSettings.specs()}
-    NodeSettings().changed(**of_node)  # values that do not go together fail the launch, where a node's exit would not
     return values
+
+
+def check_site(parameters: Mapping[str, object]) -> Beacons | None:
+    """The localizer's table, if it is a file. What is wrong with it fails the launch, where a node's exit would not."""
+    own = NodeSettings().changed(**{name: value for name, value in parameters.items() if name in NodeSettings.specs()})
+    return read_beacons(own.beacons_file, own.place()) if own.beacons_file else None
 
 
 def simulator_parameters(arguments: Arguments, of_localizer: Mapping[str, object]) -> dict[str, object]:
     """The localizer's site, frames and clock, unless the simulator's own file says otherwise."""
-    values = {name: of_localizer[name] for name in _SHARED_WITH_SIMULATOR if name in of_localizer}
+    values = {name: value for name, value in of_localizer.items() if name in _SHARED_WITH_SIMULATOR}
     values |= _read(arguments, "sim_params", "simulator", SimSettings, SimNodeSettings)
     if trajectory := arguments.get("trajectory"):
         values["trajectory"] = SimSettings.specs()["trajectory"].parse(trajectory)

@@ -12,11 +12,11 @@ def usual_topics(stream: Stream) -> list[str]:
     return [stream.topic, *(name for name in stream.other_topics if re.fullmatch(r"[\w/]+", name))]
 
 
-def tag_topic(tag: str) -> str:
-    """A fleet's odometry of one tag. A ROS name has only letters, digits and single underscores, and no digit first.
+def tag_topic(tag: str, topic: str = "odometry") -> str:
+    """A topic of one tag in a fleet. A ROS name has only letters, digits and single underscores, and no digit first.
 
     >>> tag_topic("0x1A-left")
     'tag_0x1A_left/odometry'
     """
     name = re.sub(r"[^A-Za-z0-9]+", "_", tag[:_LONGEST_TAG]).strip("_")
-    return f"{name}/odometry" if name[:1].isalpha() else f"tag_{name}/odometry"
+    return f"{name}/{topic}" if name[:1].isalpha() else f"tag_{name}/{topic}"

@@ -30,10 +30,7 @@ def run_node(name: str) -> int:
     from rclpy.executors import SingleThreadedExecutor
     from rclpy.signals import SignalHandlerOptions
 
-    module = f"tdloc_ros.nodes.{name}"
-    if hasattr(pkgutil.resolve_name(module), "__path__"):
-        module += ".node"
-    make_node = pkgutil.resolve_name(f"{module}:{name.title()}Node")
+    make_node = pkgutil.resolve_name(f"tdloc_ros.nodes.{name}.node:{name.title()}Node")
     try:
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:

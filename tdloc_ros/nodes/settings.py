@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from tdloc_ros.messages.pressure import Water
 from tdloc_ros.model.declare import Declared, setting
 from tdloc_ros.model.errors import SettingError
+from tdloc_ros.model.geodesy import OriginSettings
 
 MAX_TAGS = 100  # that one node serves
 
 
 @dataclass(frozen=True)
-class VehicleSettings(Water):
+class VehicleSettings(Water, OriginSettings):
     """What the localizer and the simulator must agree on."""
 
     beacons_file: str = setting("", "The beacon table; in a parameter file, relative to that file")
@@ -50,14 +51,21 @@ class NodeSettings(VehicleSettings):
         at_most=60,
         live=True,
     )
-    initial_pose: str = setting("", "Where the vehicle stands at start-up: x,y,yaw in metres and radians")
+    initial_pose: str = setting(
+        "", "Where the vehicle stands at start-up, in metres and radians", parts=("X", "Y", "YAW")
+    )
     pose_file: str = setting("", "A file that keeps the pose for the next start-up, where it wins over initial_pose")
     fleet: bool = setting(False, f"Track each frame_id of the pings as a vehicle of its own, up to {MAX_TAGS}")
+    autopilot: str = setting(
+        "none", "Send the pose to this autopilot through MAVROS", choices=("none", "px4", "ardupilot")
+    )
+    nmea: str = setting("", "Send NMEA sentences to this serial port, or to udp://HOST:PORT")
+    nmea_baud: int = setting(115_200, "The speed of that serial port", at_least=38_400, at_most=4_000_000)
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for name in ("initial_pose", "pose_file"):
-            if self.fleet and getattr(self, name):
+        for name in ("initial_pose", "pose_file", "autopilot", "nmea"):
+            if self.fleet and getattr(self, name) != self.specs()[name].default:
                 raise SettingError(f"{name} is for one vehicle, and cannot be set with fleet")
 
 

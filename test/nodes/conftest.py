@@ -120,11 +120,13 @@ class Ros:
         return value
 
     def drain(self):
-        """Take the messages that have arrived."""
-        before = None
-        while before != (before := sum(map(len, self._heard))):
+        """Take the few messages that have arrived, and do not chase a topic that goes on."""
+        for _ in range(5):
+            before = sum(map(len, self._heard))
             for _ in self._heard:
                 self._executor.spin_once(timeout_sec=0)
+            if sum(map(len, self._heard)) == before:
+                return
 
     def pairs(self, first, second, count):
         """Wait until two lists from `listen` share `count` stamps, and return the messages of each shared stamp.

@@ -44,6 +44,15 @@ def test_a_late_subscriber_gets_the_labelled_beacons_to_scale_and_nothing_is_dra
     assert all(math.dist(xyz(a.pose.position), xyz(b)) < 100 for a, b in zip(labels, spheres.points, strict=True))
 
 
+def test_differences_that_come_one_at_a_time_are_drawn_as_a_line_to_each_beacon(start_car, ros, record):
+    markers, car = ros.listen("markers", MarkerArray), start_car(use_sim_time=True)
+    car.play(record(0.5, measurement="ring", polled=True, ping_rate=400).pings)
+    del markers[:]
+    ros.wait(lambda: len(markers) > 1)
+    picture = shown(markers[-1])
+    assert sorted(map(xyz, picture["echoes"].points[1::2])) == sorted(map(xyz, picture["beacons"].points))
+
+
 def test_the_car_its_velocity_and_its_echoes_are_drawn_until_it_is_lost(start_car, ros, record):
     markers, car = ros.listen("markers", MarkerArray), start_car(use_sim_time=True)  # the clock stands still
     drive = record(3, trajectory="circle", bias="b4=1.5")

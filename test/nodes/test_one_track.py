@@ -107,7 +107,7 @@ def test_a_ship_that_polls_slow_transponders(three_tracks, record, tracking):
     assert_same(command, python)
 
 
-@pytest.mark.parametrize("measurement", ["delays"])
+@pytest.mark.parametrize("measurement", ["delays", "pairs", "arrivals"])
 def test_a_drone_with_every_sensor(three_tracks, record, measurement):
     sensors = {"imu_rate": 50, "rangefinder_rate": 20, "barometer_rate": 20, "height_mount": "0,0.1,-0.2"}
     drive = record(3, CAGE, trajectory="drone", measurement=measurement, **sensors)

@@ -80,9 +80,9 @@ def test_a_hint_that_is_sent_once_and_at_once_before_the_table_is_not_lost(start
     assert_posed(car, parked)
 
 
-@pytest.mark.parametrize("text", ["1,2", "1,2,90", "1,nan,0", "id,x,y\na,0,0\n"])
+@pytest.mark.parametrize("text", ["1 2", "1 2 90", "1 nan 0", "id,x,y\na,0,0\n"])
 def test_what_is_no_pose_is_refused_and_so_never_overwritten(tmp_path, text):
     (tmp_path / "other").write_text(text)
-    for settings in (NodeSettings(initial_pose=text), NodeSettings(pose_file=str(tmp_path / "other"))):
-        with pytest.raises(InputError, match="must hold x, y and yaw in metres and radians"):
-            StartPose(None, settings)
+    for name, value in {"initial_pose": text, "pose_file": str(tmp_path / "other")}.items():
+        with pytest.raises(InputError, match=f"{name} .*must"):
+            StartPose(None, NodeSettings(**{name: value}))

@@ -71,9 +71,11 @@ def test_a_fleets_tags_have_a_topic_and_a_frame_each_and_do_not_disturb_each_oth
     car.set_clock(START_NS)
     car.play([Ping(START_NS, [], transducer="0x1A_left")])
     assert "its topic, tag_0x1A_left/odometry, is that of '0x1A-left'" in car.process.output
-    car.play(Ping(START_NS, [], transducer=f"t{number}") for number in range(MAX_TAGS))
-    assert f"at most {MAX_TAGS}" in car.report()["fleet"]["message"] and car.process.output.count("joined") == MAX_TAGS
+    for number in range(MAX_TAGS):
+        car.send(Ping(START_NS, [], transducer=f"t{number}"))
+    ros.wait(lambda: "at most" in car.process.output)
+    assert car.process.output.count("joined") == MAX_TAGS
     car.set_clock(START_NS + 100 * 10**9)
-    car.report(lambda fleet: True)
+    car.sync()
     car.play([Ping(START_NS, [], transducer="newcomer")])
     assert "'newcomer': joined" in car.process.output

@@ -10,6 +10,8 @@ from pathlib import Path
 import pytest
 
 from tdloc_ros.cli.main import main
+from tdloc_ros.files.streams import SENSORS
+from tdloc_ros.nodes.launch import AS_ARGUMENTS
 
 ROOT = Path(__file__).parents[2]
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")])
@@ -46,6 +48,7 @@ def test_links_to_sections_name_a_heading():
 
 def test_the_launch_arguments_in_the_manual_exist():
     declared = set(re.findall(r'\("(\w+)", ', "".join(map(read, ROOT.glob("launch/*.launch.py")))))
+    declared |= {*AS_ARGUMENTS, *(stream.topic for stream in SENSORS)}
     commands = [line for page in PAGES for line in re.findall(r"\w+\.launch\.py [^`\n]*", read(page))]
     used = {name for command in commands for name in re.findall(r"(\w+):=", command)}
     assert used and used <= declared

@@ -1,5 +1,7 @@
 """Many tags on one topic, each a vehicle of its own."""
 
+from collections.abc import Iterable
+
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.screening import Problem
 from tdloc_ros.nodes.localizer.vehicle import Shared, Vehicle
@@ -22,8 +24,8 @@ class Fleet:
     def admit(self, tag: str, beacons: Beacons) -> Vehicle | None:
         """The tag's vehicle. None, with a warning, if it cannot have one."""
         if tag not in self.vehicles:
-            if reason := self._refusal(tag):
-                self._log.warn(Problem("tag refused", f"ignored the tag {tag[:40]!r}: {reason}"))
+            if refusal := self._refusal(tag):
+                self._log.warn(refusal._replace(message=f"ignored the tag {tag[:40]!r}: {refusal.message}"))
                 return None
             log = ThrottledLog(self._shared.node, prefix=f"{tag[:40]!r}: ")
             self.vehicles[tag] = Vehicle(self._shared, log, beacons, tag)
@@ -31,24 +33,29 @@ class Fleet:
             log.info(f"joined, on {self.vehicles[tag].odometry.topic_name}")
         return self.vehicles[tag]
 
-    def status(self) -> Status:
-        notes = [problem.message for problem in self._log.recent()]
+    def report(self, concerns: list[Problem]) -> list[Iterable[Status]]:
+        """The status of the fleet, which bears the node's own concerns, and that of each tag."""
+        for concern in concerns:
+            self._log.remind(concern)
+        notes = [problem.message for problem in concerns + self._log.recent()]
         level = OK if self.vehicles and not notes else WARN
-        return "fleet", level, "; ".join([f"{len(self.vehicles)} tags", *notes]), {"tags": len(self.vehicles)}
+        own = "fleet", level, "; ".join([f"{len(self.vehicles)} tags", *notes]), {"tags": len(self.vehicles)}
+        return [[own], *(vehicle.report([]) for vehicle in self.vehicles.values())]
 
-    def _refusal(self, tag: str) -> str:
+    def _refusal(self, tag: str) -> Problem | None:
+        topic = tag_topic(tag)
         if tag in ("", self._shared.settings.own.map_frame):
-            return "in a fleet, a ping's frame_id must name its tag"
-        if tag_topic(tag) in self._tags:
-            return f"its topic, {tag_topic(tag)}, is that of {self._tags[tag_topic(tag)][:40]!r}"
+            return Problem("no tag", "in a fleet, a ping's frame_id must name its tag")
+        if topic in self._tags:
+            return Problem("like tags", f"its topic, {topic}, is that of {self._tags[topic][:40]!r}")
         if len(self.vehicles) >= MAX_TAGS and not self._make_room():
-            return f"one node serves at most {MAX_TAGS}"
-        return ""
+            return Problem("too many tags", f"one node serves at most {MAX_TAGS}")
+        return None
 
     def _make_room(self) -> bool:
         tag = max(self.vehicles, key=lambda each: self.vehicles[each].timing.silence)
         if self.vehicles[tag].timing.silence < _GONE:
             return False
-        self._shared.node.destroy_publisher(self.vehicles.pop(tag).odometry)
+        self.vehicles.pop(tag).retire()
         del self._tags[tag_topic(tag)]
         return True

@@ -2,7 +2,7 @@
 
 import itertools
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
@@ -16,14 +16,19 @@ from tdloc_ros.files.beacons import read_beacons
 from tdloc_ros.files.streams import HINTS, PINGS, SENSORS, Stream
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.errors import SettingError
+from tdloc_ros.model.estimate import Estimate
+from tdloc_ros.model.geodesy import Origin
 from tdloc_ros.model.screening import Problem, oversized
 from tdloc_ros.model.settings import Settings
+from tdloc_ros.model.update import TrackState
+from tdloc_ros.nodes.localizer.autopilot.feed import AutopilotFeed
 from tdloc_ros.nodes.localizer.fleet import Fleet
 from tdloc_ros.nodes.localizer.inbox import Inbox, Letter
 from tdloc_ros.nodes.localizer.markers import MarkerOutput
 from tdloc_ros.nodes.localizer.start_pose import StartPose
 from tdloc_ros.nodes.localizer.table import are_equal, follow_tables
 from tdloc_ros.nodes.localizer.tf_tree import TfTree
+from tdloc_ros.nodes.localizer.timing import ClockWatch
 from tdloc_ros.nodes.localizer.vehicle import Shared, Vehicle
 from tdloc_ros.nodes.log import ThrottledLog
 from tdloc_ros.nodes.messages import context_of, topic_of
@@ -48,6 +53,7 @@ class LocalizerNode(Node):
         own = self._settings.own
         self._shared = Shared(self, self._settings, TfTree(self, self.log, own))
         self._status = StatusOutput(self)
+        self._clock_watch = ClockWatch(self)
         self._markers = MarkerOutput(self, own.map_frame)
         self._start_pose = StartPose(self.log, own)
         self._hint = self._start_pose.hint  # until there is a vehicle to give it to
@@ -56,9 +62,9 @@ class LocalizerNode(Node):
         self._fleet = Fleet(self._shared, self.log) if own.fleet else None
         self._vehicle: Vehicle | None = None  # the only one, unless there is a fleet
         if own.beacons_file:
-            self._use(read_beacons(find_beacons_file(own.beacons_file)))
+            self._use(self._read_table(own))
         elif own.beacons_topic:
-            follow_tables(self, self.log, own.beacons_topic, self._use)
+            follow_tables(self, self.log, own.beacons_topic, self._use, own.place())
         else:
             raise SettingError("beacons_file is not set; give it with --ros-args -p beacons_file:=FILE")
 
@@ -69,6 +75,7 @@ class LocalizerNode(Node):
         self._settings.on_change(self._reconfigure)
         self.create_service(Trigger, "~/reset", self._on_reset)
         self._inbox = Inbox(self, self.log)
+        self._autopilots = AutopilotFeed(self, self._settings.core, own, self._locate)
         self._listen()
         if self._beacons:
             self.log.info(f"ready, with {len(self._beacons)} beacons")
@@ -135,6 +142,14 @@ class LocalizerNode(Node):
         response.success, response.message = True, "acquiring"
         return response
 
+    def _read_table(self, own: NodeSettings) -> Beacons:
+        return read_beacons(find_beacons_file(own.beacons_file), self._origin)
+
+    @property
+    def _origin(self) -> Origin | None:
+        """The first table's stays, or the map would move with another table of latitudes and longitudes."""
+        return self._beacons.origin if self._beacons else self._settings.own.place()
+
     def _use(self, beacons: Beacons) -> None:
         if self._beacons and are_equal(self._beacons, beacons):
             return
@@ -153,7 +168,7 @@ class LocalizerNode(Node):
         """Setting `beacons_file` reads the table again, even if the name is the same."""
         beacons = None
         if "beacons_file" in names and own.beacons_file:
-            beacons = read_beacons(find_beacons_file(own.beacons_file))  # first, as it may refuse the whole change
+            beacons = self._read_table(own)  # first, as it may refuse the whole change
         if settings != self._settings.core:
             for vehicle in self._vehicles.values():
                 vehicle.localizer.configure(settings)
@@ -173,6 +188,12 @@ class LocalizerNode(Node):
         for vehicle in self._vehicles.values():
             vehicle.publish_prediction()
 
+    def _locate(self) -> tuple[Estimate | None, Origin | None]:
+        """For an autopilot, which does better on its own sensors than on a track that coasts."""
+        self._inbox.catch_up()
+        vehicle = self._vehicle
+        return vehicle.predict() if vehicle and vehicle.state is TrackState.TRACKING else None, self._origin
+
     def _tick(self) -> None:
         tick = next(self._ticks)
         self._inbox.catch_up()
@@ -183,17 +204,20 @@ class LocalizerNode(Node):
             self._report()
 
     def _report(self) -> None:
-        statuses: list[Iterator[Status]] = [vehicle.statuses() for vehicle in self._vehicles.values()]
-        if not self._beacons:
+        has_pings = any(vehicle.timing.has_pings for vehicle in self._vehicles.values())
+        concerns = [*self._clock_watch.concerns(has_pings), *self._autopilots.concerns()]
+        statuses: Iterable[Status]
+        if self._vehicle:
+            statuses = self._vehicle.report(concerns)
+            self._start_pose.save(self._vehicle.estimate)
+        elif self._fleet and self._beacons:
+            statuses = itertools.chain(*self._fleet.report(concerns))
+        else:
             waiting = f"waiting for beacon positions on {self.resolve_topic_name(self._settings.own.beacons_topic)}"
             self.log.remind(Problem("no table", waiting))
-            statuses.append(iter([("track", WARN, f"acquiring; {waiting}", {"state": "acquiring"})]))
-        elif self._fleet:
-            statuses.insert(0, iter([self._fleet.status()]))
+            statuses = [("track", WARN, f"acquiring; {waiting}", {"state": "acquiring"})]
         if self._status.wanted:
-            self._status.publish(itertools.chain(*statuses))
-        if self._vehicle:
-            self._start_pose.save(self._vehicle.estimate)
+            self._status.publish(statuses)
 
 
 def count_echoes(serialized: bytes) -> int:

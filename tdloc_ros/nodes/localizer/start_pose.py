@@ -36,7 +36,7 @@ class StartPose:
             return
         try:
             with atomic_output(self._path) as temporary, temporary.open("w", encoding="ascii") as file:
-                print(f"{pose.x:.3f}, {pose.y:.3f}, {pose.yaw:.4f}", file=file, flush=True)
+                print(f"{pose.x:.3f} {pose.y:.3f} {pose.yaw:.4f}", file=file, flush=True)
                 os.fsync(file)
         except (InputError, OSError) as error:
             self._log.warn(Problem("pose file", f"the pose is not saved: {error}"))
@@ -66,9 +66,9 @@ def _read(path: Path) -> PoseHint | None:
 
 def _parse(text: str, source: str) -> PoseHint:
     try:
-        x, y, yaw = map(float, text.split(","))
+        x, y, yaw = map(float, text.split())
     except ValueError:
         x = y = yaw = math.nan
     if not (math.isfinite(x + y) and abs(yaw) <= math.tau):
-        raise SettingError(f"{source} must hold x, y and yaw in metres and radians (2,0.5,1.57), not {text[:40]!r}")
+        raise SettingError(f"{source} must hold x, y and yaw in metres and radians, not {text[:40]!r}")
     return PoseHint(0, x, y, yaw)

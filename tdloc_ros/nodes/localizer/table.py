@@ -9,6 +9,7 @@ from tf2_msgs.msg import TFMessage
 from tdloc_ros.messages.fields import vector_of
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.errors import InputError
+from tdloc_ros.model.geodesy import Origin
 from tdloc_ros.model.screening import Problem
 from tdloc_ros.nodes.log import ThrottledLog
 from tdloc_ros.nodes.topics import LATCHED
@@ -16,13 +17,16 @@ from tdloc_ros.nodes.topics import LATCHED
 _SAME_FRAME = 0.02  # of the site's width; a turn of 2° about its middle moves the outer beacons about that far
 
 
-def follow_tables(node: Node, log: ThrottledLog, topic: str, use: Callable[[Beacons], None]) -> None:
+def follow_tables(
+    node: Node, log: ThrottledLog, topic: str, use: Callable[[Beacons], None], origin: Origin | None = None
+) -> None:
     """Each message is the whole table: a transform for each beacon, whose id is the child frame."""
 
     def on_table(message: TFMessage) -> None:
         ids = [link.child_frame_id for link in message.transforms]
+        positions = [vector_of(link.transform.translation) for link in message.transforms]
         try:
-            beacons = Beacons(ids, [vector_of(link.transform.translation) for link in message.transforms])
+            beacons = Beacons(ids, positions, origin=origin)
         except InputError as error:
             log.warn(Problem("bad table", f"ignored a table on {node.resolve_topic_name(topic)}: {error}"))
         else:

@@ -20,7 +20,7 @@ _FAR_BEHIND = 60.0  # s of latency that no round trip or queue explains
 _SLACK = 0.005  # s by which stamps may lead the system's clock, as between two machines on NTP
 _SIMULATED_SLACK = 0.1  # s; the same for /clock, which Gazebo Classic sends ten times a second
 _TRANSIT_SIGMA = 0.1  # s; a ping's way to the node, which hides that much of a lead
-_STOPPED = 1.0  # s for which /clock may stand still
+_STOPPED = 1.5  # s for which /clock may stand still
 
 
 class Timing:
@@ -34,7 +34,6 @@ class Timing:
         self._intervals_ns: deque[int] = deque(maxlen=_KEPT)
         self._silent_since_ns = self.now_ns()
         self._stamp_ns: int | None = None  # of the last ping
-        self._clock_ns, self._clock_moved = self.now_ns(), time.monotonic()
 
     def now_ns(self) -> int:
         return self._clock.now().nanoseconds
@@ -46,6 +45,10 @@ class Timing:
         if self._stamp_ns is not None:
             self._intervals_ns.append(now_ns - self._silent_since_ns)
         self._silent_since_ns, self._stamp_ns, self.topic = now_ns, stamp_ns, topic
+
+    @property
+    def has_pings(self) -> bool:
+        return self._stamp_ns is not None
 
     @property
     def latency(self) -> float:
@@ -76,17 +79,27 @@ class Timing:
         return (self._stamp_ns or 0) + round(self.silence * NANOSECONDS)
 
     def concerns(self) -> Iterator[Problem]:
-        """Ask about once a second."""
-        heard = self._stamp_ns is not None
-        if self.silence > (max(_SILENCE, 3 * self.interval) if heard else _FIRST_SILENCE):
+        if self.silence > (max(_SILENCE, 3 * self.interval) if self.has_pings else _FIRST_SILENCE):
             yield Problem("silence", f"no ping on {self.topic} for {self.silence:.0f} s")
-        if self.now_ns() != self._clock_ns or not heard:
-            self._clock_ns, self._clock_moved = self.now_ns(), time.monotonic()
-        if time.monotonic() - self._clock_moved > _STOPPED:
-            yield Problem("stopped clock", "/clock stands still; start its publisher, or set use_sim_time to false")
-        elif self.lead_ns or self.latency > _FAR_BEHIND:
+        if self.lead_ns or self.latency > _FAR_BEHIND:
             gap = f"{abs(self.latency):.3g} s {'ahead of' if self.lead_ns else 'behind'}"
             yield Problem("off clock", f"stamps are {gap} the clock; check use_sim_time, and the driver's clock")
+
+
+class ClockWatch:
+    """Notices a /clock that has stopped, and with it every timer that predicts."""
+
+    def __init__(self, node: Node) -> None:
+        self._clock = node.get_clock()
+        self._last_ns, self._moved = 0, time.monotonic()
+
+    def concerns(self, has_pings: bool) -> Iterator[Problem]:
+        """Ask about once a second. Before any ping it is no fault, as a bag may have yet to start."""
+        now_ns = self._clock.now().nanoseconds
+        if now_ns != self._last_ns or not has_pings:
+            self._last_ns, self._moved = now_ns, time.monotonic()
+        elif time.monotonic() - self._moved > _STOPPED:
+            yield Problem("stopped clock", "/clock stands still; start its publisher, or set use_sim_time to false")
 
 
 def on_node_clock(prediction: Estimate, lead_ns: int) -> Estimate:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
+from sensor_msgs.msg import NavSatFix
 
 from tdloc_ros.diagnose import RELAYED
 from tdloc_ros.files.streams import DELAYS, ODOMETRY, Stream
@@ -16,6 +17,7 @@ from tdloc_ros.model.screening import Problem
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.model.update import TrackState, Update
 from tdloc_ros.nodes.localizer.diagnostics import Diagnostics
+from tdloc_ros.nodes.localizer.globe import make_fix, make_no_fix
 from tdloc_ros.nodes.localizer.heading import knows_heading
 from tdloc_ros.nodes.localizer.map_link import MapLink
 from tdloc_ros.nodes.localizer.markers import Scene
@@ -64,6 +66,7 @@ class Vehicle:
         self._diagnostics = Diagnostics(log, self.localizer, self.timing, tag)
 
         self.odometry = advertise(node, Odometry, tag_topic(tag) if tag else "odometry")
+        self._on_globe = advertise(node, NavSatFix, tag_topic(tag, "navsat_fix") if tag else "navsat_fix")
         self._fixes = None if tag else advertise(node, Odometry, "odometry/fix")
         self.path = None if tag else PathOutput(node, "path", own.map_frame, own.path_length, beacons)
         self._map_link = MapLink(node, log, tree, self._frames, self._settings.core)
@@ -153,6 +156,11 @@ class Vehicle:
             self.localizer.add(self._hint)
         self._recent.feed(self.localizer, pose)
 
+    def retire(self) -> None:
+        """Take a fleet's tag off the air."""
+        for publisher in (self.odometry, self._on_globe):
+            self._node.destroy_publisher(publisher)
+
     @property
     def state(self) -> TrackState:
         """Now, going by the time since the last ping came."""
@@ -170,8 +178,10 @@ class Vehicle:
         mounts = [mount for frame, mount in self._mounts.found.items() if frame in transducers]
         return Scene(self.estimate, self._recent.echoes(), mounts)
 
-    def statuses(self, others: Iterable[Problem] = ()) -> Iterator[Status]:
-        """Log how it is doing, about once a second. The statuses are worked out only if they are read."""
+    def report(self, others: Iterable[Problem]) -> Iterator[Status]:
+        """Say how it is doing, about once a second. The statuses are worked out only if they are read."""
+        if self.localizer.beacons.origin and self.estimate is None:
+            self._on_globe.publish(make_no_fix(self.timing.now_ns(), self._frames.base_frame))
         state, concerns = self.state, [*self.timing.concerns(), *others]
         if self._map_link.concern and self._settings.own.publish_tf and self.estimate:
             concerns.append(self._map_link.concern)
@@ -191,6 +201,8 @@ class Vehicle:
         self.odometry.publish(to_message(estimate, self._frames))
         if own.publish_tf:
             self._map_link.broadcast(estimate, own.transform_tolerance, lead_ns)
+        if (origin := self.localizer.beacons.origin) and self._on_globe.get_subscription_count():
+            self._on_globe.publish(make_fix(estimate, origin, self._frames.base_frame))
         if self.path:
             self.path.add(estimate)
         self._published = estimate

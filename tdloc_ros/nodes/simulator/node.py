@@ -55,7 +55,8 @@ class SimulatorNode(Node):
         self._settings.on_change(lambda *_: None)
         settings, own = self._settings.core, self._settings.own
         self._frames = context_of(own)
-        self._beacons = read_beacons(find_beacons_file(own.beacons_file)) if own.beacons_file else paper_hall()
+        table = own.beacons_file
+        self._beacons = read_beacons(find_beacons_file(table), own.place()) if table else paper_hall()
         self._path = PathOutput(self, "ground_truth/path", own.map_frame, own.path_length, self._beacons)
         self._begin(self.get_clock().now().nanoseconds)
 

@@ -11,6 +11,7 @@ import yaml
 from tdloc_ros.files.beacons import read_beacons
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.nodes.launch import (
+    check_site,
     full_name,
     localizer_parameters,
     player_parameters,
@@ -132,7 +133,8 @@ def test_the_end_of_a_bag_leaves_rviz_open_and_a_failed_player_fails_the_launch(
         (localizer_parameters, {"beacons": "b.csv", "use_sim_time": "maybe"}, "use_sim_time must be true or false"),
         (lambda arguments: simulator_parameters(arguments, {}), {"trajectory": "zigzag"}, "one of line, circle"),
         (lambda arguments: record_command(arguments, False, STORAGE), {"record": SAMPLE}, "exists already"),
-        (localizer_parameters, {"beacons": "b.csv", "fleet": "true", "pose_file": "p"}, "is for one vehicle"),
+        (check_site, {"fleet": True, "nmea": "/dev/ttyUSB0"}, "nmea is for one vehicle"),
+        (localizer_parameters, {"beacons": "b.csv", "autopilot": "betaflight"}, "one of none, px4, ardupilot"),
         (player_parameters, {"bag": "absent"}, "absent does not exist"),
         (player_parameters, {"bag": SAMPLE, "rate": "0"}, "rate must be above 0"),
         (player_parameters, {"bag": str(ROOT / "config")}, "is not a ROS 2 bag; make one with `tdloc convert"),

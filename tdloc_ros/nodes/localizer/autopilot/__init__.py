@@ -1,0 +1,1 @@
+"""The position for an autopilot: through MAVROS, or as a GPS receiver would send it."""
