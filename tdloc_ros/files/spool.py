@@ -3,6 +3,7 @@
 import sqlite3
 import weakref
 from array import array
+from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
 from itertools import pairwise
 
@@ -20,15 +21,19 @@ class Spool:
         self._database = sqlite3.connect("", check_same_thread=False)
         weakref.finalize(self, self._database.close)
         self._database.execute("CREATE TABLE records (stream TEXT, stamp INTEGER, data BLOB)")
+        self._counts: Counter[str] | None = None
 
     def extend(self, records: Iterable[tuple[str, int, bytes]]) -> int:
         """Add (stream, stamp, data) records, and count them: all or, if the iterable raises, none."""
         with working_copy("the recording"), self._database:
+            self._counts = None
             return self._database.executemany("INSERT INTO records VALUES (?, ?, ?)", records).rowcount
 
     def count(self, stream: str) -> int:
         """The number of records in a stream."""
-        return int(self._database.execute("SELECT count(*) FROM records WHERE stream = ?", (stream,)).fetchone()[0])
+        if self._counts is None:  # one pass for them all, since a bag may have hundreds of topics
+            self._counts = Counter(name for (name,) in self._database.execute("SELECT stream FROM records"))
+        return self._counts[stream]
 
     def stamps(self, stream: str) -> Iterator[tuple[int, int]]:
         """Each record's serial number and stamp, in the order added."""

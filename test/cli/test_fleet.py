@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from tdloc_ros import InputError, read_recording
+from tdloc_ros import InputError, read_recording, read_track
 
 BEACONS = {"a": (0, 0), "b": (8, 0), "c": (8, 6), "d": (0, 6)}
 SITE = "--beacons beacons.csv --propagation-speed 299792458 --range-sigma 0.05"
@@ -48,6 +48,8 @@ def test_a_fleet_keeps_its_tags_through_a_bag(tdloc):
     for path in ("fleet.mcap", "back.csv"):
         assert read_recording(path).tags == ["t1", "t2"]
         assert list(read_recording(path, tag="t2")) == list(read_recording("fleet.csv", tag="t2"))
+    assert tdloc(f"locate fleet.mcap {SITE} -o tracks.mcap").code == 0
+    assert {round(estimate.position[1], 2) for estimate in read_track("tracks.mcap", tag="t2")} == {4}
 
 
 def test_tags_are_never_mixed_or_guessed(tdloc):

@@ -10,9 +10,10 @@ from typing import Any
 from tdloc_ros.files.bag.messages import Messages, unwrapped
 from tdloc_ros.files.bag.topics import candidates, lookalikes, static_tf_topics
 from tdloc_ros.files.readings import Readings, Tagged, Watch
-from tdloc_ros.files.streams import DELAYS, MESSAGE_TYPES, PINGS, SENSORS, STREAMS, Stream
+from tdloc_ros.files.streams import DELAYS, INPUTS, MESSAGE_TYPES, PINGS, SENSORS, STREAMS, Stream
 from tdloc_ros.messages.context import Context
 from tdloc_ros.messages.fields import child_frame
+from tdloc_ros.messages.poses import CHILD_FRAME_TYPES
 from tdloc_ros.messages.pressure import Water
 from tdloc_ros.messages.transforms import add_transforms
 from tdloc_ros.model.frames import BASE_FRAME, StaticFrames
@@ -71,7 +72,6 @@ class Bag:
         topic = self._choose(stream, topic)
         runs = self._runs(topic)
         frames = sorted({self._context.sensor_frame(frame) for frame in self.messages.frames[topic]})
-        tags = set(frames) & self._frames_of_pings() - {""}
 
         def contents() -> Iterator[tuple[int, Any]]:
             stored = ((topic, data) for run in runs for _, data in self._spool.in_order(topic, *run))
@@ -82,13 +82,13 @@ class Bag:
 
         def tagged() -> Iterator[Tagged]:
             for received_ns, content in contents():
-                tag = child_frame(content).lstrip("/")
+                tag = self._context.sensor_frame(child_frame(content))
                 yield Tagged(tag, _decoded(stream, content, received_ns, self._context._replace(base_frame=tag)))
 
         mounts = self.mounts(frames) if stream in (*PINGS, *SENSORS) else []
         readings = Readings(items, self._spool.count(topic), frames, mounts)
-        if tags and self._is_fleet():
-            return replace(readings, frames=[""], tags=sorted(tags), tagged=tagged)
+        if tags := self._tags(stream, topic, frames):
+            return replace(readings, frames=[""], tags=tags, tagged=tagged)
         return readings
 
     def serialized(self, kind: type, topic: str | None = None) -> Iterator[tuple[int, bytes]]:
@@ -126,6 +126,12 @@ class Bag:
         spaces = self._ping_topic.split("/")[1:-1]
         names = ("/".join([*spaces[:count], BASE_FRAME]) for count in range(len(spaces), 0, -1))
         return self._base_frame or next((name for name in names if name in self._tf), BASE_FRAME)
+
+    def _tags(self, stream: Stream, topic: str, frames: Sequence[str]) -> list[str]:
+        """Those of a topic's frames that are the vehicles of a fleet."""
+        if stream not in INPUTS and len(frames) > 1 and all(frames) and self._topics[topic] in CHILD_FRAME_TYPES:
+            return list(frames)  # the poses of several bodies
+        return sorted(self._frames_of_pings().intersection(frames)) if self._is_fleet() else []
 
     def _frames_of_pings(self) -> set[str]:
         return {self._context.sensor_frame(frame) for frame in self.messages.frames[self._ping_topic]}
