@@ -13,6 +13,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from tdloc_ros import __version__
+from tdloc_ros.cli.memory import MemoryShortage, memory_watched
 from tdloc_ros.model.display import printable
 from tdloc_ros.model.errors import InputError
 
@@ -47,7 +48,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # help has Greek letters, and a terminal may not
     try:
-        with _warnings_shown(), _termination_as_exit():
+        with _warnings_shown(), _termination_as_exit(), memory_watched():
             return _run(sys.argv[1:] if argv is None else argv)
     except InputError as error:
         return _fail(str(error))
@@ -56,7 +57,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 141  # as if ended by SIGPIPE
     except OSError as error:
         return _fail(f"{error.filename}: {error.strerror}" if error.filename else error.strerror or str(error))
-    except MemoryError:
+    except (MemoryError, MemoryShortage):
         return _fail("there is not enough memory for this recording; split it, or use a larger computer")
     except KeyboardInterrupt:
         return _stop("interrupted", 128 + signal.SIGINT)

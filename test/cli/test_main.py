@@ -119,3 +119,24 @@ def test_standard_output_is_shared_with_the_messages_and_not_reopened(simulated,
     header, *_, summary = Path("both.txt").read_text().splitlines()
     assert header.startswith("stamp,x,y,z,")
     assert "30 estimates" in summary
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
+@pytest.mark.usefixtures("tdloc_process")
+def test_memory_that_is_running_out_stops_the_work_before_any_allocation_fails():
+    program = """
+import pathlib, resource
+from tdloc_ros.cli.memory import MemoryShortage, memory_watched
+size = int(pathlib.Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
+resource.setrlimit(resource.RLIMIT_AS, (size + 25_000_000, resource.getrlimit(resource.RLIMIT_AS)[1]))
+kept = []
+try:
+    with memory_watched():
+        while True:
+            kept.append(bytearray(20_000))
+            sum(range(100_000))
+except MemoryShortage:
+    print(len(kept))
+"""
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True)
+    assert 200 < int(done.stdout) < 1000
