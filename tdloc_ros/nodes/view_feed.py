@@ -24,6 +24,7 @@ from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.estimate import Estimate
 from tdloc_ros.model.frames import StaticFrames
+from tdloc_ros.model.geodesy import OriginSettings
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.nodes.localizer.table import follow_tables
 from tdloc_ros.nodes.log import ThrottledLog
@@ -33,7 +34,7 @@ from tdloc_ros.nodes.status import OK
 from tdloc_ros.nodes.topics import INPUT, STATIC, steady_timer
 from tdloc_ros.report.view.board import Board
 
-_PARAMETERS = [*Settings.specs(), "beacons_file", "beacons_topic", "base_frame", "fleet"]
+_PARAMETERS = [*Settings.specs(), *OriginSettings.specs(), "beacons_file", "base_frame", "fleet"]
 _LOOK = 1.0  # s between two looks at the localizer's parameters and topics
 _UNMEASURED_YAW_RATE = Estimate._field_defaults["yaw_rate_variance"]
 
@@ -86,7 +87,7 @@ class ViewFeed(Node):
         if self._given or not self._own.beacons_file:
             return
         try:
-            self._board.use_table(read_beacons(self._own.beacons_file))
+            self._board.use_table(read_beacons(self._own.beacons_file, self._own.place()))
         except (InputError, OSError) as error:
             self._board.fault = f"cannot read the node's beacons_file: {error}"
 
