@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tdloc_ros.diagnose.explanations import EXPLANATIONS
+from tdloc_ros.diagnose.explanations import EXPLANATIONS, describe_scale
 from tdloc_ros.diagnose.finding import Finding, length
 from tdloc_ros.diagnose.fitting import Fit, Scene, Trial, fit_trials
 from tdloc_ros.diagnose.remedy import NO_REMEDY, Remedy
@@ -15,11 +15,13 @@ from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.delay import sight
 
 DECISIVE = 8.0  # of score, which is odds of 55 to 1
+_OVERWHELMING = 60.0  # of score
 _WORTH_A_LOOK = 1.5  # times the expected error, by which the worst beacon's ranges miss
 _STRUCTURED = 1.25  # times the white noise: a misfit that is worth a look whenever the drive has doubled
 _PLAIN = 3.0  # times the usual error: the size of a fault that is named
 _PRIOR_PLACES = 4.0  # that the expected error counts for, beside the places at which it has been measured
 _LEAST_LASTING = 0.4  # share of the errors' variance, since an explanation may have soaked some of it up
+_LEAST_SCALE = 0.005  # that is worth a word: 3 °C of air
 _CHANGED = 25.0  # of score, by which the earlier rounds favour one explanation, and the later ones another
 _ANYTHING = 3.0  # the score of a range that could be anything
 
@@ -65,14 +67,22 @@ def _rescore(fits: list[Fit], scene: Scene) -> list[Fit]:
     best = min(fits, key=lambda fit: fit.score)
     lasting = max(1 - (scene.rounds.white * best.typical / scene.typical / best.noise) ** 2, _LEAST_LASTING)
     weights = 1 / (1 + lasting * (1 / scene.weights - 1))
-    renewed = min(2 * scene.novelty[1:].mean(), 1.0)  # the share of a lasting error's variance that is new in a round
     rescored = []
     for fit in fits:
-        ratios = (fit.trial.noise / fit.noise) ** 2 * scene.rounds.heard
-        overpaid = (np.log1p(ratios) - np.log1p(renewed * ratios)).sum(axis=1)
-        score = fit.score + np.nan_to_num(fit.costs) @ (weights - scene.weights) - overpaid[1:] @ weights[1:]
-        rescored.append(fit._replace(score=float(score)))
+        score = fit.score + np.nan_to_num(fit.costs) @ (weights - scene.weights)
+        rescored.append(fit._replace(score=float(score - _measure_overpaid(fit, scene)[1:] @ weights[1:])))
     return rescored
+
+
+def _measure_overpaid(fit: Fit, scene: Scene) -> Floats:
+    """(B,) of score. A trial's own errors were charged as if each round drew them anew, but they may wander slowly."""
+    renewed = min(2 * scene.novelty[1:].mean(), 1.0)  # the share of a lasting error's variance that is new in a round
+    ratios = (fit.trial.noise / fit.noise) ** 2 * scene.rounds.heard
+    overpaid = (np.log1p(ratios) - np.log1p(renewed * ratios)).sum(axis=1)
+    for spread, values in zip((fit.trial.height_spread, fit.trial.clock_spread), fit.points.T[2:], strict=True):
+        if spread:
+            overpaid += max(math.log(spread**2 / (np.mean(np.diff(values) ** 2) + (3 * fit.noise) ** 2)), 0.0)
+    return overpaid
 
 
 def _choose(fits: list[Fit], standing: Fit, scene: Scene) -> Verdict:
@@ -87,7 +97,7 @@ def _choose(fits: list[Fit], standing: Fit, scene: Scene) -> Verdict:
         best = standing
     suspicious = not plausible[0].trial.harmless and plausible[0].score < given.score - DECISIVE / 2
     if best is given:
-        return Verdict(_note_noise(given, scene), settled=not suspicious, fit=given)
+        return Verdict(_note_settings(given, scene), settled=not suspicious, fit=given)
 
     finding, remedy = _describe(best, given, scene)
     harm = 0.0 if best.trial.harmless else _measure_gap(given.points, best.points)
@@ -120,7 +130,8 @@ def _is_earned(fit: Fit, given: Fit, scene: Scene) -> bool:
     if fit.trial.moves is not None and fit.trial.rarity > COMMON:
         return scene.places > 0.8 * len(fit.trial.spread)
     if fit.trial.remedy is not NO_REMEDY and not fit.trial.spread:
-        return 2 * _measure_miss(fit) / fit.typical < _measure_miss(given) / given.typical
+        halved = 2 * _measure_miss(fit) / fit.typical < _measure_miss(given) / given.typical
+        return halved or fit.score < given.score - _OVERWHELMING
     return True
 
 
@@ -155,9 +166,14 @@ def _give_up(standing: Fit, scene: Scene) -> Verdict:
     return Verdict(Finding("unexplained", text, evidence, advice), remedy, False, doubt, doubt, fit=standing)
 
 
-def _note_noise(fit: Fit, scene: Scene) -> Finding | None:
+def _note_settings(fit: Fit, scene: Scene) -> Finding | None:
+    """What the user could state about a sound site, so that it need not be learnt after each start."""
+    if abs(fit.scale) > max(_LEAST_SCALE, 4 * fit.scale_sigma) and scene.places > _PRIOR_PLACES:
+        return describe_scale(fit.scale, scene.speed)._replace(
+            evidence=f"the ranges show it to ± {fit.scale_sigma:.2%}"
+        )
     stated, noise = scene.settings.range_noise(scene.speed), min(scene.rounds.white, fit.noise)
-    if noise < 2 * stated or scene.rounds.size < 4 * LATEST:
+    if noise < 2 * stated or scene.rounds.white > 1.5 * fit.noise or scene.rounds.size < 4 * LATEST:
         return None
     evidence = f"they scatter by {length(noise)}, not {length(stated)}"
     return Finding(

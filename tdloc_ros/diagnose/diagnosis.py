@@ -13,7 +13,7 @@ from tdloc_ros.diagnose.record import Record
 from tdloc_ros.diagnose.remedy import NO_REMEDY, MotionRemedy
 from tdloc_ros.diagnose.review import Reviewer
 from tdloc_ros.diagnose.schedule import Schedule
-from tdloc_ros.diagnose.symptoms import RELAYED, judge_absence, judge_ids, judge_resolution, relay
+from tdloc_ros.diagnose.symptoms import RELAYED, judge_absence, judge_ids, judge_resolution, judge_return_leg, relay
 from tdloc_ros.intake.events import Event, Heard, Reading, Restart, Retraction
 from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.beacons import Beacons
@@ -30,6 +30,7 @@ _HISTORY = 200  # findings
 _MOTION_GROWTH, _LONGEST_WAIT = 2.0, 3000  # a factor and pings, from one comparison of motion to the next
 _OUT_OF_RANGE = {"too long", "too short", "under latency"}
 _PASSING = {"no position", "silent", "ambiguous"}  # these count only while they hold
+_VAGUE = {"unexplained", "bias", "scatter", "offset"}  # how the specific faults look before a drive has shown them
 _EXPLAINS = {  # by a finding's cause, the relayed problems that it accounts for
     "wheels": {"wheels"},
     "mount": {"wheels"},
@@ -52,13 +53,14 @@ class Diagnosis:
         self._remedy, self._motion_remedies = NO_REMEDY, dict[type, MotionRemedy]()  # those that the tracker has
         self._position: Floats | None = None  # the last that was known
         self._heard: Heard | None = None  # the ping that is being answered
+        self._latest: Update | None = None
         self._symptoms: list[Finding] = []
         self._relayed: dict[str, tuple[int, Problem]] = {}  # by cause, with the number of its latest ping
         self._history: dict[tuple[str, tuple[str, ...]], Finding] = {}
         self._unlocated: deque[Update] = deque(maxlen=_PATIENCE)
         self._pings = self._missed = self._streak = self._unknown = self._motion_due = self._reviewed = 0
         self._newest_ns, self._noise = 0, 0.0  # of the last ping; its stated σ in m
-        self._stale = self._ever_sound = self._ever_named = False
+        self._stale = self._ever_sound = self._ever_specific = False
 
     @property
     def beacons(self) -> Beacons:
@@ -123,6 +125,7 @@ class Diagnosis:
         if update.problems:
             self.note(update.problems)
         self._pings += 1
+        self._latest = update
         if update.estimate:
             self._position = update.estimate.position
             self._stale |= self._streak >= _PATIENCE
@@ -149,17 +152,18 @@ class Diagnosis:
                     self._motion_due = min(round(_MOTION_GROWTH * self._pings), self._pings + _LONGEST_WAIT)
         raw = list(self._record.raw)
         symptoms = [judge_resolution(raw), judge_ids(raw, self._beacons) if self._unknown else None]
+        symptoms.append(judge_return_leg(self._latest, self._settings))
         self._symptoms, self._unknown = [each for each in symptoms if each], 0
         verdict = reviewer.verdict
-        if before.finding and verdict.finding and verdict.settled and not reviewer.changed:
-            self._history.pop(before.finding.key, None)  # the same ranges, better understood
-        elif before.finding and before.finding.cause == "unexplained" and verdict.settled and not reviewer.changed:
+        if before.finding and reviewer.has_overturned(before.finding):
             self._history.pop(before.finding.key, None)
         self._publish()
         restart = self._adopt_remedies()
         if reviewer.since_ns is not None:
             self._hindsight.add(reviewer.since_ns, Doubt(verdict.harm if restart else 0.0).join(self.doubt))
-        self._ever_named |= bool(verdict.settled and verdict.finding and verdict.finding.warning)
+        self._ever_specific |= any(
+            each.warning and each.cause not in _VAGUE | _PASSING for each in reviewer.range_findings
+        )
         self._ever_sound |= verdict.fit is not None and verdict.settled and not self.doubt.withheld
         if reviewer.changed:
             self._schedule.hasten()
@@ -179,7 +183,9 @@ class Diagnosis:
             self._remedy, self._motion_remedies = remedies  # more may follow, and the next review hands them over
         now = {finding.key: finding for finding in self.findings}
         past = [finding._replace(discredits=False) for key, finding in self._history.items() if key not in now]
-        if self._ever_named:  # "unexplained" is how a fault looks as it sets in
+        if self._ever_specific or any(each.cause == "ambiguous" for each in self.findings):
+            past = [finding for finding in past if finding.cause not in _VAGUE]
+        elif any(each.cause in _VAGUE - {"unexplained"} for each in (*self.findings, *past)):
             past = [finding for finding in past if finding.cause != "unexplained"]
         verdict = [*now.values(), *past]
         if self._ever_sound:
@@ -210,7 +216,7 @@ class Diagnosis:
         verdict = self._reviewer.verdict
         motion = {kind: each.remedy for kind, each in self._reviewer.motion.items() if each.remedy != MotionRemedy()}
         changed = not verdict.remedy.acts_like(self._remedy) or motion != self._motion_remedies
-        if changed and verdict.fit:
+        if verdict.fit and (changed or self._streak):
             self._position = verdict.fit.points[-1, :3]
         self._remedy, self._motion_remedies = verdict.remedy, motion
         return changed

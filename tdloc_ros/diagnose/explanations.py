@@ -12,6 +12,7 @@ import numpy as np
 from tdloc_ros.diagnose.finding import Finding, length
 from tdloc_ros.diagnose.fitting import Fit, Scene, Trial, apply_remedy, locate
 from tdloc_ros.diagnose.remedy import NO_REMEDY, Remedy
+from tdloc_ros.diagnose.rounds import LATEST
 from tdloc_ros.diagnose.table import shifted_group, single_beacons, swapped_beacons
 from tdloc_ros.diagnose.trials import COMMON, RARE, UNUSUAL, say
 from tdloc_ros.diagnose.units import other_units
@@ -19,6 +20,7 @@ from tdloc_ros.model.delay import sight
 from tdloc_ros.model.fix_settings import is_radio
 
 _USUAL_OFFSET = {True: 0.5, False: 0.12}  # m, for radio and for sound: what devices have out of the box
+_LEAST_RISE = 0.1  # of a range; less changes all ranges nearly alike, as a drifting clock does
 _WIND = 5.0  # m/s, σ
 
 
@@ -45,15 +47,21 @@ def common_offset(scene: Scene, given: Fit) -> Iterator[Trial]:
         yield trial._replace(spread=[scene.typical], start=[scene.typical - radius], points=middle)
 
 
+def describe_scale(scale: float, speed: float) -> Finding:
+    """All ranges read long by that share."""
+    if is_radio(speed):
+        text, advice = f"ranges read {abs(scale):.1%} {'long' if scale > 0 else 'short'}", "run tdloc calibrate"
+    else:
+        text = f"the signal is {abs(scale):.1%} {'slower' if scale > 0 else 'faster'} than configured"
+        advice = f"set propagation_speed to {speed / (1 + scale):.1f}, if the beacon table is to scale"
+    return Finding("scale", text, "", advice, warning=False)
+
+
 def common_scale(scene: Scene, given: Fit) -> Iterator[Trial]:
-    """A wrong speed of sound, or a radio whose delay grows as its signal fades."""
+    """More than the usual: a wrong speed of sound, or a radio whose delay grows as its signal fades."""
 
     def describe(fit: Fit) -> tuple[Finding, Remedy]:
-        scale = fit.scale + fit.values[0]
-        text = f"ranges read {abs(scale):.1%} {'long' if scale > 0 else 'short'}"
-        speed = f"set propagation_speed to {scene.speed / (1 + scale):.1f}, if the beacon table is to scale"
-        advice = "tdloc calibrate measures it for good" if is_radio(scene.speed) else speed
-        return Finding("scale", text, "", advice, warning=False), NO_REMEDY
+        return describe_scale(fit.scale + fit.values[0], scene.speed), NO_REMEDY
 
     lengthens = sight(given.points[:, None, :3], scene.anchors)[0][..., None]
     yield Trial(describe, COMMON, harmless=True, spread=[0.045], lengthens=lengthens, points=given.points)
@@ -67,11 +75,8 @@ def shared_error(scene: Scene, given: Fit) -> Iterator[Trial]:
     describe = say(Finding("shared error", text, "", advice, warning=False))
     points = locate(scene, [apply_remedy(NO_REMEDY, scene)], spreads=(0, 0.05 * scene.typical))[0][0]
     spread = float(np.quantile(np.abs(points[:, 3]), 0.7)) + given.expected
-    yield Trial(describe, UNUSUAL, harmless=True, clock_spread=spread, points=points)
-
-    times = scene.rounds.times
-    lengthens = (times / times[-1])[:, None, None] ** np.arange(2)
-    yield Trial(describe, UNUSUAL, harmless=True, spread=[2 * spread] * 2, lengthens=lengthens, points=given.points)
+    rarity = COMMON if scene.rounds.latest.one_way else UNUSUAL
+    yield Trial(describe, rarity, harmless=True, clock_spread=spread, points=points)
 
 
 def wind(scene: Scene, given: Fit) -> Iterator[Trial]:
@@ -120,9 +125,11 @@ def changing_height(scene: Scene, given: Fit) -> Iterator[Trial]:
         )
         return Finding("dimensions", text, "", advice), NO_REMEDY
 
-    if scene.settings.dimensions == 2:
-        points = locate(scene, [apply_remedy(NO_REMEDY, scene)], spreads=(scene.typical, 0))[0][0]
-        spread = float(np.sqrt(np.mean((points[:, 2] - scene.settings.height) ** 2))) + given.expected
+    if scene.settings.dimensions == 3:
+        return
+    points = locate(scene, [apply_remedy(NO_REMEDY, scene)], spreads=(scene.typical, 0))[0][0]
+    spread = float(np.sqrt(np.mean((points[:, 2] - scene.settings.height) ** 2))) + given.expected
+    if np.abs(points[-LATEST:, 2] - scene.settings.height).mean() + spread > _LEAST_RISE * scene.typical:
         yield Trial(describe, UNUSUAL, height_spread=spread, points=points)
 
 

@@ -89,6 +89,7 @@ class Fit(NamedTuple):
     anchors: Floats  # (N, 3) m
     offset: float  # m, by which all ranges read long, besides the trial's own terms
     scale: float  # the share by which they do, likewise
+    scale_sigma: float
     residuals: Floats  # (B, N) m, with each beacon's bias left in
     inliers: Floats  # (B, N) the chance that each range is no outlier; 0 where there is none
     noise: float  # m, σ of the inliers
@@ -301,6 +302,7 @@ class Batch:
                 anchors=anchors[index],
                 offset=float(fit.shared[index, size]),
                 scale=float(fit.shared[index, size + 1]),
+                scale_sigma=math.sqrt(abs(fit.shared_covariance[index, size + 1, size + 1])),
                 residuals=residuals[index],
                 inliers=inliers[index],
                 noise=float(self._noise[index]),

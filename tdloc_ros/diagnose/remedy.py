@@ -11,6 +11,8 @@ from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.delay import sight
 from tdloc_ros.model.inputs import NANOSECONDS, Echo, Imu, Ping, SensorInput, WheelOdometry
 
+_PACE = 1.0  # m/s, σ of a range's rate, by which sound of the last ping is out of date
+
 
 class Remedy(NamedTuple):
     """For pings. The default changes nothing."""
@@ -52,7 +54,8 @@ class Remedy(NamedTuple):
             reach = self.reach(echoes.speed, echoes.one_way)
             wrapped = count_wraps(echoes.ranges, sight(position, echoes.anchor)[0], reach)
             delay = echoes.delay + wrapped * (2 * reach / echoes.speed)
-            echoes = echoes._replace(delay=delay, offset=echoes.offset - wrapped * self.period)
+            sigma = np.hypot(echoes.sigma, wrapped * 2 * _PACE * self.period / echoes.speed)
+            echoes = echoes._replace(delay=delay, sigma=sigma)
         if not self.left_out.isdisjoint(rows):
             kept = np.array([row not in self.left_out for row in rows])
             if echoes.clock is not None:  # an echo that is left alone with its clock says nothing

@@ -52,10 +52,19 @@ class Reviewer:
         motion = [each.finding for each in self.motion.values() if each.finding]
         if sum(each.cause == "mirrored" for each in motion) > 1:
             motion = [_MIRRORED]
-        finding = self.verdict.finding
+        return [*self.range_findings, *self._symptoms, *motion]
+
+    @property
+    def range_findings(self) -> list[Finding]:
+        """Those that account for the ranges' errors. Smoothing makes any beacon's errors wander."""
+        finding, smoothed = self.verdict.finding, self._smoothing[0]
         if finding and self._is_lost():
             finding = finding._replace(discredits=True)
-        return [each for each in (finding, *self._symptoms, self._smoothing[0], *motion) if each]
+        return [
+            each
+            for each in (None if smoothed and finding and finding.cause == "scatter" else finding, smoothed)
+            if each
+        ]
 
     @property
     def doubt(self) -> Doubt:
@@ -63,6 +72,14 @@ class Reviewer:
         sigma = max([self.verdict.doubt, *(each.doubt for each in self.motion.values())])
         lags = [self._smoothing[1], *(abs(each.remedy.lag) for each in self.motion.values())]
         return Doubt(sigma, max(*lags, *(each / 2 for each in self.verdict.remedy.lateness.values()), 0.0))
+
+    def has_overturned(self, finding: Finding) -> bool:
+        """Whether the verdict before the last review was mistaken, and not a fault that has since ended."""
+        if finding.positions and self._record.past:  # a table does not mend itself
+            heard = {self._beacons.ids[row] for row in self._record.past.rows}
+            return heard.issuperset(finding.beacons)
+        rethought = self.verdict.finding is not None or finding.cause == "unexplained"
+        return self.verdict.settled and rethought and not self.changed
 
     def review_ranges(self) -> int:
         """Returns the work done, in trials."""

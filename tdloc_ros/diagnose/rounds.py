@@ -194,7 +194,7 @@ class _Series:
         amplified = np.maximum((weights**2).sum(axis=-1) - 1, 0) * self.white**2
         inside = (time[..., 0] < 0.3 * self.interval) & (time[..., -1] > -0.3 * self.interval)
         near = nearest[..., 0] <= (0.0 if exact else 0.75 * self.interval)
-        rates = (value[..., -1] - value[..., 0]) / (time[..., -1] - time[..., 0])
+        rates = (2 * value[..., 3] - value[..., 1] - value[..., 0]) / (2 * time[..., 3] - time[..., 1] - time[..., 0])
         return np.where(inside & near, (weights * value).sum(axis=-1), np.nan), np.sqrt(error**2 + amplified), rates
 
 

@@ -11,6 +11,7 @@ from tdloc_ros.diagnose.fitting import Fit, Scene
 from tdloc_ros.model.beacons import Beacons, spell_id
 from tdloc_ros.model.delay import sight
 from tdloc_ros.model.fix import FixStatus
+from tdloc_ros.model.fix_settings import is_radio
 from tdloc_ros.model.inputs import NANOSECONDS, AnyPing
 from tdloc_ros.model.screening import Problem
 from tdloc_ros.model.settings import Settings
@@ -100,6 +101,18 @@ def judge_ids(pings: Sequence[AnyPing], beacons: Beacons) -> Finding | None:
     theirs, ours = (listed([repr(name[:40]) for name in names]) for names in (unknown, beacons.ids))
     text, advice = f"echoes come from the unknown ids {theirs}", "add them, spelt as the driver spells them"
     return Finding("unknown ids", text, f"the beacon table has {ours}", advice)
+
+
+def judge_return_leg(update: Update | None, settings: Settings) -> Finding | None:
+    """Whether the tracker has found that the signal is not the round trip of sound that the settings describe."""
+    if (
+        not (update and update.errors and update.errors.one_way)
+        or settings.one_way
+        or is_radio(update.propagation_speed)
+    ):
+        return None
+    advice = "set one_way for sound that goes one way, or propagation_speed for radio"
+    return Finding("one way", "the ranges show no time of flight out and back", "", advice, warning=False)
 
 
 def judge_silence(scene: Scene, fit: Fit, heard: set[int]) -> Iterator[Finding]:

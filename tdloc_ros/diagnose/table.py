@@ -18,6 +18,7 @@ from tdloc_ros.model.inputs import Vector
 from tdloc_ros.numerics.batch import Prior
 from tdloc_ros.numerics.multilateration import multilaterate
 
+_GROSS = 12.0  # times the expected error: the tracker learns less than this, and any error that lengthens
 _FEW = 3  # beacons beyond the dimensions, up to which a robust fit cannot be relied on to single out the wrong ones
 
 
@@ -45,30 +46,32 @@ def single_beacons(scene: Scene, given: Fit) -> Iterator[Trial]:
     )
     for column, track, place, own in zip(suspects, tracks, places.point[:, :3], ranges, strict=True):
         errors = own - sight(track[:, :3], scene.anchors[column])[0]
-        yield _bias(scene, [column], errors[:, None], track)
-        yield _scatter(scene, column, errors, track)
+        yield _bias(scene, given, [column], errors[:, None], track)
+        yield _scatter(scene, given, column, errors, track)
         yield _misplacement(scene, column, place, track)
-    longest = np.argsort(-median_of(given.residuals, axis=0)).tolist()
-    for several in range(2, min(4, count - scene.settings.dimensions - rounds.clocked)):
-        yield _bias(scene, sorted(longest[:several]), given.residuals[:, sorted(longest[:several])], given.points)
+    biases = median_of(given.residuals, axis=0)
+    sizes = range(2, min(4, count - scene.settings.dimensions - rounds.clocked))
+    groups = {tuple(sorted(np.argsort(-each)[:size].tolist())) for each in (biases, np.abs(biases)) for size in sizes}
+    for group in sorted(groups):
+        yield _bias(scene, given, list(group), given.residuals[:, group], given.points)
 
 
-def _bias(scene: Scene, columns: list[int], errors: Floats, track: Floats) -> Trial:
+def _bias(scene: Scene, given: Fit, columns: list[int], errors: Floats, track: Floats) -> Trial:
     names = tuple(scene.names[column] for column in columns)
     start = median_of(errors, axis=0)
-    blocked = bool((start > 0).all())
+    blocked, mild = bool((start > 0).all()), bool((start > -_GROSS * given.expected).all())
 
     def describe(fit: Fit) -> tuple[Finding, Remedy]:
         biases = fit.values + median_of(fit.residuals[:, columns], axis=0)
         ways = [f"{length(bias)} {'long' if bias > 0 else 'short'}" for bias in biases]
         text = listed([f"{name} reads {way}" for name, way in zip(names, ways, strict=True)])
         advice = "run tdloc calibrate, unless something blocks the path" if blocked else "run tdloc calibrate"
-        return Finding("bias", text, "", advice, beacons=names), NO_REMEDY if blocked else _leave_out(scene, columns)
+        return Finding("bias", text, "", advice, beacons=names), NO_REMEDY if mild else _leave_out(scene, columns)
 
     return Trial(
         describe,
         rarity=sum(2 * COMMON if bias > 0 else RARE for bias in start),
-        harmless=blocked,
+        harmless=mild,
         spread=(2 * np.abs(start) + 0.01 * scene.typical).tolist(),
         start=start.tolist(),
         lengthens=np.eye(len(scene.names))[None, :, columns],
@@ -76,7 +79,7 @@ def _bias(scene: Scene, columns: list[int], errors: Floats, track: Floats) -> Tr
     )
 
 
-def _scatter(scene: Scene, column: int, errors: Floats, track: Floats) -> Trial:
+def _scatter(scene: Scene, given: Fit, column: int, errors: Floats, track: Floats) -> Trial:
     """Obstacles and reflections lengthen a range, and the tracker is made for them."""
     name, size = scene.names[column], float(median_of(np.abs(errors), axis=0, share=0.75))
     blocked = bool(median_of(errors, axis=0, share=0.25) > -size / 2)
@@ -84,9 +87,10 @@ def _scatter(scene: Scene, column: int, errors: Floats, track: Floats) -> Trial:
     finding = Finding(
         "scatter", f"{name}'s ranges err by {length(size)}, and not steadily", "", advice, beacons=(name,)
     )
-    describe = say(finding, NO_REMEDY if blocked else _leave_out(scene, [column]))
+    mild = blocked or size < _GROSS * given.expected
+    describe = say(finding, NO_REMEDY if mild else _leave_out(scene, [column]))
     noise = size * np.eye(len(scene.names))[column]
-    return Trial(describe, UNUSUAL if blocked else RARE, harmless=blocked, noise=noise, points=track)
+    return Trial(describe, UNUSUAL if blocked else RARE, harmless=mild, noise=noise, points=track)
 
 
 def _misplacement(scene: Scene, column: int, place: Floats, track: Floats) -> Trial:

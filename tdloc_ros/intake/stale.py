@@ -26,6 +26,7 @@ _IN_TURN = 6  # changes in a row after whole rounds, of which chance gives at mo
 _QUORUM = 3  # links, so that one with two outliers in a row does not decide
 _MEMORY = 30  # echoes, over which the share of stale ones is taken
 _HABITUAL = 0.4  # the share that is worth a warning
+_BY_CHANCE = 0.12  # the share up to which ranges that come in steps repeat once by chance, and are left in
 _FROZEN = 10  # pings in a row with nothing new, likewise
 _MOST_LINKS = 4096
 
@@ -89,8 +90,10 @@ class Repeats:
         step = self._step * metres if habits.coarse and self._step_recurs else 0.0
         slow = _CREEPING * settings.max_speed + math.sqrt(2 * settings.max_acceleration * step)
         moving = (habits.rate if wheel_speed is None else wheel_speed) > slow
-        stale = self._pick_stale(ages, habits, moving)
+        stale, rare = self._pick_stale(ages, habits, moving), self._stale_share < _BY_CHANCE
         self._note_share(sum(stale) / len(ages) if habits.known or moving else 0.0, len(ages))
+        if rare and habits.known and max(ages) == 1 and (0 in ages or len(ages) == 1):
+            return heard, []
 
         size = echoes.size // len(ages)
         sigma = np.where(np.repeat(ages, size), _DISCOUNT * echoes.sigma, echoes.sigma)

@@ -5,7 +5,7 @@ from functools import partial
 
 from tdloc_ros.diagnose import Diagnosis, Finding
 from tdloc_ros.intake import Intake, Taken
-from tdloc_ros.intake.events import Event, Heard, Restart
+from tdloc_ros.intake.events import Event, Heard
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.estimate import Estimate
 from tdloc_ros.model.fix import LazyFix
@@ -36,7 +36,7 @@ class Localizer:
         self.beacons = beacons
         self.settings = settings or Settings()
         require(self.settings.backend)
-        self.on_event: Callable[[Event], None] | None = None  # sees each event as the tracker gets it
+        self.on_event: Callable[[Event], None] | None = None  # sees the intake's events, before any repair
         self.history = history
         self._intake = Intake(beacons, self.settings)
         self.reset()
@@ -82,7 +82,6 @@ class Localizer:
     def review(self) -> None:
         """Do the diagnosis that is due. Call it once an estimate is out; else the next call does, to the same end."""
         if self._diagnosis.due and self._diagnosis.review():
-            self._hand_over(Restart())
             self._tracker = Tracker(self._diagnosis.beacons, self.settings, self.history)
 
     def predict(self, stamp_ns: int) -> Estimate | None:
@@ -114,17 +113,14 @@ class Localizer:
         """Repair the events and track them. Returns the answer to the last, if that is a ping."""
         update = None
         for event in taken.events:
-            if (repaired := self._diagnosis.repair(event)) is not None:
-                update = self._hand_over(repaired)
+            if self.on_event:
+                self.on_event(event)
+            repaired = self._diagnosis.repair(event)
+            if isinstance(repaired, Heard):
+                update = self._tracker.add_ping(repaired)
+            elif repaired is not None:
+                self._tracker.add(repaired)
         return update
-
-    def _hand_over(self, event: Event) -> Update | None:
-        if self.on_event:
-            self.on_event(event)
-        if isinstance(event, Heard):
-            return self._tracker.add_ping(event)
-        self._tracker.add(event)
-        return None
 
     def _is_news(self, problem: Problem) -> bool:
         """The tracker only misses a sensor whose fault the intake has just named."""
