@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 
 from tdloc_ros.diagnose import Finding, ProblemCounts
-from tdloc_ros.diagnose.finding import listed
+from tdloc_ros.diagnose.finding import Key, listed
 from tdloc_ros.files.streams import PINGS, SENSORS
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.inputs import Input
@@ -23,7 +23,7 @@ class Tally:
     def __init__(self) -> None:
         self._inputs: Counter[type] = Counter()
         self._problems = ProblemCounts()
-        self._findings: dict[tuple[str, tuple[str, ...]], Finding] = {}
+        self._findings: dict[Key, Finding] = {}
 
     @property
     def pings(self) -> int:

@@ -22,6 +22,7 @@ _PLAIN = 3.0  # times the usual error: the size of a fault that is named
 _PRIOR_PLACES = 4.0  # that the expected error counts for, beside the places at which it has been measured
 _LEAST_LASTING = 0.4  # share of the errors' variance, since an explanation may have soaked some of it up
 _LEAST_SCALE = 0.005  # that is worth a word: 3 °C of air
+_LEAST_RISE = 0.08  # of a range; less changes all ranges nearly alike, as a drifting clock does
 _CHANGED = 25.0  # of score, by which the earlier rounds favour one explanation, and the later ones another
 _ANYTHING = 3.0  # the score of a range that could be anything
 
@@ -38,6 +39,7 @@ class Verdict(NamedTuple):
     harm: float = 0.0  # m, by which a track that lacked it was
     changed_ns: int | None = None  # since then the ranges have told another story
     fit: Fit | None = None
+    refined: bool = False  # it is the last verdict with better figures, so the track can go on
     trials: int = 1  # how many were fitted
     looked: float = 1.5  # the places that the rounds covered when all explanations were last tried
 
@@ -51,10 +53,14 @@ def compare(scene: Scene, held: Verdict) -> Verdict:
     kept = len(fits) - 1 if fits[-1].score < fits[0].score + DECISIVE else 0
     standing, looked = fits[kept], held.looked
     structured = standing.noise / standing.typical > _STRUCTURED * scene.rounds.white / scene.typical
-    if _measure_miss(standing) > _WORTH_A_LOOK * standing.expected or (structured and scene.places > 2 * looked):
+    if _measure_miss(standing) > _WORTH_A_LOOK * standing.expected or (
+        (structured or kept) and scene.places > 2 * looked
+    ):
         fits += fit_trials([trial for explain in EXPLANATIONS for trial in explain(scene, fits[0])], scene)
         fits, looked = _rescore(fits, scene), max(scene.places, looked) if held.settled else looked
     verdict = _choose(fits, fits[kept], scene)
+    if kept and verdict.fit is fits[kept] and verdict.settled and looked > held.looked:
+        verdict = _refine(verdict, fits, scene)
     assert verdict.fit
     changed_ns = _find_change(fits, verdict.fit, scene)
     if held.remedy.period and verdict.remedy is NO_REMEDY:  # it does no harm where no sound is late
@@ -125,8 +131,21 @@ def _choose(fits: list[Fit], standing: Fit, scene: Scene) -> Verdict:
     )
 
 
+def _refine(verdict: Verdict, fits: list[Fit], scene: Scene) -> Verdict:
+    """The verdict that stands, with its figures measured anew on the longer drive."""
+    assert verdict.finding and verdict.fit
+    same = [fit for fit in fits if fit.trial.spread and fit.trial.describe(fit)[0].key == verdict.finding.key]
+    best = min(same, key=lambda fit: fit.score, default=None)
+    if best is None or best.costs.sum() > verdict.fit.costs.sum():
+        return verdict
+    finding, remedy = _describe(best, fits[0], scene)
+    return verdict._replace(finding=finding, remedy=remedy, fit=best, refined=True)
+
+
 def _is_earned(fit: Fit, given: Fit, scene: Scene) -> bool:
-    """No place is claimed for a beacon before a drive could show it, and no other reading unless it is far better."""
+    """No height or place is claimed before a drive could show it, and no other reading unless it is far better."""
+    if fit.trial.height_spread:
+        return np.abs(fit.points[:, 2] - scene.settings.height).max() > _LEAST_RISE * fit.typical
     if fit.trial.moves is not None and fit.trial.rarity > COMMON:
         return scene.places > 0.8 * len(fit.trial.spread)
     if fit.trial.remedy is not NO_REMEDY and not fit.trial.spread:
@@ -195,9 +214,9 @@ def _measure_size(fit: Fit, scene: Scene) -> float:
         points[:, 2] = scene.settings.height
     sound = sight(points[:, None, :3], scene.anchors)[0] * (1 + fit.scale) + fit.offset
     changes = scene.rounds.ranges - sound - points[:, 3:] * scene.rounds.clocked
-    if not np.any(fit.trial.noise):
-        changes = changes - fit.residuals
-    return float(median_of(np.abs(changes), axis=0, share=0.75).max())
+    if np.any(fit.trial.noise):  # stray reflections are no such fault
+        return float(median_of(np.abs(changes), axis=0, share=0.4).max())
+    return float(median_of(np.abs(changes - fit.residuals), axis=0, share=0.75).max())
 
 
 def _measure_usual(fit: Fit, scene: Scene) -> float:

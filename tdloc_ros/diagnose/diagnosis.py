@@ -8,7 +8,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from tdloc_ros.diagnose.doubt import NO_DOUBT, Doubt, Hindsight
-from tdloc_ros.diagnose.finding import Finding
+from tdloc_ros.diagnose.finding import Finding, Key
 from tdloc_ros.diagnose.record import Record
 from tdloc_ros.diagnose.remedy import NO_REMEDY, MotionRemedy
 from tdloc_ros.diagnose.review import Reviewer
@@ -56,7 +56,7 @@ class Diagnosis:
         self._latest: Update | None = None
         self._symptoms: list[Finding] = []
         self._relayed: dict[str, tuple[int, Problem]] = {}  # by cause, with the number of its latest ping
-        self._history: dict[tuple[str, tuple[str, ...]], Finding] = {}
+        self._history: dict[Key, Finding] = {}
         self._unlocated: deque[Update] = deque(maxlen=_PATIENCE)
         self._pings = self._missed = self._streak = self._unknown = self._motion_due = self._reviewed = 0
         self._newest_ns, self._noise = 0, 0.0  # of the last ping; its stated σ in m
@@ -140,7 +140,7 @@ class Diagnosis:
 
     def review(self) -> bool:
         """Compare the explanations now. Returns whether the remedies have changed, so the track must restart."""
-        self.due, reviewer, before = False, self._reviewer, self._reviewer.verdict
+        self.due, reviewer = False, self._reviewer
         self._hindsight.close_span(self._newest_ns, self.doubt)
         work, self._reviewed = 1, self._pings
         with np.errstate(all="ignore"), contextlib.suppress(np.linalg.LinAlgError):  # absurd numbers prove nothing
@@ -155,8 +155,8 @@ class Diagnosis:
         symptoms.append(judge_return_leg(self._latest, self._settings))
         self._symptoms, self._unknown = [each for each in symptoms if each], 0
         verdict = reviewer.verdict
-        if before.finding and reviewer.has_overturned(before.finding):
-            self._history.pop(before.finding.key, None)
+        for key in reviewer.overturned:
+            self._history.pop(key, None)
         self._publish()
         restart = self._adopt_remedies()
         if reviewer.since_ns is not None:
@@ -190,7 +190,9 @@ class Diagnosis:
         verdict = [*now.values(), *past]
         if self._ever_sound:
             verdict = [each._replace(discredits=each.discredits and each.cause == "stamps") for each in verdict]
-        excused = any(each.cause in ("no position", "mirror", "symmetry") or each.discredits for each in verdict)
+        excused = any(
+            each.cause in ("no position", "mirror", "symmetry", "stamps") or each.discredits for each in verdict
+        )
         if self._missed > _MISSING * self._pings and not (excused or self._reviewer.verdict.finding):
             verdict.insert(0, judge_absence(list(self._unlocated), self._settings))
         return tuple(sorted(verdict, key=lambda finding: (not finding.discredits, not finding.warning)))
@@ -215,7 +217,7 @@ class Diagnosis:
     def _adopt_remedies(self) -> bool:
         verdict = self._reviewer.verdict
         motion = {kind: each.remedy for kind, each in self._reviewer.motion.items() if each.remedy != MotionRemedy()}
-        changed = not verdict.remedy.acts_like(self._remedy) or motion != self._motion_remedies
+        changed = not (verdict.refined or verdict.remedy.acts_like(self._remedy)) or motion != self._motion_remedies
         if verdict.fit and (changed or self._streak):
             self._position = verdict.fit.points[-1, :3]
         self._remedy, self._motion_remedies = verdict.remedy, motion
@@ -236,7 +238,7 @@ class Diagnosis:
         ]
         found = [*named, *relayed]
         if self._streak >= _PATIENCE and not any(
-            each.discredits or each.cause in ("mirror", "symmetry") for each in found
+            each.discredits or each.cause in ("mirror", "symmetry", "stamps") for each in found
         ):
             found.append(judge_absence(list(self._unlocated), self._settings))
         self.findings = tuple({finding.key: finding for finding in reversed(found)}.values())[::-1]

@@ -12,7 +12,6 @@ import numpy as np
 from tdloc_ros.diagnose.finding import Finding, length
 from tdloc_ros.diagnose.fitting import Fit, Scene, Trial, apply_remedy, locate
 from tdloc_ros.diagnose.remedy import NO_REMEDY, Remedy
-from tdloc_ros.diagnose.rounds import LATEST
 from tdloc_ros.diagnose.table import shifted_group, single_beacons, swapped_beacons
 from tdloc_ros.diagnose.trials import COMMON, RARE, UNUSUAL, say
 from tdloc_ros.diagnose.units import other_units
@@ -20,7 +19,6 @@ from tdloc_ros.model.delay import sight
 from tdloc_ros.model.fix_settings import is_radio
 
 _USUAL_OFFSET = {True: 0.5, False: 0.12}  # m, for radio and for sound: what devices have out of the box
-_LEAST_RISE = 0.1  # of a range; less changes all ranges nearly alike, as a drifting clock does
 _WIND = 5.0  # m/s, σ
 
 
@@ -129,8 +127,7 @@ def changing_height(scene: Scene, given: Fit) -> Iterator[Trial]:
         return
     points = locate(scene, [apply_remedy(NO_REMEDY, scene)], spreads=(scene.typical, 0))[0][0]
     spread = float(np.sqrt(np.mean((points[:, 2] - scene.settings.height) ** 2))) + given.expected
-    if np.abs(points[-LATEST:, 2] - scene.settings.height).mean() + spread > _LEAST_RISE * scene.typical:
-        yield Trial(describe, UNUSUAL, height_spread=spread, points=points)
+    yield Trial(describe, UNUSUAL, height_spread=spread, points=points)
 
 
 def polls_under_one_stamp(scene: Scene, given: Fit) -> Iterator[Trial]:

@@ -7,6 +7,8 @@ from typing import NamedTuple
 from tdloc_ros.model.inputs import NANOSECONDS, Vector
 from tdloc_ros.model.screening import Problem
 
+Key = tuple[str, tuple[str, ...]]  # a cause, and the beacons that it blames
+
 
 class Finding(NamedTuple):
     """One likely cause, in three phrases that have no full stop."""
@@ -21,7 +23,7 @@ class Finding(NamedTuple):
     positions: Mapping[str, Vector] = {}  # m, where it puts the beacons whose rows in the table are wrong
 
     @property
-    def key(self) -> tuple[str, tuple[str, ...]]:
+    def key(self) -> Key:
         """What stays the same while its figures change."""
         return self.cause, self.beacons
 

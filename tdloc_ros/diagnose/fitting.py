@@ -158,7 +158,8 @@ def locate(
 def fit_trials(trials: Sequence[Trial], scene: Scene) -> list[Fit]:
     """In the same order."""
     batch = Batch(trials, scene)
-    own, shared = batch.own_start, batch.shared_start
+    own: Floats = batch.own_start
+    shared: Floats = batch.shared_start
     for group, steps in enumerate(_ANNEALING):
         loss = _Mixture(batch.sigma / batch.typical[:, None, None], scene, soft=not group)
         fit = fit_batch(

@@ -19,9 +19,9 @@ from tdloc_ros.numerics.batch import Prior, Rows, fit_batch
 from tdloc_ros.numerics.losses import CAUCHY
 
 _PIECE_LENGTH = 80.0  # times the noise, so that a piece's shape shows
-_SHORTEST, _FEWEST = 3.0, 8  # s and rounds in a piece
-_FREEDOM = 4.0  # independent numbers in a piece's shape, given that the path's errors last
-_BETTER = 2.0  # times smaller a miss, for a fault to be named
+_FEWEST = 10  # rounds in a piece
+_FREEDOM = 6.0  # independent numbers in a piece's shape, given that the path's errors last
+_BETTER = 1.8  # times smaller a miss, for a fault to be named
 _LEAST_LAG = 0.04  # s; stamps are seldom better than this
 _SOUND = Errors(0.0, 0.07, 0.0, 0.03, 0.01, 0.0, 0.0, 0.0, 0.0)  # σ: what the tracker learns, and a radio's scale
 _DEGREE = math.radians(1)
@@ -72,7 +72,7 @@ def compare_motion(
     errors, misses, scores = pieces.fit(standing)
     kept = int(bool(held.finding) and scores[1] < scores[0] + DECISIVE)
     before, to_beat = float(misses[kept]), scores[kept] - DECISIVE
-    if before < 1.2 * pieces.noise:
+    if before < 0.8 * path.noise:
         return standing[kept].describe(errors[kept])
     if isinstance(reckoning, WheelReckoning) and (finding := _name_unfilled(reckoning, before, path.noise)):
         return MotionVerdict(finding, MotionRemedy(left_out=True))
@@ -101,11 +101,11 @@ class _Pieces:
     """The stretches of the path in which the vehicle moves, each of a few seconds."""
 
     def __init__(self, path: Path, reckoning: _Reckoning) -> None:
-        self._reckoning = reckoning
+        self._reckoning, self._noise = reckoning, path.noise
         times = np.array([stamp_ns - path.stamps_ns[0] for stamp_ns in path.stamps_ns], dtype=float) / NANOSECONDS
         interval, gap = float(np.median(np.diff(times))), len(times) // 8
         speed = float(np.quantile(np.abs(path.points[gap:] - path.points[:-gap]), 0.75)) / (gap * interval)
-        seconds = np.clip(_PIECE_LENGTH * path.noise / (speed + 1e-9), _SHORTEST, reckoning.longest)
+        seconds = np.clip(_PIECE_LENGTH * path.noise / (speed + 1e-9), *reckoning.seconds)
         size = max(_FEWEST, min(round(seconds / interval), len(times) // 2))
         rows = np.arange(len(times) % size, len(times)).reshape(-1, size)
         rows = rows[
@@ -114,7 +114,6 @@ class _Pieces:
         self.count, self._times = len(rows), times[rows]
         if self.count:
             powers = (self._times - self._times[:, :1])[..., None] ** np.arange(reckoning.degree + 1)
-            self.noise = math.hypot(path.noise, reckoning.drift * float(np.median(np.ptp(self._times, axis=1))) ** 3)
             self._detrend = np.eye(size) - powers @ np.linalg.pinv(powers)
             self._shapes = self._detrend @ path.points[rows][..., None]
 
@@ -153,7 +152,7 @@ class _Pieces:
 
     def _measure(self, errors: Floats) -> Floats:
         """(M,) m, a σ that a tenth of wild points does not move."""
-        return np.maximum(np.quantile(np.abs(self._miss(errors)), 0.85, axis=1) / 1.44, self.noise / 2)
+        return np.maximum(np.quantile(np.abs(self._miss(errors)), 0.85, axis=1) / 1.44, self._noise / 3)
 
 
 def _lags(name: str, stamp_delay: float) -> Iterator[_Guess]:
@@ -233,7 +232,7 @@ def _wheel_faults(reckoning: _Reckoning) -> Iterator[_Guess]:
 
 def _name_unfilled(reckoning: WheelReckoning, miss: float, noise: float) -> Finding | None:
     """A field that reads exactly 0 throughout a drive that contradicts it."""
-    forward, sideways, turning = reckoning.twists.any(axis=0)
+    forward, sideways, turning = np.abs(reckoning.twists).max(axis=0).tolist()
     if not (forward or sideways):
         evidence = "it reads 0 while the vehicle moves, so it is left out"
         return Finding("wheels", "the wheel odometry's twist is never filled", evidence, "publish the velocity in it")

@@ -7,7 +7,7 @@ import numpy as np
 
 from tdloc_ros.intake.events import Reading
 from tdloc_ros.model.arrays import Floats
-from tdloc_ros.model.inputs import GRAVITY, NANOSECONDS, Imu, Vector, WheelOdometry
+from tdloc_ros.model.inputs import NANOSECONDS, Imu, Vector, WheelOdometry
 from tdloc_ros.model.reckoning import Planar, integrate_imu, integrate_wheels, rotation_by
 
 _STEPS = 400  # into which the wheels' readings are averaged
@@ -32,8 +32,7 @@ class WheelReckoning:
 
     degree = 0  # of the polynomial in time that it cannot know
     adjustable = Errors(*[1.0] * len(Errors()))  # 1 for each error that can be fitted
-    longest = 10.0  # s, that a piece may last
-    drift = 0.0  # m/s³, of the error that is left over a piece
+    seconds = 5.0, 10.0  # that a piece lasts, at least and at most
 
     def __init__(self, readings: Sequence[Reading], origin_ns: int, arm: Vector) -> None:
         times = np.array([each.stamp_ns - origin_ns for each in readings], dtype=float) / NANOSECONDS
@@ -57,12 +56,11 @@ class WheelReckoning:
 
 
 class InertialReckoning:
-    """An IMU knows no velocity either, and a tilt or a bias adds a steady acceleration."""
+    """An IMU knows no velocity either, and a tilt adds an acceleration, which a gyro's bias makes grow."""
 
-    degree = 2
-    longest = 4.0
+    degree = 3
+    seconds = 9.0, 9.0
     adjustable = Errors(*[0.0] * len(Errors()))._replace(lag=1.0, forward=1.0)
-    drift = 0.01 * GRAVITY / 6 / 40  # a gyro's bias of 0.01 rad/s, and the fortieth of a cubic that no parabola fits
 
     def __init__(self, readings: Sequence[Reading], origin_ns: int, arm: Vector) -> None:
         self._stamps = np.array([each.stamp_ns - origin_ns for each in readings], dtype=float) / NANOSECONDS

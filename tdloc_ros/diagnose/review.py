@@ -7,7 +7,7 @@ import numpy as np
 from tdloc_ros.diagnose import smoothing
 from tdloc_ros.diagnose.comparison import SOUND, Verdict, compare
 from tdloc_ros.diagnose.doubt import Doubt
-from tdloc_ros.diagnose.finding import Finding
+from tdloc_ros.diagnose.finding import Finding, Key
 from tdloc_ros.diagnose.fitting import Fit, Scene, Trial, fit_trials
 from tdloc_ros.diagnose.motion import MotionVerdict, Path, compare_motion
 from tdloc_ros.diagnose.record import Record
@@ -41,8 +41,10 @@ class Reviewer:
         self.verdict = Verdict()
         self.motion: dict[type, MotionVerdict] = {}  # by the kind of reading
         self.since_ns: int | None = None  # the first stamp that the verdict rests on
+        self.overturned: list[Key] = []  # the findings that the last review has withdrawn
         self.changed = False  # the last review found that the ranges' story had changed
         self._beacons, self._record = beacons, record
+        self._episode: dict[Key, Finding] = {}  # the findings since the last verdict that was settled
         self._symptoms: list[Finding] = []
         self._smoothing: tuple[Finding | None, float] = None, 0.0
 
@@ -73,14 +75,6 @@ class Reviewer:
         lags = [self._smoothing[1], *(abs(each.remedy.lag) for each in self.motion.values())]
         return Doubt(sigma, max(*lags, *(each / 2 for each in self.verdict.remedy.lateness.values()), 0.0))
 
-    def has_overturned(self, finding: Finding) -> bool:
-        """Whether the verdict before the last review was mistaken, and not a fault that has since ended."""
-        if finding.positions and self._record.past:  # a table does not mend itself
-            heard = {self._beacons.ids[row] for row in self._record.past.rows}
-            return heard.issuperset(finding.beacons)
-        rethought = self.verdict.finding is not None or finding.cause == "unexplained"
-        return self.verdict.settled and rethought and not self.changed
-
     def review_ranges(self) -> int:
         """Returns the work done, in trials."""
         work, self.changed = 0, False
@@ -98,6 +92,7 @@ class Reviewer:
                 break
             self._record.forget_before(verdict.changed_ns - round(scene.rounds.interval * NANOSECONDS))
             self.changed = True
+        self._overturn(verdict, scene)
         self.verdict, self.since_ns, self._symptoms = verdict, scene.rounds.stamps_ns[0], []
         if verdict.settled and verdict.fit:
             self._look_further(scene, verdict.fit)
@@ -125,6 +120,21 @@ class Reviewer:
                 self.motion[kind] = compare_motion(path, readings, self.settings.stamp_delay, held) or held
                 work += _MOTION_WORK
         return work
+
+    def _overturn(self, verdict: Verdict, scene: Scene) -> None:
+        """A finding was mistaken if the same ranges are now better understood. A table does not mend itself."""
+        before = self.verdict.finding
+        if before:
+            self._episode[before.key] = before
+        rethought = verdict.settled and not self.changed
+        self.overturned = [
+            key
+            for key, finding in self._episode.items()
+            if (rethought and (verdict.finding or finding.cause == "unexplained"))
+            or (finding.positions and set(finding.beacons) <= set(scene.names))
+        ]
+        if verdict.settled or self.changed:
+            self._episode.clear()
 
     def _look_further(self, scene: Scene, fit: Fit) -> None:
         """What only shows once the ranges fit."""

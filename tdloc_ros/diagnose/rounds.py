@@ -125,9 +125,10 @@ def gather(pings: Sequence[Echoes], beacons: Beacons, dimensions: int, most: int
     if len(moments) < len(_NODES) or len(kept) <= dimensions:
         return None
 
-    when, middle = np.repeat(times, sizes), 0.0
-    if not latest.one_way and np.median(delay) < 2 * len(kept) * np.ptp(moments) / len(moments):
-        when, middle = when + delay / 2, float(np.median(delay)) / 2  # a round trip measures the range halfway
+    # A round trip measures the range halfway. No flight outlasts a few rounds, unless its unit is wrong.
+    longest = 0.0 if latest.one_way else 2 * len(kept) * np.ptp(moments) / len(moments)
+    flights = np.where(delay < longest, delay / 2, 0.0)
+    when, middle = np.repeat(times, sizes) + flights, float(np.median(flights))
     paired = latest.clock is not None and all(ping.clock is not None and ping.size % 2 == 0 for ping in pings)
     paired = paired and all(ping.size == 2 or ping.clock[2] for ping in pings if ping.clock is not None)
     series = _Series.of_pairs(column, when, ranges) if paired else _Series(column, when, ranges)

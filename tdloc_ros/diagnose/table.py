@@ -53,7 +53,8 @@ def single_beacons(scene: Scene, given: Fit) -> Iterator[Trial]:
     sizes = range(2, min(4, count - scene.settings.dimensions - rounds.clocked))
     groups = {tuple(sorted(np.argsort(-each)[:size].tolist())) for each in (biases, np.abs(biases)) for size in sizes}
     for group in sorted(groups):
-        yield _bias(scene, given, list(group), given.residuals[:, group], given.points)
+        if np.abs(biases[list(group)]).min() > 2 * given.expected:
+            yield _bias(scene, given, list(group), given.residuals[:, group], given.points)
 
 
 def _bias(scene: Scene, given: Fit, columns: list[int], errors: Floats, track: Floats) -> Trial:

@@ -27,6 +27,11 @@ class Clock:
         self.settled_ns = DAWN_NS  # the newest but one, which cannot be taken back
         self.run: list[int] = []  # the latest stamps, if they were too late and in order
 
+    @property
+    def sure_ns(self) -> int:
+        """The time that has surely come. Until there are two stamps, one has to do."""
+        return self.newest_ns if self.settled_ns == DAWN_NS else self.settled_ns
+
     def judge(self, stamp_ns: int) -> Timing:
         """Take a stamp in."""
         if stamp_ns >= self.newest_ns - self.lag_ns:

@@ -35,6 +35,7 @@ class ImuChecks:
         self._count = self._elapsed_ns = 0  # since the means were started
         self._force = self._up = self._rate = 0.0  # running means
         self._sound = False
+        self._placement = Placement()
 
     def check(self, value: Imu, placement: Placement, settings: Settings) -> Reading | Problem | None:
         """See `sensors.Checks`."""
@@ -42,6 +43,9 @@ class ImuChecks:
         raw = (*acceleration, *angular_velocity)
         if len(raw) != len(_AXES) or not math.hypot(*raw) < _LARGEST:
             return _BROKEN
+        if placement != self._placement:  # the means were in other axes
+            self._placement = placement
+            self._count = self._elapsed_ns = 0
         if placement.rotation:
             acceleration = rotate(placement.rotation, acceleration)
             value = Imu(stamp_ns, acceleration, rotate(placement.rotation, angular_velocity), frame)

@@ -24,7 +24,7 @@ _CREEPING = 0.1  # of max_speed, from which a vehicle can stop between two pings
 _DISCOUNT = 2.0  # on the σ of a repeat that is used, since its rounding error repeats too
 _IN_TURN = 6  # changes in a row after whole rounds, of which chance gives at most one in three
 _QUORUM = 3  # links, so that one with two outliers in a row does not decide
-_MEMORY = 30  # echoes, over which the share of stale ones is taken
+_MEMORY = 60  # echoes, over which the share of stale ones is taken
 _HABITUAL = 0.4  # the share that is worth a warning
 _BY_CHANCE = 0.12  # the share up to which ranges that come in steps repeat once by chance, and are left in
 _FROZEN = 10  # pings in a row with nothing new, likewise
@@ -128,8 +128,9 @@ class Repeats:
         return ages
 
     def _study(self, metres: float) -> _Habits:
-        links = [link for link in dict.fromkeys(self._recent) if not math.isnan(link.earlier)]
-        if len(links) < min(_QUORUM, len(self._links)):
+        recent = dict.fromkeys(self._recent)
+        links = [link for link in recent if not math.isnan(link.earlier)]
+        if len(links) < min(_QUORUM, len(recent)):
             return _Habits(known=False, coarse=True, noisy=False, rate=0.0)
         changes = [abs(link.value - link.before) for link in links]
         every = changes + [abs(link.before - link.earlier) for link in links]

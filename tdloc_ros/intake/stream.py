@@ -40,7 +40,7 @@ class Stream:
 
     def admit(self, reading: Reading, clock: Clock) -> bool:
         """Whether the reading is to be passed on now."""
-        if self._pass(reading, clock.settled_ns, clock):
+        if self._pass(reading, clock.sure_ns, clock):
             return True
         self._waiting.append(reading)
         self._missed += 1

@@ -1,5 +1,6 @@
 """A simulated room, to which each test does one thing wrong."""
 
+import numpy as np
 import pytest
 
 from tdloc_ros.model.beacons import Beacons
@@ -20,6 +21,7 @@ class Case:
     def __init__(self, seconds, beacons=ROOM, **sim):
         simulator = Simulator(beacons, SimSettings(**{"odometry_rate": 0, "height": 0.4, **sim}), 10**12)
         self.beacons, self.settings = beacons, Settings(**simulator.localizer_parameters())
+        self.truth = lambda stamp_ns: simulator.truth((stamp_ns - 10**12) / 1e9).position
         self.inputs = [record for record in simulator.run(seconds) if not isinstance(record, TrueState)]
 
     def table(self, change):
@@ -45,6 +47,20 @@ class Case:
         self.localizer = Localizer(self.beacons, self.settings)
         self.updates = list(replay(self.localizer, self.inputs))
         return [finding for finding in self.localizer.conclude() if finding.warning]
+
+    def errors(self, start=0):
+        """Of the estimates from that ping on: horizontal, in metres and in their own σ."""
+        estimates = [update.estimate for update in self.updates[start:] if update.estimate]
+        errors = np.array([each.position - self.truth(each.stamp_ns) for each in estimates])[:, :2]
+        inverses = np.linalg.inv([each.covariance[:2, :2] for each in estimates])
+        return np.hypot(*errors.T), np.sqrt(np.einsum("ki,kij,kj->k", errors, inverses, errors))
+
+    def assert_repaired(self, within, last=30):
+        """The last pings are all answered, and well."""
+        metres, sigmas = self.errors(-last)
+        assert len(metres) == last
+        assert np.median(metres) < within
+        assert sigmas.max() < 6
 
     def verdict(self):
         """The one and only warning."""

@@ -21,12 +21,44 @@ from tdloc_ros.sim.hall import paper_hall
 )
 def test_stamps_that_are_not_seconds(case, change, words):
     finding = case(4).stamps(change).verdict()
-    assert words in finding.text and finding.discredits
+    assert words in finding.text
+    assert finding.discredits == (words in ("too slowly", "the same stamp"))
 
 
 @pytest.mark.parametrize("sim", [{"speed": 0, "ping_rate": 0.01}, {"ping_rate": 0.013}, {"speed": 0.2, "ping_rate": 1}])
 def test_slow_pings_on_whole_seconds_are_no_fault(case, sim):
     assert not [each for each in case(30 / sim["ping_rate"], **sim).warnings() if each.cause == "stamps"]
+
+
+def test_nor_are_pings_that_arrive_in_pairs(case):
+    run = case(8, speed=0.5).stamps(lambda stamp: stamp + 99_000_000 * (stamp // 10**8 % 2 == 0))
+    assert "stamps" not in [finding.cause for finding in run.warnings()]
+
+
+def test_polls_under_one_stamp(case):
+    run = case(40, polled=True, ping_rate=16, speed=2, one_way=True)
+    rounds = zip(*[iter(run.inputs)] * 4, strict=False)
+    run.inputs = [pings[0]._replace(echoes=[ping.echoes[0] for ping in pings]) for pings in rounds]
+    assert float(re.search(r"in turn, (\S+) s apart", run.verdict().text)[1]) == pytest.approx(1 / 16, rel=0.15)
+    run.assert_repaired(within=0.08)
+
+
+def test_sound_that_lands_in_the_next_window(case):
+    run = case(8, ping_rate=50, one_way=True).delays(lambda echo: echo.delay % (2 / 50))
+    assert run.verdict().cause == "ping rate"
+    run.assert_repaired(within=0.03)
+
+
+def test_a_device_that_smooths_its_ranges_is_covered_by_the_covariance(case):
+    last = {}
+
+    def average(echo):
+        last[echo.beacon] = 0.85 * last.get(echo.beacon, echo.delay) + 0.15 * echo.delay
+        return last[echo.beacon]
+
+    run = case(20, propagation_speed=299_792_458, range_sigma=0.05, speed=0.6).delays(average)
+    assert run.verdict().cause == "smoothing"
+    assert run.errors(60)[1].max() < 6
 
 
 @pytest.mark.parametrize(
@@ -60,22 +92,34 @@ def test_an_imu_that_turns_to_degrees_is_not_taken_for_a_lag(case):
         (lambda wheels: wheels._replace(yaw_rate=0.0), "no yaw rate"),
         (lambda wheels: wheels._replace(vx=2 * wheels.vx), r"speed reads (1\.9\d?|2|2\.0\d) times"),
         (lambda wheels: wheels._replace(vx=-wheels.vx), "speed has the wrong sign"),
+        (lambda wheels: wheels._replace(vx=0.0, vy=0.0, yaw_rate=0.0), "never filled"),
     ],
 )
 def test_wheels_that_contradict_the_echoes(case, change, words):
     run = case(16, odometry_rate=20, offset_x=0.3, speed=1.5).edit(WheelOdometry, change)
     finding = run.verdict()
     assert re.search(words, finding.text) and not finding.discredits
+    assert run.errors(-30)[1].max() < 6
 
 
-def test_a_vehicle_that_drives_sideways_and_does_not_say_so(case):
-    run, course = case(20, odometry_rate=20), [0.0]
+def test_a_twist_in_the_frame_of_the_world(case):
+    run, yaw = case(16, odometry_rate=20, offset_x=0.3), [0.0]
 
-    def facing_one_way(wheels):  # the same path, by a body that turns a fifth as much
-        course[0] += 0.8 * wheels.yaw_rate / 20
-        return wheels._replace(vx=wheels.vx * math.cos(course[0]), vy=0.0, yaw_rate=0.2 * wheels.yaw_rate)
+    def turned(wheels):
+        yaw[0] += wheels.yaw_rate / 20
+        return wheels._replace(vx=wheels.vx * math.cos(yaw[0]), vy=wheels.vx * math.sin(yaw[0]))
 
-    assert "sideways speed" in run.edit(WheelOdometry, facing_one_way).verdict().text
+    assert "world's frame" in run.edit(WheelOdometry, turned).verdict().text
+
+
+def test_a_mirrored_table_is_named_alone_where_two_sensors_agree(case):
+    run = case(20, odometry_rate=20, imu_rate=40).table(lambda table: table * [1, -1, 1])
+    assert run.verdict().text == "the beacon table is mirrored"
+
+
+def test_a_gyro_in_degrees_on_a_vehicle_that_hardly_turns(case):
+    run = case(40, imu_rate=40, speed=0.3, imu_fault="in_degrees", seed=16)
+    assert "degrees" in run.verdict().text
 
 
 def test_a_transducer_that_is_not_where_it_is_stated(case):
@@ -88,5 +132,5 @@ def test_wheels_on_another_clock(case):
     run = case(3, odometry_rate=20).edit(
         WheelOdometry, lambda wheels: wheels._replace(stamp_ns=wheels.stamp_ns - 10**12)
     )
-    assert run.verdict().text == "the wheel odometry is on another clock"
+    assert run.verdict().text.startswith("the wheel odometry is on another clock")
     assert run.updates[-1].estimate
