@@ -18,6 +18,7 @@ class Transition:
     def __init__(self, layout: Layout, seconds: float, about: Floats, models: int) -> None:
         self.layout, self.seconds = layout, seconds
         self.about = about  # (n,), the state to linearize at
+        self.abouts = about[None]  # (K, n), for models that are too far apart to share one
         self.matrix = layout.identity[None].repeat(models, 0)
         self.shift = np.zeros((models, layout.size))
         self.noise = np.zeros((models, layout.size, layout.size))

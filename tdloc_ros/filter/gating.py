@@ -68,13 +68,15 @@ def correct(
         linearized = measurement.linearize(prior.layout, about)
         bends = _curvature_variances(linearized, latest)
         innovation = Innovation(prior, linearized, about, 0.0 if bends is None else bends)
+        if linearized.skewed and latest:
+            _widen_late(innovation)
         if only is None or used is None:
             solution, nis = _gate(innovation, used, allowed)
         else:
             solution = solve(innovation, used)
             nis = _leave_one_out(innovation, solution)
         used = solution.used
-        prices = -tuning.GATE if bends is None else np.log1p(bends / linearized.variances) - tuning.GATE
+        prices = np.log(innovation.variances / linearized.variances) - tuning.GATE
         costs = (innovation.values * solution.weighted + prices * used).sum(axis=1) + solution.log_det
         weights, log_likelihood = _reweight(prior.weights, costs)
         posterior, linearized_at = apply(prior, innovation, solution, weights), about
@@ -84,7 +86,7 @@ def correct(
 
     best = weights.argmax()
     used, weighted, precision = solution.used[best], solution.weighted[best], solution.precision[best]
-    variances = linearized.variances if bends is None else innovation.variances[best]
+    variances = innovation.variances[best] if innovation.variances.ndim > 1 else innovation.variances
     count, shared = int(np.count_nonzero(used)), linearized.shared
     return Correction(
         belief=posterior,
@@ -111,6 +113,14 @@ def _curvature_variances(linearized: Linearized, belief: Belief | None) -> Float
     if max(spreads.tolist()) ** 2 < _STRAIGHT * 4 * min(radii.tolist()) ** 2 * min(linearized.variances.tolist()):
         return None
     return spreads[:, None] ** 2 / (4 * radii * radii + spreads[:, None])
+
+
+def _widen_late(innovation: Innovation) -> None:
+    """Give the noise a heavy tail on the long side, as Student's t would: a late measurement counts for less."""
+    start, gain = tuning.LATE_TAIL
+    sigmas = innovation.values / np.sqrt(innovation.predicted.diagonal(0, 1, 2) + innovation.variances)
+    excess = np.minimum(np.maximum(sigmas, start), math.sqrt(tuning.GATE)) - start
+    innovation.variances = innovation.variances + gain * excess * excess * innovation.linearized.variances
 
 
 def _is_much_tighter(posterior: Belief, before: Belief, linearized: Linearized) -> bool:

@@ -22,6 +22,7 @@ class Linearized(NamedTuple):
     variances: Floats  # (M,)
     shared: Floats | None = None  # (M,), the σ in each of one error that they have in common
     considered: slice | None = None  # states that they must leave as they are, as in Schmidt's filter
+    skewed: bool = False  # their noise has a heavy tail on the long side
     curvature: tuple[slice, Floats] | None = None  # the states in which they curve, and the radii (M,)
 
 

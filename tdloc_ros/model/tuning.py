@@ -38,7 +38,7 @@ NEXT_LEVEL = 0.3  # the odds of a change by one more level; chosen
 TAKING_UP_RATE = 0.2  # per s, from free motion to a sensor's models; chosen
 GIVING_UP_RATE = 0.02  # per s, the other way: a slip in a minute; chosen
 SPAN = 0.05  # s, within which a stream of lone echoes makes one step; chosen, as T / 20 of a drone
-BUSY = 0.25  # s of such a stream, before it counts as one and not as a burst; chosen
+GAP_MEMORY = 0.25  # s, over which the gaps in such a stream are averaged; chosen
 
 # ---- The errors of a range
 
@@ -49,16 +49,17 @@ class Medium(NamedTuple):
     offset: float
     constant: float
     lasting: float
+    largest: float  # the most that the last two may grow to; with more, a wrong track could explain itself
 
 
-RADIO = Medium(offset=1.0, constant=0.6, lasting=0.6)  # recorded: antennas add errors as large as the noise
-SOUND = Medium(offset=0.3, constant=0.4, lasting=0.4)  # simulated
+RADIO = Medium(offset=2.0, constant=0.6, lasting=0.4, largest=0.7)  # recorded: an antenna's delay is the largest
+SOUND = Medium(offset=0.3, constant=0.4, lasting=0.4, largest=2.0)  # simulated
 RADIO_SCALE = 0.025  # the most that a radio's ranges grow by as the signal weakens, as a σ; recorded
 LASTING_LENGTH = 0.6  # m of travel, over which a lasting error decays to 1/e; recorded, on ultra-wideband radios
 LASTING_ANGLE = 0.17  # rad: far from a beacon it lasts until the line of sight has turned by this; recorded
 LASTING_TIME = 100.0  # s, likewise at rest; chosen
 BLOCKED_GAIN = 25.0  # on the excess variance of a lasting error that reads long, as a blocked path's does; recorded
-CONSTANT_LENGTH = 1.5  # site widths of travel, over which a beacon's bias changes, as a misplaced one's; chosen
+CONSTANT_LENGTH = 2  # site widths of travel, over which a beacon's bias changes, as a misplaced one's; chosen
 SMALLEST_SITE = 10.0  # m, for that; chosen
 DRIFT_TIME = 72_000.0  # s, the correlation time of scale, offsets and biases, which follow the day's warmth; chosen
 MOST_LINKS = 32  # that have states; derived from the cost of a step, which grows with their cube
@@ -81,19 +82,24 @@ SIZE_PERIODS = 40, 120  # echoes between two updates, the second on clean ranges
 SIZE_STEPS = 0.15, 2.0  # the least share, and the largest factor, by which one update changes a variance; chosen
 GUESS_EVIDENCE = 2.0  # independent samples that a first guess counts for; chosen
 SIZE_MEMORY = 60.0  # independent samples; derived: they give a σ to 9%
-LARGEST_BIAS = 2.0  # times the noise: with larger biases a wrong track could explain itself; simulated
+LARGEST_UNCHECKED = 5.0  # σ₀, the same with one beacon to spare, where only the covariance is at stake; chosen
 SIZE_CLIP = 2.0  # σ, beyond which one bias counts no more toward their size; chosen
 CLEAN = 0.3  # of the noise: lasting errors below this hardly change an estimate; derived, as 4% of its σ
 SHARED_MEMORY = 10.0  # pings, over which the size of an error that a whole ping shares is averaged; chosen
 ROUGHNESS_MEMORY = 15.0, 60.0  # echoes of one link that its own roughness rests on, at first and at most; recorded
 ROUGHNESS_CLIP = 6.0  # squared σ: one wild echo is no verdict on its link; chosen
 ROUGHNESS_PULL = 0.1  # toward the other links, so that chance alone does not spread them; chosen
+UNREST_GAIN = 0.5  # the weight of a link's last echo in its unrest; recorded
+UNREST_BOUNDS = 5**0.5, 10.0  # the residuals that count toward it: from so many σ of the noise to so many σ₀; chosen
+SHORT_UNREST = 0.2  # the share of a short residual that counts; recorded
+UNREST_DRIFT = 0.5  # per s: the share of it by which the link's lasting error may change; recorded
 TRANSPORT_DAMPING = 0.003  # for each link, on a direction that the ranges hardly see; chosen
 LARGEST_TRANSPORT = 0.3  # share by which one update may stretch the position's error; chosen
 
 # ---- Wrong echoes
 
 GATE = 3.7**2  # squared σ; derived: one sound measurement in 5000 is further off
+LATE_TAIL = 1.0, 0.5  # an echo that is over so many σ late gains that share of their square as variance; recorded
 WORST = 0.7  # of the largest NIS, above which measurements are dropped together; chosen
 WRONG_WIDTH = 30.0  # σ₀, of the Cauchy law that wrong echoes follow; chosen
 EARLY = 0.1  # early echoes for each late one; chosen
@@ -155,6 +161,7 @@ WHEEL_HOLD = 1.0  # s, the longest period of readings that are used; recorded
 WHEEL_PATIENCE = 10.0  # T of driving; chosen
 WHEEL_DWELL = 10.0  # s, of each of their models; chosen
 WHEEL_PATH_NOISES = 0.003, 0.03  # m after a metre, and rad after a radian: a hard floor, and gravel; chosen
+WHEEL_MANOEUVRES = 1, 3  # the rows of MANOEUVRES that those two models are otherwise like; chosen
 WHEEL_SCALE = 0.05  # the σ of their scale's error, as from a tyre's pressure; sheet
 WHEEL_SCALE_DRIFT = 0.001  # after a metre; chosen
 YAW_RATE_DRIFT_TIME = 3600.0  # s, in which its bias and scale wander by their own size; chosen
@@ -182,8 +189,10 @@ FIRST_TILT = 0.15  # rad; derived: levelling under 1.5 m/s²
 PARKED_SHAKE = 1e-3  # rad/s/√Hz, of a vehicle that stands; chosen
 ACCELERATION_MEMORY = 2.0  # T, over which an acceleration averages out; derived: from full ahead to full astern
 USUAL_RATES = 1.0, 1.0, 3.0  # rad/s of roll, pitch and yaw, beyond which degrees are the likelier unit; chosen
+TRIAL_YAWS = 8  # tried side by side; derived: each then starts within 0.4 rad
+TRIAL_MEMORY = 30.0  # s, over which the odds between them fade; simulated
 ALIGNMENT_WINDOWS = 3.0, 6.0, 12.0  # s: brisk motion shows the yaw soon, and gentle motion later; chosen
-ALIGNMENT_INTERVALS = 0.5, 2.0  # s between two, while the heading is unknown and once it is known; chosen
+ALIGNMENT_INTERVAL = 2.0  # s between two; chosen
 ALIGNMENT_SPACING = 0.19  # s between the points of the track; chosen
 ALIGNMENT_MISFIT = 0.1  # of the motion's power, beyond which no yaw fits; derived from ALIGNED
 WRONG_HEADING = 3.0  # σ between the state's heading and an alignment; chosen
@@ -200,6 +209,7 @@ UNKNOWN_HEIGHT = 10.0  # m, the σ of a zero or a floor that is known from one r
 RANGEFINDER_NOISE = 0.01  # m; sheet
 FLOOR_SIGMA, FLOOR_LENGTH = 0.02, 3.0  # m: how uneven a floor is, and over what travel; chosen
 FLOOR_JUMP = 4.0  # σ; chosen
+GROUNDED = 2.5  # σ, within which a height is taken for the floor's; chosen
 LOWEST_FURNITURE = 0.05  # m; chosen
 FURNITURE_ROUGHNESS = 0.05  # m after a metre; chosen
 FLOOR_RISE_TIME = 1.0  # s, in which a floor that seems to lie below zero is brought up; chosen

@@ -1,4 +1,4 @@
-"""Find the yaw from an IMU with no first guess, by in-motion alignment.
+"""Check an IMU against the track, by in-motion alignment. It needs no state of the filter but its recent positions.
 
 Over some seconds, the track must be the double integral of the specific force, turned by the yaw. The velocity at the
 start, the tilt and the gyros' biases add a cubic in time, which is taken off both. What is left is linear in the

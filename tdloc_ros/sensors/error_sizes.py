@@ -28,6 +28,7 @@ from tdloc_ros.sensors.range_errors import (
     first_guesses,
     retire_links,
 )
+from tdloc_ros.sensors.roughness import follow_unrest
 from tdloc_ros.sensors.setup import Setup
 
 
@@ -39,6 +40,7 @@ def learn_sizes(
         errors = errors._replace(noise=errors.noise.update(result.chi_square, result.degrees_of_freedom))
         if batch.pairs is None and not errors.is_clean(setup):
             errors = errors._replace(roughness=errors.roughness.update(batch.links, result.nis, result.used))
+    errors = errors._replace(unrest=follow_unrest(errors.unrest, batch, result, errors.noise.level))
     if errors.shared and batch.echoes.clock is None:
         shared = errors.shared * (1 + (result.shared_square - 1) / tuning.SHARED_MEMORY)
         errors = errors._replace(shared=shared if shared > (tuning.CLEAN * setup.range_sigma) ** 2 else 0.0)
@@ -61,7 +63,8 @@ def _resize_biases(belief: Belief, errors: RangeErrors, batch: Batch, setup: Set
     squares, counts = _evidence(rows, estimates / np.sqrt(priors), resolved)
     squares *= errors.variances
 
-    largest = (tuning.LARGEST_BIAS * setup.range_sigma) ** 2 * max(errors.noise.level, 1.0)
+    factor = tuning.LARGEST_UNCHECKED if rows.beacon_count == setup.settings.dimensions + 1 else setup.medium.largest
+    largest = (factor * min(batch.echoes.range_sigma.max(), setup.range_sigma)) ** 2 * max(errors.noise.level, 1.0)
     guess = first_guesses(setup)[LASTING_KIND]
     lasting = min(_pool(guess, past.variance + squares[LASTING_KIND], past.resolved + counts[LASTING_KIND]), largest)
     rounding = min(batch.resolution**2 / 12, setup.range_sigma**2)  # it lasts for as long as the vehicle stands

@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tdloc_ros.filter.belief import Transition
-from tdloc_ros.filter.state import Block, Layout
-from tdloc_ros.filter.update import Linearized
+from tdloc_ros.filter.state import Block
 from tdloc_ros.model import tuning
 from tdloc_ros.model.arrays import Floats
 from tdloc_ros.sensors.body import HEADING
@@ -97,15 +96,3 @@ class NewHeading(NamedTuple):
         cos, sin, rows = math.cos(self.yaw), math.sin(self.yaw), step.layout[HEADING]
         step.restart(HEADING, (cos, sin))
         step.noise[:, rows, rows] = self.variance * np.outer((-sin, cos), (-sin, cos))
-
-
-class MeasuredHeading(NamedTuple):
-    """A yaw that adds to what the state knows."""
-
-    yaw: float
-    variance: float  # rad²
-
-    def linearize(self, layout: Layout, state: Floats) -> Linearized:
-        rows = layout[HEADING]
-        measured = np.array([math.cos(self.yaw), math.sin(self.yaw)])
-        return Linearized(measured - state[rows], layout.identity[rows], np.full(2, self.variance / 2))

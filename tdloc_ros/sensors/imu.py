@@ -5,25 +5,21 @@ and between them and free motion, so an IMU that predicts nothing is simply outv
 """
 
 import math
-from typing import NamedTuple
+from functools import lru_cache
 
 import numpy as np
 
-from tdloc_ros.filter.belief import Transition
-from tdloc_ros.filter.state import Block, Layout
-from tdloc_ros.filter.update import Linearized
 from tdloc_ros.model import tuning
 from tdloc_ros.model.arrays import Floats
-from tdloc_ros.model.inputs import GRAVITY, NANOSECONDS, Imu
-from tdloc_ros.model.reckoning import cross_matrix, integrate_imu, rotation_by
+from tdloc_ros.model.inputs import NANOSECONDS, Imu
+from tdloc_ros.model.reckoning import integrate_imu, rotation_by
 from tdloc_ros.sensors.alignment import Path, align
-from tdloc_ros.sensors.body import HEADING, TILT, Body, about_z, heading_jacobian, tilt_jacobian, yaw_of
-from tdloc_ros.sensors.heading import MeasuredHeading, NewHeading, turn
-from tdloc_ros.sensors.motion import ACCELERATION, KINEMATICS, MOTION, Bank, for_each_axis
+from tdloc_ros.sensors.body import TILT, about_z, yaw_of
+from tdloc_ros.sensors.heading import NewHeading
+from tdloc_ros.sensors.inertial import BIASES, Increment, Levelling, NewBiases
+from tdloc_ros.sensors.motion import ACCELERATION, Model, sure_size
 from tdloc_ros.sensors.source import Condition, Plan, Source
-
-BIASES = Block("IMU biases", (tuning.ACCELEROMETER_BIAS**2,) * 3 + (tuning.GYRO_BIAS**2,) * 3)  # m/s² and rad/s
-_DOWN = np.array([0.0, 0.0, -GRAVITY])
+from tdloc_ros.sensors.yaw_trial import TRIAL_YAW, judge_trial, trial_models
 
 
 class InertialUnit(Source):
@@ -43,15 +39,15 @@ class InertialUnit(Source):
         belief, running = plan.belief, plan.before.frame is not None
         biases = belief.mean[belief.layout[BIASES]] if running else np.zeros(6)
         increment = self._integrate(plan, biases, *noise)
-        plan.processes.append(increment)
-        plan.body, plan.has_gyro = increment.body, True
+        plan.body, plan.has_gyro, place = increment.body, True, len(plan.processes)
         self._check_heading(plan, plan.memory[self.name] if running else Path(), increment)
         if plan.body.aligned:
-            free = plan.models[-1]
-            plan.models += tuple(
-                free._replace(source=self.name, level=level, dwell=tuning.IMU_DWELL, force_noise=noise**2)
-                for level, noise in enumerate(tuning.IMU_FORCE_NOISES)
-            )
+            plan.models += _inertial_models(plan.models[-1])
+        elif plan.bank.models[-1].path_noise == math.inf:  # wheels find the heading sooner, and at a steady speed too
+            trial = "starts" if TRIAL_YAW not in belief.layout else "runs" if judge_trial(plan) else ""
+            increment = increment._replace(trial=trial)
+            plan.models += trial_models(plan.models[-1], self.name) if trial else ()
+        plan.processes.insert(place, increment)
         if belief.weights[plan.bank.inertial].sum() < 0.5:
             plan.conditions.append(Condition(Levelling.of(plan, increment)))
 
@@ -61,7 +57,7 @@ class InertialUnit(Source):
             return "the IMU contradicts the echoes, with rates that look like degrees a second; it is not used"
         return "the IMU contradicts the echoes, as when its axes are swapped or reversed; it is not used"
 
-    def _integrate(self, plan: Plan, biases: Floats, variances: Floats, period: float) -> "Increment":
+    def _integrate(self, plan: Plan, biases: Floats, variances: Floats, period: float) -> Increment:
         before, belief = plan.before, plan.belief
         times, rows = self.log.signal(plan.start_ns, plan.end_ns)
         rows -= biases
@@ -97,12 +93,13 @@ class InertialUnit(Source):
             force_noise=force_variance * period,
             rate_noise=rate_variance * period + tuning.GYRO_SCALE_NOISE**2 * (p * p + q * q + r * r),
             dimensions=plan.setup.settings.dimensions,
+            is_tested=after.aligned and sure_size(belief, ACCELERATION) > 0,
         )
 
-    def _check_heading(self, plan: Plan, path: Path, increment: "Increment") -> None:
-        """Now and then, hold the recent track against the readings: that finds the yaw, or shows that it is wrong."""
+    def _check_heading(self, plan: Plan, path: Path, increment: Increment) -> None:
+        """Now and then, hold the recent track against the readings: that shows wrong axes, and a wrong yaw."""
         belief, path = plan.belief, path.extend(plan)
-        interval = tuning.ALIGNMENT_INTERVALS[plan.body.aligned]
+        interval = tuning.ALIGNMENT_INTERVAL
         if plan.end_ns - path.checked_ns < interval * NANOSECONDS:
             plan.memory[self.name] = path
             return
@@ -116,8 +113,14 @@ class InertialUnit(Source):
         gap = math.remainder(found.yaw - yaw - increment.turn, math.tau)
         if gap * gap > tuning.WRONG_HEADING**2 * (variance + found.variance):
             plan.processes += [NewHeading(found.yaw, found.variance), NewBiases()]
-        elif found.variance < variance:
-            plan.conditions.append(Condition(MeasuredHeading(found.yaw, found.variance)))
+
+
+@lru_cache(maxsize=8)
+def _inertial_models(like: Model) -> tuple[Model, ...]:
+    return tuple(
+        like._replace(source=InertialUnit.name, level=level, dwell=tuning.IMU_DWELL, force_noise=noise**2)
+        for level, noise in enumerate(tuning.IMU_FORCE_NOISES)
+    )
 
 
 def _level(recent: Floats, rows: Floats) -> Floats:
@@ -125,124 +128,3 @@ def _level(recent: Floats, rows: Floats) -> Floats:
     x, y, z = (recent if len(recent) else rows)[:, :3].mean(axis=0).tolist()
     roll, pitch = rotation_by(np.diag([math.atan2(y, z), math.atan2(-x, math.hypot(y, z)), 0.0])[:2])
     return pitch.dot(roll)
-
-
-class Increment(NamedTuple):
-    """The preintegrated readings of a step, for the reference transducer, in the level axes of the step's start."""
-
-    body: Body  # at the end
-    turn: float  # rad, of the heading
-    changes: Floats  # (3, 3), what specific force does to the position and the velocity; and that force at the end
-    middle: Floats  # (3, 3), the body's axes halfway
-    tilt: Floats  # (2,) rad, of the state, which the frame has taken over
-    biases: Floats  # (6,), that were taken off the readings
-    force_noise: float  # (m/s²)² s, as measured
-    rate_noise: float  # (rad/s)² s
-    dimensions: int
-
-    @property
-    def blocks(self) -> tuple[Block, ...]:
-        return MOTION, HEADING, TILT, BIASES
-
-    def predict(self, step: Transition, bank: Bank) -> None:
-        """The error-state equations, to first order in the tilt and the biases."""
-        seconds, tilt, biases = step.seconds, step.layout[TILT], step.layout[BIASES]
-        gyro = slice(biases.start + 3, biases.stop)
-        added = np.minimum(bank.force_noise, max(tuning.IMU_FORCE_NOISES) ** 2) * tuning.RATE_PER_FORCE_NOISE**2
-        variances = (self.rate_noise + added) * seconds
-
-        by_bias = -seconds * self.middle
-        angle = self.turn + by_bias[2].dot(step.about[gyro] - self.biases[3:])
-        turn(step, self.body.aligned, angle, variances, dict(enumerate(by_bias[2].tolist(), gyro.start)))
-        back = about_z(math.cos(self.turn), -math.sin(self.turn))[:2, :2]
-        step.matrix[:, tilt, tilt], step.matrix[:, tilt, gyro] = back, back.dot(by_bias[:2])
-        step.shift[:, tilt] = -back.dot(self.tilt + by_bias[:2].dot(self.biases[3:]))
-        step.variances[:, tilt] = variances[:, None]
-        step.variances[:, biases] = np.multiply(BIASES.prior, seconds / tuning.IMU_BIAS_DRIFT_TIME)
-        if bank.inertial.start < len(bank):
-            self._move(step, bank)
-
-    def _move(self, step: Transition, bank: Bank) -> None:
-        t, layout, about = step.seconds, step.layout, step.about
-        tilt, biases, heading = layout[TILT], layout[BIASES], layout[HEADING]
-        spans, lags = np.array([t * t / 2, t, 1.0]), np.array([t / 3, t / 2, t])
-
-        by_state = np.zeros((3, 3, layout.size))  # of `changes`, in the level axes
-        by_state[:, :, tilt] = tilt_jacobian(self.changes)
-        by_state[:, :, biases.start : biases.start + 3] = -spans[:, None, None] * self.middle
-        by_state[:, :, biases.start + 3 : biases.stop] = cross_matrix(self.changes * lags[:, None]) @ self.middle
-        errors = about.copy()
-        errors[tilt] -= self.tilt
-        errors[biases] -= self.biases
-        changes = self.changes + by_state.dot(errors)
-
-        yawed = about_z(*about[heading].tolist())
-        by_state = yawed @ by_state
-        by_state[:, :, heading] = heading_jacobian(changes)
-        shift = changes.dot(yawed.T) + spans[:, None] * _DOWN - by_state.dot(about)
-        if self.dimensions == 2:
-            by_state[:, 2] = shift[:, 2] = 0.0
-
-        coasting = (1.0, t, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 0.0)
-        noise = (t**3 / 3, t * t / 2, 0.0), (t * t / 2, t, 0.0), (0.0, 0.0, 1 / max(t, 0.05))
-        matrix = by_state.reshape(9, -1)
-        matrix[:, KINEMATICS], shape = for_each_axis(np.array([coasting, noise]), self.dimensions)
-        matrix[2, 2] = 1.0  # in 2-D the height stays
-        models = bank.inertial
-        step.matrix[models, KINEMATICS], step.shift[models, KINEMATICS] = matrix, shift.ravel()
-        step.noise[models, KINEMATICS, KINEMATICS] = (bank.force_noise[models, None, None] + self.force_noise) * shape
-
-
-class NewBiases(NamedTuple):
-    """A heading that has gone astray means that a bias has jumped."""
-
-    @property
-    def blocks(self) -> tuple[Block, ...]:
-        return (BIASES,)
-
-    def predict(self, step: Transition, bank: Bank) -> None:
-        step.variances[:, step.layout[BIASES].stop - 1] += tuning.GYRO_JUMP**2
-
-
-class Levelling(NamedTuple):
-    """While the IMU moves no model, gravity keeps its tilt: on average the level specific force is zero."""
-
-    force: Floats  # (3,) m/s², the step's mean, in the level axes of its end
-    frame: Floats  # (3, 3)
-    biases: Floats  # (3,) m/s², that were taken off
-    variance: float  # (m/s²)²
-
-    @classmethod
-    def of(cls, plan: Plan, increment: Increment) -> "Levelling":
-        assert increment.body.frame is not None
-        acceleration = plan.belief.mean[ACCELERATION]
-        square = acceleration.dot(acceleration) + plan.belief.weights.dot(plan.belief.variances(ACCELERATION))
-        density = float(square) * tuning.ACCELERATION_MEMORY * plan.setup.time_unit + increment.force_noise
-        force = about_z(math.cos(increment.turn), -math.sin(increment.turn)).dot(increment.changes[1]) / plan.seconds
-        return cls(force, increment.body.frame, increment.biases[:3], density / plan.seconds)
-
-    def linearize(self, layout: Layout, state: Floats) -> Linearized:
-        tilt, biases = layout[TILT], slice(layout[BIASES].start, layout[BIASES].start + 3)
-        jacobian = np.zeros((2, layout.size))
-        jacobian[:, tilt], jacobian[:, biases] = tilt_jacobian(-_DOWN[None])[0, :2], -self.frame[:2]
-        level = self.force[:2] + jacobian.dot(state) + self.frame[:2].dot(self.biases)
-        return Linearized(-level, jacobian, np.full(2, self.variance))
-
-
-class Standstill(NamedTuple):
-    """While the wheels stand, the gyro's turn about the vertical is its bias, which nothing else shows."""
-
-    rate: float  # rad/s
-    vertical: Floats  # (3,), in the body's axes
-    variance: float  # rad²/s²
-
-    @classmethod
-    def of(cls, increment: Increment, seconds: float) -> "Standstill":
-        vertical = increment.middle[2]
-        rate = increment.turn / seconds + vertical.dot(increment.biases[3:])
-        return cls(rate, vertical, (increment.rate_noise + tuning.PARKED_SHAKE**2) / seconds)
-
-    def linearize(self, layout: Layout, state: Floats) -> Linearized:
-        jacobian = np.zeros((1, layout.size))
-        jacobian[0, layout[BIASES].start + 3 : layout[BIASES].stop] = self.vertical
-        return Linearized(self.rate - jacobian.dot(state), jacobian, np.array([self.variance]))

@@ -33,10 +33,11 @@ class Model(NamedTuple):
     source: str = ""  # the sensor that it stands for; "" for free motion
     force_noise: float = math.inf  # (m/s²)² s, added to an IMU's own; infinite where the IMU does not move the state
     path_noise: float = math.inf  # m² per m, the wheels' error; infinite in a model that ignores them
+    is_trial: bool = False  # no other model gives way to it
 
 
 class Bank:
-    """Models, as arrays, and the Markov chain by which one gives way to another. Those that an IMU moves come last."""
+    """Models, as arrays, and the Markov chain by which one gives way to another. The IMU's and the wheels' are last."""
 
     def __init__(self, models: tuple[Model, ...]) -> None:
         self.models = models
@@ -46,6 +47,7 @@ class Bank:
         self.force_noise = np.array([model.force_noise for model in models])
         self.path_noise = np.array([model.path_noise for model in models])
         self.inertial = slice(sum(model.force_noise == math.inf for model in models), len(models))
+        self.rolling = slice(sum(model.path_noise == math.inf for model in models), len(models))
         self.aided = np.array([bool(model.source) for model in models])
 
     def __len__(self) -> int:
@@ -86,7 +88,7 @@ def _switching_rates(models: tuple[Model, ...]) -> Floats:
     within = destinations / (np.maximum(destinations.sum(axis=0), 1e-9) * [model.dwell for model in models])
     first = kin.argmax(axis=0)  # a later source is a better one, to which the earlier give way more readily
     across = np.where(first[:, None] > first, tuning.TAKING_UP_RATE, tuning.GIVING_UP_RATE) / kin.sum(axis=1)[:, None]
-    return np.where(kin, within, across)
+    return np.where(kin, within, across) * [[not model.is_trial] for model in models]
 
 
 def free_models(setup: Setup) -> tuple[Model, ...]:
@@ -165,11 +167,11 @@ def _singer(seconds: float, memories: tuple[float, ...], dimensions: int) -> tup
     return matrix, noise
 
 
-def sure_speed(belief: Belief) -> float:
-    """The likeliest model's speed, or 0 if that is within 2 σ of standing."""
+def sure_size(belief: Belief, rows: slice) -> float:
+    """The likeliest model's speed or acceleration, or 0 if that is within 2 σ of none."""
     best = belief.weights.argmax()
-    speed = math.hypot(*belief.means[best, VELOCITY].tolist())
-    return speed if speed * speed > 4 * sum(belief.covariances[best].diagonal()[VELOCITY].tolist()) else 0.0
+    size = math.hypot(*belief.means[best, rows].tolist())
+    return size if size * size > 4 * sum(belief.covariances[best].diagonal()[rows].tolist()) else 0.0
 
 
 def vague_motion(position: Floats, anchors: Floats, setup: Setup) -> Floats:

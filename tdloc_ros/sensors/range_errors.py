@@ -99,6 +99,7 @@ class RangeErrors(NamedTuple):
     noise: Noise = Noise()
     shared: float = 0.0  # m², the variance of an error that a whole ping shares
     roughness: Roughness = Roughness()
+    unrest: Mapping[Link, float] = {}  # m², of the links that have any
     heard: Mapping[Link, int] = {}  # the links that have states, and `echoes` at the last echo of each
     echoes: int = 0  # so far
     learning: Learning = Learning()
@@ -172,7 +173,11 @@ def predict_errors(step: Transition, errors: RangeErrors, setup: Setup) -> None:
     if max(lasting.tolist(), default=0.0) > math.sqrt(variance):
         priors[rows.lasting] += tuning.BLOCKED_GAIN * np.maximum(lasting * np.abs(lasting) - variance, 0.0)
     step.kept[:, rows.all] = kept
-    step.variances[:, rows.all] = (1 - kept * kept) * priors
+    added = (1 - kept * kept) * priors
+    if errors.unrest:
+        share = min(tuning.UNREST_DRIFT * seconds, tuning.UNREST_GAIN**3)
+        added[rows.lasting] += [share * errors.unrest.get(link, 0.0) for link in rows.links]
+    step.variances[:, rows.all] = added
 
 
 def retire_links(belief: Belief, errors: RangeErrors) -> tuple[Belief, RangeErrors]:

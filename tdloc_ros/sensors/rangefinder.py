@@ -1,6 +1,7 @@
 """A downward rangefinder: range × cos(tilt) = z - floor, where the floor is 0 or the top of whatever stands on it.
 
-A reading that the track cannot explain is a jump of the floor, so furniture, and a wild reading too, leave z alone.
+A change of range that the vehicle cannot have made is a jump of the floor, so furniture leaves z alone.
+So does a wild reading.
 """
 
 import math
@@ -8,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tdloc_ros.filter.belief import Transition
+from tdloc_ros.filter.belief import Belief, Transition
 from tdloc_ros.filter.state import Block
 from tdloc_ros.model import tuning
 from tdloc_ros.model.inputs import GRAVITY, Rangefinder, Vector
 from tdloc_ros.sensors.height import Heights, HeightSource
-from tdloc_ros.sensors.motion import ACCELERATION, VELOCITY, Bank
+from tdloc_ros.sensors.motion import ACCELERATION, VELOCITY, Bank, time_basis
 from tdloc_ros.sensors.source import Plan
 
 FLOOR = Block("floor", (tuning.FLOOR_SIGMA**2,))  # m
@@ -31,23 +32,36 @@ class DownwardRanger(HeightSource):
         heights = _upright(self.measure(plan, FLOOR)._replace(sign=-1.0), plan)
         if plan.setup.settings.dimensions == 2 or not (running or len(heights.values)):
             return
-        floor = belief.mean.item(belief.layout[FLOOR].start) if running else 0.0
-        grounded = plan.memory.get(self.name, True)
-        process = Floor(grounded, travel=math.hypot(*belief.mean[VELOCITY][:2].tolist()) * plan.seconds)
-        if len(heights.values):
-            implied, z_variance, surprise = _implied_floor(heights, plan, floor)
-            if surprise > tuning.FLOOR_JUMP**2 or not running:
-                grounded = abs(implied) < tuning.FLOOR_JUMP * math.sqrt(z_variance) + tuning.LOWEST_FURNITURE
-                process = Floor(grounded, jump=implied)
-                heights = heights._replace(
-                    times=heights.times[-1:], values=heights.values[-1:], variances=heights.variances[-1:]
-                )
-            wrong = process.jump is not None or floor < -tuning.LOWEST_FURNITURE
-            plan.contradictions[self.name] = float(wrong), plan.seconds
+        was_grounded = plan.memory.get(self.name, False) and running
+        floor, sigma = _floor_of(belief, heights, plan.seconds)
+        jump = self._find_jump(plan) if running else 0.0
+        grounded = was_grounded and not jump
+        if not grounded:
+            grounded = abs(floor + jump) < tuning.GROUNDED * sigma + tuning.LOWEST_FURNITURE + abs(jump) / 10
+        travel = math.hypot(*belief.mean[VELOCITY][:2].tolist()) * plan.seconds
+        process = Floor(grounded, travel)
+        if jump or not running or grounded != was_grounded:
+            process = Floor(grounded, travel, jump=floor + jump)
+            heights = Heights(heights.times[-1:], heights.values[-1:], heights.variances[-1:], FLOOR, sign=-1.0)
+        plan.contradictions[self.name] = float(bool(jump) or floor < -2 * tuning.LOWEST_FURNITURE), plan.seconds
         plan.memory[self.name] = grounded
         plan.processes.append(process)
         self.check(plan, heights)
         plan.has_height = True
+
+    def _find_jump(self, plan: Plan) -> float:
+        """m, by which the floor has risen during the step: the sum of the changes that the vehicle cannot have made."""
+        previous_ns = plan.start_ns - self.log.age_ns(plan.start_ns)
+        times, rows = self.log.between(int(max(previous_ns, plan.start_ns - self.log.hold_ns)) - 1, plan.end_ns)
+        if len(times) < 2:
+            return 0.0
+        belief, noise = plan.belief, self.log.noise(plan.end_ns)
+        spans, rate_row = np.diff(times), VELOCITY.stop - 1
+        changes = np.diff(rows[:, 0]) - belief.mean[rate_row] * spans
+        unsure = belief.covariance[rate_row, rate_row] + (plan.setup.settings.max_acceleration * plan.seconds / 2) ** 2
+        variances = 2 * (self.least_sigma**2 + (noise[0].item() if noise else 0.0)) + unsure * spans**2
+        jump = -float(changes[changes**2 > tuning.FLOOR_JUMP**2 * variances].sum())
+        return jump if abs(jump) > tuning.LOWEST_FURNITURE else 0.0
 
     def rough_height(self, stamp_ns: int, origin: Vector) -> float | None:
         return self.last_height(stamp_ns, origin)
@@ -61,18 +75,14 @@ def _upright(heights: Heights, plan: Plan) -> Heights:
     return heights._replace(variances=heights.variances + (heights.values * lean.dot(lean) / 2) ** 2)
 
 
-def _implied_floor(heights: Heights, plan: Plan, floor: float) -> tuple[float, float, float]:
-    """The floor under the last reading, the variance of z then, and the squared σ by which that floor is new."""
-    belief, seconds = plan.belief, plan.seconds + heights.times.item(-1)
-    by_state = np.zeros(belief.layout.size)
-    by_state[2:9:3] = 1.0, seconds, seconds * seconds / 2
-    implied = by_state.dot(belief.mean) - heights.values.item(-1)
-    z_variance = by_state.dot(belief.covariance).dot(by_state)
+def _floor_of(belief: Belief, heights: Heights, seconds: float) -> tuple[float, float]:
+    """Its height and σ: the state's, or else what z and the last reading imply."""
     if FLOOR in belief.layout:
-        by_state[belief.layout[FLOOR]] = -1.0
-    manoeuvre = plan.setup.settings.max_acceleration * seconds * seconds / 2
-    variance = by_state.dot(belief.covariance).dot(by_state) + heights.variances.item(-1) + manoeuvre**2
-    return implied, z_variance, (implied - floor) ** 2 / variance
+        row = belief.layout[FLOOR].start
+        return belief.mean.item(row), math.sqrt(abs(belief.covariance.item(row, row)))
+    by_state = np.zeros(belief.layout.size)
+    by_state[2:9:3] = time_basis(heights.times[-1] + seconds)
+    return by_state.dot(belief.mean) - heights.values.item(-1), math.sqrt(abs(by_state @ belief.covariance @ by_state))
 
 
 class Floor(NamedTuple):

@@ -12,6 +12,7 @@ from tdloc_ros.filter.update import Linearized
 from tdloc_ros.model import tuning
 from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.delay import predict_ranges
+from tdloc_ros.model.fix_settings import is_radio
 from tdloc_ros.sensors.batch import Batch
 from tdloc_ros.sensors.body import HEADING, Body
 from tdloc_ros.sensors.doubts import FLIGHT, WIND
@@ -58,6 +59,9 @@ class Ranges:
         self._heard = None if echoes.one_way else time_basis(echoes.heard_offset)
         floor = (_FINEST * max(self._ranges.tolist())) ** 2
         self._variances = np.square(echoes.range_sigma) * errors.noise.level + (floor + extra)
+        if errors.unrest:
+            self._variances += [errors.unrest.get(link, 0.0) for link in batch.links]
+        self._skewed = is_radio(echoes.speed) and echoes.clock is None  # in sound, a reflection comes much later
         self._shared = errors.shared if echoes.clock is None else 0.0
         if batch.has_clock:
             self._shared = tuning.UNKNOWN_CLOCK**2 * float(self._variances.max())
@@ -104,7 +108,7 @@ class Ranges:
             residuals -= np.sort(residuals)[(len(residuals) - 1) // 2]
         considered = slice(layout.coupled_size, layout.size) if self._considers else None
         shared = np.full(len(residuals), math.sqrt(self._shared)) if self._shared else None
-        return Linearized(residuals, jacobian, variances, shared, considered, (POSITION, distances))
+        return Linearized(residuals, jacobian, variances, shared, considered, self._skewed, (POSITION, distances))
 
     def _carry(self, layout: Layout, state: Floats, lines: Floats, distances: Floats, jacobian: Floats) -> Floats:
         """What a wind adds during each flight, or a missing return leg takes away. Writes its part of the Jacobian."""

@@ -1,6 +1,7 @@
-"""Links differ: one antenna faces away, or one path grazes the floor. So each has a factor on its lasting variance.
+"""Links differ: one antenna faces away, or one path grazes the floor. Two things are learnt of each.
 
-It is learnt by stochastic approximation: a link whose echoes have a larger NIS than the others' gets rougher.
+Its roughness is a factor on its lasting variance, which grows while its echoes have a larger NIS than the others'.
+Its unrest is a variance that a large residual leaves for the next few echoes, since errors come in bursts.
 """
 
 from collections.abc import Iterable, Mapping
@@ -8,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tdloc_ros.filter.gating import Correction
 from tdloc_ros.model import tuning
 from tdloc_ros.model.arrays import Floats, Mask
-from tdloc_ros.sensors.batch import Link
+from tdloc_ros.sensors.batch import Batch, Link
 
 _UNTRIED = 0.0, tuning.ROUGHNESS_MEMORY[0]
 
@@ -35,3 +37,22 @@ class Roughness(NamedTuple):
                 known[link] = log + (excess - tuning.ROUGHNESS_PULL * log) / evidence, min(evidence + 1, memory)
                 usual += excess / (2 * memory)
         return Roughness(usual, known)
+
+
+def follow_unrest(unrest: Mapping[Link, float], batch: Batch, result: Correction, level: float) -> Mapping[Link, float]:
+    """By link, in m², after a correction. `level` is the noise's variance over the stated one.
+
+    A gross error counts for nothing: that is the gate's business, and says nothing of the next echo.
+    """
+    least, most = tuning.UNREST_BOUNDS
+    if not unrest and max(result.nis.tolist()) < least**2:
+        return unrest
+    residuals = batch.to_echoes(result.residuals, result.used)[0] * (1.0 if batch.pairs is None else 2**0.5)
+    known = dict(unrest)
+    for link, residual, sigma in zip(batch.links, residuals.tolist(), batch.echoes.range_sigma.tolist(), strict=True):
+        excess = max(residual**2 - level * (least * sigma) ** 2, 0.0) if abs(residual) < most * sigma else 0.0
+        before = known.pop(link, 0.0)
+        after = before + (excess * (1.0 if residual > 0 else tuning.SHORT_UNREST) - before) * tuning.UNREST_GAIN
+        if after > level * (tuning.CLEAN * sigma) ** 2:
+            known[link] = after
+    return known

@@ -5,6 +5,7 @@ Two more models in the bank believe it, one closely and one loosely. The others 
 
 import cmath
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -18,12 +19,13 @@ from tdloc_ros.model.inputs import NANOSECONDS, WheelOdometry
 from tdloc_ros.model.reckoning import integrate_wheels
 from tdloc_ros.sensors.body import HEADING, Body
 from tdloc_ros.sensors.heading import turn
-from tdloc_ros.sensors.imu import Increment, Standstill
-from tdloc_ros.sensors.motion import Bank, sure_speed
+from tdloc_ros.sensors.inertial import Increment, Standstill
+from tdloc_ros.sensors.motion import VELOCITY, Bank, Model, sure_size
 from tdloc_ros.sensors.source import Condition, Plan, Source
 
 WHEELS = Block("wheels", (0.0, 0.0, tuning.WHEEL_SCALE**2))  # x and y at the step's start, and the scale's error
 YAW_RATE = Block("yaw rate", (tuning.GYRO_BIAS**2, tuning.WHEEL_SCALE**2))  # its bias in rad/s, and its scale's error
+_DRIVEN = np.array([0, 1, 3, 4])  # the rows of x, y and their velocities
 
 
 class Travel(NamedTuple):
@@ -52,7 +54,7 @@ class Wheels(Source):
         noise = self.log.noise(plan.end_ns)
         if noise is None or noise[1] > tuning.WHEEL_HOLD or not self.log.covers(plan.start_ns):
             return
-        belief, body, origin = plan.belief, plan.body, np.array(plan.body.origin)
+        belief, body = plan.belief, plan.body
         corrections: Floats = np.zeros(2)
         bias_variance = YAW_RATE.prior[0]
         if YAW_RATE in belief.layout:
@@ -60,13 +62,16 @@ class Wheels(Source):
             corrections, bias_variance = belief.mean[rows], belief.covariances.item(-1, rows.start, rows.start)
         travel = _settle(self._travel(plan, corrections, *noise), plan.seconds, bias_variance)
 
-        speed, grip = sure_speed(belief), plan.bank.share(self.name, belief.weights)
+        speed, grip = sure_size(belief, VELOCITY), plan.bank.share(self.name, belief.weights)
         slipped = 0.0
         if speed and WHEELS in belief.layout:
             plan.contradictions[self.name] = 1 - grip, plan.seconds / plan.setup.time_unit
             slipped = speed * plan.seconds if grip < tuning.SLIPPING else 0.0
 
         imu = next((process for process in plan.processes if isinstance(process, Increment)), None)
+        if imu and imu.trial:  # they find the heading themselves, from the next step on
+            plan.processes[:] = [imu._replace(trial="") if each is imu else each for each in plan.processes]
+            plan.models = tuple(model for model in plan.models if not model.is_trial)
         if imu is None:
             plan.body = body._replace(
                 rates=(0.0, 0.0, travel.yaw_rate), rate_variance=travel.rate_noise + bias_variance
@@ -75,17 +80,11 @@ class Wheels(Source):
             plan.has_gyro = True
         elif not (travel.turn or travel.chord):
             plan.conditions.append(Condition(Standstill.of(imu, plan.seconds)))
-        rolling = Rolling.of(travel, plan, origin, imu.turn if imu else travel.turn)
+        rolling = Rolling.of(travel, plan, imu.turn if imu else travel.turn, drives=body.aligned and not imu)
         plan.processes.append(rolling)
-        plan.conditions.append(Condition(rolling, rolling.exposures))
-
-        like = plan.models[-2 if imu and body.aligned else -1]  # a middling IMU, or else free to go anywhere
-        if like.force_noise == math.inf:
-            like = max(plan.models, key=lambda model: model.jerk)
-        plan.models += tuple(
-            like._replace(source=self.name, level=level, dwell=tuning.WHEEL_DWELL, path_noise=noise**2)
-            for level, noise in enumerate(tuning.WHEEL_PATH_NOISES)
-        )
+        if not rolling.drives:
+            plan.conditions.append(Condition(rolling, rolling.exposures))
+        plan.models += _believers(plan.models)
 
     def _travel(self, plan: Plan, corrections: Floats, variances: Floats, period: float) -> Travel:
         times, rows = self.log.signal(plan.start_ns, plan.end_ns)
@@ -103,6 +102,17 @@ class Wheels(Source):
             rate_noise=variances.item(2),
             exposure=plan.seconds * max(period, 2 * held),
         )
+
+
+@lru_cache(maxsize=16)
+def _believers(models: tuple[Model, ...]) -> tuple[Model, ...]:
+    """Each is like a model that is there: one that an IMU moves, if there is such, else one of free motion."""
+    inertial = [model for model in models if model.force_noise < math.inf]
+    likes = inertial[:2] or [models[row] for row in tuning.WHEEL_MANOEUVRES]
+    return tuple(
+        like._replace(source=Wheels.name, level=level, dwell=tuning.WHEEL_DWELL, path_noise=noise**2)
+        for level, (like, noise) in enumerate(zip(likes, tuning.WHEEL_PATH_NOISES, strict=True))
+    )
 
 
 def _settle(travel: Travel, seconds: float, bias_variance: float) -> Travel:
@@ -146,7 +156,8 @@ class WheelTurn(NamedTuple):
 class Rolling(NamedTuple):
     """The reference transducer's displacement and velocity in x and y, by the wheels.
 
-    As a process, it copies the position at the step's start, from which the displacement is measured.
+    Given a heading, and no IMU, they move the state. Else they are a measurement, and as a process they only copy the
+    position at the step's start.
     """
 
     body: Body  # at the end
@@ -154,9 +165,10 @@ class Rolling(NamedTuple):
     held: float  # s, by which the velocity is older than the step's end
     variances: Floats  # (4,), from the readings' noise
     exposures: Floats  # (4,), the factor from a model's path noise to the same
+    drives: bool  # they move the state
 
     @classmethod
-    def of(cls, travel: Travel, plan: Plan, origin: Floats, angle: float) -> "Rolling":
+    def of(cls, travel: Travel, plan: Plan, angle: float, *, drives: bool) -> "Rolling":
         """`angle` is how far the body has turned, which an IMU knows better than the wheels."""
         body, settings = plan.body, plan.setup.settings
         chord = travel.chord * cmath.rect(1, -angle / 2)
@@ -165,11 +177,11 @@ class Rolling(NamedTuple):
         sweep = 1j * body.rates[2] * complex(*body.origin[:2])
         vectors = np.array([[each.real, each.imag, 0.0] for each in (chord, velocity, swing, sweep)])
 
-        reading = travel.speed_noise + body.rate_variance * float(origin.dot(origin))
+        reading = travel.speed_noise + body.rate_variance * math.hypot(*body.origin[:2]) ** 2
         reading += (tuning.FINEST_SPEED * settings.max_speed) ** 2 + (settings.max_acceleration * travel.held / 4) ** 2
         variances = np.array([reading * travel.exposure + 1e-12] * 2 + [reading] * 2)
         exposures = np.array([abs(chord)] * 2 + [abs(velocity) ** 2] * 2) + 1e-30
-        return cls(body, vectors, travel.held, variances, exposures)
+        return cls(body, vectors, travel.held, variances, exposures, drives)
 
     @property
     def blocks(self) -> tuple[Block, ...]:
@@ -179,16 +191,29 @@ class Rolling(NamedTuple):
         first = step.layout[WHEELS].start
         step.matrix[:, first : first + 2] = step.layout.identity[:2]
         step.variances[:, first + 2] = tuning.WHEEL_SCALE_DRIFT**2 * self.exposures[0]
+        if not self.drives or bank.rolling.start == len(bank):
+            return
+
+        # Solve the measurement for x, y and their velocities, in place of the free motion's rows.
+        matrix, shift, noise = step.matrix[bank.rolling], step.shift[bank.rolling], step.noise[bank.rolling]
+        about = matrix[0].dot(step.about) + shift[0]
+        residuals, jacobian, *_ = self.linearize(step.layout, about)
+        by_others = step.layout.identity[_DRIVEN] - jacobian
+        matrix[:, _DRIVEN] = by_others @ matrix
+        shift[:, _DRIVEN] = shift.dot(by_others.T) + (residuals + jacobian.dot(about))
+        noise[:, _DRIVEN] = by_others @ noise
+        noise[:, :, _DRIVEN] = noise @ by_others.T
+        noise[:, _DRIVEN, _DRIVEN] += self.variances + bank.path_noise[bank.rolling, None] * self.exposures
 
     def linearize(self, layout: Layout, state: Floats) -> Linearized:
         first = layout[WHEELS].start
         turned, by_state = self.body.rotate(layout, state, self.vectors)
         turned, by_state = turned[:, :2].reshape(2, 4), by_state[:, :2].reshape(2, 4, -1)
-        by_motion = layout.identity[[0, 1, 3, 4]]
+        by_motion = layout.identity[_DRIVEN]
         by_motion[0, first] = by_motion[1, first + 1] = -1.0
         by_motion[2, 6] = by_motion[3, 7] = -self.held
         scale = 1 + state.item(first + 2)
         jacobian = by_motion - scale * by_state[0] - by_state[1]
-        jacobian[:, first + 2] = -turned[0]
+        jacobian[:, first + 2] = -turned[0] if self.body.aligned else 0.0  # else the heading's length takes it up
         residuals = scale * turned[0] + turned[1] - by_motion.dot(state)
         return Linearized(residuals, jacobian, self.variances)

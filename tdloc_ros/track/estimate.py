@@ -13,7 +13,7 @@ from tdloc_ros.model.reckoning import rotation_by
 from tdloc_ros.sensors.body import TILT, Body, about_z, is_aligned, yaw_of
 from tdloc_ros.sensors.doubts import weigh_doubts
 from tdloc_ros.sensors.heading import TURN_RATE
-from tdloc_ros.sensors.imu import BIASES
+from tdloc_ros.sensors.inertial import BIASES
 from tdloc_ros.sensors.motion import ACCELERATION
 from tdloc_ros.sensors.setup import Setup
 

@@ -17,7 +17,16 @@ from tdloc_ros.sensors.body import HEADING, Body, is_aligned, yaw_of
 from tdloc_ros.sensors.doubts import doubts_about
 from tdloc_ros.sensors.error_sizes import learn_sizes
 from tdloc_ros.sensors.heading import TURN_RATE, FreeTurn, HeldHeading, NewHeading
-from tdloc_ros.sensors.motion import MOTION, FreeMotion, Process, bank_of, free_models, sure_speed, vague_motion
+from tdloc_ros.sensors.motion import (
+    MOTION,
+    VELOCITY,
+    FreeMotion,
+    Process,
+    bank_of,
+    free_models,
+    sure_size,
+    vague_motion,
+)
 from tdloc_ros.sensors.range_errors import (
     SCALE,
     SCALE_KIND,
@@ -99,7 +108,7 @@ class Stepper:
             )
         if not result.used_count:
             return track._replace(belief=belief, step=step)
-        belief = transport(belief, result.about, errors, self.setup)
+        belief = transport(belief, result.about, errors, self.setup, track.has_height)
         belief, errors = learn_sizes(belief, errors, batch, result, self.setup)
         return track._replace(heard_ns=track.stamp_ns, belief=belief, errors=errors, step=step)
 
@@ -140,13 +149,14 @@ class Stepper:
         plan = self._plan(track, stamp_ns)
         bank, errors = bank_of(plan.models), track.errors
         layout = layout_of(_blocks_of(plan.processes), errors.blocks)
-        belief = bank.take_over(track.belief, track.bank).arrange(layout, errors.prior)
+        belief = bank.take_over(plan.belief, track.bank).arrange(layout, errors.prior).mix(bank.switch(plan.seconds))
 
         transition = Transition(layout, plan.seconds, belief.mean, len(bank))
+        transition.abouts = belief.means
         for process in plan.processes:
             process.predict(transition, bank)
         predict_errors(transition, errors, self.setup)
-        belief = belief.mix(bank.switch(plan.seconds)).predict(transition)
+        belief = belief.predict(transition)
         for each in plan.conditions:
             belief = condition(belief, each.measurement, each.extra_variances(bank))
         belief, evidence, checks = _check(belief, plan)
@@ -187,10 +197,11 @@ class Stepper:
 
     def _plan(self, track: Track, stamp_ns: int) -> Plan:
         """What the sensors say about a step. The heading turns by the best of them that is there."""
-        belief = track.belief
-        aligned = HEADING in belief.layout and is_aligned(
-            yaw_of(belief.layout, belief.mean, belief.covariance)[1], track.body.aligned
-        )
+        belief, aligned = track.belief, False
+        if HEADING in belief.layout:
+            likely = belief if track.body.aligned else track.trust_sensors().belief
+            aligned = is_aligned(yaw_of(likely.layout, likely.mean, likely.covariance)[1], track.body.aligned)
+            belief = likely if aligned else belief
         plan = Plan(
             setup=self.setup,
             start_ns=track.stamp_ns,
@@ -222,7 +233,7 @@ class Stepper:
             least = 0.0 if len(transducers.working) > 1 else float(self.free_bank.turning.max())
             plan.processes.append(FreeTurn(aligned, least))
         elif aligned:
-            plan.processes.append(HeldHeading(sure_speed(belief) * plan.seconds))
+            plan.processes.append(HeldHeading(sure_size(belief, VELOCITY) * plan.seconds))
 
     def _follow_working_transducer(self, track: Track) -> Track:
         transducers = track.transducers

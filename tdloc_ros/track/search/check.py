@@ -10,7 +10,7 @@ from tdloc_ros.sensors.motion import POSITION
 from tdloc_ros.sensors.range_errors import OFFSET_KIND
 from tdloc_ros.solve.fix import solve_fix
 from tdloc_ros.track.search.hypotheses import Hypothesis, rank
-from tdloc_ros.track.search.outcomes import is_envelope
+from tdloc_ros.track.search.outcomes import FEW, is_envelope
 from tdloc_ros.track.search.start import checkable_echoes, start_tracks
 from tdloc_ros.track.stepper import Stepper
 
@@ -29,8 +29,7 @@ def check_leader(stepper: Stepper, hypotheses: list[Hypothesis], heard: Heard, f
     """The ranked hypotheses, with what this fix has to say."""
     leader, settings = hypotheses[0], stepper.setup.settings
     diverged = leader.integrity.divergence > 0  # more likely than not
-    blocked = not leader.result.fits.all() and is_envelope(leader.result, settings.dimensions)
-    if not diverged and (blocked or not _contradicts(fix, heard, leader)):
+    if not diverged and (_is_blocked(leader, settings.dimensions) or not _contradicts(fix, heard, leader)):
         return hypotheses
     fresh = _start_tentative(stepper, leader, heard, fix)
     if not diverged:  # there is no call for a second track where one is already
@@ -40,11 +39,20 @@ def check_leader(stepper: Stepper, hypotheses: list[Hypothesis], heard: Heard, f
     return rank([*hypotheses, *fresh])
 
 
+def _is_blocked(leader: Hypothesis, dimensions: int) -> bool:
+    """Whether some beacons read long, while the others pin the position with two to spare. A fix cannot know that."""
+    barred = [chance >= tuning.BARRED for chance in leader.integrity.faulty.values()]
+    if any(barred) and leader.batch.size <= FEW and (leader.result.fits | (leader.result.residuals > 0)).all():
+        return barred.count(False) >= dimensions + 2
+    return not leader.result.fits.all() and is_envelope(leader.result, dimensions)
+
+
 def _start_tentative(stepper: Stepper, leader: Hypothesis, heard: Heard, fix: Fix) -> list[Hypothesis]:
     """The best tracks that start from the fix, weighed against how the leader did on the same echoes."""
     integrity = leader.integrity
+    # What a young leader has learnt of the ranges may be the very fault, so a fresh track does not take that over.
     proven = integrity.divergence > tuning.SUSPECT or leader.track.errors.echoes > tuning.PROVEN_ECHOES
-    started = start_tracks(stepper, heard, fix, leader.track if proven else None)  # else its scale may be the fault
+    started = start_tracks(stepper, heard, fix, leader.track if proven else None, as_stated=integrity.divergence < 0)
     if not started:
         return []
     least, credit = tuning.TENTATIVE_ODDS
@@ -55,7 +63,8 @@ def _start_tentative(stepper: Stepper, leader: Hypothesis, heard: Heard, fix: Fi
     for each in (best, *others[:1], *(other for other in others[1:] if other.is_twin_of(best))):
         odds = tuning.PRIOR_DIVERGENCE + each.integrity.record[-1] - sum(integrity.record[-min(pings, steps) :])
         weight = leader.weight + min(max(odds, least), most)
-        fresh.append(each._replace(track=each.track.succeed(leader.track), weight=weight, tentative=min(pings, steps)))
+        seen = min(pings, steps) if fix.echoes.clock is None else 1  # a window of differences spans no time to speak of
+        fresh.append(each._replace(track=each.track.succeed(leader.track), weight=weight, tentative=seen))
     return fresh
 
 

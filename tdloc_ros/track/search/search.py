@@ -23,7 +23,7 @@ from tdloc_ros.track.search.unlabelled import associate, check_unlabelled, is_ch
 from tdloc_ros.track.stepper import Stepper
 from tdloc_ros.track.track import Track
 
-_SPAN_NS, _BUSY_NS = round(tuning.SPAN * NANOSECONDS), round(tuning.BUSY * NANOSECONDS)
+_SPAN_NS = round(tuning.SPAN * NANOSECONDS)
 
 
 class Observation(NamedTuple):
@@ -40,7 +40,7 @@ class Span(NamedTuple):
     waiting: tuple[Observation, ...] = ()
     stepped_ns: float = -math.inf
     heard_ns: float = -math.inf  # the last ping's stamp
-    busy_ns: float = -math.inf  # since when no gap has been as long as a span
+    gap: float = 0.0  # s, the usual one between pings, weighted by its length so that bursts do not count
 
 
 class Tracks(NamedTuple):
@@ -88,18 +88,16 @@ class Search:
         if not (ping.heard.echoes.size or ping.heard.unlabelled):
             return Answer(self.coast(tracks, stamp_ns))
         is_lone = ping.heard.echoes.measurement_count <= FEW and not (ping.heard.unlabelled or ping.hint)
-        if stamp_ns - span.heard_ns >= _SPAN_NS or not is_lone:
-            if span.waiting:
-                tracks = self._step(tracks, span.waiting).tracks
-            span = Span(busy_ns=stamp_ns)
-        if stamp_ns - span.stepped_ns < _SPAN_NS and stamp_ns - span.busy_ns > _BUSY_NS:
+        seconds = min((stamp_ns - span.heard_ns) / NANOSECONDS, 2 * tuning.SPAN)
+        span = span._replace(gap=span.gap + (seconds - span.gap) * seconds / tuning.GAP_MEMORY, heard_ns=stamp_ns)
+        if span.waiting and (seconds >= tuning.SPAN or not is_lone):
+            tracks, span = self._step(tracks, span.waiting).tracks, span._replace(waiting=())
+        if is_lone and stamp_ns - span.stepped_ns < _SPAN_NS and span.gap < 0.6 * tuning.SPAN:
             estimate, leader = tracks.estimate, tracks.leader
             if estimate and leader:
                 estimate = extrapolate(estimate, leader.track.belief.mean[ACCELERATION], stamp_ns)
-            return Answer(
-                tracks._replace(span=span._replace(waiting=(*span.waiting, ping), heard_ns=stamp_ns)), estimate
-            )
-        return self._step(tracks._replace(span=Span((), stamp_ns, stamp_ns, span.busy_ns)), (*span.waiting, ping))
+            return Answer(tracks._replace(span=span._replace(waiting=(*span.waiting, ping))), estimate)
+        return self._step(tracks._replace(span=Span((), stamp_ns, stamp_ns, span.gap)), (*span.waiting, ping))
 
     def coast(self, tracks: Tracks, stamp_ns: int) -> Tracks:
         """The tracks at a later time that has no echoes."""

@@ -14,6 +14,7 @@ from tdloc_ros.model.fix import Fix
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.sensors.batch import Batch
 from tdloc_ros.sensors.range_errors import KIND_NAMES, OFFSET_KIND, SCALE_KIND, Noise
+from tdloc_ros.sensors.setup import Setup
 from tdloc_ros.solve.starts import Start, find_starts
 from tdloc_ros.track.search.hypotheses import Hypothesis, Twin
 from tdloc_ros.track.search.integrity import Integrity
@@ -28,7 +29,9 @@ def checkable_echoes(settings: Settings) -> int:
     return 2 * settings.dimensions + 2
 
 
-def start_tracks(stepper: Stepper, heard: Heard, fix: Fix, earlier: Track | None) -> list[Hypothesis]:
+def start_tracks(
+    stepper: Stepper, heard: Heard, fix: Fix, earlier: Track | None, *, as_stated: bool = False
+) -> list[Hypothesis]:
     """The ways to read the fix's echoes, weighted by their likelihood. Empty unless one explains enough of them."""
     echoes, setup = fix.echoes, stepper.setup
     batch, span = Batch.of([heard._replace(echoes=echoes)]), -float(echoes.offset.min(initial=0.0))
@@ -37,6 +40,8 @@ def start_tracks(stepper: Stepper, heard: Heard, fix: Fix, earlier: Track | None
     starts, has_height = _find_starts(stepper, heard, fix)
     ways = []
     for start in starts:
+        if (as_stated and start.noise > 1 and not start.offset) or not _is_credible(start, batch, setup):
+            continue
         for trusted in _choices(echoes, start, setup.settings, is_window=bool(span) and start is starts[0]):
             way = begin_track(stepper, batch, start._replace(trusted=trusted), earlier)
             if way.result.chi_square < tuning.GATE * max(way.result.degrees_of_freedom, 1.0):
@@ -82,6 +87,17 @@ def _find_starts(stepper: Stepper, heard: Heard, fix: Fix) -> tuple[list[Start],
     if level and level[0].trusted.all():
         return level[:1], True
     return find_starts(fix.echoes, settings.changed(side=side)) or level, True
+
+
+def _is_credible(start: Start, batch: Batch, setup: Setup) -> bool:
+    """Far outside the beacons, time differences are hardly checked, and some of any set will fit there by chance."""
+    if batch.echoes.clock is None or (start.trusted.all() and start.noise == 1):
+        return True
+    anchors = batch.echoes.anchor[:, : setup.settings.dimensions]
+    extent, position = np.ptp(anchors, axis=0), start.position[: setup.settings.dimensions]
+    outside = np.abs(position - anchors.min(axis=0) - extent / 2) - extent / 2
+    agreeing = batch.to_measurements(start.trusted).mean()
+    return bool(outside.max() < extent.max() / 4 and agreeing > 2 / 3 and not (start.scale and setup.is_radio))
 
 
 def _choices(echoes: Echoes, start: Start, settings: Settings, is_window: bool) -> list[Mask]:

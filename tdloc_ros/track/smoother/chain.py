@@ -103,6 +103,6 @@ def _one_model(step: FilterStep, barred: tuple[str, ...]) -> Model:
         turning=mean("turning")[0],
         level=0,
         dwell=math.inf,
-        force_noise=force_noise if inertial > _CLEAR and "imu" not in barred else math.inf,
+        force_noise=force_noise if inertial > _CLEAR and step.body.aligned and "imu" not in barred else math.inf,
         path_noise=path_noise,
     )
