@@ -35,7 +35,8 @@ def locate(
     """
     settings = settings or Settings()
     if not isinstance(beacons, Beacons):
-        beacons = Beacons(beacons) if isinstance(beacons, Mapping) and "id" not in beacons else read_beacons(beacons)
+        by_id = isinstance(beacons, Mapping) and not {"id", "beacon"} & set(beacons)  # else its keys name columns
+        beacons = Beacons(beacons) if by_id else read_beacons(beacons)
     inputs = read_recording(recording, beacons=beacons, settings=settings, **reading)
     localizer = Localizer(beacons, settings)
     if smooth:

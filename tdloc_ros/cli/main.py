@@ -1,7 +1,6 @@
 """Run one subcommand, and turn whatever stops it into one line and an exit code."""
 
 import argparse
-import difflib
 import importlib
 import io
 import logging
@@ -14,7 +13,7 @@ from contextlib import contextmanager
 
 from tdloc_ros import __version__
 from tdloc_ros.cli.memory import MemoryShortage, memory_watched
-from tdloc_ros.model.display import printable
+from tdloc_ros.model.display import printable, suggest
 from tdloc_ros.model.errors import InputError
 
 # Each is a module with `register` and `run`. Only the one that is called for is imported, since that takes time.
@@ -90,8 +89,8 @@ def _run(argv: Sequence[str]) -> int:
         parser.error(f"unrecognized arguments: {argv[0]}; a command's options go after its name")
     if unknown:
         command = subparsers.choices[arguments.command]
-        near = difflib.get_close_matches(unknown[0], re.findall(r"--[\w-]+", command.format_help()), 1)
-        command.error(f"unrecognized arguments: {' '.join(unknown)}" + "".join(f"; did you mean {x}?" for x in near))
+        hint = suggest(unknown[0], re.findall(r"--[\w-]+", command.format_help()))
+        command.error(f"unrecognized arguments: {' '.join(unknown)}{hint}")
     code: int = module.run(arguments)
     sys.stdout.flush()
     return code

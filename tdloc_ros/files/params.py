@@ -1,6 +1,5 @@
 """ROS 2 parameter files, as the localizer sees them."""
 
-import difflib
 import fnmatch
 import logging
 import math
@@ -15,6 +14,7 @@ from tdloc_ros.files.ranges import RangeSettings
 from tdloc_ros.files.text import StrPath, TextFile
 from tdloc_ros.files.yaml import read_yaml
 from tdloc_ros.model.declare import OF_EVERY_NODE, Spec, refuse_typo
+from tdloc_ros.model.display import suggest
 from tdloc_ros.model.errors import InputError, SettingError
 
 _log = logging.getLogger(__name__)
@@ -156,6 +156,6 @@ def _checked(where: str, name: str, value: object, specs: Mapping[str, Spec]) ->
         refuse_typo(name, specs)
     except SettingError as error:
         raise SettingError(f"{where}: {error}") from None
-    hint = "".join(f"; did you mean {near}?" for near in difflib.get_close_matches(name.lower(), specs, 1))
+    hint = suggest(name.lower(), specs)
     _log.warning("%s: ignoring %s, which is not a parameter of the localizer%s", where, name, hint)
     return value

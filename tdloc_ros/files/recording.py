@@ -66,8 +66,8 @@ def read_recording(
             sources[stream.kind] = Source(run if table else None, cast(str, own_topic))
         elif table is not False:
             sources[stream.kind] = Source(open_run(table, water=water), cast(str, own_topic))
-    for name in sensors:
-        raise TypeError(f"read_recording() got an unexpected keyword argument {name!r}")
+    if sensors:
+        raise TypeError(f"read_recording() got an unexpected keyword argument {next(iter(sensors))!r}")
     sources[HINTS.kind] = Source()
     mounts = [] if transducers is None else read_mounts(as_file(transducers))
     return gather(run, sources, mounts, [] if tag is None else [str(tag)])

@@ -1,7 +1,6 @@
 """Declare a setting once. ROS parameters, flags and the reference table are all made from its `Spec`."""
 
 import dataclasses
-import difflib
 import math
 import numbers
 import re
@@ -10,6 +9,7 @@ from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, TypeVar
 
+from tdloc_ros.model.display import suggest
 from tdloc_ros.model.errors import SettingError
 
 Value = bool | int | float | str
@@ -102,8 +102,8 @@ def _to_number(value: object) -> float:
 
 def refuse_typo(name: str, specs: Mapping[str, Spec]) -> None:
     """Raise `SettingError` if an unknown name is a slip of the keyboard. Others may be meant for other nodes."""
-    for near in difflib.get_close_matches(name.lower(), specs, 1, _TYPO):
-        raise SettingError(f"{name} is not a parameter; did you mean {near}?")
+    if hint := suggest(name.lower(), specs, _TYPO):
+        raise SettingError(f"{name} is not a parameter{hint}")
 
 
 def setting(default: Value, help: str, **details: Any) -> Any:
@@ -128,8 +128,7 @@ class Declared:
         """A copy with other values. An unknown name raises `SettingError`, with the nearest known one."""
         for name in values:
             if name not in self.specs():
-                hint = "".join(f"; did you mean {near}?" for near in difflib.get_close_matches(name, self.specs(), 1))
-                raise SettingError(f"{name} is not a setting{hint}")
+                raise SettingError(f"{name} is not a setting{suggest(name, self.specs())}")
         return dataclasses.replace(self, **values)
 
 

@@ -1,6 +1,7 @@
 """Show text from a file or a message, such as an id, without letting it steer the terminal."""
 
-from collections.abc import Sequence
+import difflib
+from collections.abc import Iterable, Sequence
 
 _MOST_NAMES = 8
 
@@ -24,3 +25,13 @@ def some_of(names: Sequence[str]) -> str:
     """
     shown = ", ".join(repr(name[:40]) for name in names[:_MOST_NAMES])
     return f"{shown} and more" if len(names) > _MOST_NAMES else shown
+
+
+def suggest(word: str, known: Iterable[str], likeness: float = 0.6) -> str:
+    """The end of a message that names the nearest known word; empty if none is that much like it.
+
+    >>> suggest("max_sped", ["max_speed", "height"])
+    '; did you mean max_speed?'
+    """
+    nearest = difflib.get_close_matches(word, known, 1, likeness)
+    return f"; did you mean {nearest[0]}?" if nearest else ""

@@ -8,7 +8,6 @@ See https://mcap.dev/spec.
 import io
 import struct
 import zlib
-from collections import deque
 from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
@@ -23,20 +22,11 @@ _MESSAGE_START = struct.Struct("<H4xQ8x")  # channel, sequence number, times of 
 _CHUNK_START = struct.Struct("<16xQI")  # two times, the unpacked size and its checksum
 
 
-def salvage_mcap(path: Path) -> Iterator[Record]:
-    """Every whole message, also those in a chunk that is itself cut."""
-    return iter(Scan(path))
-
-
-def mcap_is_whole(path: Path) -> bool:
-    """Whether the file reaches its footer with nothing lost on the way."""
-    scan = Scan(path)
-    deque(scan, maxlen=0)
-    return scan.whole
-
-
 class Scan:
-    """One pass over a file's messages, in the order recorded. After it, `topics` and `whole` hold."""
+    """One pass over a file's messages, in the order recorded, also those in a chunk that is itself cut.
+
+    After it, `topics` and `whole` hold.
+    """
 
     def __init__(self, path: Path) -> None:
         self._path = path
@@ -75,7 +65,8 @@ def _file_records(path: Path) -> Iterator[tuple[int, bytes]]:
                 contents, whole = _chunk_contents(body)
                 for inner, piece, whole_piece in _records(io.BytesIO(contents), len(contents)):
                     yield inner if whole_piece else _LOSS, piece
-                yield from () if whole else [(_LOSS, b"")]
+                if not whole:
+                    yield _LOSS, b""
             elif complete:
                 yield opcode, body
 

@@ -5,10 +5,9 @@ in leaf pages that can be read alone. See https://www.sqlite.org/fileformat2.htm
 """
 
 import mmap
-import sqlite3
 import struct
 from collections.abc import Iterator
-from contextlib import closing, suppress
+from contextlib import suppress
 from pathlib import Path
 
 from tdloc_ros.files.bag.layout import Record
@@ -44,14 +43,6 @@ def ends_within_a_page(path: Path) -> bool:
     """Whether the last page is cut. SQLite would not notice, and would fill it with zeros."""
     with path.open("rb") as file:
         return path.stat().st_size % _page_size(file.read(_FILE_HEADER)) > 0
-
-
-def sqlite_is_whole(path: Path) -> bool:
-    """Whether SQLite finds nothing wrong with the file."""
-    uri = f"{path.absolute().as_uri()}?immutable=1"
-    with suppress(sqlite3.DatabaseError), closing(sqlite3.connect(uri, uri=True)) as database:
-        return not ends_within_a_page(path) and database.execute("PRAGMA quick_check").fetchone() == ("ok",)
-    return False
 
 
 def _page_size(data: bytes | mmap.mmap) -> int:

@@ -10,8 +10,8 @@ from pathlib import Path
 from tdloc_ros.files.bag.compression import ZSTD_MAGIC, unpack
 from tdloc_ros.files.bag.definitions import rosbags
 from tdloc_ros.files.bag.layout import ROS1_MAGIC, SQLITE_MAGIC, Record
-from tdloc_ros.files.bag.salvage_mcap import Scan, mcap_is_whole, salvage_mcap
-from tdloc_ros.files.bag.salvage_sqlite import ends_within_a_page, salvage_sqlite, sqlite_is_whole
+from tdloc_ros.files.bag.salvage_mcap import Scan
+from tdloc_ros.files.bag.salvage_sqlite import ends_within_a_page, salvage_sqlite
 from tdloc_ros.files.full_disk import working_copy
 
 
@@ -90,15 +90,10 @@ def _read_ros1(path: Path, types: set[str], topics: dict[str, str]) -> Iterator[
 
 def read_remains(path: Path, types: set[str], topics: dict[str, str]) -> Iterator[Record]:
     """The same, from whatever is intact in a ROS 2 file that is refused."""
-    for record in (salvage_sqlite if path.suffix == ".db3" else salvage_mcap)(path):
+    for record in salvage_sqlite(path) if path.suffix == ".db3" else Scan(path):
         topics[record.topic] = record.message_type
         if record.message_type in types:
             yield record
-
-
-def is_whole(path: Path) -> bool:
-    """Whether a `prepared` file is undamaged."""
-    return (sqlite_is_whole if path.suffix == ".db3" else mcap_is_whole)(path)
 
 
 def _starts_with(path: Path, magic: bytes) -> bool:
