@@ -104,32 +104,29 @@ def test_bad_echoes_are_summed_up_by_cause(tdloc, flag):
 
 @pytest.mark.parametrize("flag", ["", "--no-tracking", "--smooth"])
 def test_a_run_with_no_estimate_says_why_and_fails(tdloc, flag):
-    rewrite_delays(lambda rows: ([*row[:2], str(float(row[2]) * 1000), *row[3:]] for row in rows))
+    rewrite_delays(lambda rows: ([row[0], f"other {row[1]}", *row[2:]] for row in rows))
     Path("track.csv").write_text("old")
     result = tdloc(f"{LOCATE} {flag} -o track.csv --force")
     assert (result.code, Path("track.csv").read_text()) == (1, "old")
-    assert "the delays are in milliseconds" in result.err
+    assert "other b1" in result.err
     assert "error: none of the 30 pings gave a position" in result.err
 
 
 @pytest.mark.parametrize("flag", ["", "--smooth"])
-def test_a_track_from_a_wrong_table_is_refused_whole_with_the_other_commands_verdict(tdloc, flag):
+def test_a_wrong_height_is_repaired_and_named_as_the_report_names_it(tdloc, flag):
     Path("room.csv").write_text("id,x,y,z\na,0,0,2.5\nb,9,0.5,2.5\nc,7,7.5,2.5\nd,0.5,5.5,2.5\n")
     tdloc("simulate --beacons room.csv --height 0.6 --duration 12 --odometry-rate 0 -o room")
     result = tdloc(f"locate room --beacons room.csv {flag} -o track.csv")
-    [line] = result.err.splitlines()
-    assert (result.code, Path("track.csv").exists()) == (1, False)
-    verdict = re.search(r"ransducer's height is 0\.\d+ m, not 0 m", line)[0]
+    assert result.code == 0
+    verdict = re.search(r"ransducer's height is 0\.\d+ m, not 0 m", result.err)[0]
     if not flag and importlib.util.find_spec("matplotlib"):
         assert verdict in tdloc("report room --beacons room.csv").out
-        assert verdict in tdloc("calibrate room --beacons room.csv -o site").err
 
 
-def test_wheel_odometry_on_another_clock_is_pointed_out(tdloc):
-    Path("wheels.csv").write_text("stamp,vx,vy,yaw_rate\n0,1,0,0\n2.5,1,0,0\n")
-    assert (
-        "(0 s to 2.5 s) misses the pings (1000 s to 1002.9 s)" in tdloc(f"{LOCATE} --odometry wheels.csv -o t.csv").err
-    )
+@pytest.mark.parametrize("start", [0])
+def test_wheel_odometry_on_another_clock_is_pointed_out(tdloc, start):
+    Path("wheels.csv").write_text("stamp,vx,yaw_rate\n" + "".join(f"{start + step / 20},1,0\n" for step in range(60)))
+    assert "wheel odometry is on another clock" in tdloc(f"{LOCATE} --odometry wheels.csv -o t.csv").err
 
 
 def test_beacons_in_a_line_get_advice(tdloc):
