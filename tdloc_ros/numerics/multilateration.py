@@ -14,7 +14,7 @@ from tdloc_ros.numerics.batch import BatchFit, Prior, Rows, fit_batch
 from tdloc_ros.numerics.losses import CAUCHY, MAD_TO_SIGMA, Loss
 
 _SUBSETS = 6  # minimal ones tried as starts; with two wrong ranges in nine, one is clean 96 times in 100
-_STEPS = 8  # of each descent; from a closed-form start, most points need three
+_STEPS = 25  # of each descent, at most; a point needs about three, but its mirror image may have far to go
 _SETTLED = 0.1  # in χ²
 _TINY = 1e-9  # m
 

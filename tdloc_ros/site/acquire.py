@@ -1,5 +1,6 @@
 """A first track on a site that is not calibrated yet, and the localizer's diagnosis of it."""
 
+import math
 from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
@@ -22,7 +23,8 @@ from tdloc_ros.site.progress import Watch
 from tdloc_ros.track.localizer import Localizer
 from tdloc_ros.track.replay import replay
 
-_MISREAD = "table unit", "delay unit", "medium"  # the localizer puts these right as it goes, but a fit does not
+# Faults that the localizer puts right as it goes. A fit does not, and would hide them in latencies and the speed.
+_MISREAD = "table unit", "delay unit", "medium", "height", "dimensions", "shared stamp"
 
 
 class Start(NamedTuple):
@@ -60,20 +62,31 @@ def acquire(excerpts: Sequence[Excerpt], beacons: Beacons, settings: Settings, w
         track, share, later = _follow(excerpts, recording, trial, watch)
         standing = findings if trial.table is beacons else []
         findings = [*standing, *later]
-    distinct = list({(each.cause, each.beacons): each for each in findings}.values())
-    if fatal := [finding for finding in distinct if finding.discredits or finding.cause in _MISREAD]:
-        raise InputError(fatal[0].message)
+    _refuse_faults(findings)
     if share < tuning.LEAST_ACCEPTED:
         raise InputError(
             "no track fits these echoes, even loosely; check each beacon's name, position and rough latency, "
             "propagation_speed, height and dimensions, and set side if the beacons share a line or plane"
         )
-    return Start(recording, track, trial.table, distinct)
+    return Start(recording, track, trial.table, list({finding.key: finding for finding in findings}.values()))
+
+
+def _refuse_faults(findings: Iterable[Finding]) -> None:
+    for finding in findings:
+        if finding.discredits or finding.cause in _MISREAD:
+            raise InputError(finding.message)
 
 
 def _correct_table(beacons: Beacons, findings: Iterable[Finding]) -> Beacons:
-    """The table with the positions that the diagnosis proposes; the same object if it proposes none."""
-    proposed = {name: place for each in findings for name, place in each.positions.items()}
+    """The table with the diagnosis's swaps and far moves; the same object if it has none. The fit finds near ones."""
+    rows = set(map(tuple, beacons.positions))
+    far = tuning.FAR_MOVE * beacons.width
+    proposed = {
+        name: place
+        for finding in findings
+        for name, place in finding.positions.items()
+        if tuple(place) in rows or math.dist(place, beacons.positions[beacons.index[name]]) > far
+    }
     if not proposed:
         return beacons
     positions = [proposed.get(name, given) for name, given in zip(beacons.ids, beacons.positions, strict=True)]

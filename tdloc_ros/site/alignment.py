@@ -162,7 +162,7 @@ def _lift(match: Match, ours: Floats, theirs: Floats, axes: int) -> Rigid:
     if axes == 3:
         motion.shift[2] = np.median(theirs[:, 2] - ours[:, 2])
         tilted = align_points(ours, theirs, mirror=None)
-        if np.linalg.norm(motion.apply(ours) - theirs) > tuning.RIVAL_MISS * np.linalg.norm(
+        if np.linalg.norm(motion.apply(ours) - theirs) > tuning.CLEAR_MIRROR * np.linalg.norm(
             tilted.apply(ours) - theirs
         ):
             raise InputError(

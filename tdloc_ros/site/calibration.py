@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from tdloc_ros.diagnose.finding import listed
 from tdloc_ros.fit import tuning
 from tdloc_ros.fit.bundle import fit_track
 from tdloc_ros.fit.excerpts import select_excerpts
@@ -23,9 +24,9 @@ from tdloc_ros.site.evidence import SCALE
 from tdloc_ros.site.nlos import find_nlos, reads_long
 from tdloc_ros.site.progress import Watch, unwatched
 
-# Causes of findings that the result speaks of itself, and those that it answers if it mends the beacons blamed.
+# Causes of the localizer's findings: those that the result speaks of itself, and those that no correction changes.
 _ANSWERED = {"offset", "scale", "noise", "no position", "silent"}
-_MENDABLE = {"suspect"}
+_LASTING = {"wheels", "imu", "lag", "mount", "mirrored", "stamps", "stale", "unknown ids", "no reply", "ping rate"}
 
 
 def calibrate(
@@ -74,7 +75,7 @@ def correct_site(
     if move_beacons:
         positions[sound] = fit.beacons.positions[sound]
     table = Beacons(given.ids, positions, np.where(sound, fit.beacons.latencies, given.latencies), origin=given.origin)
-    measured, findings = fit.settings, describe_problems(recording) + _doubt_speed(found, settings)
+    measured, findings = fit.settings, _doubt_speed(found, settings, table_is_checked=bool(reference))
 
     before = fit_track(recording, fit.track, given, settings)
     after = fit_track(recording.at_speed(measured, settings), fit.track, table, settings)
@@ -85,11 +86,9 @@ def correct_site(
 
     singled = [site.heard[part.beacon] for part in found.model if part.kind == "position" and part.beacon >= 0]
     moved = (np.isin(np.arange(len(given)), singled) | (start.table.positions != places).any(1)) & sound
-    mended = set(_name(given, sound)) if found.model or found.rough else set()
-    for finding in start.findings:
-        answered = finding.cause in _ANSWERED or (finding.cause in _MENDABLE and mended.issuperset(finding.beacons))
-        if finding.warning and not answered:
-            findings.append(finding.message)
+    if erratic := _name(given, often & ~sound):
+        findings.append(f"the ranges of {listed(erratic)} fit no one position, so nothing was changed for them")
+    findings += _pass_on(start, corrected=bool(found.model or found.rough or moved.any() or swapped))
 
     bias_sigma, position_sigma, scale_sigma = _state_uncertainties(found)
     calibration = Calibration(
@@ -163,7 +162,14 @@ def _check_result(found: Corrections, start: Start, shifts: Floats) -> None:
         )
 
 
-def _doubt_speed(found: Corrections, settings: Settings) -> list[str]:
+def _pass_on(start: Start, corrected: bool) -> list[str]:
+    """The localizer's warnings that still hold, and the intake's on other causes."""
+    standing = [each for each in start.findings if each.cause in _LASTING or not (corrected or each.cause in _ANSWERED)]
+    others = describe_problems(start.recording, but={finding.cause for finding in standing})
+    return [finding.message for finding in standing if finding.warning] + others
+
+
+def _doubt_speed(found: Corrections, settings: Settings, table_is_checked: bool) -> list[str]:
     """Warnings on a scale that the drive clearly shows, and that is unusual or cannot be written."""
     fit, sigma = found.fit, np.linalg.norm(found.errors[:, found.bundle.site.scale])
     if abs(fit.scale) <= tuning.CLEAR * sigma:
@@ -174,7 +180,7 @@ def _doubt_speed(found: Corrections, settings: Settings) -> list[str]:
         return [f"{reads}, as if light were faster; {remedy}"]
     if found.bundle.recording.speed_is_sent:
         return [f"{reads}, and the pings carry their own propagation speed; correct it in the driver"]
-    if blames_table(found.bundle, fit, settings):
+    if not table_is_checked and blames_table(found.bundle, fit, settings):
         return [f"{reads}, which is much for propagation_speed to be off by; {remedy}"]
     return []
 

@@ -1,6 +1,7 @@
 """Refuse a drive that cannot calibrate anything, and say what it lacks."""
 
 from collections import Counter
+from collections.abc import Collection
 
 import numpy as np
 
@@ -18,9 +19,9 @@ DRIVE_ADVICE = "drive loops or a figure of eight over as much of the floor as yo
 _FEW = 0.01  # problems for each echo, under which they are not worth a warning
 
 
-def describe_problems(recording: Recording) -> list[str]:
-    """A warning for each cause for which many inputs were not used."""
-    counts = Counter(problem.cause for problem in recording.problems)
+def describe_problems(recording: Recording, but: Collection[str] = ()) -> list[str]:
+    """A warning for each cause, `but` those, for which many inputs were not used."""
+    counts = Counter(problem.cause for problem in recording.problems if problem.cause not in but)
     first = {problem.cause: problem.message for problem in reversed(recording.problems)}
     least = max(_FEW * len(recording.delay), 1)
     return [f"{cause}, {count:,} times, first: {first[cause]}" for cause, count in counts.items() if count > least]

@@ -197,7 +197,7 @@ class Evidence:
     def _price(self, part: Part, sigma: float | Floats) -> float | Floats:
         """Log odds. Moving a beacon pays twice its share of what lasting errors could gain by mimicry."""
         unusual = 0.0 if part in (BIASES, LAYOUT) else np.log(sigma / self._least(part))
-        mimicry, count = self._mimicry if part.kind == "position" else 0.0, len(self._eligible)
+        mimicry, count = self._mimicry if part.kind in ("position", "stretch") else 0.0, len(self._eligible)
         return tuning.PRICE + unusual + (mimicry if part.beacon < 0 else math.log(count) + 2 * mimicry / count)
 
     def _score(self, model: Model) -> float:

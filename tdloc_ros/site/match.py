@@ -105,7 +105,19 @@ def _refuse_others(best: Match, ours: Path, theirs: Path, lags: list[float], bea
     """Raise `InputError` if another mirror image or lag, with the beacons elsewhere, fits about as well."""
     places = best.motion.apply(beacons)
     far = tuning.CLEAR * max(tuning.MOST_TURN_SIGMA * float(np.linalg.norm(np.ptp(beacons, axis=0))), best.miss)
-    for mirror in (not best.motion.mirrored, best.motion.mirrored):
+    others = [
+        (
+            not best.motion.mirrored,
+            tuning.CLEAR_MIRROR,
+            "its mirror image fits too, as on a straight line or a symmetric figure",
+        ),
+        (
+            best.motion.mirrored,
+            tuning.CLEAR_LAG,
+            "another lag of the clocks fits too, as on a circle at a steady speed",
+        ),
+    ]
+    for mirror, margin, cause in others:
         for lag in lags:
             points = ours.at(theirs.times + lag)[:, :2]
             both = best.agreeing & np.isfinite(points[:, 0])
@@ -114,9 +126,6 @@ def _refuse_others(best: Match, ours: Path, theirs: Path, lags: list[float], bea
             other = _measure(
                 align_points(points[both], theirs.points[both, :2], mirror=mirror), lag, points, theirs.points
             )
-            fits = np.linalg.norm(other.misses[both]) < tuning.RIVAL_MISS * np.linalg.norm(best.misses[both])
+            fits = np.linalg.norm(other.misses[both]) < margin * np.linalg.norm(best.misses[both])
             if fits and np.linalg.norm(other.motion.apply(beacons) - places, axis=1).max() > far:
-                cause = "its mirror image fits too, as on a straight line or a symmetric figure"
-                if mirror == best.motion.mirrored:
-                    cause = "another lag of the clocks fits too, as on a circle at a steady speed"
                 raise InputError(f"the drive does not determine the frame: {cause}; {ROUTE_ADVICE}")

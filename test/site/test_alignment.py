@@ -87,3 +87,10 @@ def test_a_drive_that_does_not_determine_the_frame_is_refused(trajectory, other,
     inputs, _, settings = drive(trajectory=trajectory)
     with pytest.raises(InputError, match=words):
         align(inputs, slam(drive(trajectory=other)[1]), surveyed(), settings)
+
+
+def test_a_site_that_was_surveyed_at_the_wrong_speed_takes_the_references_scale():
+    inputs, truth, settings = drive(propagation_speed=350)
+    result = align(inputs, slam(truth), surveyed(stretch=343 / 350), settings.changed(propagation_speed=343))
+    assert result.calibration.beacons.positions == pytest.approx(ROOM.positions, abs=0.03)
+    assert result.calibration.settings.propagation_speed == pytest.approx(350, abs=1)

@@ -93,7 +93,7 @@ def test_a_beacon_that_gives_nonsense_is_named_and_left_alone():
     rng = np.random.default_rng(0)
     result = calibrate(truthful(lambda row, _: rng.uniform(0, 50) * (row == 1), bias="b4=0.3"), HALL, Settings())
     assert np.flatnonzero(result.beacons.latencies).tolist() == [3]
-    assert [finding.partition(" by")[0] for finding in result.findings] == ["b2 scatters"]
+    assert result.findings and all("b2" in finding for finding in result.findings)
 
 
 def test_several_transducers_an_imu_and_wheels_are_all_taken():
@@ -220,11 +220,14 @@ def test_swapped_beacons_are_named_and_put_right():
     assert (result.beacons.positions == HALL.positions).all()
 
 
-def test_a_swap_that_the_layouts_symmetry_leaves_open_is_said_to_be_so():
+@pytest.mark.parametrize(
+    ("order", "height", "words"), [([2, 1, 0, 3], 0.0, "either a and c are swapped"), ([0, 1, 2, 3], 0.4, "set height")]
+)
+def test_a_swap_that_symmetry_leaves_open_and_a_wrong_height_are_not_papered_over(order, height, words):
     room = Beacons("abcd", [(0, 0, 2), (8, 0, 2), (8, 6, 2), (0, 6, 2)])
     pings = [item for item in Simulator(room, SimSettings(ping_rate=5)).run(16) if isinstance(item, Ping)]
-    result = calibrate(pings, Beacons(room.ids, room.positions[[2, 1, 0, 3]]), Settings())
-    assert len(result.swapped) == 2 and "check on the floor which pair" in result.findings[0]
+    with pytest.raises(InputError, match=words):
+        calibrate(pings, Beacons(room.ids, room.positions[order]), Settings(height=height))
 
 
 def test_a_beacon_that_is_not_heard_is_left_alone():
@@ -241,3 +244,13 @@ def test_a_beacon_that_is_not_heard_is_left_alone():
 def test_a_drive_that_cannot_calibrate_is_refused_with_advice(values, words):
     with pytest.raises(InputError, match=f"{words}.*figure of eight"):
         calibrate(drive(**values), rough_hall(0), Settings(), move_beacons=True)
+
+
+@pytest.mark.parametrize("measurement", ["arrivals", "ring"])
+def test_the_offsets_of_receivers_are_found_from_time_differences(measurement):
+    true = np.linspace(-0.2, 0.2, 9)
+    bias = ",".join(f"{name}={metres}" for name, metres in zip(HALL.ids, true, strict=True))
+    result = calibrate(drive(measurement=measurement, bias=bias, range_sigma=0.02), HALL, Settings(range_sigma=0.05))
+    miss = result.beacons.latencies - true * 2 / 343
+    assert np.abs(miss).max() * 343 / 2 < 0.02 and (np.abs(miss) < 3 * result.latency_sigma).all()
+    assert result.settings.range_sigma == pytest.approx(0.02, rel=0.15)

@@ -35,6 +35,18 @@ def check_fit(layout: Layout, keyframes: Keyframes, stated_noise: float, setting
         )
 
 
+def check_redundancy(layout: Layout, table: Table, keyframes: Keyframes, dimensions: int) -> None:
+    """Refuse a layout of so few beacons that nothing checks it, if others were heard well and do not join it."""
+    left = ~layout.placed & (
+        np.bincount(keyframes.sightings.beacon, minlength=len(table.ids)) >= tuning.FEWEST_KEYFRAMES
+    )
+    if left.any() and layout.placed.sum() <= dimensions + 1 and not table.known[layout.placed].all():
+        raise InputError(
+            f"the drive gives no layout that {listed(table.names(left))} can join, and the others are too few "
+            "to check each other; drive loops of several sizes, near each beacon"
+        )
+
+
 def check_frame(frame: Frame, table: Table, layout: Layout) -> None:
     """Refuse to list known beacons beside others whose frame they did not settle."""
     loose = len(frame.known) < min(2, table.known.sum())

@@ -13,7 +13,7 @@ from tdloc_ros.numerics.sparse import SparseFit
 from tdloc_ros.site.survey.keyframes import Sightings
 from tdloc_ros.site.survey.layout import Layout, Model
 
-_DAMPING = 1e-2  # of one sighting's information, at first
+_DAMPING = 1.0  # times one sighting's information, at first
 
 
 def relax(layout: Layout, sightings: Sightings, model: Model, steps: int = 30, moving: Mask | None = None) -> Layout:

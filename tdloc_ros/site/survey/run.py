@@ -60,6 +60,7 @@ def survey(
         layout, frame, disagreements = set_frame(part.without(weak), table, keyframes, recording, settings, flip)
         checks.check_frame(frame, table, layout)
         layout, sightings = pin(layout, others, table, keyframes.sightings, found.model, weak)
+        checks.check_redundancy(layout, table, keyframes, settings.dimensions)
         fits = fit_all(layout, found.model, table, keyframes, recording, settings, watch)
         if not (more := checks.weak_beacons(fits.looser, keyframes, settings.dimensions)).any():
             break
