@@ -70,6 +70,11 @@ class Bundle:
         """The present values of the site's unknowns."""
         return self.solver.unknowns[: self.site.size].copy()
 
+    @property
+    def track(self) -> Track:
+        """The present track."""
+        return self._trajectory.track(self.solver.unknowns)
+
     def sigmas(self, priors: Priors) -> Floats:
         """The prior standard deviation of each of the site's unknowns."""
         return self.site.sigmas(priors, self._echoes.lasting.size)
@@ -131,7 +136,7 @@ class Bundle:
             scale=scale,
             noise=noise,
             lasting=lasting,
-            track=self._trajectory.track(values),
+            track=self.track,
             residual=residual,
             trust=trust,
         )

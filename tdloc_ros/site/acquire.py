@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -43,10 +44,13 @@ class _Trial(NamedTuple):
     settings: Settings
     widened: bool = False  # its noise is wider than the given one, and overrides the echoes' own
 
-    def run(self, inputs: Iterable[Input], findings: list[Finding]) -> Iterator[Update]:
-        """The updates, after the last of which the verdict is added to the `findings`."""
-        localizer = Localizer(self.table, self.settings)
-        yield from replay(localizer, map(_without_variances, inputs) if self.widened else inputs)
+    def run(self, inputs: Iterable[Input], findings: list[Finding]) -> Iterator[tuple[Update, float]]:
+        """Each update, and the share of the latest echoes that bear it out. The verdict then joins the `findings`."""
+        localizer, share = Localizer(self.table, self.settings), 0.0
+        for update in replay(localizer, map(_without_variances, inputs) if self.widened else inputs):
+            if update.echoes:  # pings in quick succession are judged together
+                share = sum(echo.accepted for echo in update.echoes) / len(update.echoes)
+            yield update, share if update.estimate else 0.0
         findings += localizer.conclude()
 
 
@@ -104,13 +108,13 @@ def _follow(
     position, angles = np.full((2, len(recording.times), 3), np.nan)
     findings: list[Finding] = []
     shares = []
-    for update in (update for excerpt in excerpts for update in trial.run(excerpt.inputs, findings)):
+    for update, share in chain.from_iterable(trial.run(excerpt.inputs, findings) for excerpt in excerpts):
         watch("locating", total)
         if not waiting[update.stamp_ns]:
             continue
         ping = waiting[update.stamp_ns].popleft()
-        shares.append(_share_accepted(update))
-        if update.estimate and shares[-1] >= tuning.LEAST_ACCEPTED:
+        shares.append(share)
+        if update.estimate and share >= tuning.LEAST_ACCEPTED:
             position[ping] = update.estimate.position
             if update.estimate.has_heading:  # it is then of base_link
                 attitude = update.estimate.attitude
@@ -124,12 +128,6 @@ def _follow(
     return Track(position, rotation), float(np.mean(shares)), findings
 
 
-def _share_accepted(update: Update) -> float:
-    if not (update.estimate and update.echoes):
-        return 0.0
-    return sum(echo.accepted for echo in update.echoes) / len(update.echoes)
-
-
 def _choose_trial(excerpts: Sequence[Excerpt], recording: Recording, given: _Trial) -> _Trial:
     """The first that works on a few samples of the drive, or else the best."""
     inputs = max((excerpt.inputs for excerpt in excerpts), key=len)
@@ -139,7 +137,7 @@ def _choose_trial(excerpts: Sequence[Excerpt], recording: Recording, given: _Tri
     samples = [mounts + pings[first : first + count] for first in firsts]
     best, best_share = given, 0.0
     for trial in _list_trials(recording, given):
-        share = np.mean([_share_accepted(update) for sample in samples for update in trial.run(sample, [])])
+        share = np.mean([own for sample in samples for _, own in trial.run(sample, [])])
         if share > best_share:
             best, best_share = trial, float(share)
         if share >= tuning.ENOUGH_ACCEPTED:

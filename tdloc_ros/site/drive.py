@@ -10,6 +10,7 @@ from tdloc_ros.fit.recording import Recording
 from tdloc_ros.fit.trajectory import Track
 from tdloc_ros.model.arrays import Indices
 from tdloc_ros.model.beacons import Beacons
+from tdloc_ros.model.delay import sight
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.numerics.rigid import principal_axes
@@ -41,8 +42,7 @@ def well_heard(recording: Recording, settings: Settings) -> Indices:
 
 def measure_usual_range(recording: Recording, track: Track, beacons: Beacons) -> float:
     """The median distance (m) to the beacons that were heard."""
-    sight = track.position[recording.ping] - beacons.positions[recording.beacon]
-    return float(np.nanmedian(np.linalg.norm(sight, axis=1)))
+    return float(np.nanmedian(sight(track.position[recording.ping], beacons.positions[recording.beacon])[0]))
 
 
 def check_drive(track: Track, usual_range: float) -> None:
@@ -55,3 +55,12 @@ def check_drive(track: Track, usual_range: float) -> None:
         raise InputError(f"the vehicle stood still or barely moved, so a latency looks like a shift; {DRIVE_ADVICE}")
     if across < least:
         raise InputError(f"the vehicle kept to a straight line, so errors look like a shift of it; {DRIVE_ADVICE}")
+
+
+def measure_view(recording: Recording, track: Track, beacons: Beacons) -> float:
+    """About the RMS angle (rad) by which the direction from a typical beacon to the vehicle varies."""
+    located = recording.with_echoes(np.isfinite(track.position[recording.ping, 0]))
+    _, lines = sight(track.position[located.ping], beacons.positions[located.beacon])
+    count = np.bincount(located.beacon)
+    mean = np.array([np.bincount(located.beacon, axis)[count > 0] for axis in lines.T]) / count[count > 0]
+    return float(np.sqrt(max(1 - np.median((mean**2).sum(0)), 1e-6)))

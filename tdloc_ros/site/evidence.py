@@ -17,6 +17,7 @@ from tdloc_ros.fit.result import FASTEST
 from tdloc_ros.fit.site import Priors
 from tdloc_ros.model.arrays import Floats, Indices
 from tdloc_ros.numerics.cholesky import inverse_root
+from tdloc_ros.site.drive import measure_view
 
 _SIZES = np.geomspace(1, 1e3, 46)  # the prior σ that are tried, as multiples of a part's least
 
@@ -53,7 +54,9 @@ class Evidence:
         self._nuisance = bundle.sigmas(Priors())
         self._noise, self._lasting = bundle.sizes()
         # Real errors come back with each visit to a place, so they mimic a shift with odds that grow along the drive.
-        self._mimicry = tuning.MIMICRY * bundle.samples
+        # Seen within a narrow angle, a shift explains up to all of them.
+        view = measure_view(bundle.recording, bundle.track, bundle.site.beacons)
+        self._mimicry = tuning.MIMICRY * bundle.samples * float(np.clip(tuning.WIDE_VIEW / view, 1, 2))
 
     def choose(self) -> Model:
         """The likeliest model. Other parts mimic an offset and a scale, so a search starts from each mix of those."""
