@@ -6,13 +6,14 @@ import sys
 import numpy as np
 import pytest
 
-from tdloc_ros.files.bag.definitions import typestore
+from tdloc_ros.files.bag.definitions import deserializers, typestore
 from tdloc_ros.files.bag.encoder import Encoder
 from tdloc_ros.files.bag.messages import Messages
-from tdloc_ros.files.recording import read_recording, write_recording
+from tdloc_ros.files.recording import read_recording, read_truth, write_recording
 from tdloc_ros.files.run import open_run
 from tdloc_ros.model.errors import InputError
-from tdloc_ros.model.inputs import Imu, Mount, Ping
+from tdloc_ros.model.geodesy import Origin
+from tdloc_ros.model.inputs import Imu, Mount, Ping, Rangefinder
 
 typesys = pytest.importorskip("rosbags.typesys")
 
@@ -119,3 +120,37 @@ print(list(Bag(pathlib.Path({str(record(tmp_path / "bag", messages[::-1], "SQLIT
 """
     printed = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True).stdout
     assert printed.strip() == str([(drive[row].stamp_ns, messages[row][2]) for row in (1, 3)])
+
+
+def test_an_imu_is_found_on_its_usual_topics_with_the_filtered_one_first(tmp_path, record):
+    raw = READING._replace(acceleration=(1.0, 2.0, 3.0))
+    messages = [on("/imu/data_raw", raw), on("/imu/data", READING), on("/time_delays", Ping(READING.stamp_ns, []))]
+    assert next(iter(read_recording(record(tmp_path / "bag", messages)))) == READING
+
+
+def test_a_rangefinder_may_have_been_recorded_on_humble(tmp_path, record_mcap):
+    topic, kind, data = on("/rangefinder", Rangefinder(1, 1.5))
+    messages = [(topic, kind, data[:-4]), on("/time_delays", Ping(2, []))]  # there, a Range has no variance
+    assert next(iter(read_recording(record_mcap(tmp_path / "bag.mcap", messages)))) == Rangefinder(1, 1.5)
+
+
+def test_a_reference_may_be_a_receiver_s_fixes(tmp_path, record):
+    types, header = typestore().types, Encoder().message(Ping(1, [])).header
+    kind, messages = "sensor_msgs/msg/NavSatFix", []
+    for status in (0, -1):
+        fix = types[kind](header, types["sensor_msgs/msg/NavSatStatus"](status, 1), 60.001, 10.0, 7.0, np.zeros(9), 0)
+        messages.append(("/fix", kind, bytes(typestore().serialize_cdr(fix, kind))))
+    good, none = read_truth(record(tmp_path / "bag", messages), "/fix", origin=Origin(60, 10, 5))
+    np.testing.assert_allclose(good.position, (0, 111.412, 2), atol=0.002)
+    assert np.isnan(none.position).all()
+
+
+def test_a_definition_may_be_stored_as_idl_with_includes():
+    parts = {
+        "vendor/msg/Pair": '#include "vendor/msg/One.idl"\n'
+        "module vendor { module msg { struct Pair { vendor::msg::One a; }; }; };",
+        "vendor/msg/One": "module vendor { module msg { struct One { int32 id; }; }; };",
+    }
+    definition = "".join(f"{'=' * 80}\nIDL: {name}\n{text}\n" for name, text in parts.items())
+    [read] = deserializers("vendor/msg/Pair", definition, {}, ros1=False)
+    assert read(b"\0\1\0\0\7\0\0\0", "vendor/msg/Pair").a.id == 7
