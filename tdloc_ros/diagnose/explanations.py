@@ -12,7 +12,7 @@ import numpy as np
 from tdloc_ros.diagnose.finding import Finding, length
 from tdloc_ros.diagnose.fitting import Fit, Scene, Trial, apply_remedy, locate
 from tdloc_ros.diagnose.remedy import NO_REMEDY, Remedy
-from tdloc_ros.diagnose.table import shifted_group, single_beacons, swapped_beacons
+from tdloc_ros.diagnose.table import biased_beacons, shifted_group, single_beacons, swapped_beacons
 from tdloc_ros.diagnose.trials import COMMON, RARE, UNUSUAL, say
 from tdloc_ros.diagnose.units import other_units
 from tdloc_ros.model.delay import sight
@@ -170,6 +170,7 @@ EXPLANATIONS: tuple[Callable[[Scene, Fit], Iterator[Trial]], ...] = (
     shared_error,
     wind,
     single_beacons,
+    biased_beacons,
     shifted_group,
     wrong_height,
     changing_height,

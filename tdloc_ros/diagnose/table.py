@@ -49,12 +49,21 @@ def single_beacons(scene: Scene, given: Fit) -> Iterator[Trial]:
         yield _bias(scene, given, [column], errors[:, None], track)
         yield _scatter(scene, given, column, errors, track)
         yield _misplacement(scene, column, place, track)
-    biases = median_of(given.residuals, axis=0)
-    sizes = range(2, min(4, count - scene.settings.dimensions - rounds.clocked))
-    groups = {tuple(sorted(np.argsort(-each)[:size].tolist())) for each in (biases, np.abs(biases)) for size in sizes}
-    for group in sorted(groups):
-        if np.abs(biases[list(group)]).min() > 2 * given.expected:
-            yield _bias(scene, given, list(group), given.residuals[:, group], given.points)
+
+
+def biased_beacons(scene: Scene, given: Fit) -> Iterator[Trial]:
+    """Two or three at once. The positions take up part of their biases, which the choice among them allows for."""
+    count, unknowns = len(scene.names), scene.settings.dimensions + scene.rounds.clocked
+    directions = sight(given.points[:, None, :3], scene.anchors)[1][..., : scene.settings.dimensions]
+    jacobians = np.concatenate([directions, np.ones((*directions.shape[:2], int(scene.rounds.clocked)))], axis=2)
+    showing = np.eye(count) - (jacobians @ np.linalg.pinv(jacobians)).mean(axis=0) + 1e-6 * np.eye(count)
+    shown = showing @ median_of(given.residuals, axis=0)
+    for size in range(2, min(4, count - unknowns)):
+        groups = np.array(list(itertools.combinations(range(count), size)))
+        biases = np.linalg.solve(showing[groups[:, :, None], groups[:, None]], shown[groups][..., None])[..., 0]
+        best = (biases * shown[groups]).sum(axis=1).argmax()
+        if np.abs(biases[best]).min() > 3 * given.expected:
+            yield _bias(scene, given, groups[best].tolist(), biases[best][None], given.points)
 
 
 def _bias(scene: Scene, given: Fit, columns: list[int], errors: Floats, track: Floats) -> Trial:
