@@ -53,7 +53,7 @@ class Diagnosis:
         self._remedy, self._motion_remedies = NO_REMEDY, dict[type, MotionRemedy]()  # those that the tracker has
         self._position: Floats | None = None  # the last that was known
         self._heard: Heard | None = None  # the ping that is being answered
-        self._latest: Update | None = None
+        self._lately: deque[Heard] = deque(maxlen=_PATIENCE)  # not repaired
         self._symptoms: list[Finding] = []
         self._relayed: dict[str, tuple[int, Problem]] = {}  # by cause, with the number of its latest ping
         self._history: dict[Key, Finding] = {}
@@ -89,15 +89,22 @@ class Diagnosis:
                 return value and Reading(value.stamp_ns, value, event.arm)
         elif isinstance(event, Heard):
             self._heard = event
+            self._lately.append(event)
             if self._remedy is not NO_REMEDY:
                 return self._remedy.repair(event, self._position)
         elif isinstance(event, Retraction):
             self._record.retract(event.stamp_ns)
+            self._lately.clear()
         elif isinstance(event, Restart):
             self._record.forget_before(math.inf)
+            self._lately.clear()
             for readings in self._record.readings.values():
                 readings.clear()
         return event
+
+    def recall(self) -> list[Heard]:
+        """The last few pings under the present remedy, for a new track to start from."""
+        return [self._remedy.repair(heard, self._position) for heard in self._lately]
 
     def note(self, problems: Iterable[Problem]) -> None:
         """Take in those of any input."""
@@ -125,7 +132,7 @@ class Diagnosis:
         if update.problems:
             self.note(update.problems)
         self._pings += 1
-        self._latest = update
+        self._record.updates.append(update)
         if update.estimate:
             self._position = update.estimate.position
             self._stale |= self._streak >= _PATIENCE
@@ -152,7 +159,7 @@ class Diagnosis:
                     self._motion_due = min(round(_MOTION_GROWTH * self._pings), self._pings + _LONGEST_WAIT)
         raw = list(self._record.raw)
         symptoms = [judge_resolution(raw), judge_ids(raw, self._beacons) if self._unknown else None]
-        symptoms.append(judge_return_leg(self._latest, self._settings))
+        symptoms.append(judge_return_leg(self._record.updates[-1], self._settings))
         self._symptoms, self._unknown = [each for each in symptoms if each], 0
         verdict = reviewer.verdict
         for key in reviewer.overturned:
@@ -181,6 +188,7 @@ class Diagnosis:
             self._motion_due = 0
             self.review()
             self._remedy, self._motion_remedies = remedies  # more may follow, and the next review hands them over
+        self._publish()
         now = {finding.key: finding for finding in self.findings}
         past = [finding._replace(discredits=False) for key, finding in self._history.items() if key not in now]
         if self._ever_specific or any(each.cause == "ambiguous" for each in self.findings):
@@ -220,6 +228,8 @@ class Diagnosis:
         changed = not (verdict.refined or verdict.remedy.acts_like(self._remedy)) or motion != self._motion_remedies
         if verdict.fit and (changed or self._streak):
             self._position = verdict.fit.points[-1, :3]
+        if (verdict.remedy.factor, verdict.remedy.speed) != (self._remedy.factor, self._remedy.speed):
+            self._lately.clear()  # they were screened in other units
         self._remedy, self._motion_remedies = verdict.remedy, motion
         return changed
 

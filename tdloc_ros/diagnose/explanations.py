@@ -12,7 +12,7 @@ import numpy as np
 from tdloc_ros.diagnose.finding import Finding, length
 from tdloc_ros.diagnose.fitting import Fit, Scene, Trial, apply_remedy, locate
 from tdloc_ros.diagnose.remedy import NO_REMEDY, Remedy
-from tdloc_ros.diagnose.table import biased_beacons, shifted_group, single_beacons, swapped_beacons
+from tdloc_ros.diagnose.table import biased_beacons, blocked_beacons, shifted_group, single_beacons, swapped_beacons
 from tdloc_ros.diagnose.trials import COMMON, RARE, UNUSUAL, say
 from tdloc_ros.diagnose.units import other_units
 from tdloc_ros.model.delay import sight
@@ -133,7 +133,7 @@ def changing_height(scene: Scene, given: Fit) -> Iterator[Trial]:
 def polls_under_one_stamp(scene: Scene, given: Fit) -> Iterator[Trial]:
     """The device asks the beacons in turn, in the order in which it lists them, and stamps the round once."""
     rounds = scene.rounds
-    turns = {row: turn for turn, row in enumerate(scene.order)}
+    turns = {row: turn for turn, row in enumerate(scene.leads.order)}
 
     def describe(fit: Fit) -> tuple[Finding, Remedy]:
         slot = float(fit.values[0])
@@ -171,6 +171,7 @@ EXPLANATIONS: tuple[Callable[[Scene, Fit], Iterator[Trial]], ...] = (
     wind,
     single_beacons,
     biased_beacons,
+    blocked_beacons,
     shifted_group,
     wrong_height,
     changing_height,

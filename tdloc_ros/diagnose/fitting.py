@@ -7,7 +7,7 @@ is -2 log of the marginal likelihood, by Laplace's method, so every unknown pays
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -33,12 +33,19 @@ _LEAST_WEIGHT = 0.15  # of a round in the same place as the last, for its white 
 _ANNEALING = 4, 3, 3  # steps of the fit, with the noise measured anew after each group
 
 
+class Leads(NamedTuple):
+    """What else the explanations may start from."""
+
+    order: Sequence[int] = ()  # the table's rows, as the device lists them
+    residuals: Mapping[int, float] = {}  # m by row, by which the tracker has lately seen each beacon read long
+
+
 class Scene:
     """The rounds, and what is to be expected of them if nothing is wrong."""
 
-    def __init__(self, rounds: Rounds, beacons: Beacons, settings: Settings, order: Sequence[int] = ()) -> None:
-        """`order` has the table's rows as the device lists them."""
-        self.rounds, self.beacons, self.settings, self.order = rounds, beacons, settings, order
+    def __init__(self, rounds: Rounds, beacons: Beacons, settings: Settings, leads: Leads | None = None) -> None:
+        self.rounds, self.beacons, self.settings = rounds, beacons, settings
+        self.leads = leads or Leads()
         self.names = [beacons.ids[row] for row in rounds.rows]
         self.anchors = beacons.positions[rounds.rows]
         self.speed = rounds.latest.speed
@@ -57,7 +64,9 @@ class Scene:
     def expect_error(self, speed: float, white: float) -> float:
         """The σ in m of a sound range's whole error, given the noise that it shows."""
         stated = self.settings.range_noise(speed)
-        error = math.hypot(min(max(stated, white), 4 * stated), self.settings.lasting_sigma)
+        travel = self.rounds.flight * float(np.median(np.abs(self.rounds.rates)))
+        bend = min(4 * travel**2 / self.typical, travel)  # a round trip's mean is not quite the range halfway
+        error = math.hypot(min(max(stated, white), 4 * stated), self.settings.lasting_sigma, bend)
         return max(error, _RADIO_ERROR) if is_radio(speed) else error
 
 

@@ -11,6 +11,7 @@ from tdloc_ros.model.beacons import Beacons, spell_id
 from tdloc_ros.model.echoes import Echoes
 from tdloc_ros.model.inputs import AnyPing, Imu, Ping, WheelOdometry
 from tdloc_ros.model.settings import Settings
+from tdloc_ros.model.update import Update
 
 ECHOES = 5000  # about a minute of a typical site
 _READINGS = 3000  # of the wheels, and of an IMU
@@ -23,6 +24,7 @@ class Record:
 
     def __init__(self, beacons: Beacons) -> None:
         self.raw: deque[AnyPing] = deque(maxlen=_RAW)  # not screened
+        self.updates: deque[Update] = deque(maxlen=_RAW)  # the answers to those
         self.pings: deque[Echoes] = deque()  # of these, only the stamp, signal, beacons and delays are read
         self.readings: dict[type, deque[Reading]] = {kind: deque(maxlen=_READINGS) for kind in (WheelOdometry, Imu)}
         self.past: Rounds | None = None  # those of the last review, which reach further back than the pings

@@ -1,6 +1,9 @@
 """One review: every comparison on the recent measurements, and the verdicts that stand until the next."""
 
+import math
+from collections import defaultdict
 from collections.abc import Sequence
+from statistics import median
 
 import numpy as np
 
@@ -8,10 +11,10 @@ from tdloc_ros.diagnose import smoothing
 from tdloc_ros.diagnose.comparison import SOUND, Verdict, compare
 from tdloc_ros.diagnose.doubt import Doubt
 from tdloc_ros.diagnose.finding import Finding, Key
-from tdloc_ros.diagnose.fitting import Fit, Scene, Trial, fit_trials
+from tdloc_ros.diagnose.fitting import Fit, Leads, Scene, Trial, fit_trials
 from tdloc_ros.diagnose.motion import MotionVerdict, Path, compare_motion
 from tdloc_ros.diagnose.record import Record
-from tdloc_ros.diagnose.rounds import Rounds, gather
+from tdloc_ros.diagnose.rounds import LATEST, Rounds, gather
 from tdloc_ros.diagnose.symptoms import judge_pace, judge_silence
 from tdloc_ros.diagnose.trials import say
 from tdloc_ros.model.beacons import Beacons, spell_id
@@ -85,7 +88,7 @@ class Reviewer:
             if self._record.past:
                 rounds = rounds.extend_back(self._record.past, least=self.settings.dimensions + rounds.clocked + 1)
             rounds = self._record.past = rounds.thin(_FITTED)
-            scene = Scene(rounds, self._beacons, self.settings, self._read_order())
+            scene = Scene(rounds, self._beacons, self.settings, self._read_leads())
             verdict = compare(scene, self.verdict)
             work += verdict.trials
             if verdict.changed_ns is None or self.changed:
@@ -156,11 +159,16 @@ class Reviewer:
         rounds = self._gather(pings, most)
         return rounds and Scene(rounds, self._beacons, self.settings)
 
-    def _read_order(self) -> list[int]:
-        """The table's rows as the device lists them."""
+    def _read_leads(self) -> Leads:
+        index, residuals = self._beacons.index, defaultdict(list)
         fullest = max(self._record.raw, key=lambda ping: len(ping[1]))
         names = [spell_id(echo.beacon) for echo in fullest.echoes] if isinstance(fullest, Ping) else []
-        return [self._beacons.index[name] for name in names if name in self._beacons.index]
+        for update in self._record.updates:
+            for name, residual, _ in update.echoes:
+                if name in index and not math.isnan(residual):
+                    residuals[index[name]].append(residual)
+        order = [index[name] for name in names if name in index]
+        return Leads(order, {row: median(each[-LATEST:]) for row, each in residuals.items()})
 
     def _fit_standing(self, scene: Scene) -> Fit:
         return fit_trials([Trial(say(SOUND), remedy=self.verdict.remedy)], scene)[0]

@@ -33,6 +33,7 @@ class Rounds(NamedTuple):
     white: float  # m, the σ of a range about its neighbours in time; brisk motion adds to it
     interval: float  # s, from one range of a beacon to its next
     period: float  # s, from one ping to the next
+    flight: float  # s, half a typical round trip
     latest: Echoes  # the last ping, which says what the signal is
 
     @property
@@ -145,7 +146,7 @@ def gather(pings: Sequence[Echoes], beacons: Beacons, dimensions: int, most: int
     values, spread, rates = _unpair(series.links, len(kept), *resampled) if paired else resampled
     rows = heard[kept] if paired else heard[kept][series.links]
     stamps_ns = [latest.stamp_ns + round((moment + middle) * NANOSECONDS) for moment in moments.tolist()]
-    rounds = Rounds(stamps_ns, rows, values, spread, rates, series.white, series.interval, period, latest)
+    rounds = Rounds(stamps_ns, rows, values, spread, rates, series.white, series.interval, period, middle, latest)
     rounds = rounds.take(np.flatnonzero(rounds.heard.sum(axis=1) > dimensions + rounds.clocked))
     return rounds if rounds.size >= len(_NODES) else None
 

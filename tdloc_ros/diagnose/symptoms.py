@@ -103,13 +103,9 @@ def judge_ids(pings: Sequence[AnyPing], beacons: Beacons) -> Finding | None:
     return Finding("unknown ids", text, f"the beacon table has {ours}", advice)
 
 
-def judge_return_leg(update: Update | None, settings: Settings) -> Finding | None:
+def judge_return_leg(update: Update, settings: Settings) -> Finding | None:
     """Whether the tracker has found that the signal is not the round trip of sound that the settings describe."""
-    if (
-        not (update and update.errors and update.errors.one_way)
-        or settings.one_way
-        or is_radio(update.propagation_speed)
-    ):
+    if not (update.errors and update.errors.one_way) or settings.one_way or is_radio(update.propagation_speed):
         return None
     advice = "set one_way for sound that goes one way, or propagation_speed for radio"
     return Finding("one way", "the ranges show no time of flight out and back", "", advice, warning=False)

@@ -19,6 +19,7 @@ from tdloc_ros.numerics.batch import Prior
 from tdloc_ros.numerics.multilateration import multilaterate
 
 _GROSS = 12.0  # times the expected error: the tracker learns less than this, and any error that lengthens
+_EXACT = 1.25  # times the white noise
 _FEW = 3  # beacons beyond the dimensions, up to which a robust fit cannot be relied on to single out the wrong ones
 
 
@@ -66,10 +67,22 @@ def biased_beacons(scene: Scene, given: Fit) -> Iterator[Trial]:
             yield _bias(scene, given, groups[best].tolist(), biases[best][None], given.points)
 
 
+def blocked_beacons(scene: Scene, given: Fit) -> Iterator[Trial]:
+    """Any number, even most of them: those that the tracker sees read long."""
+    excess = np.array([scene.leads.residuals.get(row, 0.0) for row in scene.rounds.rows.tolist()])
+    blocked = excess > 3 * given.expected
+    if 1 < blocked.sum() < len(blocked) - scene.settings.dimensions - scene.rounds.clocked:
+        inputs = apply_remedy(NO_REMEDY, scene)
+        track = locate(scene, [inputs._replace(ranges=inputs.ranges - excess * blocked)])[0][0]
+        yield _bias(scene, given, np.flatnonzero(blocked).tolist(), excess[None, blocked], track)._replace(
+            rarity=UNUSUAL
+        )
+
+
 def _bias(scene: Scene, given: Fit, columns: list[int], errors: Floats, track: Floats) -> Trial:
     names = tuple(scene.names[column] for column in columns)
     start = median_of(errors, axis=0)
-    blocked, mild = bool((start > 0).all()), bool((start > -_GROSS * given.expected).all())
+    blocked, mild = bool((start > 0).all()), len(columns) > 1 or bool(start[0] > -_GROSS * given.expected)
 
     def describe(fit: Fit) -> tuple[Finding, Remedy]:
         biases = fit.values + median_of(fit.residuals[:, columns], axis=0)
@@ -140,30 +153,34 @@ def shifted_group(scene: Scene, given: Fit) -> Iterator[Trial]:
     """Two parts of the site were surveyed apart. They follow each other in the table, or are heard apart."""
     count, heard = len(scene.names), scene.rounds.heard
     groups = [np.arange(count) >= first for first in range(2, count - 1)]
-    if count > len(heard[0]) * heard.mean() + 1:
+    if heard.sum(axis=1).mean() < count - 1:
         groups.append(np.linalg.svd(heard - heard.mean(axis=0), full_matrices=False)[2][0] > 0)
-    directions = sight(given.points[:, None, :3], scene.anchors)[1][..., :2]
-    pulls = (
-        np.clip(np.nan_to_num(given.residuals), -given.typical / 10, given.typical / 10)[..., None] * directions
-    ).sum(0)
     groups = [group for group in groups if 2 <= group.sum() <= count - 2 and count > scene.settings.dimensions + 2]
-    for group in sorted(
-        groups, key=lambda group: -np.linalg.norm(pulls[group].sum(axis=0) - pulls[~group].sum(axis=0))
-    )[:3]:
-        if group.sum() > count / 2 or (group.sum() == count / 2 and group[0]):  # blame the smaller, or the later
-            group = ~group
-        moves = group[:, None, None] * np.eye(3)[:, :2]
+    groups = [~group if (group.sum(), group[0]) > (count / 2, False) else group for group in groups]  # smaller or later
+
+    errors = np.clip(np.nan_to_num(given.residuals), -given.typical / 10, given.typical / 10)
+    pulls = -(errors[..., None] * sight(given.points[:, None, :3], scene.anchors)[1][..., :2]).sum(axis=0)
+    drifts = [pulls[group].sum(axis=0) - pulls[~group].sum(axis=0) for group in groups]
+    for index in np.argsort([-np.linalg.norm(drift) for drift in drifts])[:3].tolist():
+        group, drift = groups[index], drifts[index]
+        apart = scene.anchors[group, :2].mean(axis=0) - scene.anchors[~group, :2].mean(axis=0)
+        outward = bool(drift @ apart > np.linalg.norm(drift) * np.linalg.norm(apart) / 2)
         describe = partial(_describe_shift, scene, np.flatnonzero(group).tolist())
-        yield Trial(describe, RARE, spread=[0.1 * scene.typical] * 2, moves=moves, points=given.points)
+        moves = group[:, None, None] * np.eye(3)[:, :2]
+        yield Trial(describe, RARE, outward, spread=[0.1 * scene.typical] * 2, moves=moves, points=given.points)
 
 
 def _describe_shift(scene: Scene, columns: list[int], fit: Fit) -> tuple[Finding, Remedy]:
+    """A wall between two groups makes them look further apart, so such a shift is only applied if it is exact."""
     names = tuple(scene.names[column] for column in columns)
+    text = f"the table has {listed(names)} shifted by {length(np.hypot(*fit.values))} against the other beacons"
+    advice = "measure both groups from one origin, or run tdloc calibrate --move-beacons"
+    if fit.trial.harmless and fit.noise > _EXACT * scene.rounds.white:
+        text = f"either a wall lengthens the ranges between two groups, or {text}"
+        return Finding("shifted", text, "", f"if there is no wall, {advice}", beacons=names), NO_REMEDY
     table = scene.beacons.positions.copy()
     table[scene.rounds.rows] = fit.anchors
-    text = f"the table has {listed(names)} shifted by {length(np.hypot(*fit.values))} against the other beacons"
     positions = {scene.names[column]: _vector(fit.anchors[column]) for column in columns}
-    advice = "measure both groups from one origin, or run tdloc calibrate --move-beacons"
     return Finding("shifted", text, "", advice, beacons=names, positions=positions), Remedy(table)
 
 

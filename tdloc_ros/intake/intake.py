@@ -137,8 +137,9 @@ class Intake:
         parts = self._recent.setdefault(heard.stamp_ns, [])
         parts.append(heard)
         del parts[:-MAX_ECHOES]
-        if len(self._recent) > _REMEMBERED:
-            del self._recent[next(iter(self._recent))]
+        too_old_ns = min(self._clock.settled_ns, heard.stamp_ns) - self._clock.lag_ns
+        while (oldest_ns := next(iter(self._recent))) < too_old_ns or len(self._recent) > _REMEMBERED:
+            del self._recent[oldest_ns]
         self._round_trip = max(self._round_trip, *(heard.unlabelled or heard.echoes).delay.tolist())
         self._clock.lag_ns = round((self.settings.max_lag + self._round_trip) * NANOSECONDS)
         if not heard.echoes.size:
@@ -168,9 +169,13 @@ class Intake:
         if stream.is_repeat(value.stamp_ns, self._clock):
             return Taken()
         checked = stream.checks.check(value, self._mounts.place(value.frame), self.settings)
-        if isinstance(checked, Reading):
-            return Taken([checked]) if stream.admit(checked, self._clock) else Taken()
-        return Taken(problems=[checked]) if checked else Taken()
+        if not isinstance(checked, Reading):
+            return Taken(problems=[checked] if checked else ())
+        if stream.admit(checked, self._clock):
+            return Taken([checked])
+        if stream.latest is None and DAWN_NS < self._clock.newest_ns < value.stamp_ns:  # no ping may follow it
+            return Taken(problems=stream.name_clock(value.stamp_ns, self._clock))
+        return Taken()
 
     def _open_stream(self, value: SensorInput) -> Stream:
         key = type(value), value.frame if len(self._streams) < _MOST_STREAMS else ""

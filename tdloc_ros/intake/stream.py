@@ -50,7 +50,7 @@ class Stream:
         """After a ping: the waiting readings from that time on that are now near, and whether the rest are astray."""
         if not self._waiting:
             return [], []
-        waiting, lead_ns = list(self._waiting), self._waiting[-1].stamp_ns - clock.newest_ns
+        waiting = list(self._waiting)
         self._waiting.clear()
         released = []
         for reading in waiting:
@@ -58,11 +58,17 @@ class Stream:
                 released.append(reading)
             elif 0 < reading.stamp_ns - clock.newest_ns < _LONGEST_WAIT_NS:
                 self._waiting.append(reading)
-        if self._missed < _ASTRAY or abs(lead_ns) < clock.lag_ns:
-            return released, []
+        return released, self.name_clock(waiting[-1].stamp_ns, clock) if self._missed else []
+
+    def name_clock(self, stamp_ns: int, clock: Clock) -> list[Problem]:
+        """The problem, if the readings that have not been passed on, up to that stamp, are on another clock."""
+        lead_ns = stamp_ns - clock.newest_ns
+        from_the_start = self.latest is None and self._missed > 1 and abs(lead_ns) > _LONGEST_WAIT_NS
+        if not (from_the_start or (self._missed >= _ASTRAY and abs(lead_ns) > clock.lag_ns)):
+            return []
         gap = f"{abs(lead_ns) / NANOSECONDS:.3g} s {'ahead of' if lead_ns > 0 else 'behind'} the pings"
         message = f"the {self.checks.name} is on another clock, with stamps {gap}; it is not used"
-        return released, [Problem(f"{self.checks.name} clock", message)]
+        return [Problem(f"{self.checks.name} clock", message)]
 
     def rewind(self) -> None:
         """The clock has jumped back."""

@@ -82,7 +82,7 @@ class Localizer:
     def review(self) -> None:
         """Do the diagnosis that is due. Call it once an estimate is out; else the next call does, to the same end."""
         if self._diagnosis.due and self._diagnosis.review():
-            self._tracker = Tracker(self._diagnosis.beacons, self.settings, self.history)
+            self._restart_track()
 
     def predict(self, stamp_ns: int) -> Estimate | None:
         """The estimate at a time between or after pings. None when lost, and with tracking off."""
@@ -108,6 +108,14 @@ class Localizer:
     def cover(self, estimate: Estimate) -> Estimate | None:
         """An estimate of a past time, such as a smoothed one, widened or withheld by what has been found since."""
         return self._diagnosis.cover(estimate)
+
+    def _restart_track(self) -> None:
+        """A remedy has changed. The last few pings have had their answers, and only give the new track its start."""
+        self._tracker = Tracker(self._diagnosis.beacons, self.settings, self.history)
+        for heard in self._diagnosis.recall():
+            self._tracker.add_ping(heard)
+        if self.history:
+            self.history.stretches[-1].answers.clear()
 
     def _track(self, taken: Taken) -> Update | None:
         """Repair the events and track them. Returns the answer to the last, if that is a ping."""

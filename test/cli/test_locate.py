@@ -123,7 +123,7 @@ def test_a_wrong_height_is_repaired_and_named_as_the_report_names_it(tdloc, flag
         assert verdict in tdloc("report room --beacons room.csv").out
 
 
-@pytest.mark.parametrize("start", [0])
+@pytest.mark.parametrize("start", [0, 5000])
 def test_wheel_odometry_on_another_clock_is_pointed_out(tdloc, start):
     Path("wheels.csv").write_text("stamp,vx,yaw_rate\n" + "".join(f"{start + step / 20},1,0\n" for step in range(60)))
     assert "wheel odometry is on another clock" in tdloc(f"{LOCATE} --odometry wheels.csv -o t.csv").err
