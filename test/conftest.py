@@ -19,7 +19,7 @@ os.environ["ROS_PYTHON_CHECK_FIELDS"] = "1"  # Humble always checks the types of
 logging.setLoggerClass(logging.Logger)
 
 # What a ROS install may lack. Any other reason to skip a test that needs ROS would hide a broken build.
-OPTIONAL = re.compile(r"launch_pytest|rosbags|rosbag2")
+OPTIONAL = re.compile(r"launch_pytest|rosbags|rosbag2|gpsd")
 NEED_ROS = re.compile(r"test/nodes\b")
 
 

@@ -5,7 +5,10 @@ import os
 import pkgutil
 import re
 import signal
+import socket
 import sys
+import threading
+from collections.abc import Callable
 
 from tdloc_ros.model.errors import InputError
 
@@ -43,8 +46,9 @@ def run_node(name: str) -> int:
     gc.freeze()  # a full collection would walk every imported module, and stall a ping
     executor = SingleThreadedExecutor()
     executor.add_node(node)
+    _call_on_signal(executor.wake)
     try:
-        while not interrupts:  # each node has a timer on the steady clock, which ends the wait
+        while not interrupts:
             try:
                 executor.spin_once()
             except Exception as error:  # whatever one message did, the next gets its turn
@@ -54,6 +58,19 @@ def run_node(name: str) -> int:
         node.destroy_node()
         rclpy.shutdown()
     return 0
+
+
+def _call_on_signal(wake: Callable[[], None]) -> None:
+    """Python's handlers cannot run while the executor waits, so a thread ends that wait."""
+    reader, writer = socket.socketpair()
+    writer.setblocking(False)
+    signal.set_wakeup_fd(writer.detach())
+
+    def listen() -> None:
+        while reader.recv(1):
+            wake()
+
+    threading.Thread(target=listen, daemon=True).start()
 
 
 def _refuse(name: str, reason: str) -> int:

@@ -37,7 +37,7 @@ def read_until_running(demo):
 
 def test_in_a_terminal_it_draws_the_car_sums_up_and_writes_a_report(start_demo, tmp_path):
     ours, theirs = pty.openpty()
-    demo = start_demo("--duration", "4", stdout=theirs)
+    demo = start_demo("--duration", "3", stdout=theirs)
     os.close(theirs)
     shown = b""
     with contextlib.suppress(OSError), os.fdopen(ours, "rb", buffering=0) as terminal:

@@ -46,7 +46,7 @@ def test_a_late_subscriber_gets_the_labelled_beacons_to_scale_and_nothing_is_dra
 
 def test_differences_that_come_one_at_a_time_are_drawn_as_a_line_to_each_beacon(start_car, ros, record):
     markers, car = ros.listen("markers", MarkerArray), start_car(use_sim_time=True)
-    car.play(record(0.5, measurement="ring", polled=True, ping_rate=400).pings)
+    car.play(record(0.2, measurement="ring", polled=True, ping_rate=400).pings)
     del markers[:]
     ros.wait(lambda: len(markers) > 1)
     picture = shown(markers[-1])

@@ -34,8 +34,8 @@ def play_on_clock(car, inputs, lead_ns=0):
 
 
 def test_predictions_fill_the_time_between_pings_and_end_when_every_beacon_is_dead(start_car, record, predict):
-    drive = record(16, trajectory="circle", start_ns=START_NS, odometry_rate=10)
-    car = start_car(wheels=True, use_sim_time=True, output_rate=50, initial_pose=drive.start_pose)
+    drive = record(7, trajectory="circle", start_ns=START_NS, odometry_rate=10)
+    car = start_car(wheels=True, use_sim_time=True, output_rate=50, max_coast=3.0, initial_pose=drive.start_pose)
     cut, last_ns = drive.inputs.index(drive.pings[29]) + 1, drive.pings[29].stamp_ns
     play_on_clock(car, drive.inputs[:cut])
 
@@ -50,7 +50,7 @@ def test_predictions_fill_the_time_between_pings_and_end_when_every_beacon_is_de
     )
     assert car.report(lambda track: track["state"] == "lost")["track"]["level"] == ERROR
     for messages in (car.odometry, car.links()):
-        assert 9.5e9 < stamp_of(messages[-1]) - last_ns <= 10e9
+        assert 2.5e9 < stamp_of(messages[-1]) - last_ns <= 3e9
 
 
 def test_predictions_hold_for_the_nodes_clock_when_the_stamps_lead_it_and_pings_are_answered_if_it_stops(

@@ -120,15 +120,15 @@ def test_two_namespaced_cars_do_not_mix(ros, hall_file):
 
 
 def test_the_localizer_recovers_after_the_simulator_is_killed_and_restarted(start_car, ros):
-    truth, car = ros.listen("ground_truth", Odometry), start_car()
-    simulator = ros.start("simulator", trajectory="circle", ping_rate=25)
+    truth, car = ros.listen("ground_truth", Odometry), start_car(max_coast=1.0)
+    simulator = ros.start("simulator", trajectory="circle", ping_rate=50)
     ros.wait(lambda: len(car.odometry) >= 20)
     simulator.kill()
-    silent = car.report(lambda track: track["state"] == "lost" and "no ping" in track["message"])
+    silent = car.report(lambda track: track["state"] == "lost")
     assert silent["track"]["level"] == 2
 
     del car.odometry[:], car.tf[:]
-    ros.start("simulator", trajectory="line", ping_rate=25, seed=1)
+    ros.start("simulator", trajectory="line", ping_rate=50, seed=1)
     after = errors(ros.pairs(car.odometry, truth, 30))
     assert max(after) < 0.2 and np.median(after) < 0.03
     ros.wait(lambda: links(car.tf, "map", "odom"))

@@ -20,6 +20,7 @@ from tdloc_ros.nodes.log import ThrottledLog
 from tdloc_ros.nodes.tf import transform_of
 
 _PATIENCE = 2.0  # s that a publisher which is not heard yet holds back the first transform
+_LEAST_INTERVAL_NS = NANOSECONDS // 120  # every node hears /tf, and time differences come in hundreds a second
 _LEAP_NS = 10 * NANOSECONDS  # tf2 refuses what is this much older than the newest it has seen
 
 
@@ -33,7 +34,8 @@ class MapLink:
         self._node, self._log, self._tree, self._frames, self._settings = node, log, tree, frames, settings
         self._wheels = Trail()
         self._wait_until: float | None = None
-        self._last_ns = 0
+        self._last_ns = 0  # of the last map→base_link
+        self._tried_ns = -_LEAST_INTERVAL_NS
         self.concern: Problem | None = None  # why the last estimate gave no transform
 
     def add_wheels(self, message: Odometry) -> None:
@@ -54,6 +56,9 @@ class MapLink:
 
     def broadcast(self, estimate: Estimate, tolerance: float, lead_ns: int = 0) -> None:
         """`tolerance` dates map→odom ahead, in seconds. The odometry's clock may lead the estimate's by `lead_ns`."""
+        if abs(estimate.stamp_ns - self._tried_ns) < _LEAST_INTERVAL_NS:
+            return
+        self._tried_ns = estimate.stamp_ns
         self.concern = None
         chain = self._tree.chain_above(self._frames.base_frame)
         is_whole = bool(chain) and chain[-1].parent == self._frames.odom_frame

@@ -53,6 +53,10 @@ class MarkerOutput:
         self._figures: dict[str, _Figure] = {}  # by tag
         self._ids = itertools.count()
 
+    @property
+    def wanted(self) -> bool:
+        return self._publisher.get_subscription_count() > 0
+
     def show(self, beacons: Beacons) -> None:
         """Draw this site, in place of any other."""
         wipe = [Marker(action=Marker.DELETEALL)] if self._site else []
@@ -62,7 +66,7 @@ class MarkerOutput:
 
     def publish(self, scenes: Iterable[tuple[str, Scene]]) -> None:
         """Draw each tag's scene. They are not even asked for unless someone subscribes."""
-        if not (self._site and self._publisher.get_subscription_count()):
+        if not (self._site and self.wanted):
             return
         markers, before = list(self._site.markers), self._figures
         self._figures = {}

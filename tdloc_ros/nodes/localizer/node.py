@@ -38,9 +38,9 @@ from tdloc_ros.nodes.settings import NodeSettings
 from tdloc_ros.nodes.status import WARN, Status, StatusOutput
 from tdloc_ros.nodes.topics import INPUT, RELIABLE, STATIC, is_remapped, steady_timer
 
-_TICK = 0.1  # s; one timer serves all that is periodic, since each waking of the executor is dear
-_TICKS_A_PATH = 5
-_TICKS_A_REPORT = 10
+# Each waking of the executor is dear, so one slow timer serves all that is periodic.
+_TICK = 0.5  # s; the queues hold that much of a sensor at 2 kHz
+_MARKER_PERIOD = 0.1  # s; their timer runs only while someone subscribes
 
 
 class LocalizerNode(Node):
@@ -68,7 +68,8 @@ class LocalizerNode(Node):
         else:
             raise SettingError("beacons_file is not set; give it with --ros-args -p beacons_file:=FILE")
 
-        self._ticks = itertools.count(1)
+        self._reports_due = itertools.cycle([False, True])  # at every other tick
+        self._marker_timer = steady_timer(self, _MARKER_PERIOD, self._draw)
         steady_timer(self, _TICK, self._tick)
         self._output_timer: Timer | None = None
         self._set_output_rate(own.output_rate)
@@ -81,8 +82,7 @@ class LocalizerNode(Node):
             self.log.info(f"ready, with {len(self._beacons)} beacons")
 
     def destroy_node(self) -> None:
-        if self._vehicle:
-            self._start_pose.save(self._vehicle.estimate)
+        self._save_pose()
         super().destroy_node()
 
     def _listen(self) -> None:
@@ -195,13 +195,22 @@ class LocalizerNode(Node):
         return vehicle.predict() if vehicle and vehicle.state is TrackState.TRACKING else None, self._origin
 
     def _tick(self) -> None:
-        tick = next(self._ticks)
         self._inbox.catch_up()
-        self._markers.publish((tag, vehicle.scene()) for tag, vehicle in self._vehicles.items())
-        if tick % _TICKS_A_PATH == 0 and self._vehicle and self._vehicle.path:
+        if not self._markers.wanted:
+            self._marker_timer.cancel()
+        elif self._marker_timer.is_canceled():
+            self._marker_timer.reset()
+        if self._vehicle and self._vehicle.path:
             self._vehicle.path.publish()
-        if tick % _TICKS_A_REPORT == 0:
+        if next(self._reports_due):
             self._report()
+
+    def _draw(self) -> None:
+        self._markers.publish((tag, vehicle.scene()) for tag, vehicle in self._vehicles.items())
+
+    def _save_pose(self) -> None:
+        if self._vehicle and self._settings.own.pose_file:
+            self._start_pose.save(self._vehicle.estimate)
 
     def _report(self) -> None:
         has_pings = any(vehicle.timing.has_pings for vehicle in self._vehicles.values())
@@ -209,7 +218,7 @@ class LocalizerNode(Node):
         statuses: Iterable[Status]
         if self._vehicle:
             statuses = self._vehicle.report(concerns)
-            self._start_pose.save(self._vehicle.estimate)
+            self._save_pose()
         elif self._fleet and self._beacons:
             statuses = itertools.chain(*self._fleet.report(concerns))
         else:

@@ -39,6 +39,7 @@ from tdloc_ros.nodes.topics import advertise
 from tdloc_ros.track.localizer import Localizer
 
 _LEFT_TO_FINDINGS = {*RELAYED, "unknown beacon"}  # these problems are counted, and told only as findings
+_LOCATED = TrackState.TRACKING, TrackState.COASTING
 _MISSED_PINGS = 5  # in a row, that `max_coast` allows for however slowly they come
 _STALLED = 0.5  # s beyond its period, after which the timer of predictions is taken to have stopped
 
@@ -171,7 +172,7 @@ class Vehicle:
     @property
     def estimate(self) -> Estimate | None:
         """The one last published, unless the track has been lost since."""
-        return self._published if self.state in (TrackState.TRACKING, TrackState.COASTING) else None
+        return self._published if self.state in _LOCATED else None
 
     def scene(self) -> Scene:
         transducers = self._recent.transducers()
@@ -180,10 +181,10 @@ class Vehicle:
 
     def report(self, others: Iterable[Problem]) -> Iterator[Status]:
         """Say how it is doing, about once a second. The statuses are worked out only if they are read."""
-        if self.localizer.beacons.origin and self.estimate is None:
-            self._on_globe.publish(make_no_fix(self.timing.now_ns(), self._frames.base_frame))
         state, concerns = self.state, [*self.timing.concerns(), *others]
-        if self._map_link.concern and self._settings.own.publish_tf and self.estimate:
+        if self.localizer.beacons.origin and state not in _LOCATED:
+            self._on_globe.publish(make_no_fix(self.timing.now_ns(), self._frames.base_frame))
+        if self._map_link.concern and self._settings.own.publish_tf and state in _LOCATED:
             concerns.append(self._map_link.concern)
         return self._diagnostics.review(state, concerns)
 
