@@ -47,6 +47,7 @@ class EchoTerm:
         self._trajectory, self._site = trajectory, site
         self._ranges, self._beacon, self._arm = echoes.ranges(site.beacons), echoes.beacon, arms[ping]
         self._radial = site.radials(site.beacons.positions[echoes.beacon])
+        self._clocked = echoes.clock >= 0
         self._weather = site.weather[recording.drive[ping]]
 
         # One set of four knots must serve both ends of a flight, so they are taken from its middle.
@@ -71,7 +72,7 @@ class EchoTerm:
         pattern = np.tile(site.pattern, (len(ping), 1))
         self._added_columns = np.column_stack([pattern, self.lasting.columns, common, site.bias[heard], clock])
         ones = np.ones(len(ping))
-        self._added = np.column_stack([shapes, self.lasting.jacobian, ones, contrasts, ones, echoes.clock >= 0])
+        self._added = np.column_stack([shapes, self.lasting.jacobian, ones, contrasts, ones, self._clocked])
 
         self.columns: Indices = np.column_stack(
             [
@@ -113,7 +114,8 @@ class EchoTerm:
         self.lasting.restart(self.noise.size)
 
     def learn(self, residual: Floats, leverage: Floats) -> None:
-        self.noise.learn(residual, leverage, self.weight)
+        # A clock takes the same share of an error whatever the redundancy, which all of its echoes have alike.
+        self.noise.learn(residual, leverage, np.where(self._clocked, self.noise.weight, self.weight))
         self._redundancy = _design_effect(residual * np.sqrt(self.noise.weight), self.lasting.cell)
 
 

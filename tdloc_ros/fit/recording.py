@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tdloc_ros.fit import tuning
 from tdloc_ros.fit.excerpts import Excerpt
 from tdloc_ros.intake.events import Heard, Reading
 from tdloc_ros.intake.recording import Stretch, take_recording
@@ -127,7 +128,7 @@ def gather(excerpts: Sequence[Excerpt], beacons: Beacons, settings: Settings) ->
         is_differences=2 * sum(isinstance(each, Differences) for each in given) > len(given),
         problems=problems,
     )
-    return recording.with_echoes(_is_news(recording))
+    return recording.with_echoes(_thin_pairs(recording) if recording.is_differences else _is_news(recording))
 
 
 def _explain_silence(pings: list[AnyPing], problems: list[Problem]) -> str:
@@ -181,3 +182,11 @@ def _is_news(recording: Recording) -> Mask:
     order = np.argsort(link, kind="stable")
     changed = np.r_[True, (np.diff(link[order]) != 0) | (np.diff(recording.delay[order]) != 0)]
     return changed[np.argsort(order)] | (recording.clock >= 0)
+
+
+def _thin_pairs(recording: Recording) -> Mask:
+    """(E,) one difference of each pair of beacons in each period. Quicker ones repeat its error, and add nothing."""
+    labels, first, number = np.unique(recording.clock, return_index=True, return_inverse=True)
+    period = recording.times[recording.ping[first]] // tuning.PAIR_PERIOD
+    pairs = np.column_stack([period, recording.beacon[first], np.bincount(number, recording.beacon)])
+    return np.isin(number, np.unique(pairs, axis=0, return_index=True)[1]) | (labels[number] < 0)

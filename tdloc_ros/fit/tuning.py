@@ -17,6 +17,7 @@ STRETCH_SIZE = 5000  # echoes, in a stretch that is kept or skipped whole [chose
 READING_SIZE = 0.2  # echoes that take as much memory as a reading of another sensor [derived]
 PLACE_WIDTH = 10.0  # σ of a range: two ranges to a beacon that differ by less show the same place [chosen]
 VISIT_BUDGET = 2e6  # echoes; a place is wanted in this many stretches, over the echoes kept so far [derived: memory]
+PAIR_PERIOD = 0.1  # s, between the time differences of one pair of beacons that are used [real]
 
 # The track
 
@@ -101,7 +102,7 @@ DECISIVE = 3.0  # log odds, to tell an offset from a scale [derived: 20 to 1]
 DETERMINED = 3.0  # the drive's information over the prior's, at which it halves the uncertainty [derived]
 USUAL_FAULTS = {"offset": 0.2, "bias": 0.2, "position": 0.5, "scale": 0.02, "stretch": 0.02}  # m or share [usual]
 MIMICRY = 0.25  # log odds for each independent lasting error, which a shift gains by explaining half of it [real]
-WIDE_VIEW = 0.3  # rad RMS, of the directions from a beacon to the drive, under which mimicry grows [real]
+WIDE_VIEW = 0.3  # rad RMS, of the directions from a beacon to the drive, under which the view is narrow [real]
 MOST_SINGLED_OUT = 12  # beacons; more than that are off all round [chosen]
 ROUGH_LENGTH, ROUGH_SHARE = 0.2, 0.03  # m, or usual ranges if that is more: the σ of a rough site [usual: a tape]
 GROSS = 1.5  # times smaller residuals, which show a fault and not just more freedom [real: overfitting gains 1.3]

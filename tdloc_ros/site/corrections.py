@@ -20,7 +20,7 @@ from tdloc_ros.model.settings import Settings
 from tdloc_ros.numerics.rigid import align_points
 from tdloc_ros.site.acquire import Start
 from tdloc_ros.site.calibration_result import sum_up_residuals
-from tdloc_ros.site.drive import measure_usual_range, well_heard
+from tdloc_ros.site.drive import measure_narrowness, measure_usual_range, well_heard
 from tdloc_ros.site.evidence import LAYOUT, SCALE, Evidence, Model
 from tdloc_ros.site.progress import Watch
 from tdloc_ros.site.rulers import measure_by_wheels
@@ -104,7 +104,8 @@ def _fit_first(start: Start, settings: Settings, heard: Indices, reference: Refe
     """The fit from which models are first compared.
 
     With everything free, no fault of the site passes for a lasting error. But where the drive determines little, such a
-    fit wanders too far to be linearized. So it is kept only if it finds a gross fault.
+    fit wanders too far to be linearized. So it is kept only if it finds a gross fault. An antenna's error
+    changes with direction, and within a narrow angle a shift of its beacon explains most of that: so ask more there.
     """
     recording = start.recording
     usual_range = measure_usual_range(recording, start.track, start.table)
@@ -122,10 +123,9 @@ def _fit_first(start: Start, settings: Settings, heard: Indices, reference: Refe
     bundle = begin()
     overall, each = fit(bundle, plain)
     least_overall, least_each = fit(bundle, free)
-    if (
-        overall < tuning.GROSS * least_overall
-        and not (each > tuning.GROSS_ALONE * np.fmax(least_each, least_overall)).any()
-    ):
+    narrowness = measure_narrowness(recording, start.track, start.table)
+    alone = each > tuning.GROSS_ALONE * narrowness * np.fmax(least_each, least_overall)
+    if overall < tuning.GROSS * narrowness * least_overall and not alone.any():
         del bundle  # or two would be in memory at once
         fit(bundle := begin(), plain)
     return bundle

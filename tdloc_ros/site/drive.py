@@ -57,10 +57,11 @@ def check_drive(track: Track, usual_range: float) -> None:
         raise InputError(f"the vehicle kept to a straight line, so errors look like a shift of it; {DRIVE_ADVICE}")
 
 
-def measure_view(recording: Recording, track: Track, beacons: Beacons) -> float:
-    """About the RMS angle (rad) by which the direction from a typical beacon to the vehicle varies."""
+def measure_narrowness(recording: Recording, track: Track, beacons: Beacons) -> float:
+    """How many times narrower than a wide one the angle is within which a typical beacon sees the drive; at least 1."""
     located = recording.with_echoes(np.isfinite(track.position[recording.ping, 0]))
     _, lines = sight(track.position[located.ping], beacons.positions[located.beacon])
     count = np.bincount(located.beacon)
     mean = np.array([np.bincount(located.beacon, axis)[count > 0] for axis in lines.T]) / count[count > 0]
-    return float(np.sqrt(max(1 - np.median((mean**2).sum(0)), 1e-6)))
+    angle = float(np.sqrt(max(1 - np.median((mean**2).sum(0)), 1e-6)))  # rad RMS
+    return max(tuning.WIDE_VIEW / angle, 1.0)

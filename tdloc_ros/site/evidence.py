@@ -17,7 +17,7 @@ from tdloc_ros.fit.result import FASTEST
 from tdloc_ros.fit.site import Priors
 from tdloc_ros.model.arrays import Floats, Indices
 from tdloc_ros.numerics.cholesky import inverse_root
-from tdloc_ros.site.drive import measure_view
+from tdloc_ros.site.drive import measure_narrowness
 
 _SIZES = np.geomspace(1, 1e3, 46)  # the prior σ that are tried, as multiples of a part's least
 
@@ -55,8 +55,8 @@ class Evidence:
         self._noise, self._lasting = bundle.sizes()
         # Real errors come back with each visit to a place, so they mimic a shift with odds that grow along the drive.
         # Seen within a narrow angle, a shift explains up to all of them.
-        view = measure_view(bundle.recording, bundle.track, bundle.site.beacons)
-        self._mimicry = tuning.MIMICRY * bundle.samples * float(np.clip(tuning.WIDE_VIEW / view, 1, 2))
+        narrowness = measure_narrowness(bundle.recording, bundle.track, bundle.site.beacons)
+        self._mimicry = tuning.MIMICRY * bundle.samples * min(narrowness, 2.0)
 
     def choose(self) -> Model:
         """The likeliest model. Other parts mimic an offset and a scale, so a search starts from each mix of those."""
