@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict, deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import chain
 from typing import NamedTuple
 
@@ -25,7 +25,7 @@ from tdloc_ros.track.localizer import Localizer
 from tdloc_ros.track.replay import replay
 
 # Faults that the localizer puts right as it goes. A fit does not, and would hide them in latencies and the speed.
-_MISREAD = "table unit", "delay unit", "medium", "height", "dimensions", "shared stamp"
+_MISREAD = "table unit", "delay unit", "medium", "dimensions", "shared stamp"
 
 
 class Start(NamedTuple):
@@ -66,7 +66,7 @@ def acquire(excerpts: Sequence[Excerpt], beacons: Beacons, settings: Settings, w
         track, share, later = _follow(excerpts, recording, trial, watch)
         standing = findings if trial.table is beacons else []
         findings = [*standing, *later]
-    _refuse_faults(findings)
+    refuse_findings(findings, _MISREAD)
     if share < tuning.LEAST_ACCEPTED:
         raise InputError(
             "no track fits these echoes, even loosely; check each beacon's name, position and rough latency, "
@@ -75,9 +75,10 @@ def acquire(excerpts: Sequence[Excerpt], beacons: Beacons, settings: Settings, w
     return Start(recording, track, trial.table, list({finding.key: finding for finding in findings}.values()))
 
 
-def _refuse_faults(findings: Iterable[Finding]) -> None:
+def refuse_findings(findings: Iterable[Finding], causes: Collection[str]) -> None:
+    """Raise `InputError` for a finding that discredits the track, or has one of these `causes`."""
     for finding in findings:
-        if finding.discredits or finding.cause in _MISREAD:
+        if finding.discredits or finding.cause in causes:
             raise InputError(finding.message)
 
 

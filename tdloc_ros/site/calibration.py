@@ -16,7 +16,7 @@ from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.inputs import Input
 from tdloc_ros.model.settings import Settings
-from tdloc_ros.site.acquire import Start, acquire
+from tdloc_ros.site.acquire import Start, acquire, refuse_findings
 from tdloc_ros.site.calibration_result import Calibration, sum_up_residuals
 from tdloc_ros.site.corrections import Corrections, blames_table, fit_corrections
 from tdloc_ros.site.drive import check_drive, describe_problems, measure_usual_range
@@ -45,6 +45,7 @@ def calibrate(
     """
     selection = select_excerpts([inputs, *other_drives], settings)
     start = acquire(selection.excerpts, beacons, settings, watch)
+    refuse_findings(start.findings, ["height"])  # with no reference, an offset and a scale would mimic it
     check_drive(start.track, measure_usual_range(start.recording, start.track, start.table))
     calibration, _ = correct_site(start, beacons, settings, move_beacons, watch)
     return calibration._replace(share_used=selection.share)

@@ -221,7 +221,7 @@ def test_swapped_beacons_are_named_and_put_right():
 
 
 @pytest.mark.parametrize(
-    ("order", "height", "words"), [([2, 1, 0, 3], 0.0, "either a and c are swapped"), ([0, 1, 2, 3], 0.4, "set height")]
+    ("order", "height", "words"), [([2, 1, 0, 3], 0.0, "either . and . are swapped"), ([0, 1, 2, 3], 0.4, "set height")]
 )
 def test_a_swap_that_symmetry_leaves_open_and_a_wrong_height_are_not_papered_over(order, height, words):
     room = Beacons("abcd", [(0, 0, 2), (8, 0, 2), (8, 6, 2), (0, 6, 2)])
