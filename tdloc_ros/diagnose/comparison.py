@@ -1,6 +1,5 @@
 """Hold the explanations against each other. The simplest that leaves only the usual errors wins."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -8,24 +7,28 @@ import numpy as np
 from tdloc_ros.diagnose.explanations import EXPLANATIONS, describe_scale
 from tdloc_ros.diagnose.finding import Finding, length
 from tdloc_ros.diagnose.fitting import Fit, Scene, Trial, fit_trials
+from tdloc_ros.diagnose.measures import (
+    PRIOR_PLACES,
+    find_change,
+    measure_gap,
+    measure_miss,
+    measure_size,
+    measure_usual,
+    rescore,
+)
 from tdloc_ros.diagnose.remedy import NO_REMEDY, Remedy
-from tdloc_ros.diagnose.rounds import LATEST, median_of
+from tdloc_ros.diagnose.rounds import LATEST
 from tdloc_ros.diagnose.trials import COMMON, say
-from tdloc_ros.model.arrays import Floats
-from tdloc_ros.model.delay import sight
 
 DECISIVE = 8.0  # of score, which is odds of 55 to 1
 _OVERWHELMING = 60.0  # of score
 _WORTH_A_LOOK = 1.5  # times the expected error, by which the worst beacon's ranges miss
 _STRUCTURED = 1.25  # times the white noise: a misfit that is worth a look whenever the drive has doubled
 _PLAIN = 3.0  # times the usual error: the size of a fault that is named
-_PRIOR_PLACES = 4.0  # that the expected error counts for, beside the places at which it has been measured
-_LEAST_LASTING = 0.4  # share of the errors' variance, since an explanation may have soaked some of it up
 _LEAST_SCALE = 0.005  # that is worth a word: 3 °C of air
 _LEAST_RISE = 0.08  # of a range; less changes all ranges nearly alike, as a drifting clock does
-_CHANGED = 25.0  # of score, by which the earlier rounds favour one explanation, and the later ones another
-_ANYTHING = 3.0  # the score of a range that could be anything
 
+APPLIED, LEFT_OUT = ", as it now is", ", so it is left out"  # how the evidence ends, where there is a remedy
 SOUND = Finding("", "", "", "")
 
 
@@ -39,6 +42,7 @@ class Verdict(NamedTuple):
     harm: float = 0.0  # m, by which a track that lacked it was
     changed_ns: int | None = None  # since then the ranges have told another story
     fit: Fit | None = None
+    partial: Finding | None = None  # whose remedy is kept, although it leaves the ranges unexplained
     refined: bool = False  # it is the last verdict with better figures, so the track can go on
     trials: int = 1  # how many were fitted
     looked: float = 1.5  # the places that the rounds covered when all explanations were last tried
@@ -48,87 +52,80 @@ def compare(scene: Scene, held: Verdict) -> Verdict:
     """A remedy that is `held` stands until the ranges refute it, since its fault may not show everywhere."""
     trials = [Trial(say(SOUND), harmless=True)]
     if held.finding and held.remedy.is_testable:
-        trials.append(Trial(say(held.finding, held.remedy), remedy=held.remedy))
+        trials.append(Trial(say(held.partial or held.finding, held.remedy), remedy=held.remedy))
     fits = fit_trials(trials, scene)
     kept = len(fits) - 1 if fits[-1].score < fits[0].score + DECISIVE else 0
-    standing, looked = fits[kept], held.looked
-    structured = standing.noise / standing.typical > _STRUCTURED * scene.rounds.white / scene.typical
-    if _measure_miss(standing) > _WORTH_A_LOOK * standing.expected or (
-        (structured or kept) and scene.places > 2 * looked
-    ):
+    looked = held.looked
+    if _is_worth_a_look(fits[kept], scene, looked):
         fits += fit_trials([trial for explain in EXPLANATIONS for trial in explain(scene, fits[0])], scene)
-        fits, looked = _rescore(fits, scene), max(scene.places, looked) if held.settled else looked
+        fits = rescore(fits, scene)
+        looked = max(scene.places, looked) if held.settled else looked
     verdict = _choose(fits, fits[kept], scene)
     if kept and verdict.fit is fits[kept] and verdict.settled and looked > held.looked:
         verdict = _refine(verdict, fits, scene)
     assert verdict.fit
-    changed_ns = _find_change(fits, verdict.fit, scene)
+    changed_ns = find_change(fits, verdict.fit, scene)
     if held.remedy.period and verdict.remedy is NO_REMEDY:  # it does no harm where no sound is late
         verdict = held._replace(fit=verdict.fit)
     return verdict._replace(changed_ns=changed_ns, trials=len(fits), looked=looked)
 
 
-def _rescore(fits: list[Fit], scene: Scene) -> list[Fit]:
-    """The rounds were weighed as if all their error lasted. If the best fit leaves white noise, they count for more."""
-    best = min(fits, key=lambda fit: fit.score)
-    lasting = max(1 - (scene.rounds.white * best.typical / scene.typical / best.noise) ** 2, _LEAST_LASTING)
-    weights = 1 / (1 + lasting * (1 / scene.weights - 1))
-    rescored = []
-    for fit in fits:
-        score = fit.score + np.nan_to_num(fit.costs) @ (weights - scene.weights)
-        rescored.append(fit._replace(score=float(score - _measure_overpaid(fit, scene)[1:] @ weights[1:])))
-    return rescored
-
-
-def _measure_overpaid(fit: Fit, scene: Scene) -> Floats:
-    """(B,) of score. A trial's own errors were charged as if each round drew them anew, but they may wander slowly."""
-    renewed = min(2 * scene.novelty[1:].mean(), 1.0)  # the share of a lasting error's variance that is new in a round
-    ratios = (fit.trial.noise / fit.noise) ** 2 * scene.rounds.heard
-    overpaid = (np.log1p(ratios) - np.log1p(renewed * ratios)).sum(axis=1)
-    for spread, values in zip((fit.trial.height_spread, fit.trial.clock_spread), fit.points.T[2:], strict=True):
-        if spread:
-            overpaid += max(math.log(spread**2 / (np.mean(np.diff(values) ** 2) + (3 * fit.noise) ** 2)), 0.0)
-    return overpaid
+def _is_worth_a_look(standing: Fit, scene: Scene, looked: float) -> bool:
+    """Always where ranges plainly miss. A slight misfit, or a remedy, gets a look whenever the drive has doubled."""
+    if measure_miss(standing) > _WORTH_A_LOOK * standing.expected:
+        return True
+    slight = standing.noise / standing.typical > _STRUCTURED * scene.rounds.white / scene.typical
+    return (slight or standing.trial.remedy is not NO_REMEDY) and scene.places > 2 * looked
 
 
 def _choose(fits: list[Fit], standing: Fit, scene: Scene) -> Verdict:
+    """The standing explanation stays, unless another is decisively likelier and its fault is plain."""
     given = fits[0]
     candidates = [fit for fit in fits if fit.is_usual(scene) and (fit is standing or _is_earned(fit, given, scene))]
     if not candidates:
         return _give_up(standing, scene)
-    least = min(fit.score for fit in candidates)
-    plausible = sorted((fit for fit in candidates if fit.score < least + DECISIVE), key=lambda fit: fit.score)
-    best = standing if any(fit is standing for fit in plausible) else plausible[0]
-    if standing.is_usual(scene) and _measure_size(best, scene) < _PLAIN * _measure_usual(best, scene):
-        best = standing
-    suspicious = not plausible[0].trial.harmless and plausible[0].score < given.score - DECISIVE / 2
+    candidates.sort(key=lambda fit: fit.score)
+    best, *others = plausible = [fit for fit in candidates if fit.score < candidates[0].score + DECISIVE]
+    suspicious = not best.trial.harmless and best.score < given.score - DECISIVE / 2
+    slight = standing.is_usual(scene) and measure_size(best, scene) < _PLAIN * measure_usual(best, scene)
+    if slight or any(fit is standing for fit in plausible):
+        best, others = standing, []
     if best is given:
         return Verdict(_note_settings(given, scene), settled=not suspicious, fit=given)
 
     finding, remedy = _describe(best, given, scene)
-    harm = 0.0 if best.trial.harmless else _measure_gap(given.points, best.points)
-    rivals = [] if best is standing else [fit for fit in plausible if _differs(fit, finding)]
-    if not rivals:
-        doubt = max(harm, _measure_size(best, scene) / 2) if harm and remedy is NO_REMEDY else 0.0
-        return Verdict(finding, remedy, doubt=doubt, harm=harm, fit=best)
-    one_culprit = finding.beacons and all(fit.trial.describe(fit)[0].beacons == finding.beacons for fit in rivals)
-    doubt = max(_measure_gap(given.points, fit.points) for fit in (best, *rivals))
+    harm = 0.0 if best.trial.harmless else measure_gap(given.points, best.points)
+    verdict = Verdict(finding, remedy, harm=harm, fit=best)
+    if rivals := [fit for fit in others if _differs(fit, finding)]:
+        return _hedge(verdict, rivals, given)
+    if harm and remedy is NO_REMEDY:
+        return verdict._replace(doubt=max(harm, measure_size(best, scene) / 2))
+    return verdict
+
+
+def _hedge(verdict: Verdict, rivals: list[Fit], given: Fit) -> Verdict:
+    """Several fit alike. The doubt covers them all, and they are named unless one is harmless."""
+    best, finding = verdict.fit, verdict.finding
+    assert best and finding
+    others = [fit.trial.describe(fit)[0] for fit in rivals]
+    harmless = [fit.trial.harmless for fit in (best, *rivals)]
+    one_culprit = finding.beacons and all(other.beacons == finding.beacons for other in others)
     if one_culprit and best.trial.harmless:
-        return Verdict(finding, settled=all(fit.trial.harmless for fit in rivals), fit=best)
-    if one_culprit and remedy.left_out:  # whatever ails it
+        return verdict._replace(settled=all(harmless))
+
+    doubt = max(measure_gap(given.points, fit.points) for fit in (best, *rivals))
+    if all(harmless) or doubt < _PLAIN * best.expected:  # the tracker's own covariance covers that
         doubt = 0.0
-    else:
-        remedy = NO_REMEDY
-    if not one_culprit and any(fit.trial.harmless for fit in (best, *rivals)):
-        doubt *= not all(fit.trial.harmless for fit in (best, *rivals))
+    if any(harmless) and not one_culprit:
         return Verdict(settled=False, doubt=doubt, fit=best)
-    other = rivals[0].trial.describe(rivals[0])[0]
-    text = f"either {finding.text}, or {other.text}"
+    text = f"either {finding.text}, or {others[0].text}"
     advice = "drive further, which may tell them apart, or check both"
-    blamed = tuple(dict.fromkeys(finding.beacons + other.beacons))
-    return Verdict(
-        Finding("ambiguous", text, finding.evidence, advice, beacons=blamed), remedy, False, doubt, harm, fit=best
-    )
+    blamed = tuple(dict.fromkeys(finding.beacons + others[0].beacons))
+    both = Finding("ambiguous", text, finding.evidence, advice, beacons=blamed)
+    if one_culprit and verdict.remedy.left_out:  # whatever ails it
+        return verdict._replace(finding=both, settled=False)
+    both = both._replace(evidence=finding.evidence.removesuffix(APPLIED).removesuffix(LEFT_OUT))
+    return verdict._replace(finding=both, remedy=NO_REMEDY, settled=False, doubt=doubt)
 
 
 def _refine(verdict: Verdict, fits: list[Fit], scene: Scene) -> Verdict:
@@ -146,10 +143,10 @@ def _is_earned(fit: Fit, given: Fit, scene: Scene) -> bool:
     """No height or place is claimed before a drive could show it, and no other reading unless it is far better."""
     if fit.trial.height_spread:
         return np.abs(fit.points[:, 2] - scene.settings.height).max() > _LEAST_RISE * fit.typical
-    if fit.trial.moves is not None and fit.trial.rarity > COMMON:
+    if fit.trial.moves is not None and fit.trial.rarity > COMMON:  # an unset beacon needs no drive
         return scene.places > 0.8 * len(fit.trial.spread)
     if fit.trial.remedy is not NO_REMEDY and not fit.trial.spread:
-        halved = 2 * _measure_miss(fit) / fit.typical < _measure_miss(given) / given.typical
+        halved = 2 * measure_miss(fit) / fit.typical < measure_miss(given) / given.typical
         return halved or fit.score < given.score - _OVERWHELMING
     return True
 
@@ -166,79 +163,34 @@ def _describe(fit: Fit, given: Fit, scene: Scene) -> tuple[Finding, Remedy]:
     finding, remedy = fit.trial.describe(fit)
     if finding.evidence:
         return finding, remedy
-    evidence = (
-        f"ranges miss by {length(_measure_miss(given))} as things stand, and by {length(fit.noise)} with that put right"
-    )
+    before, after = length(measure_miss(given)), length(fit.noise)
+    evidence = f"ranges miss by {before} as things stand, and by {after} with that put right"
     if remedy is not NO_REMEDY:
-        evidence += ", so it is left out" if remedy.left_out else ", as it now is"
+        evidence += LEFT_OUT if remedy.left_out else APPLIED
     return finding._replace(evidence=evidence), remedy
 
 
 def _give_up(standing: Fit, scene: Scene) -> Verdict:
     """Nothing fits. A remedy that stands is kept, since it may be one of two faults."""
-    miss = _measure_miss(standing)
+    miss = measure_miss(standing)
     doubt = min(miss, 2 * standing.noise) if standing.inliers.sum() > 0.8 * scene.rounds.heard.sum() else miss
     finding, remedy = standing.trial.describe(standing)
     evidence = f"they miss the table by {length(miss)}, and no one beacon, swap, unit, height or offset accounts for it"
     text = "the ranges' errors are unexplained" + (f", even though {finding.text}" if finding.text else "")
     advice = "have tdloc survey find the beacons"
-    return Verdict(Finding("unexplained", text, evidence, advice), remedy, False, doubt, doubt, fit=standing)
+    return Verdict(
+        Finding("unexplained", text, evidence, advice), remedy, False, doubt, doubt, fit=standing, partial=finding
+    )
 
 
 def _note_settings(fit: Fit, scene: Scene) -> Finding | None:
     """What the user could state about a sound site, so that it need not be learnt after each start."""
-    if abs(fit.scale) > max(_LEAST_SCALE, 4 * fit.scale_sigma) and scene.places > _PRIOR_PLACES:
-        return describe_scale(fit.scale, scene.speed)._replace(
-            evidence=f"the ranges show it to ± {fit.scale_sigma:.2%}"
-        )
+    if abs(fit.scale) > max(_LEAST_SCALE, 4 * fit.scale_sigma) and scene.places > PRIOR_PLACES:
+        evidence = f"the ranges show it to ± {fit.scale_sigma:.2%}"
+        return describe_scale(fit.scale, scene.speed)._replace(evidence=evidence)
     stated, noise = scene.settings.range_noise(scene.speed), min(scene.rounds.white, fit.noise)
     if noise < 2 * stated or scene.rounds.white > 1.5 * fit.noise or scene.rounds.size < 4 * LATEST:
         return None
     evidence = f"they scatter by {length(noise)}, not {length(stated)}"
-    return Finding(
-        "noise", "echoes are noisier than configured", evidence, f"set range_sigma to {noise:.2g}", warning=False
-    )
-
-
-def _measure_miss(fit: Fit) -> float:
-    """The worst beacon's error in m, all along or lately. Stray outliers do not count."""
-    distances = sight(fit.points[:, None, :3], fit.anchors)[0]
-    misses = np.abs(fit.residuals + fit.offset + fit.scale * distances)
-    return float(max(median_of(misses, axis=0, share=0.7).max(), median_of(misses[-LATEST:], axis=0, share=0.4).max()))
-
-
-def _measure_size(fit: Fit, scene: Scene) -> float:
-    """How much the fault changes the ranges of the beacon that it strikes most, in m."""
-    points = fit.points.copy()
-    if scene.settings.dimensions == 2:
-        points[:, 2] = scene.settings.height
-    sound = sight(points[:, None, :3], scene.anchors)[0] * (1 + fit.scale) + fit.offset
-    changes = scene.rounds.ranges - sound - points[:, 3:] * scene.rounds.clocked
-    if np.any(fit.trial.noise):  # stray reflections are no such fault
-        return float(median_of(np.abs(changes), axis=0, share=0.4).max())
-    return float(median_of(np.abs(changes - fit.residuals), axis=0, share=0.75).max())
-
-
-def _measure_usual(fit: Fit, scene: Scene) -> float:
-    """The σ of a range's error in m: as expected at first, and as measured once the vehicle has been to many places."""
-    measured = max(fit.noise, float(np.median(np.abs(median_of(fit.residuals, axis=0)))))
-    share = scene.places / (scene.places + _PRIOR_PLACES)
-    return max(math.sqrt(share * measured**2 + (1 - share) * fit.expected**2), measured)
-
-
-def _measure_gap(points: Floats, others: Floats) -> float:
-    """Between two tracks, in m across the floor, all along or lately."""
-    gaps = np.linalg.norm(points[:, :2] - others[:, :2], axis=1)
-    return float(max(np.quantile(gaps, 0.75), np.median(gaps[-LATEST:])))
-
-
-def _find_change(fits: list[Fit], best: Fit, scene: Scene) -> int | None:
-    """The stamp before and after which different explanations fit, or none does."""
-    costs = np.array([*(fit.costs for fit in fits), _ANYTHING * scene.rounds.heard.sum(axis=1)])
-    gains = np.nan_to_num(best.costs - costs).cumsum(axis=1)
-    before, after = gains, gains[:, -1:] - gains
-    contrast = np.where(before * after < 0, np.minimum(np.abs(before), np.abs(after)), 0.0)[:, : -LATEST // 2]
-    if not contrast.size or contrast.max() < _CHANGED:
-        return None
-    other = contrast.max(axis=1).argmax()
-    return scene.rounds.stamps_ns[int(np.abs(gains[other, : -LATEST // 2] - gains[other, -1] / 2).argmax()) + 1]
+    advice = f"set range_sigma to {noise:.2g}"
+    return Finding("noise", "echoes are noisier than configured", evidence, advice, warning=False)

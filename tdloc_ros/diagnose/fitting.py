@@ -39,6 +39,8 @@ class Leads(NamedTuple):
     order: Sequence[int] = ()  # the table's rows, as the device lists them
     residuals: Mapping[int, float] = {}  # m by row, by which the tracker has lately seen each beacon read long
 
+    lag: float = 0.0  # s, over which the device has been found to smooth its ranges
+
 
 class Scene:
     """The rounds, and what is to be expected of them if nothing is wrong."""
@@ -64,8 +66,8 @@ class Scene:
     def expect_error(self, speed: float, white: float) -> float:
         """The σ in m of a sound range's whole error, given the noise that it shows."""
         stated = self.settings.range_noise(speed)
-        travel = self.rounds.flight * float(np.median(np.abs(self.rounds.rates)))
-        bend = min(4 * travel**2 / self.typical, travel)  # a round trip's mean is not quite the range halfway
+        travel = (self.rounds.flight + self.leads.lag) * float(np.median(np.abs(self.rounds.rates)))
+        bend = min(4 * travel**2 / self.typical, travel)  # a mean over time is not quite the range halfway
         error = math.hypot(min(max(stated, white), 4 * stated), self.settings.lasting_sigma, bend)
         return max(error, _RADIO_ERROR) if is_radio(speed) else error
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tdloc_ros.diagnose.comparison import DECISIVE
+from tdloc_ros.diagnose.comparison import APPLIED, DECISIVE, LEFT_OUT
 from tdloc_ros.diagnose.finding import Finding, length
 from tdloc_ros.diagnose.reckoning import Errors, InertialReckoning, WheelReckoning
 from tdloc_ros.diagnose.remedy import MotionRemedy
@@ -86,16 +86,10 @@ def compare_motion(
     good = misses[best] < _GOOD * path.noise or not (inertial or errors[best].lag)  # a lag can mimic many a fault
     if not (verdict.finding and good and scores[best] < to_beat and _BETTER * misses[best] < before):
         return standing[kept].describe(errors[0])
-    evidence = (
-        f"dead reckoning misses the echoes' path by {length(before)}, and by {length(misses[best])} with that put right"
-    )
-    evidence += (
-        ", so it is left out"
-        if verdict.remedy.left_out
-        else ", as it now is"
-        if verdict.remedy != MotionRemedy()
-        else ""
-    )
+    evidence = f"dead reckoning misses the echoes' path by {length(before)}"
+    evidence += f", and by {length(misses[best])} with that put right"
+    if verdict.remedy != MotionRemedy():
+        evidence += LEFT_OUT if verdict.remedy.left_out else APPLIED
     return verdict._replace(finding=verdict.finding._replace(evidence=evidence), errors=errors[best])
 
 

@@ -6,7 +6,7 @@ from collections import deque
 import numpy as np
 
 from tdloc_ros.diagnose.rounds import Rounds
-from tdloc_ros.intake.events import ORIGIN, Heard, Reading
+from tdloc_ros.intake.events import ORIGIN, Event, Heard, Reading, Restart, Retraction
 from tdloc_ros.model.beacons import Beacons, spell_id
 from tdloc_ros.model.echoes import Echoes
 from tdloc_ros.model.inputs import AnyPing, Imu, Ping, WheelOdometry
@@ -23,8 +23,7 @@ class Record:
     """Of one transducer, since the others' arms need a heading. Bounded, whatever arrives."""
 
     def __init__(self, beacons: Beacons) -> None:
-        self.raw: deque[AnyPing] = deque(maxlen=_RAW)  # not screened
-        self.updates: deque[Update] = deque(maxlen=_RAW)  # the answers to those
+        self.answers: deque[tuple[AnyPing, Update]] = deque(maxlen=_RAW)  # the last pings as they arrived
         self.pings: deque[Echoes] = deque()  # of these, only the stamp, signal, beacons and delays are read
         self.readings: dict[type, deque[Reading]] = {kind: deque(maxlen=_READINGS) for kind in (WheelOdometry, Imu)}
         self.past: Rounds | None = None  # those of the last review, which reach further back than the pings
@@ -33,7 +32,20 @@ class Record:
         self._transducer: str | None = None
         self._ignored = 0
 
-    def add(self, heard: Heard, echoes: Echoes) -> None:
+    def add(self, event: Event) -> None:
+        """Any but a ping."""
+        if isinstance(event, Reading):
+            if (kept := self.readings.get(type(event.value))) is not None:
+                kept.append(event)
+        elif isinstance(event, Retraction):
+            while self.pings and self.pings[-1].stamp_ns == event.stamp_ns:
+                self._echoes -= self.pings.pop().size
+        elif isinstance(event, Restart):
+            self.forget_before(math.inf)
+            for kept in self.readings.values():
+                kept.clear()
+
+    def add_ping(self, heard: Heard, echoes: Echoes) -> None:
         """Keep a ping's echoes, and forget the oldest."""
         if heard.transducer != self._transducer:
             self._ignored += 1
@@ -54,11 +66,6 @@ class Record:
         self.past = None
         self.pings = deque(ping for ping in self.pings if ping.stamp_ns >= stamp_ns)
         self._echoes = sum(ping.size for ping in self.pings)
-
-    def retract(self, stamp_ns: int) -> None:
-        """Take the newest ping back."""
-        while self.pings and self.pings[-1].stamp_ns == stamp_ns:
-            self._echoes -= self.pings.pop().size
 
     def read_leniently(self, ping: Ping, like: Echoes, settings: Settings) -> Echoes:
         """With the echoes that are too long or too short to be ranges, since their unit may be wrong."""

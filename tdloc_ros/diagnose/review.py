@@ -15,8 +15,9 @@ from tdloc_ros.diagnose.fitting import Fit, Leads, Scene, Trial, fit_trials
 from tdloc_ros.diagnose.motion import MotionVerdict, Path, compare_motion
 from tdloc_ros.diagnose.record import Record
 from tdloc_ros.diagnose.rounds import LATEST, Rounds, gather
-from tdloc_ros.diagnose.symptoms import judge_pace, judge_silence
+from tdloc_ros.diagnose.symptoms import judge_ids, judge_pace, judge_resolution, judge_return_leg, judge_silence
 from tdloc_ros.diagnose.trials import say
+from tdloc_ros.intake.clock import DAWN_NS
 from tdloc_ros.model.beacons import Beacons, spell_id
 from tdloc_ros.model.echoes import Echoes
 from tdloc_ros.model.inputs import NANOSECONDS, Ping
@@ -43,12 +44,13 @@ class Reviewer:
         self.settings = settings
         self.verdict = Verdict()
         self.motion: dict[type, MotionVerdict] = {}  # by the kind of reading
-        self.since_ns: int | None = None  # the first stamp that the verdict rests on
+        self.since_ns = -DAWN_NS  # the first stamp that the verdict rests on
         self.overturned: list[Key] = []  # the findings that the last review has withdrawn
         self.changed = False  # the last review found that the ranges' story had changed
         self._beacons, self._record = beacons, record
         self._episode: dict[Key, Finding] = {}  # the findings since the last verdict that was settled
-        self._symptoms: list[Finding] = []
+        self._input_findings: list[Finding] = []
+        self._symptoms: list[Finding] = []  # that a fit shows
         self._smoothing: tuple[Finding | None, float] = None, 0.0
 
     @property
@@ -57,7 +59,7 @@ class Reviewer:
         motion = [each.finding for each in self.motion.values() if each.finding]
         if sum(each.cause == "mirrored" for each in motion) > 1:
             motion = [_MIRRORED]
-        return [*self.range_findings, *self._symptoms, *motion]
+        return [*self._input_findings, *self.range_findings, *self._symptoms, *motion]
 
     @property
     def range_findings(self) -> list[Finding]:
@@ -78,9 +80,17 @@ class Reviewer:
         lags = [self._smoothing[1], *(abs(each.remedy.lag) for each in self.motion.values())]
         return Doubt(sigma, max(*lags, *(each / 2 for each in self.verdict.remedy.lateness.values()), 0.0))
 
+    def review_inputs(self) -> None:
+        """What the last pings show with no fit."""
+        pings, updates = zip(*self._record.answers, strict=True)
+        findings = [judge_resolution(pings), judge_return_leg(updates[-1], self.settings)]
+        if any(problem.cause == "unknown beacon" for update in updates for problem in update.problems):
+            findings.append(judge_ids(pings, self._beacons))
+        self._input_findings = [finding for finding in findings if finding]
+
     def review_ranges(self) -> int:
         """Returns the work done, in trials."""
-        work, self.changed = 0, False
+        work, self.changed, self.overturned = 0, False, []
         for _ in range(2):
             rounds = self._gather(self._record.pings, _CANDIDATES)
             if rounds is None:
@@ -161,14 +171,14 @@ class Reviewer:
 
     def _read_leads(self) -> Leads:
         index, residuals = self._beacons.index, defaultdict(list)
-        fullest = max(self._record.raw, key=lambda ping: len(ping[1]))
+        fullest = max((ping for ping, _ in self._record.answers), key=lambda ping: len(ping[1]))
         names = [spell_id(echo.beacon) for echo in fullest.echoes] if isinstance(fullest, Ping) else []
-        for update in self._record.updates:
-            for name, residual, _ in update.echoes:
+        for _, update in self._record.answers:
+            for name, residual, _accepted in update.echoes:
                 if name in index and not math.isnan(residual):
                     residuals[index[name]].append(residual)
         order = [index[name] for name in names if name in index]
-        return Leads(order, {row: median(each[-LATEST:]) for row, each in residuals.items()})
+        return Leads(order, {row: median(each[-LATEST:]) for row, each in residuals.items()}, self._smoothing[1])
 
     def _fit_standing(self, scene: Scene) -> Fit:
         return fit_trials([Trial(say(SOUND), remedy=self.verdict.remedy)], scene)[0]

@@ -1,4 +1,4 @@
-"""When to review: often at first, then seldom, and soon again when the track gets into trouble.
+"""When to review: often at first, then seldom, and soon again when the track gets into trouble or out of it.
 
 It counts data and work, never time, so that a replay is reviewed just where the live run was.
 """
@@ -25,7 +25,7 @@ class Schedule:
     def __init__(self) -> None:
         self._credit = float(_SAVINGS)
         self._trouble = self._habit = 0.0
-        self._troubled = False
+        self._troubled = self._doubtful = False
         self._since_ns = 0  # the first stamp since the last review
         self.hasten()
 
@@ -41,10 +41,13 @@ class Schedule:
         self._trouble += _GAIN * min(count / 4 or 1, 1) * (troubled - self._trouble)
         self._habit += _HABIT * (troubled - self._habit)
         excess = self._trouble - 2 * self._habit
-        if excess < _CALM if self._troubled else excess > _TROUBLED:
-            self._troubled = not self._troubled
-            if self._troubled and self._interval - self._waited > _FIRST:
-                self.hasten()
+        setting_in = excess > _TROUBLED and not self._troubled
+        self._troubled = setting_in or (self._troubled and excess > _CALM)
+        passing = self._doubtful and self._habit > _TROUBLED and self._trouble < self._habit / 3
+        if passing:
+            self._habit = self._trouble
+        if (setting_in or passing) and self._interval - self._waited > _FIRST:
+            self.hasten()
 
         work = max(count, 4)
         self._credit = min(self._credit + work / _ECHOES_A_TRIAL, _SAVINGS)
@@ -58,5 +61,6 @@ class Schedule:
     def plan(self, trials: int, settled: bool, doubtful: bool) -> None:
         """Set the next review, after one that fitted that many trials."""
         self._credit -= trials
+        self._doubtful = doubtful
         self._interval = min(self._interval * (_GROWTH if settled else _WARY_GROWTH), _SHORT if doubtful else ECHOES)
         self._waited = self._echoes = 0

@@ -63,7 +63,7 @@ class Localizer:
     def add_ping(self, ping: AnyPing) -> Update:
         """The answer to one ping, at the ping's own stamp, less `stamp_delay`, even if that is not the newest."""
         self.review()
-        taken = self._intake.take(self._diagnosis.convert(ping))
+        taken = self._intake.take(self._diagnosis.repairs.convert(ping))
         update = self._track(taken) or self._refuse(taken)
         if taken.problems or update.problems:
             update = update._replace(problems=[*taken.problems, *filter(self._is_news, update.problems)])
@@ -111,8 +111,8 @@ class Localizer:
 
     def _restart_track(self) -> None:
         """A remedy has changed. The last few pings have had their answers, and only give the new track its start."""
-        self._tracker = Tracker(self._diagnosis.beacons, self.settings, self.history)
-        for heard in self._diagnosis.recall():
+        self._tracker = Tracker(self._diagnosis.repairs.beacons, self.settings, self.history)
+        for heard in self._diagnosis.repairs.recall():
             self._tracker.add_ping(heard)
         if self.history:
             self.history.stretches[-1].answers.clear()
@@ -132,7 +132,7 @@ class Localizer:
 
     def _is_news(self, problem: Problem) -> bool:
         """The tracker only misses a sensor whose fault the intake has just named."""
-        return not self._diagnosis.is_relaying(problem.cause)
+        return not self._diagnosis.has_just_named(problem.cause)
 
     def _cover_doubt(self, update: Update) -> Update:
         doubt = self._diagnosis.doubt
