@@ -123,7 +123,7 @@ def _hedge(verdict: Verdict, rivals: list[Fit], given: Fit) -> Verdict:
     blamed = tuple(dict.fromkeys(finding.beacons + others[0].beacons))
     both = Finding("ambiguous", text, finding.evidence, advice, beacons=blamed)
     if one_culprit and verdict.remedy.left_out:  # whatever ails it
-        return verdict._replace(finding=both, settled=False)
+        return verdict._replace(finding=both, remedy=Remedy(left_out=verdict.remedy.left_out), settled=False)
     both = both._replace(evidence=finding.evidence.removesuffix(APPLIED).removesuffix(LEFT_OUT))
     return verdict._replace(finding=both, remedy=NO_REMEDY, settled=False, doubt=doubt)
 

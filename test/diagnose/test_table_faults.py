@@ -65,7 +65,7 @@ def test_one_wrong_row_among_four_is_left_out_and_found(case, place, words, sim)
 
 @pytest.mark.parametrize("measurement", ["ring", "pairs", "arrivals"])
 def test_so_is_one_of_a_site_of_time_differences(case, measurement):
-    run = case(20, paper_hall(), height=0, measurement=measurement)
+    run = case(18, paper_hall(), height=0, measurement=measurement)
     assert run.warnings() == []
     run.table(lambda table: table + np.outer(np.arange(9) == 2, [0.8, -0.6, 0]))
     assert run.verdict().key == ("misplaced", ("b3",))
