@@ -69,7 +69,8 @@ def correct(
         bends = _curvature_variances(linearized, latest)
         innovation = Innovation(prior, linearized, about, 0.0 if bends is None else bends)
         if linearized.skewed and latest:
-            _widen_late(innovation)
+            sigmas = innovation.values / np.sqrt(innovation.predicted.diagonal(0, 1, 2) + innovation.variances)
+            innovation.variances = innovation.variances + late_excess(sigmas) * linearized.variances
         if only is None or used is None:
             solution, nis = _gate(innovation, used, allowed)
         else:
@@ -80,7 +81,9 @@ def correct(
         costs = (innovation.values * solution.weighted + prices * used).sum(axis=1) + solution.log_det
         weights, log_likelihood = _reweight(prior.weights, costs)
         posterior, linearized_at = apply(prior, innovation, solution, weights), about
-        if latest and (bends is None or not _is_much_tighter(posterior, latest, linearized)):
+        if latest and not (
+            (bends is not None or linearized.skewed) and _is_much_tighter(posterior, latest, linearized)
+        ):
             break
         about, latest = posterior.mean, posterior
 
@@ -115,12 +118,11 @@ def _curvature_variances(linearized: Linearized, belief: Belief | None) -> Float
     return spreads[:, None] ** 2 / (4 * radii * radii + spreads[:, None])
 
 
-def _widen_late(innovation: Innovation) -> None:
-    """Give the noise a heavy tail on the long side, as Student's t would: a late measurement counts for less."""
+def late_excess(sigmas: Floats) -> Floats:
+    """The share by which a measurement's variance grows if it is that late: a heavy tail, as Student's t has."""
     start, gain = tuning.LATE_TAIL
-    sigmas = innovation.values / np.sqrt(innovation.predicted.diagonal(0, 1, 2) + innovation.variances)
     excess = np.minimum(np.maximum(sigmas, start), math.sqrt(tuning.GATE)) - start
-    innovation.variances = innovation.variances + gain * excess * excess * innovation.linearized.variances
+    return gain * excess * excess
 
 
 def _is_much_tighter(posterior: Belief, before: Belief, linearized: Linearized) -> bool:

@@ -49,11 +49,10 @@ class Medium(NamedTuple):
     offset: float
     constant: float
     lasting: float
-    largest: float  # the most that the last two may grow to; with more, a wrong track could explain itself
 
 
-RADIO = Medium(offset=2.0, constant=0.6, lasting=0.4, largest=0.7)  # recorded: an antenna's delay is the largest
-SOUND = Medium(offset=0.3, constant=0.4, lasting=0.4, largest=2.0)  # simulated
+RADIO = Medium(offset=2.0, constant=0.6, lasting=0.4)  # recorded: an antenna's delay is the largest
+SOUND = Medium(offset=2.0, constant=0.4, lasting=0.4)  # simulated; the offset is 0.1 ms of electronics
 RADIO_SCALE = 0.025  # the most that a radio's ranges grow by as the signal weakens, as a σ; recorded
 LASTING_LENGTH = 0.6  # m of travel, over which a lasting error decays to 1/e; recorded, on ultra-wideband radios
 LASTING_ANGLE = 0.17  # rad: far from a beacon it lasts until the line of sight has turned by this; recorded
@@ -62,6 +61,7 @@ BLOCKED_GAIN = 25.0  # on the excess variance of a lasting error that reads long
 CONSTANT_LENGTH = 2  # site widths of travel, over which a beacon's bias changes, as a misplaced one's; chosen
 SMALLEST_SITE = 10.0  # m, for that; chosen
 DRIFT_TIME = 72_000.0  # s, the correlation time of scale, offsets and biases, which follow the day's warmth; chosen
+AFAR = 2.0  # site widths from its centre, beyond which scale and offset are not learnt; derived: under 3% shows
 MOST_LINKS = 32  # that have states; derived from the cost of a step, which grows with their cube
 SILENT_ROUNDS = 2  # over all the transducers, after which one that took no part has failed; chosen
 RETIRING_ROUNDS = 10  # over all the links, after which one that stayed silent gives up its states; chosen
@@ -70,18 +70,24 @@ ANTENNA_PATTERN = 0.03  # m, the σ of each part of an antenna's second harmonic
 MOST_ANTENNAS = 4  # whose patterns have states; chosen
 UNKNOWN_CLOCK = 100.0  # σ₀, which stands for an unknown transmit time; chosen
 WIND = 3.0  # m/s, the σ of each part of a wind, where there is one: a gentle breeze; chosen
-DOUBT_ODDS = 0.1  # that a signal is one-way though not declared so, or that a wind blows; chosen
-DOUBT_SETTLED = 0.1  # of its prior σ, within which such an error counts as absent for good; chosen
+FASTEST_IN_AIR = 500.0  # m/s, of sound; derived: air at 350 °C
+CLOCK_DRIFT = 0.01  # m/s, the σ of a drift, where there is one: 30 ppm in air; sheet
+DOUBT_ODDS = 0.1  # that a signal is one-way though not declared so, or that wind or drift is there; chosen
+DRIFT_TRIAL = 60.0  # s, after which a drift that has not shown is looked for afresh; chosen
+DOUBT_SETTLED = 0.2  # of its prior σ, within which such an error counts as absent for good; chosen
 
 # ---- Learning their sizes
 
 NOISE_BOUNDS = 0.1, 5.0  # σ₀; chosen
 NOISE_MEMORY = 300.0  # degrees of freedom; derived: they give a σ to 4%
 STATED_EVIDENCE = 5.0  # degrees of freedom that σ₀ counts for; chosen
+NOISE_TRUSTED = 3.0  # s without an echo, after which a new start may find more noise than was learnt; chosen
 SIZE_PERIODS = 40, 120  # echoes between two updates, the second on clean ranges; chosen
 SIZE_STEPS = 0.15, 2.0  # the least share, and the largest factor, by which one update changes a variance; chosen
 GUESS_EVIDENCE = 2.0  # independent samples that a first guess counts for; chosen
 SIZE_MEMORY = 60.0  # independent samples; derived: they give a σ to 9%
+LARGEST_BIAS = 2.0  # σ₀: with larger biases, a wrong track could explain itself; simulated
+LARGEST_TIMED_BIAS = 0.7  # σ₀, the same for time differences, which pin a position less; recorded
 LARGEST_UNCHECKED = 5.0  # σ₀, the same with one beacon to spare, where only the covariance is at stake; chosen
 SIZE_CLIP = 2.0  # σ, beyond which one bias counts no more toward their size; chosen
 CLEAN = 0.3  # of the noise: lasting errors below this hardly change an estimate; derived, as 4% of its σ
@@ -109,6 +115,7 @@ BEACON_FAILURE, BEACON_RECOVERY = 0.003, 0.03  # chances, from one of its echoes
 FIT_ODDS = 10.0  # how much likelier an echo is to fit if its beacon is sound; simulated
 BARRED = 0.8  # the chance of a fault at which a beacon is only watched; chosen
 CLEARED = 2.5  # σ₀, how little a watched beacon must read long for its echo to speak for it; chosen
+EXCESS_MEMORY = 10  # echoes, over which a blocked beacon's excess is averaged; chosen
 BAD_PING = math.log(0.01)  # log odds that a whole ping is wrong; chosen
 PRIOR_DIVERGENCE = math.log(3e-4)  # log odds that a track diverges from one ping to the next; simulated
 SUSPECT = PRIOR_DIVERGENCE + 4.0  # derived: as after one wrong ping
@@ -162,6 +169,8 @@ WHEEL_PATIENCE = 10.0  # T of driving; chosen
 WHEEL_DWELL = 10.0  # s, of each of their models; chosen
 WHEEL_PATH_NOISES = 0.003, 0.03  # m after a metre, and rad after a radian: a hard floor, and gravel; chosen
 WHEEL_MANOEUVRES = 1, 3  # the rows of MANOEUVRES that those two models are otherwise like; chosen
+FIRST_WHEEL_NOISE = 0.03  # m/s and rad/s, until there are readings enough to measure it; chosen
+WHEEL_SLOPE_SPAN = 0.125  # s, over which their acceleration is measured, and at most carried on; chosen
 WHEEL_SCALE = 0.05  # the σ of their scale's error, as from a tyre's pressure; sheet
 WHEEL_SCALE_DRIFT = 0.001  # after a metre; chosen
 YAW_RATE_DRIFT_TIME = 3600.0  # s, in which its bias and scale wander by their own size; chosen

@@ -1,4 +1,4 @@
-"""Errors that are most likely absent, but large if they are there: a missing return leg, and wind.
+"""Errors that are most likely absent, but large if they are there: a missing return leg, wind, and clock drift.
 
 The filter carries each as a state with a wide prior. That also gives the odds of its being exactly zero, as the ratio
 of its posterior density there to its prior one (Savage and Dickey). The estimate is that of the likelier case, with a
@@ -6,28 +6,42 @@ covariance that covers the other. Once an error has proved absent, its state goe
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from tdloc_ros.filter.belief import Belief
 from tdloc_ros.filter.state import Block, Layout
-from tdloc_ros.filter.update import Linearized, condition
+from tdloc_ros.filter.update import Linearized
 from tdloc_ros.model import tuning
 from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.echoes import Echoes
 from tdloc_ros.model.fix_settings import is_radio
+from tdloc_ros.model.inputs import NANOSECONDS
 
 FLIGHT = Block("flight", (1.0,))  # 0 for a round trip of sound; 1 for one-way sound, or radio taken for sound
 WIND = Block("wind", (tuning.WIND**2,) * 2)  # m/s, east and north
+DRIFT = "clock drift"  # m/s, by which all ranges have grown since the stamp that owns the block
+
+
+def drift_since(stamp_ns: int) -> Block:
+    """A drift that may have begun then."""
+    return Block(DRIFT, (tuning.CLOCK_DRIFT**2,), owner=stamp_ns)
 
 
 def doubts_about(echoes: Echoes) -> tuple[Block, ...]:
-    """A round trip cancels the wind, a reply latency proves a round trip, and neither matters to light."""
+    """A round trip cancels the wind and needs one clock, a reply latency proves one, and light is too fast to care."""
     if is_radio(echoes.speed):
         return ()
-    if echoes.one_way:
-        return (WIND,) if echoes.speed < 500 else ()  # in water, currents are a thousandth of the speed
-    return () if echoes.latency.any() else (FLIGHT,)
+    if not echoes.one_way:
+        return () if echoes.latency.any() else (FLIGHT,)
+    wind = (WIND,) if echoes.speed < tuning.FASTEST_IN_AIR else ()  # currents are too slow for sound in water
+    return wind if echoes.clock is not None else (*wind, drift_since(echoes.stamp_ns))
+
+
+def doubts_in(blocks: tuple[Block, ...]) -> tuple[Block, ...]:
+    """Those that lead a layout's independent blocks."""
+    return tuple(block for block in blocks[:2] if block in (FLIGHT, WIND) or block.name == DRIFT)
 
 
 def chance_present(block: Block, layout: Layout, mean: Floats, covariance: Floats) -> float:
@@ -38,16 +52,9 @@ def chance_present(block: Block, layout: Layout, mean: Floats, covariance: Float
     return 1 / (1 + math.exp(-min(log_odds / 2, 50.0)) / tuning.DOUBT_ODDS)
 
 
-def is_shown(block: Block, belief: Belief) -> bool:
-    """Whether the echoes have shown such an error."""
-    return chance_present(block, belief.layout, belief.mean, belief.covariance) > 0.99
-
-
 def weigh_doubts(layout: Layout, mean: Floats, covariance: Floats) -> tuple[Floats, Floats]:
     """The state in the likelier case of each, and a covariance that covers the other."""
-    for block in (FLIGHT, WIND):
-        if block not in layout:
-            continue
+    for block in doubts_in(layout.independent):
         rows, chance = layout[block], chance_present(block, layout, mean, covariance)
         gain = np.linalg.solve(covariance[rows, rows], covariance[rows])
         shift = mean[rows].dot(gain)
@@ -57,17 +64,25 @@ def weigh_doubts(layout: Layout, mean: Floats, covariance: Floats) -> tuple[Floa
     return mean, covariance
 
 
-def settle_doubt(block: Block, belief: Belief) -> Belief | None:
-    """The belief given that such an error is absent, if it has proved to be."""
+def is_absent(block: Block, belief: Belief, stamp_ns: int, range_sigma: float) -> bool:
+    """Whether to take such an error for absent from now on.
+
+    A drift that has not shown is also given up once its doubt would swamp the ranges, and then looked for afresh.
+    """
     rows = belief.layout[block]
-    largest = (np.abs(belief.mean[rows]) + np.sqrt(belief.covariance.diagonal()[rows])).max()
-    return condition(belief, _Absent(block)) if largest < 2 * tuning.DOUBT_SETTLED * block.prior[0] ** 0.5 else None
+    sigmas = np.sqrt(np.abs(belief.covariance.diagonal()[rows]))
+    if block.name != DRIFT:
+        return bool((np.abs(belief.mean[rows]) + sigmas).max() < tuning.DOUBT_SETTLED * math.sqrt(block.prior[0]))
+    seconds = (stamp_ns - block.owner) / NANOSECONDS
+    is_due = seconds > tuning.DRIFT_TRIAL or sigmas[0] * seconds > tuning.LARGEST_UNCHECKED * range_sigma
+    return is_due and chance_present(block, belief.layout, belief.mean, belief.covariance) < 0.5
 
 
-class _Absent:
-    def __init__(self, block: Block) -> None:
-        self._block = block
+class Absent(NamedTuple):
+    """The measurement that such an error is zero."""
+
+    block: Block
 
     def linearize(self, layout: Layout, state: Floats) -> Linearized:
-        rows = layout[self._block]
-        return Linearized(-state[rows], layout.identity[rows], np.multiply(self._block.prior, 1e-8))
+        rows = layout[self.block]
+        return Linearized(-state[rows], layout.identity[rows], np.multiply(self.block.prior, 1e-8))

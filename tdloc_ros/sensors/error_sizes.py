@@ -10,13 +10,14 @@ import numpy as np
 from tdloc_ros.filter.belief import Belief
 from tdloc_ros.filter.gating import Correction
 from tdloc_ros.filter.state import layout_of
+from tdloc_ros.filter.update import condition
 from tdloc_ros.model import tuning
 from tdloc_ros.model.arrays import Floats, Mask
 from tdloc_ros.model.delay import sight
 from tdloc_ros.model.inputs import NANOSECONDS
 from tdloc_ros.model.range_error import persistence
 from tdloc_ros.sensors.batch import Batch
-from tdloc_ros.sensors.doubts import settle_doubt
+from tdloc_ros.sensors.doubts import DRIFT, Absent, doubts_in, drift_since, is_absent
 from tdloc_ros.sensors.motion import POSITION, VELOCITY
 from tdloc_ros.sensors.range_errors import (
     CONSTANT_KIND,
@@ -37,7 +38,8 @@ def learn_sizes(
 ) -> tuple[Belief, RangeErrors]:
     """After a correction that has used some echoes."""
     if not batch.repeated:
-        errors = errors._replace(noise=errors.noise.update(result.chi_square, result.degrees_of_freedom))
+        rounding = min(batch.resolution**2 / 12 / setup.range_sigma**2, 1.0)
+        errors = errors._replace(noise=errors.noise.update(result.chi_square, result.degrees_of_freedom, rounding))
         if batch.pairs is None and not errors.is_clean(setup):
             errors = errors._replace(roughness=errors.roughness.update(batch.links, result.nis, result.used))
     errors = errors._replace(unrest=follow_unrest(errors.unrest, batch, result, errors.noise.level))
@@ -48,10 +50,14 @@ def learn_sizes(
         return belief, errors
 
     belief, errors = _resize_biases(belief, errors, batch, setup)
-    for block in errors.doubts:
-        if settled := settle_doubt(block, belief):
-            errors = errors._replace(blocks=tuple(each for each in errors.blocks if each is not block))
-            belief = settled.arrange(layout_of(belief.layout.coupled, errors.blocks), errors.prior)
+    for block in doubts_in(errors.blocks):
+        if is_absent(block, belief, batch.echoes.stamp_ns, setup.range_sigma):
+            successor = (drift_since(batch.echoes.stamp_ns),) if block.name == DRIFT else ()
+            place = errors.blocks.index(block)
+            errors = errors._replace(blocks=(*errors.blocks[:place], *successor, *errors.blocks[place + 1 :]))
+            belief = condition(belief, Absent(block)).arrange(
+                layout_of(belief.layout.coupled, errors.blocks), errors.prior
+            )
     return retire_links(belief, errors)
 
 
@@ -63,7 +69,9 @@ def _resize_biases(belief: Belief, errors: RangeErrors, batch: Batch, setup: Set
     squares, counts = _evidence(rows, estimates / np.sqrt(priors), resolved)
     squares *= errors.variances
 
-    factor = tuning.LARGEST_UNCHECKED if rows.beacon_count == setup.settings.dimensions + 1 else setup.medium.largest
+    factor = tuning.LARGEST_UNCHECKED if rows.beacon_count == setup.settings.dimensions + 1 else tuning.LARGEST_BIAS
+    if batch.echoes.clock is not None:
+        factor = tuning.LARGEST_TIMED_BIAS
     largest = (factor * min(batch.echoes.range_sigma.max(), setup.range_sigma)) ** 2 * max(errors.noise.level, 1.0)
     guess = first_guesses(setup)[LASTING_KIND]
     lasting = min(_pool(guess, past.variance + squares[LASTING_KIND], past.resolved + counts[LASTING_KIND]), largest)

@@ -108,10 +108,11 @@ class InertialUnit(Source):
         found = align(path, self.log, plan.end_ns, increment.body, increment.biases, lever, increment.force_noise)
         if found is None:
             return
-        plan.contradictions[self.name] = float(found.variance == math.inf), interval
         yaw, variance = yaw_of(belief.layout, belief.mean, belief.covariance)
         gap = math.remainder(found.yaw - yaw - increment.turn, math.tau)
-        if gap * gap > tuning.WRONG_HEADING**2 * (variance + found.variance):
+        is_astray = gap * gap > tuning.WRONG_HEADING**2 * (variance + found.variance)
+        plan.contradictions[self.name] = float(is_astray or found.variance == math.inf), interval
+        if is_astray:
             plan.processes += [NewHeading(found.yaw, found.variance), NewBiases()]
 
 

@@ -39,6 +39,10 @@ class Log:
         count = max(bisect_right(self.stamps, stamp_ns - self._history_ns) - tuning.NOISE_READINGS, 0)
         del self.stamps[:count], self.rows[:count]
 
+    def row_at(self, stamp_ns: int) -> int:
+        """That of the last reading up to that time, or -1."""
+        return bisect_right(self.stamps, stamp_ns) - 1
+
     def age_ns(self, stamp_ns: int) -> float:
         """How old the last reading is at that time."""
         place = bisect_right(self.stamps, stamp_ns)

@@ -19,7 +19,7 @@ from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.delay import sight
 from tdloc_ros.model.range_error import ErrorSizes, LearntErrors, persistence
 from tdloc_ros.sensors.batch import Link
-from tdloc_ros.sensors.doubts import FLIGHT, is_shown
+from tdloc_ros.sensors.doubts import FLIGHT, chance_present, doubts_in
 from tdloc_ros.sensors.motion import POSITION, VELOCITY
 from tdloc_ros.sensors.roughness import Roughness
 from tdloc_ros.sensors.setup import Setup
@@ -44,6 +44,7 @@ class ErrorRows:
 
     def __init__(self, layout: Layout) -> None:
         self.scale = layout[SCALE].start
+        self.doubts = doubts_in(layout.independent)
         self.all = slice(self.scale, layout.size)
         self.blocks = layout.independent[layout.independent.index(SCALE) :]
         self.kinds = np.array([KIND_NAMES.index(block.name) for block in self.blocks])
@@ -74,12 +75,12 @@ class Noise(NamedTuple):
     level: float = 1.0  # its variance over the stated one
     evidence: float = tuning.STATED_EVIDENCE  # degrees of freedom behind that
 
-    def update(self, chi_square: float, degrees_of_freedom: float) -> "Noise":
-        """A running mean, which also fades with each ping, for those that have little to say."""
+    def update(self, chi_square: float, degrees_of_freedom: float, rounding: float) -> "Noise":
+        """A running mean, which also fades with each ping, for those that have little to say. `rounding` is the least level."""
         least, most = tuning.NOISE_BOUNDS
         level = self.level * (self.evidence + chi_square) / (self.evidence + degrees_of_freedom)
         evidence = 0.995 * self.evidence + degrees_of_freedom + 0.01
-        return Noise(min(max(level, least**2), most**2), min(evidence, tuning.NOISE_MEMORY))
+        return Noise(min(max(level, least**2, rounding), most**2), min(evidence, tuning.NOISE_MEMORY))
 
 
 class Learning(NamedTuple):
@@ -136,12 +137,7 @@ class RangeErrors(NamedTuple):
         offsets = [block for block in self.blocks if block.name == "offset"]
         blocks = {*offsets, *(block for link in heard for block in _blocks_of(link))}
         ordered = sorted(blocks, key=lambda block: (KIND_NAMES.index(block.name), block.owner))
-        return self._replace(heard=heard, blocks=(*self.doubts, SCALE, *ordered))
-
-    @property
-    def doubts(self) -> tuple[Block, ...]:
-        """The errors that may be absent, and are still in doubt."""
-        return self.blocks[: self.blocks.index(SCALE)]
+        return self._replace(heard=heard, blocks=(*doubts_in(self.blocks), SCALE, *ordered))
 
     def is_clean(self, setup: Setup) -> bool:
         """Whether the lasting errors have proved slight beside the noise."""
@@ -211,7 +207,8 @@ def summarize_errors(belief: Belief, errors: RangeErrors, setup: Setup) -> Learn
         scale=means[0],
         scale_sigma=sigmas[0],
         constants=dict(zip(names, means[rows.constants], strict=True)),
-        one_way=FLIGHT in errors.doubts and is_shown(FLIGHT, belief),
+        one_way=FLIGHT in belief.layout
+        and chance_present(FLIGHT, belief.layout, belief.mean, belief.covariance) > 0.99,
     )
 
 
@@ -222,7 +219,13 @@ def retune_errors(belief: Belief, errors: RangeErrors, old: Setup, new: Setup) -
     guesses = first_guesses(new)
     if first_guesses(old)[SCALE_KIND] != guesses[SCALE_KIND]:
         errors = errors._replace(variances=np.concatenate([guesses[:CONSTANT_KIND], errors.variances[CONSTANT_KIND:]]))
-        for block in errors.blocks:
-            if block.name in KIND_NAMES[:CONSTANT_KIND]:
-                belief = belief.forget(block, *errors.prior(block))
+        belief = forget_common_errors(belief, errors)
     return belief, errors
+
+
+def forget_common_errors(belief: Belief, errors: RangeErrors) -> Belief:
+    """With fresh priors for all that is not one beacon's own."""
+    for block in errors.blocks:
+        if block.name not in KIND_NAMES[CONSTANT_KIND:]:
+            belief = belief.forget(block, *errors.prior(block))
+    return belief

@@ -13,6 +13,7 @@ from tdloc_ros.model import tuning
 from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.delay import predict_ranges
 from tdloc_ros.model.fix_settings import is_radio
+from tdloc_ros.model.inputs import NANOSECONDS
 from tdloc_ros.sensors.batch import Batch
 from tdloc_ros.sensors.body import HEADING, Body
 from tdloc_ros.sensors.doubts import FLIGHT, WIND
@@ -49,11 +50,17 @@ class Ranges:
     """range = (1 + scale) distance + the link's errors, each echo at its own time and transducer."""
 
     def __init__(
-        self, batch: Batch, body: Body, errors: RangeErrors, *, considers: bool = False, extra: Floats | float = 0.0
+        self,
+        batch: Batch,
+        body: Body,
+        errors: RangeErrors,
+        *,
+        considered: slice | None = None,
+        extra: Floats | float = 0.0,
     ) -> None:
-        """With `considers`, the errors widen the covariance but are not estimated. `extra` adds to each variance."""
+        """The `considered` states widen the covariance but are not estimated. `extra` adds to each variance."""
         echoes = batch.echoes
-        self._batch, self._body, self._errors, self._considers = batch, body, errors, considers
+        self._batch, self._body, self._errors, self._considered = batch, body, errors, considered
         self._ranges = echoes.ranges
         self._sent = time_basis(echoes.offset)
         self._heard = None if echoes.one_way else time_basis(echoes.heard_offset)
@@ -91,8 +98,8 @@ class Ranges:
         lines = by_motion[:, 0]
         if self._levers is not None:
             jacobian += stretch * (lines[:, None] @ by_state)[:, 0]
-        if FLIGHT in layout or WIND in layout:
-            residuals -= self._carry(layout, state, lines, distances, jacobian)
+        for block in rows.doubts:
+            residuals -= self._doubted(block, layout, state, lines, distances, jacobian)
         if HEADING in layout:
             residuals -= self._pattern(layout, state, lines, jacobian)
 
@@ -106,16 +113,19 @@ class Ranges:
             variances, distances = variances[first] + variances[second], np.minimum(distances[first], distances[second])
         elif batch.has_clock:
             residuals -= np.sort(residuals)[(len(residuals) - 1) // 2]
-        considered = slice(layout.coupled_size, layout.size) if self._considers else None
         shared = np.full(len(residuals), math.sqrt(self._shared)) if self._shared else None
-        return Linearized(residuals, jacobian, variances, shared, considered, self._skewed, (POSITION, distances))
+        return Linearized(residuals, jacobian, variances, shared, self._considered, self._skewed, (POSITION, distances))
 
-    def _carry(self, layout: Layout, state: Floats, lines: Floats, distances: Floats, jacobian: Floats) -> Floats:
-        """What a wind adds during each flight, or a missing return leg takes away. Writes its part of the Jacobian."""
-        exposures = lines * (distances / self._batch.echoes.speed)[:, None]
-        if WIND in layout:
-            jacobian[:, layout[WIND]] = exposures[:, :2]
-            return exposures[:, :2].dot(state[layout[WIND]])
+    def _doubted(
+        self, block: Block, layout: Layout, state: Floats, lines: Floats, distances: Floats, jacobian: Floats
+    ) -> Floats:
+        """What a drift or a wind adds, or a missing return leg takes away. Writes its part of the Jacobian."""
+        echoes, columns = self._batch.echoes, layout[block]
+        exposures = lines * (distances / echoes.speed)[:, None]  # to a velocity of the air, during each flight
+        if block is not FLIGHT:
+            elapsed = (echoes.stamp_ns - (block.owner or 0)) / NANOSECONDS + echoes.offset[:, None]
+            jacobian[:, columns] = exposures[:, :2] if block is WIND else elapsed
+            return jacobian[:, columns].dot(state[columns])
         row = layout[FLIGHT].start
         jacobian[:, row] = receded = -exposures.dot(state[VELOCITY])
         jacobian[:, VELOCITY] -= state.item(row) * exposures

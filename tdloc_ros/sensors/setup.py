@@ -15,6 +15,7 @@ class Setup:
         """`speed` is the signal's, which a message may state in place of the settings."""
         self.beacons, self.settings, self.speed = beacons, settings, speed
         self.anchors = beacons.positions.copy()  # (B, 3) m, as the echoes last gave them: a remedy may move one
+        self.centre = beacons.positions.mean(axis=0).tolist()  # m
         self.is_radio = is_radio(speed)
         self.medium = tuning.RADIO if self.is_radio else tuning.SOUND
         self.range_sigma = settings.range_noise(speed)  # m, as stated

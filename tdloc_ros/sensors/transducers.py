@@ -7,7 +7,6 @@ import numpy as np
 
 from tdloc_ros.filter.belief import Transition
 from tdloc_ros.filter.state import Block
-from tdloc_ros.model import tuning
 from tdloc_ros.model.inputs import Vector
 from tdloc_ros.sensors.body import HEADING, Body
 from tdloc_ros.sensors.motion import MOTION, Bank
@@ -30,10 +29,9 @@ class Transducers(NamedTuple):
         """Where the reference sits."""
         return self.arms[self.reference]
 
-    @property
-    def working(self) -> list[str]:
-        """Those that have been heard lately."""
-        return [name for name, steps in self.silences.items() if steps <= tuning.SILENT_ROUNDS * len(self.arms)]
+    def heard_within(self, rounds: int) -> list[str]:
+        """Those that took part in so many rounds over them all."""
+        return [name for name, steps in self.silences.items() if steps <= rounds * len(self.arms)]
 
     def hear(self, arms: Mapping[str, Vector]) -> "Transducers":
         """After a step that has heard those."""

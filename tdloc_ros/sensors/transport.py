@@ -16,7 +16,9 @@ from tdloc_ros.sensors.range_errors import RangeErrors, error_rows
 from tdloc_ros.sensors.setup import Setup
 
 
-def transport(belief: Belief, about: Floats, errors: RangeErrors, setup: Setup, has_height: bool) -> Belief:
+def transport(
+    belief: Belief, about: Floats, errors: RangeErrors, setup: Setup, *, has_height: bool, has_clock: bool
+) -> Belief:
     """After an update that was linearized at `about` (n,). A z that a sensor measures absorbs no range error."""
     rows = error_rows(belief.layout)
     variances = belief.covariance.diagonal().tolist()
@@ -27,7 +29,8 @@ def transport(belief: Belief, about: Floats, errors: RangeErrors, setup: Setup, 
     moves = (belief.mean - about)[KINEMATICS].reshape(3, 3)  # of position, velocity and acceleration
     distances, lines = sight(belief.mean[POSITION], setup.anchors[rows.beacons])
     lines *= (1.0, 1.0, 0.0) if has_height else setup.free_axes
-    inverse = np.linalg.solve(lines.T.dot(lines) + len(lines) * tuning.TRANSPORT_DAMPING * np.eye(3), lines.T)
+    seen = lines - lines.mean(axis=0) if has_clock else lines  # time differences do not see what all have in common
+    inverse = np.linalg.solve(seen.T.dot(seen) + len(lines) * tuning.TRANSPORT_DAMPING * np.eye(3), seen.T)
 
     # A move turns each line of sight, and the position's error must turn with it to leave the same range errors.
     turns = (moves[:, None] - moves.dot(lines.T)[:, :, None] * lines) / distances[:, None]

@@ -26,6 +26,7 @@ from tdloc_ros.sensors.source import Condition, Plan, Source
 WHEELS = Block("wheels", (0.0, 0.0, tuning.WHEEL_SCALE**2))  # x and y at the step's start, and the scale's error
 YAW_RATE = Block("yaw rate", (tuning.GYRO_BIAS**2, tuning.WHEEL_SCALE**2))  # its bias in rad/s, and its scale's error
 _DRIVEN = np.array([0, 1, 3, 4])  # the rows of x, y and their velocities
+_UNMEASURED = np.full(3, tuning.FIRST_WHEEL_NOISE**2), tuning.WHEEL_HOLD / 10  # and the period in s
 
 
 class Travel(NamedTuple):
@@ -33,9 +34,9 @@ class Travel(NamedTuple):
 
     chord: complex  # m
     turn: float  # rad
-    velocity: complex  # m/s, as last read, in the body's axes then
+    velocity: complex  # m/s, at the end, in the body's axes then
     yaw_rate: float  # rad/s, likewise
-    held: float  # s, from that reading to the step's end
+    held: float  # s, from the last reading to the step's end
     speed_noise: float  # m²/s², the variance of one reading
     rate_noise: float  # rad²/s², likewise
     exposure: float  # s², the factor from the variance of one reading to that of its integral
@@ -51,8 +52,8 @@ class Wheels(Source):
         return value.vx, value.vy, value.yaw_rate
 
     def contribute(self, plan: Plan) -> None:
-        noise = self.log.noise(plan.end_ns)
-        if noise is None or noise[1] > tuning.WHEEL_HOLD or not self.log.covers(plan.start_ns):
+        noise = self.log.noise(plan.end_ns) or _UNMEASURED
+        if noise[1] > tuning.WHEEL_HOLD or not self.log.covers(plan.start_ns):
             return
         belief, body = plan.belief, plan.body
         corrections: Floats = np.zeros(2)
@@ -90,8 +91,11 @@ class Wheels(Source):
         times, rows = self.log.signal(plan.start_ns, plan.end_ns)
         bias, scale = corrections.tolist()
         velocities, yaw_rates = rows[:, 0] + 1j * rows[:, 1], rows[:, 2] * (1 + scale) - bias
+        held = self.log.age_ns(plan.end_ns) / NANOSECONDS
+        if held:
+            velocities[-1] += self._acceleration(plan.end_ns) * min(held, tuning.WHEEL_SLOPE_SPAN)
         path = integrate_wheels(times, velocities, yaw_rates)
-        angle, held = path.yaws.item(-1), self.log.age_ns(plan.end_ns) / NANOSECONDS
+        angle = path.yaws.item(-1)
         return Travel(
             chord=path.positions.item(-1) * cmath.rect(1, -angle / 2),
             turn=angle,
@@ -102,6 +106,13 @@ class Wheels(Source):
             rate_noise=variances.item(2),
             exposure=plan.seconds * max(period, 2 * held),
         )
+
+    def _acceleration(self, stamp_ns: int) -> complex:
+        """How fast the velocity has been changing in the body's axes, up to the last reading."""
+        stamps, rows, last = self.log.stamps, self.log.rows, self.log.row_at(stamp_ns)
+        first = max(self.log.row_at(stamps[last] - round(tuning.WHEEL_SLOPE_SPAN * NANOSECONDS)), 0)
+        seconds = max((stamps[last] - stamps[first]) / NANOSECONDS, tuning.WHEEL_SLOPE_SPAN)
+        return (complex(*rows[last][:2]) - complex(*rows[first][:2])) / seconds
 
 
 @lru_cache(maxsize=16)
@@ -162,7 +173,6 @@ class Rolling(NamedTuple):
 
     body: Body  # at the end
     vectors: Floats  # (4, 3) in the body's axes at the end: base_link's two, then what turning adds to each
-    held: float  # s, by which the velocity is older than the step's end
     variances: Floats  # (4,), from the readings' noise
     exposures: Floats  # (4,), the factor from a model's path noise to the same
     drives: bool  # they move the state
@@ -172,7 +182,7 @@ class Rolling(NamedTuple):
         """`angle` is how far the body has turned, which an IMU knows better than the wheels."""
         body, settings = plan.body, plan.setup.settings
         chord = travel.chord * cmath.rect(1, -angle / 2)
-        velocity = travel.velocity * cmath.rect(1, -body.rates[2] * travel.held)
+        velocity = travel.velocity
         swing = complex(*body.origin[:2]) * (1 - cmath.rect(1, -angle))
         sweep = 1j * body.rates[2] * complex(*body.origin[:2])
         vectors = np.array([[each.real, each.imag, 0.0] for each in (chord, velocity, swing, sweep)])
@@ -181,7 +191,7 @@ class Rolling(NamedTuple):
         reading += (tuning.FINEST_SPEED * settings.max_speed) ** 2 + (settings.max_acceleration * travel.held / 4) ** 2
         variances = np.array([reading * travel.exposure + 1e-12] * 2 + [reading] * 2)
         exposures = np.array([abs(chord)] * 2 + [abs(velocity) ** 2] * 2) + 1e-30
-        return cls(body, vectors, travel.held, variances, exposures, drives)
+        return cls(body, vectors, variances, exposures, drives)
 
     @property
     def blocks(self) -> tuple[Block, ...]:
@@ -211,7 +221,6 @@ class Rolling(NamedTuple):
         turned, by_state = turned[:, :2].reshape(2, 4), by_state[:, :2].reshape(2, 4, -1)
         by_motion = layout.identity[_DRIVEN]
         by_motion[0, first] = by_motion[1, first + 1] = -1.0
-        by_motion[2, 6] = by_motion[3, 7] = -self.held
         scale = 1 + state.item(first + 2)
         jacobian = by_motion - scale * by_state[0] - by_state[1]
         jacobian[:, first + 2] = -turned[0] if self.body.aligned else 0.0  # else the heading's length takes it up

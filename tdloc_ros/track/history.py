@@ -1,5 +1,6 @@
 """The log that the tracker writes, which is all that the smoother reads of it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -7,7 +8,7 @@ from tdloc_ros.filter.state import Layout
 from tdloc_ros.filter.update import Measurement
 from tdloc_ros.model.arrays import Floats, Mask
 from tdloc_ros.model.estimate import Estimate
-from tdloc_ros.sensors.batch import Batch
+from tdloc_ros.sensors.batch import Batch, Link
 from tdloc_ros.sensors.body import Body
 from tdloc_ros.sensors.motion import Bank, Process
 from tdloc_ros.sensors.range_errors import RangeErrors
@@ -34,7 +35,8 @@ class FilterStep(NamedTuple):
     batch: Batch | None = None
     used: Mask | None = None  # of its measurements
     shared: float = 0.0  # m², the variance of the error that its echoes shared
-    considers: bool = False  # the range errors were not estimated
+    unrest: Mapping[Link, float] = {}  # m², of its links
+    considered: slice | None = None  # the range errors that were not estimated
 
 
 class Answer(NamedTuple):

@@ -19,6 +19,7 @@ from tdloc_ros.sensors.error_sizes import learn_sizes
 from tdloc_ros.sensors.heading import TURN_RATE, FreeTurn, HeldHeading, NewHeading
 from tdloc_ros.sensors.motion import (
     MOTION,
+    POSITION,
     VELOCITY,
     FreeMotion,
     Process,
@@ -55,11 +56,16 @@ class Stepper:
     def begin(self, batch: Batch, position: Floats, earlier: Track | None) -> Track:
         """A track of one model, somewhere near that position. An `earlier` one lends what it knows of the ranges."""
         stamp_ns, speed = batch.echoes.stamp_ns, batch.echoes.speed
-        belief, errors = Belief.empty(), RangeErrors(first_guesses(self.setup), (*doubts_about(batch.echoes), SCALE))
+        belief, errors = (
+            Belief.empty(),
+            RangeErrors(first_guesses(self.setup), (*doubts_about(batch.echoes), SCALE)),
+        )
         if earlier and 0.9 < speed / earlier.given_speed < 1.1:
             belief, errors = _follow_speed(earlier, speed).belief.spread_over(1), earlier.errors
         errors = errors.hear(batch.links)
-        belief = belief.arrange(layout_of((MOTION,), errors.blocks), errors.prior)
+        is_guided = any(source.guides_heading and source.log.covers(stamp_ns) for source in self.sources)
+        belief = belief.arrange(layout_of((), errors.blocks), errors.prior)
+        belief = belief.arrange(layout_of((MOTION, HEADING) if is_guided else (MOTION,), errors.blocks), errors.prior)
         variances = vague_motion(position, batch.echoes.anchor, self.setup)
         belief = belief.forget(MOTION, np.concatenate([position, np.zeros(6)]), variances)
         transducers = Transducers.first(batch.arms)
@@ -91,24 +97,31 @@ class Stepper:
 
     def ranges(self, track: Track, batch: Batch, extra: Floats | float = 0.0) -> Ranges:
         """The echoes, as an advanced track sees them."""
-        return Ranges(batch, track.body, track.errors, considers=self._considers(track, batch), extra=extra)
+        return Ranges(batch, track.body, track.errors, considered=self._considered(track, batch), extra=extra)
 
     def accept(self, track: Track, batch: Batch, result: Correction) -> Track:
         """An advanced track after a correction, with what that has taught it about the errors."""
         belief, errors, step = result.belief, track.errors, track.step
         if step:
-            considers, shared = self._considers(track, batch), errors.shared
             step = step._replace(
                 weights=belief.weights,
                 mean=belief.mean,
                 batch=batch,
                 used=result.used,
-                shared=shared,
-                considers=considers,
+                considered=self._considered(track, batch),
+                shared=errors.shared,
+                unrest=errors.unrest,
             )
         if not result.used_count:
             return track._replace(belief=belief, step=step)
-        belief = transport(belief, result.about, errors, self.setup, track.has_height)
+        belief = transport(
+            belief,
+            result.about,
+            errors,
+            self.setup,
+            has_height=track.has_height,
+            has_clock=batch.echoes.clock is not None,
+        )
         belief, errors = learn_sizes(belief, errors, batch, result, self.setup)
         return track._replace(heard_ns=track.stamp_ns, belief=belief, errors=errors, step=step)
 
@@ -126,10 +139,18 @@ class Stepper:
         )
         return track._replace(belief=belief, body=body, step=step)
 
-    def _considers(self, track: Track, batch: Batch) -> bool:
-        """With no beacon to spare, only the motion model could speak for the errors, and it is too rough to."""
-        unknowns = self.setup.settings.dimensions + (batch.echoes.clock is not None) - track.has_height
-        return error_rows(track.belief.layout).beacon_count <= unknowns
+    def _considered(self, track: Track, batch: Batch) -> slice | None:
+        """The range errors that the geometry does not determine. Only the motion model could speak for them.
+
+        With no beacon to spare, that is all of them. From afar, the distance takes up any scale or offset.
+        """
+        layout, setup = track.belief.layout, self.setup
+        rows = error_rows(layout)
+        if rows.beacon_count <= setup.settings.dimensions + (batch.echoes.clock is not None) - track.has_height:
+            return slice(layout.coupled_size, layout.size)
+        if math.dist(track.belief.mean[POSITION].tolist(), setup.centre) > tuning.AFAR * setup.beacons.width:
+            return slice(layout.coupled_size, rows.scale + rows.offsets.stop)
+        return None
 
     def _travel(self, track: Track, stamp_ns: int) -> Track:
         """In strides, for as long as a sensor has something to say about them."""
@@ -230,7 +251,7 @@ class Stepper:
         if len(transducers.arms) > 1:
             if aligned and TURN_RATE in belief.layout:
                 plan.body = plan.body._replace(rates=(0.0, 0.0, belief.mean.item(belief.layout[TURN_RATE].start)))
-            least = 0.0 if len(transducers.working) > 1 else float(self.free_bank.turning.max())
+            least = 0.0 if len(transducers.heard_within(rounds=1)) > 1 else float(self.free_bank.turning.max())
             plan.processes.append(FreeTurn(aligned, least))
         elif aligned:
             plan.processes.append(HeldHeading(sure_size(belief, VELOCITY) * plan.seconds))
@@ -239,7 +260,7 @@ class Stepper:
         transducers = track.transducers
         if len(transducers.arms) == 1 or not math.isnan(track.body.rate_variance) or HEADING not in track.belief.layout:
             return track
-        working = transducers.working
+        working = transducers.heard_within(rounds=tuning.SILENT_ROUNDS)
         if transducers.reference in working or not working:
             return track
         transducers = transducers._replace(reference=working[0])

@@ -5,7 +5,7 @@ import pytest
 
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.inputs import Ping
-from tdloc_ros.sim.channel import Channel
+from tdloc_ros.sim.device import Device
 from tdloc_ros.sim.hall import paper_hall
 
 HALL = paper_hall()
@@ -68,12 +68,12 @@ def test_pings_far_apart_still_give_a_velocity(simulate):
 def test_passing_right_over_a_beacon(simulate, polled):
     drive = simulate(12, commands={0: (1, 0), 2: (-1, 0), 6: (1, 0), 10: (0, 0)}, polled=polled)
     drive.beacons = Beacons(HALL.ids, [*HALL.positions[:8], drive.simulator.truth(1.5).position])
-    channel = Channel(drive.beacons, drive.simulator.settings, np.random.default_rng(0))
+    device = Device(drive.beacons, drive.simulator.settings)
 
     def path(time_s):  # the simulator would steer clear of that beacon
         return drive.simulator.truth(time_s)[1:3]
 
-    drive.edit(Ping, 0, 12, lambda ping: ping._replace(echoes=channel.echoes(drive.seconds(ping), path)))
+    drive.edit(Ping, 0, 12, lambda ping: device.ping(ping.stamp_ns, drive.seconds(ping), path))
     errors = drive.errors(drive.run())
     assert errors.position.max() < (0.2 if polled else 0.025)
     assert errors.position_nees < 1.6
@@ -113,6 +113,11 @@ def test_in_two_dimensions_z_is_exactly_the_height(simulate):
     assert estimate.position[2] == 0.3
     assert not estimate.covariance[2].any()
     assert not estimate.covariance[5].any()
+
+
+def test_a_mount_does_not_put_a_vehicle_below_a_flat_table(simulate):
+    assert simulate(1, offset_z=0.4).run()[-1].estimate.position[2] == 0
+    assert simulate(1, offset_z=0.4, height=0.5).run()[-1].estimate.position[2] == pytest.approx(0.1)
 
 
 def test_an_estimate_uses_no_later_input(simulate, assert_same):

@@ -50,8 +50,13 @@ def test_one_of_four_polled_beacons_that_is_wrong_from_the_start_does_not_pass_f
 
 
 @pytest.mark.parametrize("seed", [9, 23])
-def test_whole_pings_of_four_beacons_start_no_track_while_one_is_wrong(simulate, seed):
-    assert not any(update.estimate for update in simulate(25, CORNERS, bias="b2=0.5", seed=seed).run())
+def test_whole_pings_of_four_beacons_find_the_one_that_is_wrong_from_the_start(simulate, seed):
+    drive = simulate(15, CORNERS, bias="b2=0.5", seed=seed)
+    updates = drive.run()
+    assert drive.errors(updates, start=0).confidently_wrong == 0
+    errors = drive.errors(updates, start=5)
+    assert errors.coverage == 1
+    assert errors.position.max() < 0.06
 
 
 def test_one_of_four_beacons_may_go_wrong_on_the_way(simulate):

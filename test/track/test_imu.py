@@ -133,13 +133,15 @@ def test_it_may_be_mounted_anywhere(simulate, mount):
     assert errors.tilt.max() < 0.02
 
 
-def test_scale_and_offset_come_from_the_echoes_alone(simulate):
-    """Errors that outlast the model's would pass for them, beside an IMU's stiff track."""
+def test_it_helps_on_rough_ranges_too_and_invents_no_scale_or_offset(simulate):
+    """Errors that outlast the model's could pass for them, beside an IMU's stiff track."""
     rough = {"propagation_speed": 299_792_458.0, "range_sigma": 0.06, "lasting_sigma": 0.1, "range_offset": 0.2}
     drive = simulate(12, **IMU, **rough)
     aided, plain = drive.run(), drive.edit(Imu, 0, 13, lambda imu: None).run()
+    learnt = aided[-1].errors
     assert aided[-1].estimate.attitude
-    assert aided[-1].errors[1:5] == pytest.approx(plain[-1].errors[1:5], rel=1e-3)
+    assert learnt.offset == pytest.approx(0.2, abs=3 * learnt.offset_sigma)
+    assert learnt.scale == pytest.approx(0, abs=3 * learnt.scale_sigma)
     assert drive.errors(aided, start=4).position_rms < drive.errors(plain, start=4).position_rms
 
 

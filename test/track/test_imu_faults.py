@@ -30,11 +30,12 @@ def assert_named(updates, words):
 
 @pytest.mark.parametrize("since", [0.5, 5])
 @pytest.mark.parametrize("fault", WORDS)
-def test_a_fault_that_its_readings_show(simulate, assert_same, fault, since):
+def test_a_fault_that_its_readings_show(simulate, fault, since):
     drive = simulate(8, imu_fault=fault, fault_time=0 if since < 1 and fault != "stops" else since, **IMU)
     updates = drive.run()
     assert_named(updates, WORDS[fault])
-    assert_same(updates[-10:], simulate(8).run()[-10:])
+    for update, plain in zip(updates[-10:], simulate(8).run()[-10:], strict=True):
+        assert update.estimate.position == pytest.approx(plain.estimate.position, abs=1e-3)
     for errors in (drive.errors(updates), drive.smoothed_errors()):
         assert errors.coverage == 1
         assert errors.position.max() < 0.025

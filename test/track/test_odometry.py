@@ -88,7 +88,7 @@ def test_odometry_slower_than_the_pings(simulate):
 
 
 def test_the_estimate_is_of_base_link(simulate):
-    drive = simulate(10, trajectory="circle", offset_x=0.4, offset_y=-0.2, offset_z=0.3, **WHEELS)
+    drive = simulate(10, trajectory="circle", offset_x=0.4, offset_y=-0.2, offset_z=0.3, height=0.5, **WHEELS)
     errors = drive.errors(drive.run(), start=3)
     assert np.percentile(errors.position, 80) < 0.015
     assert np.percentile(errors.velocity, 80) < 0.05

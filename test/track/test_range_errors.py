@@ -58,9 +58,15 @@ def test_the_size_of_lasting_errors_is_learnt(simulate):
     assert (sizes.noise, sizes.lasting) == pytest.approx((0.06, 0.09), rel=0.3)
 
 
-def test_with_too_few_beacons_to_show_it_the_least_lasting_error_can_be_set(simulate):
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("sim", [{"lasting_sigma": 0.05}, {"lasting_sigma": 0.15, **RADIO}], ids=["sound", "radio"])
+def test_three_beacons_are_enough_for_an_honest_covariance(simulate, sim, seed):
+    drive = simulate(30, Beacons("abc", [(5, 5), (5, -5), (-5, 0)]), seed=seed, **sim)
+    assert drive.errors(drive.run()).inside95 > 0.8
+
+
+def test_the_least_lasting_error_can_be_set(simulate):
     drive = simulate(20, Beacons("abc", [(5, 5), (5, -5), (-5, 0)]), lasting_sigma=0.08)
-    assert drive.errors(drive.run()).inside95 < 0.8
     updates = drive.run(lasting_sigma=0.08)
     assert min(update.errors.sizes.lasting for update in updates) >= 0.08 * 0.85  # sizes move in steps of 15%
     for errors in (drive.errors(updates), drive.smoothed_errors(lasting_sigma=0.08)):
@@ -146,4 +152,14 @@ def test_one_way_signals_have_no_return_leg(simulate):
     for errors in (drive.errors(drive.run()), drive.smoothed_errors()):
         assert errors.position_rms < 0.009
         assert errors.position_nees < 1.6
-    assert drive.errors(drive.run(one_way=False)).position_rms > 0.015  # the vehicle moves while they travel
+
+
+@pytest.mark.parametrize("one_way", [False, True])
+def test_the_echoes_decide_whether_there_is_a_return_leg(simulate, one_way):
+    drive = simulate(20, one_way=one_way)
+    updates = drive.run(one_way=False)
+    assert updates[-1].errors.one_way == one_way
+    assert drive.errors(updates).confidently_wrong == 0
+    for errors in (drive.errors(updates, start=10), drive.smoothed_errors(one_way=False)):
+        assert errors.position_rms < 0.01
+        assert errors.position_nees < 1.6

@@ -13,6 +13,7 @@ from tdloc_ros.track.search.hypotheses import Hypothesis, rank
 from tdloc_ros.track.search.outcomes import FEW, is_envelope
 from tdloc_ros.track.search.start import checkable_echoes, start_tracks
 from tdloc_ros.track.stepper import Stepper
+from tdloc_ros.track.track import Track
 
 
 def pings_between_checks(leader: Hypothesis, settings: Settings) -> int:
@@ -52,7 +53,8 @@ def _start_tentative(stepper: Stepper, leader: Hypothesis, heard: Heard, fix: Fi
     integrity = leader.integrity
     # What a young leader has learnt of the ranges may be the very fault, so a fresh track does not take that over.
     proven = integrity.divergence > tuning.SUSPECT or leader.track.errors.echoes > tuning.PROVEN_ECHOES
-    started = start_tracks(stepper, heard, fix, leader.track if proven else None, as_stated=integrity.divergence < 0)
+    started = start_tracks(stepper, heard, fix, leader.track if proven else None)
+    started = [each for each in started if proven or not _is_merely_noisier(each.track, leader.track)]
     if not started:
         return []
     least, credit = tuning.TENTATIVE_ODDS
@@ -66,6 +68,12 @@ def _start_tentative(stepper: Stepper, leader: Hypothesis, heard: Heard, fix: Fi
         seen = min(pings, steps) if fix.echoes.clock is None else 1  # a window of differences spans no time to speak of
         fresh.append(each._replace(track=each.track.succeed(leader.track), weight=weight, tentative=seen))
     return fresh
+
+
+def _is_merely_noisier(fresh: Track, leader: Track) -> bool:
+    """With three times the noise and no other error, it would fit anything that the leader finds hard."""
+    common = slice(OFFSET_KIND + 1)
+    return fresh.errors.noise.level > 1 and bool((fresh.errors.variances <= leader.errors.variances)[common].all())
 
 
 def _fix_of_newest(fix: Fix, settings: Settings) -> Fix | None:

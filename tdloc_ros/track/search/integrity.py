@@ -28,13 +28,14 @@ class Integrity(NamedTuple):
     evidence: float = 10.0  # echoes behind that share
     divergence: float = tuning.PRIOR_DIVERGENCE  # the log odds that the vehicle is somewhere else
     record: tuple[float, ...] = ()  # the log likelihood of each of the last pings
+    excesses: Mapping[int, tuple[float, int]] = {}  # by beacon that misfits: by how many σ, and for how many echoes
 
     def allowed(self, batch: Batch) -> Mask | None:
         """The echoes that may be used, or None if all may. A faulty beacon is only watched, until it fits again."""
         allowed = [self.faulty.get(row, 0.0) < tuning.BARRED for _, row in batch.links]
         return None if all(allowed) or batch.pairs is not None else np.array(allowed)
 
-    def after(self, batch: Batch, result: Correction, likelihood: float) -> "Integrity":
+    def after(self, batch: Batch, result: Correction, likelihood: float, dimensions: int) -> "Integrity":
         """With one more ping, given the log likelihood of the echoes used."""
         everyone, evidence, late = dict(self.faulty), self.evidence, self.late * self.evidence
         if_diverged, signed = -batch.size * _WRONG_SPREAD, batch.pairs is None
@@ -63,13 +64,39 @@ class Integrity(NamedTuple):
                 late += 1.0 - faulty
         share = min(max(late / evidence, tuning.LATE_SHARES[0]), tuning.LATE_SHARES[2])
         learnt = Integrity(everyone, share, min(evidence, tuning.LATE_MEMORY), self.divergence, self.record)
-        return learnt.note(likelihood, support=likelihood - if_diverged)
+        excesses, credit = self._follow_excesses(batch, result, dimensions)
+        return learnt.note(likelihood + credit, support=likelihood - if_diverged)._replace(excesses=excesses)
+
+    def _follow_excesses(
+        self, batch: Batch, result: Correction, dimensions: int
+    ) -> tuple[Mapping[int, tuple[float, int]], float]:
+        """A blocked beacon reads long by much the same each time, which is no new surprise at each ping.
+
+        Returns the `excesses`, and the log likelihood that this adds while the other beacons check the position.
+        """
+        if batch.pairs is not None or not (self.excesses or result.used_count < batch.size):
+            return self.excesses, 0.0
+        excesses, credit = dict(self.excesses), 0.0
+        residuals = (result.residuals / batch.sigmas).tolist()
+        for (_, row), residual, used in zip(batch.links, residuals, result.used.tolist(), strict=True):
+            mean, count = excesses.pop(row, (residual, 0))
+            if used or residual < tuning.CLEARED:
+                continue
+            variance = 1 + 1 / max(count, 1)
+            steady = -((residual - mean) ** 2 / variance + math.log(math.tau * variance)) / 2
+            gain = steady + _WRONG_SPREAD + math.log1p((residual / tuning.WRONG_WIDTH) ** 2) - math.log(2)
+            count = min(count + 1, tuning.EXCESS_MEMORY) if count and gain > 0 else 1
+            excesses[row] = mean + (residual - mean) / count, count
+            credit += gain if count > 1 else 0.0
+        return excesses, credit if len(self.faulty) - len(excesses) > dimensions else 0.0
 
     def note(self, likelihood: float, support: float) -> "Integrity":
         """With a ping on record. `support` is its log-likelihood ratio, against the track having diverged."""
         odds = math.log(math.exp(min(self.divergence, 100.0)) + math.exp(tuning.PRIOR_DIVERGENCE))
         record = (*self.record[-_LONGEST_RECORD:], likelihood)
-        return Integrity(self.faulty, self.late, self.evidence, odds - max(support, tuning.BAD_PING), record)
+        return Integrity(
+            self.faulty, self.late, self.evidence, odds - max(support, tuning.BAD_PING), record, self.excesses
+        )
 
     def bar(self, beacons: Indices) -> "Integrity":
         """With those beacons taken for faulty."""

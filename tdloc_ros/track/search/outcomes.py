@@ -11,6 +11,7 @@ from tdloc_ros.model import tuning
 from tdloc_ros.model.inputs import NANOSECONDS
 from tdloc_ros.sensors.batch import Batch
 from tdloc_ros.sensors.motion import POSITION
+from tdloc_ros.sensors.range_errors import forget_common_errors
 from tdloc_ros.track.search.hypotheses import Hypothesis
 from tdloc_ros.track.search.integrity import Integrity
 from tdloc_ros.track.stepper import Stepper
@@ -73,7 +74,7 @@ def judge(stepper: Stepper, track: Track, integrity: Integrity, batch: Batch, re
     """The hypothesis after a correction, weighted by the ping's likelihood."""
     # Tracks that have learnt different noise levels must still be comparable.
     likelihood = result.log_likelihood - result.used_count * math.log(track.errors.noise.level) / 2
-    integrity = integrity.after(batch, result, likelihood)
+    integrity = integrity.after(batch, result, likelihood, stepper.setup.settings.dimensions)
     return Hypothesis(stepper.accept(track, batch, result), integrity, batch, result, weight=integrity.record[-1])
 
 
@@ -93,7 +94,9 @@ def _try_shared_error(stepper: Stepper, track: Track, batch: Batch, result: Corr
     if shared <= track.errors.shared or np.ptp(result.innovations) ** 2 > 4 * shared:
         return track, result
     wider = track._replace(errors=track.errors._replace(shared=shared))
-    retried = correct(track.belief, stepper.ranges(wider, batch))
+    if not track.errors.shared and track.errors.echoes < tuning.PROVEN_ECHOES:  # it may have passed for a scale
+        wider = wider._replace(belief=forget_common_errors(track.belief, track.errors))
+    retried = correct(wider.belief, stepper.ranges(wider, batch))
     return (wider, retried) if retried.used_count == batch.size else (track, result)
 
 

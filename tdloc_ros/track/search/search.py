@@ -79,7 +79,6 @@ class Search:
 
     def __init__(self, stepper: Stepper) -> None:
         self.stepper, self._setup, self._settings = stepper, stepper.setup, stepper.setup.settings
-        self._centre = self._setup.beacons.positions.mean(axis=0).tolist()
         self._least_limit = max(tuning.LOST * self._setup.beacons.width, self._setup.range_sigma / tuning.LOST)  # m
 
     def take(self, tracks: Tracks, ping: Observation) -> Answer:
@@ -115,7 +114,7 @@ class Search:
     def is_lost(self, hypothesis: Hypothesis) -> bool:
         """Whether the position is too uncertain, or too long contradicted, to go on from."""
         track = hypothesis.track
-        distance = math.dist(track.belief.mean[POSITION].tolist(), self._centre)
+        distance = math.dist(track.belief.mean[POSITION].tolist(), self._setup.centre)
         limit = self._settings.lost_sigma or max(self._least_limit, tuning.LOST * distance)
         if hypothesis.integrity.divergence > tuning.DIVERGED:
             return True

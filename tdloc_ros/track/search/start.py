@@ -11,6 +11,7 @@ from tdloc_ros.model import tuning
 from tdloc_ros.model.arrays import Mask
 from tdloc_ros.model.echoes import Echoes
 from tdloc_ros.model.fix import Fix
+from tdloc_ros.model.inputs import NANOSECONDS
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.sensors.batch import Batch
 from tdloc_ros.sensors.range_errors import KIND_NAMES, OFFSET_KIND, SCALE_KIND, Noise
@@ -29,28 +30,36 @@ def checkable_echoes(settings: Settings) -> int:
     return 2 * settings.dimensions + 2
 
 
-def start_tracks(
-    stepper: Stepper, heard: Heard, fix: Fix, earlier: Track | None, *, as_stated: bool = False
-) -> list[Hypothesis]:
+def start_tracks(stepper: Stepper, heard: Heard, fix: Fix, earlier: Track | None) -> list[Hypothesis]:
     """The ways to read the fix's echoes, weighted by their likelihood. Empty unless one explains enough of them."""
     echoes, setup = fix.echoes, stepper.setup
     batch, span = Batch.of([heard._replace(echoes=echoes)]), -float(echoes.offset.min(initial=0.0))
     if batch.size < checkable_echoes(setup.settings) and 0 < span < setup.time_unit:
         return []  # a window this short fits a wrong echo too, and more are on their way
     starts, has_height = _find_starts(stepper, heard, fix)
+    may_be_noisy = earlier is None or not _knows_noise(earlier) or earlier.errors.noise.level > 2
     ways = []
     for start in starts:
-        if (as_stated and start.noise > 1 and not start.offset) or not _is_credible(start, batch, setup):
+        if (start.noise > 1 and not (may_be_noisy or start.offset or start.scale)) or not _is_credible(
+            start, batch, setup
+        ):
             continue
-        for trusted in _choices(echoes, start, setup.settings, is_window=bool(span) and start is starts[0]):
-            way = begin_track(stepper, batch, start._replace(trusted=trusted), earlier)
-            if way.result.chi_square < tuning.GATE * max(way.result.degrees_of_freedom, 1.0):
-                ways.append(way)
+        choices = _choices(echoes, start, setup.settings, is_window=bool(span) and start is starts[0])
+        begun = [begin_track(stepper, batch, start._replace(trusted=trusted), earlier) for trusted in choices]
+        ways += [
+            way._replace(weight=way.weight - begun[0].weight - start.price / 2)
+            for way in begun
+            if way.result.chi_square < tuning.GATE * max(way.result.degrees_of_freedom, 1.0)
+        ]
     return _mark_twins(stepper, ways, has_height) if ways else []
 
 
 def begin_track(stepper: Stepper, batch: Batch, start: Start, earlier: Track | None) -> Hypothesis:
     """A filter with a vague prior, linearized at the start and corrected by the echoes that it trusts."""
+    if earlier and _knows_noise(earlier):
+        start = start._replace(noise=1.0)
+        if batch.echoes.offset.any():  # nor may it pass for another scale or offset
+            start = start._replace(scale=0.0, offset=0.0)
     track, settings = _allow_for(stepper.begin(batch, start.position, earlier), start), stepper.setup.settings
     guess = guess_at(track.belief, batch, start)
 
@@ -89,6 +98,12 @@ def _find_starts(stepper: Stepper, heard: Heard, fix: Fix) -> tuple[list[Start],
     return find_starts(fix.echoes, settings.changed(side=side)) or level, True
 
 
+def _knows_noise(track: Track) -> bool:
+    """Whether it has measured the noise lately. A window that straddles a jump could pass for a noisier one."""
+    is_recent = track.stamp_ns - track.heard_ns < tuning.NOISE_TRUSTED * NANOSECONDS
+    return is_recent and track.errors.noise.evidence > 2 * tuning.STATED_EVIDENCE
+
+
 def _is_credible(start: Start, batch: Batch, setup: Setup) -> bool:
     """Far outside the beacons, time differences are hardly checked, and some of any set will fit there by chance."""
     if batch.echoes.clock is None or (start.trusted.all() and start.noise == 1):
@@ -117,7 +132,7 @@ def _allow_for(track: Track, start: Start) -> Track:
             for block in errors.blocks:
                 if block.name == KIND_NAMES[kind]:
                     belief = belief.forget(block, 0.0, size * size)
-    if start.noise**2 > errors.noise.level:
+    if start.noise**2 > max(errors.noise.level, 1.0):
         errors = errors._replace(noise=Noise(start.noise**2))
     return track._replace(belief=belief, errors=errors)
 

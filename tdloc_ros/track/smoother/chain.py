@@ -8,8 +8,12 @@ import numpy as np
 from tdloc_ros.model import tuning
 from tdloc_ros.model.arrays import Floats, Mask
 from tdloc_ros.model.inputs import NANOSECONDS
+from tdloc_ros.sensors.doubts import Absent, doubts_in
+from tdloc_ros.sensors.heading import NewHeading
 from tdloc_ros.sensors.motion import Model
 from tdloc_ros.sensors.setup import Setup
+from tdloc_ros.sensors.source import Condition
+from tdloc_ros.sensors.wheels import WheelTurn
 from tdloc_ros.track.history import FilterStep
 
 _CLEAR = 0.3  # a share of the weight, below which the filter has voted a sensor down
@@ -24,18 +28,24 @@ class Node:
     about: Floats  # (n,), the state to linearize at
     used: Mask | None  # of its echoes
     barred: tuple[str, ...] = ()  # sources that are not to be believed here
+    widening: Floats | float = 1.0  # the factor on each echo's variance, for being late
 
 
 def make_chain(last: FilterStep, setup: Setup) -> list[Node]:
     """The last leader's ancestors, in order."""
-    steps = _list_ancestors(last)
+    steps = _with_hindsight(_list_ancestors(last))
     times = np.array([(step.stamp_ns - steps[0].stamp_ns) / NANOSECONDS for step in steps])
     barred = _list_barred(steps, times)
     slipping = _spread_back([_is_slipping(step) for step in steps], times, setup.time_unit / 2)
-    return [
-        Node(step, _one_model(step, (*names, "wheels") if slips else names), step.mean, step.used, names)
-        for step, names, slips in zip(steps, barred, slipping, strict=True)
-    ]
+    nodes = []
+    for step, names, slips in zip(steps, barred, slipping, strict=True):
+        is_misled = any(isinstance(each, WheelTurn) for each in step.processes) and (
+            "wheels" in names or (slips and not step.body.aligned)
+        )
+        if is_misled:
+            step = step._replace(processes=(*step.processes, NewHeading()))
+        nodes.append(Node(step, _one_model(step, (*names, "wheels") if slips else names), step.mean, step.used, names))
+    return nodes
 
 
 def first_stamp_ns(step: FilterStep) -> int:
@@ -52,15 +62,40 @@ def _list_ancestors(last: FilterStep) -> list[FilterStep]:
     while True:
         steps.append(step)
         before = step.before
-        while step.starts and before and (before.stamp_ns >= first_stamp_ns(step) or _was_astray(before, step)):
-            before = before.before
+        if step.starts:
+            while before and before.stamp_ns >= first_stamp_ns(step):
+                before = before.before
+            before = _last_sound_step(before, step)
         if before is None:
             return steps[::-1]
         step = before
 
 
-def _was_astray(step: FilterStep, start: FilterStep) -> bool:
-    return start.stamp_ns - step.stamp_ns < NANOSECONDS and step.used is not None and not step.used.any()
+def _last_sound_step(last: FilterStep | None, start: FilterStep) -> FilterStep | None:
+    """Going back from a start, the step before the run in which most steps used no echo."""
+    step, sound, balance = last, last, 0
+    while step and start.stamp_ns - step.stamp_ns < NANOSECONDS and balance > -2:
+        if step.used is not None:
+            balance += -1 if step.used.any() else 1
+            sound = step.before if balance >= 0 and not step.used.any() else sound
+        step = step.before
+    return sound
+
+
+def _with_hindsight(steps: list[FilterStep]) -> list[FilterStep]:
+    """An error that a ping shares was there a while before it showed. One that was found absent had been all along."""
+    known = [steps[-1]]
+    shared, shared_ns = steps[-1].shared, steps[-1].stamp_ns
+    for step in steps[-2::-1]:
+        if step.shared:
+            shared, shared_ns = step.shared, step.stamp_ns
+        elif shared and shared_ns - step.stamp_ns < tuning.FAILING * NANOSECONDS:
+            step = step._replace(shared=shared)
+        if step.layout is not known[-1].layout:
+            gone = [block for block in doubts_in(step.layout.independent) if block not in known[-1].layout]
+            step = step._replace(conditions=(*step.conditions, *(Condition(Absent(block)) for block in gone)))
+        known.append(step)
+    return known[::-1]
 
 
 def _list_barred(steps: list[FilterStep], times: Floats) -> list[tuple[str, ...]]:

@@ -39,8 +39,8 @@ def linearize_transition(
     transition, bank = Transition(layout, seconds, about, 1), Bank((node.model,))
     for process in (FreeMotion(setup.settings.dimensions),) if step.starts else step.processes:
         process.predict(transition, bank)
-    predict_errors(transition, errors, setup)
-    if not step.considers:
+    predict_errors(transition, errors._replace(unrest=step.unrest), setup)
+    if not step.considered:
         _keep_scale_from_calming(transition, node)
     prior = belief.predict(transition)
 
@@ -90,10 +90,12 @@ def linearize_measurements(node: Node, errors: RangeErrors) -> Linearized:
             part = measurement.linearize(step.layout, about)
             parts.append(Linearized(part.residuals[used], part.jacobian[used], part.variances[used]))
     if step.batch and node.used is not None:
-        part = Ranges(step.batch, step.body, errors._replace(shared=step.shared)).linearize(step.layout, about)
-        if step.considers:
-            part.jacobian[:, step.layout.coupled_size :] = 0.0
-        parts.append(part._replace(variances=np.where(node.used, part.variances, LEFT_OUT * part.variances)))
+        part = Ranges(step.batch, step.body, errors._replace(shared=step.shared, unrest=step.unrest)).linearize(
+            step.layout, about
+        )
+        if step.considered:
+            part.jacobian[:, step.considered] = 0.0
+        parts.append(part._replace(variances=part.variances * np.where(node.used, node.widening, LEFT_OUT)))
         shared = part.shared
     residuals, jacobian, variances = (np.concatenate([part[column] for part in parts]) for column in range(3))
     if shared is not None:
@@ -108,4 +110,5 @@ def considered_covariance(node: Node, covariance: Floats, setup: Setup) -> Float
     by_errors, lines = rows.incidence[:-1].copy(), lines * setup.free_axes
     by_errors[:, rows.scale] = distances
     shifts = np.linalg.solve(lines.T.dot(lines) + tuning.TRANSPORT_DAMPING * np.eye(3), lines.T.dot(by_errors))
-    return shifts.dot(covariance).dot(shifts.T)
+    states = node.step.considered
+    return shifts[:, states].dot(covariance[states, states]).dot(shifts[:, states].T)

@@ -106,7 +106,7 @@ def _look_back(node: Node, record: _Filtered, adjoint: Floats, information: Floa
 
     prior = record.prior.covariances[0]
     covariance = prior - prior.dot(information).dot(prior)
-    if node.step.considers:
+    if node.step.considered:
         covariance[:3, :3] += considered_covariance(node, prior, setup)
     return Smoothed(
         node=node,

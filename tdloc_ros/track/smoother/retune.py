@@ -8,8 +8,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from tdloc_ros.filter.gating import late_excess
 from tdloc_ros.model import tuning
-from tdloc_ros.model.arrays import Floats
+from tdloc_ros.model.arrays import Floats, Mask
 from tdloc_ros.model.inputs import NANOSECONDS
 from tdloc_ros.sensors.body import HEADING
 from tdloc_ros.sensors.heading import TURN_RATE
@@ -36,9 +37,9 @@ def retune(nodes: list[Node], results: Iterable[Smoothed], errors: RangeErrors, 
         biases += evidence[:, rows.all].dot(rows.by_kind.T)
         if node.used is not None:
             noise += _noise_evidence(result)
-            masks.append((node, _gate(result)))
-    for node, used in masks:  # not before, since a pass filters each block twice
-        node.used = used
+            masks.append((node, *_gate(result, setup)))
+    for node, used, widening in masks:  # not before, since a pass filters each block twice
+        node.used, node.widening = used, widening
     _retune_motion(nodes, disturbances, setup)
 
     variances = errors.variances.copy()
@@ -63,15 +64,21 @@ def _noise_evidence(result: Smoothed) -> tuple[float, float]:
     return np.square(result.weighted[echoes]).dot(variances), result.precisions[echoes].dot(variances)
 
 
-def _gate(result: Smoothed) -> np.ndarray:
-    """Hindsight drops echoes that do not fit, and admits those of a ping that the tracker could not judge."""
-    used, live = result.node.used, result.node.step.used
-    assert used is not None and live is not None
+def _gate(result: Smoothed, setup: Setup) -> tuple[Mask, Floats | float]:
+    """Hindsight drops echoes that do not fit, and admits those of a ping that the tracker could not judge.
+
+    Also the factor on the variance of each, which is over 1 for a radio's that is a little late.
+    """
+    node = result.node
+    used, live, batch = node.used, node.step.used, node.step.batch
+    assert used is not None and live is not None and batch
     echoes = slice(-len(used), None)
-    precisions, variances = result.precisions[echoes], result.variances[echoes] / np.where(used, 1.0, LEFT_OUT)
-    spreads = np.maximum(1 / precisions - ~used * ((LEFT_OUT - 1) * variances), variances)
-    nis = np.square(result.weighted[echoes] / precisions) / spreads
-    return (used | (not live.any())) & (nis < max(tuning.GATE, tuning.WORST * float((nis * used).max())))
+    taken, precisions = result.variances[echoes], result.precisions[echoes]
+    variances = taken / np.where(used, node.widening, LEFT_OUT)
+    sigmas = result.weighted[echoes] / precisions / np.sqrt(np.maximum(1 / precisions - taken, 0.0) + variances)
+    nis = sigmas * sigmas
+    kept = (used | (not live.any())) & (nis < max(tuning.GATE, tuning.WORST * float((nis * used).max())))
+    return kept, 1 + late_excess(sigmas) if setup.is_radio and batch.echoes.clock is None else 1.0
 
 
 def _retune_motion(nodes: list[Node], disturbances: Floats, setup: Setup) -> None:
