@@ -51,17 +51,17 @@ class Medium(NamedTuple):
     lasting: float
 
 
-RADIO = Medium(offset=2.0, constant=0.6, lasting=0.4)  # recorded: an antenna's delay is the largest
+RADIO = Medium(offset=2.0, constant=0.6, lasting=0.6)  # recorded: an antenna's delay is the largest
 SOUND = Medium(offset=2.0, constant=0.4, lasting=0.4)  # simulated; the offset is 0.1 ms of electronics
 RADIO_SCALE = 0.025  # the most that a radio's ranges grow by as the signal weakens, as a σ; recorded
 LASTING_LENGTH = 0.6  # m of travel, over which a lasting error decays to 1/e; recorded, on ultra-wideband radios
 LASTING_ANGLE = 0.17  # rad: far from a beacon it lasts until the line of sight has turned by this; recorded
 LASTING_TIME = 100.0  # s, likewise at rest; chosen
 BLOCKED_GAIN = 25.0  # on the excess variance of a lasting error that reads long, as a blocked path's does; recorded
-CONSTANT_LENGTH = 2  # site widths of travel, over which a beacon's bias changes, as a misplaced one's; chosen
+CONSTANT_LENGTH = 1.5  # site widths of travel, over which a beacon's bias changes, as a misplaced one's; chosen
 SMALLEST_SITE = 10.0  # m, for that; chosen
 DRIFT_TIME = 72_000.0  # s, the correlation time of scale, offsets and biases, which follow the day's warmth; chosen
-AFAR = 2.0  # site widths from its centre, beyond which scale and offset are not learnt; derived: under 3% shows
+AFAR = 4.0  # site widths from its centre, beyond which scale and offset are not learnt; derived: under 1% shows
 MOST_LINKS = 32  # that have states; derived from the cost of a step, which grows with their cube
 SILENT_ROUNDS = 2  # over all the transducers, after which one that took no part has failed; chosen
 RETIRING_ROUNDS = 10  # over all the links, after which one that stayed silent gives up its states; chosen
@@ -85,6 +85,7 @@ NOISE_TRUSTED = 3.0  # s without an echo, after which a new start may find more 
 SIZE_PERIODS = 40, 120  # echoes between two updates, the second on clean ranges; chosen
 SIZE_STEPS = 0.15, 2.0  # the least share, and the largest factor, by which one update changes a variance; chosen
 GUESS_EVIDENCE = 2.0  # independent samples that a first guess counts for; chosen
+CONSTANT_PER_LASTING = 1.5  # the first guess at the beacons' biases, once the lasting errors have shown; recorded
 SIZE_MEMORY = 60.0  # independent samples; derived: they give a σ to 9%
 LARGEST_BIAS = 2.0  # σ₀: with larger biases, a wrong track could explain itself; simulated
 LARGEST_TIMED_BIAS = 0.7  # σ₀, the same for time differences, which pin a position less; recorded
@@ -97,6 +98,7 @@ ROUGHNESS_CLIP = 6.0  # squared σ: one wild echo is no verdict on its link; cho
 ROUGHNESS_PULL = 0.1  # toward the other links, so that chance alone does not spread them; chosen
 UNREST_GAIN = 0.5  # the weight of a link's last echo in its unrest; recorded
 UNREST_BOUNDS = 5**0.5, 10.0  # the residuals that count toward it: from so many σ of the noise to so many σ₀; chosen
+LARGEST_TIMED_UNREST = 60.0  # σ₀, that bound for differences, whose blocked beacons nothing else remembers; recorded
 SHORT_UNREST = 0.2  # the share of a short residual that counts; recorded
 UNREST_DRIFT = 0.5  # per s: the share of it by which the link's lasting error may change; recorded
 TRANSPORT_DAMPING = 0.003  # for each link, on a direction that the ranges hardly see; chosen
@@ -234,4 +236,7 @@ DEPTH_BIAS, DEPTH_BIAS_TIME = 0.03, 600.0  # m and s: 3 hPa of weather, and the 
 SMOOTHING_PASSES = 3  # chosen
 RETUNING_WINDOW = 0.7  # T, the σ of the Gaussian over which a step's process noise is averaged; simulated
 RETUNING_STEP = 5.0  # the largest factor by which one pass changes a variance; chosen
+CLOCK_SCALE = 0.005  # the σ that a radio's scale keeps, unless the whole drive shows a larger one; recorded
+SHOWN_SCALE = 4.0  # standard errors, by which it must; chosen
+PACE_EVIDENCE = 5.0  # starts that the top speed in the settings counts for; chosen
 FAILING = 5.0  # s before a sensor's fault shows, in which it was already going wrong; chosen

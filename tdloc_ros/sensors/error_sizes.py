@@ -49,6 +49,8 @@ def learn_sizes(
     if errors.echoes < errors.learning.due:
         return belief, errors
 
+    if setup.is_afar(belief.mean[POSITION]):
+        errors = errors._replace(was_afar=True)
     belief, errors = _resize_biases(belief, errors, batch, setup)
     for block in doubts_in(errors.blocks):
         if is_absent(block, belief, batch.echoes.stamp_ns, setup.range_sigma):
@@ -78,7 +80,9 @@ def _resize_biases(belief: Belief, errors: RangeErrors, batch: Batch, setup: Set
     rounding = min(batch.resolution**2 / 12, setup.range_sigma**2)  # it lasts for as long as the vehicle stands
     wanted = errors.variances.copy()
     wanted[LASTING_KIND] = max(lasting, setup.settings.lasting_sigma**2, rounding)
-    wanted[CONSTANT_KIND] = min(_pool(lasting, squares[CONSTANT_KIND], counts[CONSTANT_KIND]), largest)
+    wanted[CONSTANT_KIND] = min(
+        _pool(lasting * tuning.CONSTANT_PER_LASTING**2, squares[CONSTANT_KIND], counts[CONSTANT_KIND]), largest
+    )
 
     fresh = _renewed_share(belief, batch.echoes.stamp_ns, past, setup)
     variance, count = past.variance + fresh * squares[LASTING_KIND], past.resolved + fresh * counts[LASTING_KIND]

@@ -76,7 +76,7 @@ class Noise(NamedTuple):
     evidence: float = tuning.STATED_EVIDENCE  # degrees of freedom behind that
 
     def update(self, chi_square: float, degrees_of_freedom: float, rounding: float) -> "Noise":
-        """A running mean, which also fades with each ping, for those that have little to say. `rounding` is the least level."""
+        """A running mean, no lower than `rounding`. It also fades with each ping, for those that say little."""
         least, most = tuning.NOISE_BOUNDS
         level = self.level * (self.evidence + chi_square) / (self.evidence + degrees_of_freedom)
         evidence = 0.995 * self.evidence + degrees_of_freedom + 0.01
@@ -103,6 +103,7 @@ class RangeErrors(NamedTuple):
     unrest: Mapping[Link, float] = {}  # m², of the links that have any
     heard: Mapping[Link, int] = {}  # the links that have states, and `echoes` at the last echo of each
     echoes: int = 0  # so far
+    was_afar: bool = False  # the vehicle has been far outside the beacons
     learning: Learning = Learning()
     remembered: Mapping[int, tuple[float, float]] = {}  # by beacon: what its echoes said, as information and its mean
 

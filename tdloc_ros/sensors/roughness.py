@@ -45,6 +45,7 @@ def follow_unrest(unrest: Mapping[Link, float], batch: Batch, result: Correction
     A gross error counts for nothing: that is the gate's business, and says nothing of the next echo.
     """
     least, most = tuning.UNREST_BOUNDS
+    most = most if batch.pairs is None else tuning.LARGEST_TIMED_UNREST
     if not unrest and max(result.nis.tolist()) < least**2:
         return unrest
     residuals = batch.to_echoes(result.residuals, result.used)[0] * (1.0 if batch.pairs is None else 2**0.5)

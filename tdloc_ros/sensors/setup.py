@@ -1,8 +1,11 @@
 """What every model may take as given: the site, the settings and the signal."""
 
+import math
+
 import numpy as np
 
 from tdloc_ros.model import tuning
+from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.fix_settings import is_radio
 from tdloc_ros.model.settings import Settings
@@ -21,3 +24,7 @@ class Setup:
         self.range_sigma = settings.range_noise(speed)  # m, as stated
         self.free_axes = np.array([1.0, 1.0, settings.dimensions == 3])  # 1 where the vehicle is free to move
         self.time_unit = settings.max_speed / settings.max_acceleration  # s, to change the velocity completely
+
+    def is_afar(self, position: Floats) -> bool:
+        """Whether the beacons are little more than a point, as seen from there."""
+        return math.dist(position.tolist(), self.centre) > tuning.AFAR * self.beacons.width

@@ -142,13 +142,14 @@ class Stepper:
     def _considered(self, track: Track, batch: Batch) -> slice | None:
         """The range errors that the geometry does not determine. Only the motion model could speak for them.
 
-        With no beacon to spare, that is all of them. From afar, the distance takes up any scale or offset.
+        With no beacon to spare, that is all of them. From afar, the distance takes up any scale or offset, and
+        what the filter would then make of them on coming closer is no better.
         """
         layout, setup = track.belief.layout, self.setup
         rows = error_rows(layout)
         if rows.beacon_count <= setup.settings.dimensions + (batch.echoes.clock is not None) - track.has_height:
             return slice(layout.coupled_size, layout.size)
-        if math.dist(track.belief.mean[POSITION].tolist(), setup.centre) > tuning.AFAR * setup.beacons.width:
+        if track.errors.was_afar or setup.is_afar(track.belief.mean[POSITION]):
             return slice(layout.coupled_size, rows.scale + rows.offsets.stop)
         return None
 

@@ -28,6 +28,7 @@ class Node:
     about: Floats  # (n,), the state to linearize at
     used: Mask | None  # of its echoes
     barred: tuple[str, ...] = ()  # sources that are not to be believed here
+    pace: float = 1.0  # the factor on the variance of the velocity, should the motion start afresh here
     widening: Floats | float = 1.0  # the factor on each echo's variance, for being late
 
 
@@ -36,7 +37,7 @@ def make_chain(last: FilterStep, setup: Setup) -> list[Node]:
     steps = _with_hindsight(_list_ancestors(last))
     times = np.array([(step.stamp_ns - steps[0].stamp_ns) / NANOSECONDS for step in steps])
     barred = _list_barred(steps, times)
-    slipping = _spread_back([_is_slipping(step) for step in steps], times, setup.time_unit / 2)
+    slipping = _widen_slips([_is_slipping(step) for step in steps], times, setup.time_unit / 2)
     nodes = []
     for step, names, slips in zip(steps, barred, slipping, strict=True):
         is_misled = any(isinstance(each, WheelTurn) for each in step.processes) and (
@@ -91,6 +92,8 @@ def _with_hindsight(steps: list[FilterStep]) -> list[FilterStep]:
             shared, shared_ns = step.shared, step.stamp_ns
         elif shared and shared_ns - step.stamp_ns < tuning.FAILING * NANOSECONDS:
             step = step._replace(shared=shared)
+        if step.considered and step.considered.stop < step.layout.size:  # the whole drive may show what it does not
+            step = step._replace(considered=None)
         if step.layout is not known[-1].layout:
             gone = [block for block in doubts_in(step.layout.independent) if block not in known[-1].layout]
             step = step._replace(conditions=(*step.conditions, *(Condition(Absent(block)) for block in gone)))
@@ -113,10 +116,11 @@ def _is_slipping(step: FilterStep) -> bool:
     return step.bank.models[-1].path_noise < math.inf and step.bank.share("wheels", step.weights) < _CLEAR
 
 
-def _spread_back(flags: list[bool], times: Floats, seconds: float) -> list[bool]:
-    """The filter saw each a little late."""
-    counts = np.r_[0, np.cumsum(flags)]
-    return (counts[np.searchsorted(times, times + seconds, "right")] > counts[:-1]).tolist()
+def _widen_slips(flags: list[bool], times: Floats, lead: float) -> list[bool]:
+    """The filter saw each slip `lead` seconds late, and a short grip between two was no grip."""
+    slips = np.r_[-math.inf, times[flags], math.inf]
+    following = np.searchsorted(slips, times)
+    return ((slips[following] - times <= lead) | (slips[following] - slips[following - 1] < tuning.FAILING)).tolist()
 
 
 def _one_model(step: FilterStep, barred: tuple[str, ...]) -> Model:
@@ -124,8 +128,11 @@ def _one_model(step: FilterStep, barred: tuple[str, ...]) -> Model:
     weights = step.weights if len(step.weights) == len(step.bank) else np.ones(len(step.bank))
     weighted = list(zip(step.bank.models, (weights + 1e-12).tolist(), strict=True))
 
+    aided = weights[step.bank.aided].sum()  # which says nothing of how hard the vehicle manoeuvred
+    free = [(model, weight + aided / len(tuning.MANOEUVRES)) for model, weight in weighted if not model.source]
+
     def mean(field: str, of_free: bool = False) -> tuple[float, float]:
-        pairs = [(getattr(model, field), weight) for model, weight in weighted if not (of_free and model.source)]
+        pairs = [(getattr(model, field), weight) for model, weight in (free if of_free else weighted)]
         total = sum(weight for value, weight in pairs if value < math.inf)
         logs = sum(weight * math.log(value) for value, weight in pairs if value < math.inf)
         return (math.exp(logs / total) if total else math.inf), total

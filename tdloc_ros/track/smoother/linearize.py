@@ -49,6 +49,7 @@ def linearize_transition(
         anchors = setup.anchors[error_rows(layout).beacons]
         start = np.concatenate([node.about[POSITION], np.zeros(6)])
         transition.restart(MOTION, start, vague_motion(start[POSITION], anchors, setup))
+        transition.variances[0, VELOCITY] *= node.pace
         if HEADING in layout:
             transition.restart(HEADING)
         prior = belief.predict(transition)

@@ -14,8 +14,16 @@ from tdloc_ros.model.arrays import Floats, Mask
 from tdloc_ros.model.inputs import NANOSECONDS
 from tdloc_ros.sensors.body import HEADING
 from tdloc_ros.sensors.heading import TURN_RATE
-from tdloc_ros.sensors.motion import KINEMATICS
-from tdloc_ros.sensors.range_errors import CONSTANT_KIND, KIND_NAMES, LASTING_KIND, Noise, RangeErrors, error_rows
+from tdloc_ros.sensors.motion import KINEMATICS, VELOCITY
+from tdloc_ros.sensors.range_errors import (
+    CONSTANT_KIND,
+    KIND_NAMES,
+    LASTING_KIND,
+    SCALE_KIND,
+    Noise,
+    RangeErrors,
+    error_rows,
+)
 from tdloc_ros.sensors.setup import Setup
 from tdloc_ros.track.smoother.chain import Node
 from tdloc_ros.track.smoother.linearize import LEFT_OUT
@@ -25,10 +33,15 @@ from tdloc_ros.track.smoother.passes import Smoothed
 def retune(nodes: list[Node], results: Iterable[Smoothed], errors: RangeErrors, setup: Setup) -> RangeErrors:
     """Use up a pass, and change the nodes for the next. Returns the sizes of the range errors for it."""
     disturbances = np.zeros((len(nodes), 2, 2))  # of motion and turning: the squared estimate, and its resolution
-    biases, noise, masks = np.zeros((2, len(KIND_NAMES))), np.zeros(2), []
+    biases, noise, masks, speeds = np.zeros((2, len(KIND_NAMES))), np.zeros(2), [], []
+    variances = errors.variances.copy()
     for row, result in zip(reversed(range(len(nodes))), results, strict=True):
         node, layout = result.node, result.node.step.layout
-        if not result.is_cut:
+        if node is nodes[-1] and setup.is_radio:
+            variances[SCALE_KIND] = _scale_prior(result, variances[SCALE_KIND])
+        if result.is_cut:
+            speeds.append(np.square(result.mean[VELOCITY]).sum() + result.covariance[VELOCITY, VELOCITY].trace())
+        else:
             disturbances[row, 0] = _disturbance(result, KINEMATICS)
         if TURN_RATE in layout and node.step.body.aligned:
             disturbances[row, 1] = _disturbance(result, slice(layout[HEADING].start, layout[TURN_RATE].stop))
@@ -42,11 +55,27 @@ def retune(nodes: list[Node], results: Iterable[Smoothed], errors: RangeErrors, 
         node.used, node.widening = used, widening
     _retune_motion(nodes, disturbances, setup)
 
-    variances = errors.variances.copy()
-    variances[CONSTANT_KIND:] *= _ratio(*biases)[CONSTANT_KIND:]
+    usual = setup.settings.max_speed**2 / 2 * setup.settings.dimensions
+    pace = (sum(speeds) / usual + tuning.PACE_EVIDENCE) / (len(speeds) + tuning.PACE_EVIDENCE)
+    for node in nodes:  # where each ping starts a track, they at least show how fast the vehicle usually goes
+        node.pace = pace
+
+    if errors.is_clean(setup):  # biases that are real return with each lap, which would pass here for small ones
+        variances[CONSTANT_KIND:] *= _ratio(*biases)[CONSTANT_KIND:]
     variances[LASTING_KIND] = max(variances[LASTING_KIND], setup.settings.lasting_sigma**2)
     level = max(errors.noise.level * float(_ratio(*noise)), tuning.NOISE_BOUNDS[0] ** 2)
     return errors._replace(variances=variances, noise=Noise(level))
+
+
+def _scale_prior(result: Smoothed, prior: float) -> float:
+    """A radio's scale keeps a wide prior only if the whole drive shows that it needs one.
+
+    It trades against the offset and the position, so errors that return with each lap could stretch the track.
+    """
+    row = error_rows(result.node.step.layout).scale
+    resolved = 1 - result.covariance[row, row] / prior if prior else 0.0
+    is_shown = result.mean[row] ** 2 > tuning.SHOWN_SCALE**2 * result.covariance[row, row] * resolved
+    return prior if is_shown or resolved < 0.1 else min(prior, tuning.CLOCK_SCALE**2)
 
 
 def _disturbance(result: Smoothed, rows: slice) -> tuple[float, float]:
