@@ -60,8 +60,7 @@ def site_map(analyses: Sequence[Analysis]) -> str:
         )
         framed = axes.dataLim.frozen()
         axes.plot(*beacons.positions[~matter, :2].T, "^", color=GREY, markersize=2, rasterized=len(beacons) > _DENSE)
-        axes.dataLim.set(framed)
-        axes.margins(0.15)
+        axes.dataLim.set(framed.padded(0.08 * max(framed.size)))  # room for labels; equal scales would eat a margin
         axes.set_aspect("equal", "datalim")
         _legend(axes)
         return to_svg(figure, "map", "The track on the beacon map")

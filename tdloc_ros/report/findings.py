@@ -22,7 +22,7 @@ class Finding(NamedTuple):
     text: str  # "b4 reads 0.21 m long"
     detail: str = ""  # the evidence, or what to do
     warning: bool = True
-    beacon: str | None = None  # the one that it blames, or the first of them
+    beacons: tuple[str, ...] = ()  # those that it blames
     spans: Sequence[Span] = ()  # when it held, the most telling first; none if it is about the whole run
     about: str = ""  # the track or the tag, where there are several
 
@@ -46,10 +46,9 @@ def list_findings(analyses: Sequence[Analysis]) -> list[Finding]:
 
 def _diagnosis(run: Run) -> Iterator[Finding]:
     for finding, spans in run.verdicts:
-        beacon = finding.beacons[0] if finding.beacons else None
-        text = finding.text if beacon and finding.text.startswith(beacon) else _capitalize(finding.text)
+        text = finding.text if finding.text.startswith(finding.beacons) else _capitalize(finding.text)
         detail = " ".join(f"{_capitalize(part)}." for part in (finding.evidence, finding.advice) if part)
-        yield Finding(text, detail, finding.warning, beacon, spans)
+        yield Finding(text, detail, finding.warning, finding.beacons, spans)
     if len(run.track.time) and not any(verdict.finding.warning for verdict in run.verdicts):
         yield Finding("No beacon stands out", warning=False)
 

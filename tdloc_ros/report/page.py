@@ -29,7 +29,7 @@ _MOST_LISTED = 9  # findings; the rest are folded
 class Report(NamedTuple):
     """The gist of a page."""
 
-    findings: list[Finding]  # each with its text, detail, whether it is a warning, and the beacon it blames
+    findings: list[Finding]  # each with its text, detail, whether it is a warning, and the beacons it blames
     position_rmse: float  # m; NaN without truth
 
 

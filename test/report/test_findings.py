@@ -24,7 +24,7 @@ def texts(analysis):
 
 
 def blamed(analysis):
-    return {finding.beacon for finding in find(analysis)} - {None}
+    return {name for finding in find(analysis) for name in finding.beacons}
 
 
 @pytest.mark.parametrize(

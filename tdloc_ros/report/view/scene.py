@@ -82,7 +82,7 @@ def _findings(analyses: Sequence[Analysis]) -> list[dict[str, Any]]:
             "detail": printable(finding.detail),
             "warning": bool(finding.warning),
             "track": names.index(finding.about) if finding.about else 0,
-            "beacon": beacons.index.get(finding.beacon or "", -1),
+            "beacon": beacons.index.get(finding.beacons[0], -1) if finding.beacons else -1,
             "spans": finding.spans[:_MOST_SPANS],
         }
 
