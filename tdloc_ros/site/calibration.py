@@ -26,7 +26,7 @@ from tdloc_ros.site.progress import Watch, unwatched
 
 # Causes of the localizer's findings: those that the result speaks of itself, and those that no correction changes.
 _ANSWERED = {"offset", "scale", "noise", "no position", "silent"}
-_LASTING = {"wheels", "imu", "lag", "mount", "mirrored", "stamps", "stale", "unknown ids", "no reply", "ping rate"}
+_UNAFFECTED = {"wheels", "imu", "lag", "mount", "mirrored", "stamps", "stale", "unknown ids", "no reply", "ping rate"}
 
 
 def calibrate(
@@ -63,11 +63,13 @@ def correct_site(
     found, nlos = _fit_without_nlos(start, settings, move_beacons, watch, reference)
     fit, site, recording = found.fit, found.bundle.site, found.bundle.recording
 
+    counts = np.bincount(recording.beacon, minlength=len(given))
+    often = counts >= tuning.LEAST_ECHOES
+    spread = sum_up_residuals(fit, recording).spread
+    sound = often & (spread <= tuning.ERRATIC * np.nanmedian(spread[often]))  # only these are changed
+
     swapped = _find_swaps(given, start.table)
     places = given.positions[[given.index[swapped.get(name, name)] for name in given.ids]]
-    counts, spread = np.bincount(recording.beacon, minlength=len(given)), sum_up_residuals(fit, recording).spread
-    often = counts >= tuning.LEAST_ECHOES
-    sound = often & (spread <= tuning.ERRATIC * np.nanmedian(spread[often]))
     shifts = fit.beacons.positions - places
     _check_result(found, start, shifts[sound])
 
@@ -76,7 +78,8 @@ def correct_site(
     if move_beacons:
         positions[sound] = fit.beacons.positions[sound]
     table = Beacons(given.ids, positions, np.where(sound, fit.beacons.latencies, given.latencies), origin=given.origin)
-    measured, findings = fit.settings, _doubt_speed(found, settings, table_is_checked=bool(reference))
+    measured = fit.settings
+    findings = _doubt_speed(found, settings, table_is_checked=move_beacons or reference is not None)
 
     before = fit_track(recording, fit.track, given, settings)
     after = fit_track(recording.at_speed(measured, settings), fit.track, table, settings)
@@ -165,7 +168,9 @@ def _check_result(found: Corrections, start: Start, shifts: Floats) -> None:
 
 def _pass_on(start: Start, corrected: bool) -> list[str]:
     """The localizer's warnings that still hold, and the intake's on other causes."""
-    standing = [each for each in start.findings if each.cause in _LASTING or not (corrected or each.cause in _ANSWERED)]
+    standing = [
+        each for each in start.findings if each.cause in _UNAFFECTED or not (corrected or each.cause in _ANSWERED)
+    ]
     others = describe_problems(start.recording, but={finding.cause for finding in standing})
     return [finding.message for finding in standing if finding.warning] + others
 
@@ -176,13 +181,13 @@ def _doubt_speed(found: Corrections, settings: Settings, table_is_checked: bool)
     if abs(fit.scale) <= tuning.CLEAR * sigma:
         return []
     reads = f"ranges read {abs(fit.scale):.1%} {'long' if fit.scale > 0 else 'short'} against the table"
-    remedy = "if the table's size may be wrong, add --move-beacons"
+    remedy = "" if table_is_checked else "; if the table's size may be wrong, add --move-beacons"
     if settings.propagation_speed / (1 + fit.scale) > FASTEST:
-        return [f"{reads}, as if light were faster; {remedy}"]
+        return [f"{reads}, as if light were faster{remedy}"]
     if found.bundle.recording.speed_is_sent:
         return [f"{reads}, and the pings carry their own propagation speed; correct it in the driver"]
     if not table_is_checked and blames_table(found.bundle, fit, settings):
-        return [f"{reads}, which is much for propagation_speed to be off by; {remedy}"]
+        return [f"{reads}, which is much for propagation_speed to be off by{remedy}"]
     return []
 
 

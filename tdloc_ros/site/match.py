@@ -53,7 +53,7 @@ def match_paths(ours: Path, theirs: Path, beacons: Floats, noise: float) -> Matc
 
     Two differ if they put the `beacons` (M, 3) in other places. `noise` is a range's, in m.
     """
-    rows = np.unique(np.linspace(0, len(theirs.times) - 1, tuning.MATCH_SAMPLE).astype(int))
+    rows = slice(None, None, len(theirs.times) // tuning.MATCH_SAMPLE + 1)
     sample = Path(theirs.times[rows], theirs.points[rows])
     lags = np.arange(-tuning.LAG_REACH, tuning.LAG_REACH + tuning.LAG_STEP / 2, tuning.LAG_STEP)
     shared = np.array([np.isfinite(ours.at(sample.times + lag)[:, 0]).sum() for lag in lags])
@@ -105,27 +105,17 @@ def _refuse_others(best: Match, ours: Path, theirs: Path, lags: list[float], bea
     """Raise `InputError` if another mirror image or lag, with the beacons elsewhere, fits about as well."""
     places = best.motion.apply(beacons)
     far = tuning.CLEAR * max(tuning.MOST_TURN_SIGMA * float(np.linalg.norm(np.ptp(beacons, axis=0))), best.miss)
-    others = [
-        (
-            not best.motion.mirrored,
-            tuning.CLEAR_MIRROR,
-            "its mirror image fits too, as on a straight line or a symmetric figure",
-        ),
-        (
-            best.motion.mirrored,
-            tuning.CLEAR_LAG,
-            "another lag of the clocks fits too, as on a circle at a steady speed",
-        ),
-    ]
-    for mirror, margin, cause in others:
+    for mirror in (not best.motion.mirrored, best.motion.mirrored):
+        margin, cause = tuning.CLEAR_MIRROR, "its mirror image fits too, as on a straight line or a symmetric figure"
+        if mirror == best.motion.mirrored:
+            margin, cause = tuning.CLEAR_LAG, "another lag of the clocks fits too, as on a circle at a steady speed"
         for lag in lags:
             points = ours.at(theirs.times + lag)[:, :2]
             both = best.agreeing & np.isfinite(points[:, 0])
             if both.sum() < best.agreeing.sum() / 2:
                 continue
-            other = _measure(
-                align_points(points[both], theirs.points[both, :2], mirror=mirror), lag, points, theirs.points
-            )
+            motion = align_points(points[both], theirs.points[both, :2], mirror=mirror)
+            other = _measure(motion, lag, points, theirs.points)
             fits = np.linalg.norm(other.misses[both]) < margin * np.linalg.norm(best.misses[both])
             if fits and np.linalg.norm(other.motion.apply(beacons) - places, axis=1).max() > far:
                 raise InputError(f"the drive does not determine the frame: {cause}; {ROUTE_ADVICE}")

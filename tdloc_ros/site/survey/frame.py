@@ -35,9 +35,8 @@ def set_frame(
     time = keyframes.time[main]
     vertical: Source = "heights"
     if settings.dimensions == 3:
-        layout, vertical = _levelled(
-            layout, table, find_windows(time, layout.keyframes[main, :3], recording.imu), settings
-        )
+        felt = find_windows(time, layout.keyframes[main, :3], recording.imu)
+        layout, vertical = _level(layout, table, felt, settings)
 
     track = layout.keyframes[main, :3]
     verdicts: dict[Source, bool | None] = {
@@ -113,7 +112,7 @@ def _along_the_site(layout: Layout, origin: int) -> int:
     return int(rows[far][np.argmax(area <= tuning.SNUG * area.min())])
 
 
-def _levelled(layout: Layout, table: Table, felt: list[Window], settings: Settings) -> tuple[Layout, Source]:
+def _level(layout: Layout, table: Table, felt: list[Window], settings: Settings) -> tuple[Layout, Source]:
     """Up is what the given heights make it, and in what they leave open, what the IMU felt or else a guess."""
     beacons, keyframes = layout.beacons[layout.placed, :3], layout.keyframes[layout.visited, :3]
     guess = np.linalg.eigh(np.cov(beacons.T) + np.cov(keyframes.T))[1][:, 0]  # sites are wider than they are high
@@ -124,16 +123,7 @@ def _levelled(layout: Layout, table: Table, felt: list[Window], settings: Settin
 
     given: Mask = layout.placed & np.isfinite(table.positions[:, 2])
     points, heights = layout.beacons[given, :3], table.positions[given, 2]
-    up, rank = guess, 0
-    if given.any():
-        spreads, axes = principal_axes(points)
-        wide = spreads > 5 * layout.noise
-        slope = (
-            (points - points.mean(0)).T @ (heights - heights.mean()) / len(points) @ axes[:, wide] / spreads[wide] ** 2
-        )
-        rest, rank = axes[:, ~wide] @ (guess @ axes[:, ~wide]), int(wide.sum())
-        up = axes[:, wide] @ slope + rest / max(np.linalg.norm(rest), 1e-9) * np.sqrt(max(1 - slope @ slope, 0))
-        up /= np.linalg.norm(up)
+    up, rank = _fit_up(points, heights, guess, layout.noise) if given.any() else (guess, 0)
     turn = np.linalg.svd(up[None])[2][::-1].T
     turn[:, 2] = up
     lift = (heights - points @ up).mean() if given.any() else settings.height - np.percentile(keyframes @ up, 1)
@@ -141,3 +131,18 @@ def _levelled(layout: Layout, table: Table, felt: list[Window], settings: Settin
     if rank == 3 or upright:
         source = "heights" if rank == 3 else "IMU"
     return layout.moved(Rigid(turn.T, np.array([0, 0, lift]))), source
+
+
+def _fit_up(points: Floats, heights: Floats, guess: Floats, noise: float) -> tuple[Floats, int]:
+    """The unit vector along which `points` have those `heights`, and in how many directions they settle it.
+
+    In the others it follows the `guess`.
+    """
+    spreads, axes = principal_axes(points)
+    wide = spreads > tuning.DISTINCT * noise
+    covariance = (points - points.mean(0)).T @ (heights - heights.mean()) / len(points)
+    slope = covariance @ axes[:, wide] / spreads[wide] ** 2
+    rest = axes[:, ~wide] @ (guess @ axes[:, ~wide])
+    rest *= np.sqrt(max(1 - slope @ slope, 0)) / max(np.linalg.norm(rest), 1e-9)
+    up = axes[:, wide] @ slope + rest
+    return up / np.linalg.norm(up), int(wide.sum())

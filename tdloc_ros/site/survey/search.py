@@ -37,7 +37,7 @@ def search(sightings: Sightings, model: Model, blanks: Blanks) -> Search:
         if not parts and (richer := enrich(found[:2], block, model, blanks)):
             model = richer[1]
             found = solve_block(block, model, richer[0])
-        seed, doubtful = _undisputed(found, block, model)
+        seed, doubtful = _pick_undisputed(found, block, model)
         part = grow(seed, sightings, model, nothing) if seed else model.blank()
         if part.placed.sum() <= model.dimensions:
             if rejected is None:
@@ -45,7 +45,7 @@ def search(sightings: Sightings, model: Model, blanks: Blanks) -> Search:
             continue
         if not parts and (richer := enrich([part], sightings, model, blanks)):
             part, model = grow(richer[0], sightings, richer[1], nothing), richer[1]
-        parts, tries = _merged(part, parts, sightings, model), 0
+        parts, tries = _merge(part, parts, sightings, model), 0
         wanted &= ~np.any([found[0].placed, *(each.placed for each in parts)], axis=0)
         candidates = find_blocks(sightings, wanted, model.dimensions)
     return Search(sorted(parts, key=lambda part: -part.placed.sum()), model, rejected, flipping)
@@ -67,14 +67,14 @@ def enrich(layouts: list[Layout], sightings: Sightings, model: Model, blanks: Bl
         options.append((fit, richer, tuning.GROSS ** (lifted + delayed)))
 
     def gain(option: tuple[Layout, Model, float]) -> float:
-        before, after = (_misfits(each, sightings, model) for each in (layouts[0], option[0]))
+        before, after = (_measure_misfits(each, sightings, model) for each in (layouts[0], option[0]))
         return float(np.sqrt(np.mean(before**2) / np.mean(after**2))) / option[2]
 
     best = max(options, key=gain, default=None)
     return best[:2] if best and gain(best) > 1 else None
 
 
-def _misfits(layout: Layout, sightings: Sightings, model: Model) -> Floats:
+def _measure_misfits(layout: Layout, sightings: Sightings, model: Model) -> Floats:
     """Each placed beacon's median absolute residual, so that one beacon's fault shows among many."""
     joined = layout.joining(sightings)
     sizes = np.abs(layout.residuals(joined))
@@ -83,7 +83,7 @@ def _misfits(layout: Layout, sightings: Sightings, model: Model) -> Floats:
     )
 
 
-def _undisputed(found: list[Layout], block: Sightings, model: Model) -> tuple[Layout | None, Mask]:
+def _pick_undisputed(found: list[Layout], block: Sightings, model: Model) -> tuple[Layout | None, Mask]:
     """The best solution if it is decisive, if need be without the beacons whose images fit too; and those beacons."""
     doubtful = find_mirrored(found[0], block, model)
     if not doubtful.any():
@@ -93,12 +93,12 @@ def _undisputed(found: list[Layout], block: Sightings, model: Model) -> tuple[La
     if thin or (found[0].placed & ~doubtful).sum() <= size:
         return None, doubtful
     rest = block.take(~doubtful[block.beacon])
-    return _undisputed(solve_block(rest, model), rest, model)[0], doubtful
+    return _pick_undisputed(solve_block(rest, model), rest, model)[0], doubtful
 
 
-def _merged(part: Layout, others: list[Layout], sightings: Sightings, model: Model) -> list[Layout]:
+def _merge(part: Layout, others: list[Layout], sightings: Sightings, model: Model) -> list[Layout]:
     for other in others:
         if whole := join(other, part, model.dimensions):
             whole = grow(whole, sightings, model, np.zeros_like(whole.placed))
-            return _merged(whole, [each for each in others if each is not other], sightings, model)
+            return _merge(whole, [each for each in others if each is not other], sightings, model)
     return [*others, part]

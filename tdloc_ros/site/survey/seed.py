@@ -35,7 +35,7 @@ def find_blocks(sightings: Sightings, wanted: Mask, dimensions: int) -> list[Sig
         ):
             cells = _spread_over(cells, tuning.SEED_KEYFRAMES)
             # These go as the beacons' spread times the drive's, along each axis; the least of them decides.
-            strengths = np.linalg.svd(_centred(sightings.range[cells] ** 2), compute_uv=False)
+            strengths = np.linalg.svd(_centre(sightings.range[cells] ** 2), compute_uv=False)
             score = (strengths[dimensions - 1] + strengths[dimensions - 2] / 100) * (len(group) - dimensions)
             scored.append((score / sightings.range[cells].mean(), cells))
     return [sightings.take(cells.ravel()) for _, cells in sorted(scored, key=lambda each: -each[0])]
@@ -45,11 +45,11 @@ def solve_block(block: Sightings, model: Model, *found_before: Layout) -> list[L
     """The distinct layouts that fit the block, of all that many starts lead to, best first."""
     beacons, wanted = np.unique(block.beacon), np.isin(np.arange(len(model.keyframes)), block.keyframe)
     found = list(found_before)
-    for start in _starts(block.range.reshape(-1, len(beacons)), beacons, block.keyframe[0], model):
+    for start in _list_starts(block.range.reshape(-1, len(beacons)), beacons, block.keyframe[0], model):
         layout = model.blank()._replace(noise=tuning.FIRST_NOISE * float(block.range.mean()))
         layout.beacons[beacons, : start.shape[1]] = start
         found.append(relax(place_keyframes(layout, block, model, wanted, strict=False), block, model, 15))
-    return _ranked([_polish(each, block, model) for each in _ranked(found, block)[: tuning.POLISHED]], block)
+    return _rank([_polish(each, block, model) for each in _rank(found, block)[: tuning.POLISHED]], block)
 
 
 def find_mirrored(layout: Layout, block: Sightings, model: Model) -> Mask:
@@ -82,7 +82,7 @@ def differ(first: Layout, second: Layout) -> bool:
     return bool(apart.max() > tuning.DISTINCT * min(first.noise, second.noise))
 
 
-def _ranked(layouts: list[Layout], block: Sightings) -> list[Layout]:
+def _rank(layouts: list[Layout], block: Sightings) -> list[Layout]:
     noise = min(layout.noise for layout in layouts)
     kept: list[Layout] = []
     for layout in sorted(layouts, key=lambda each: each.cost(block, noise)):
@@ -106,7 +106,7 @@ def _polish(layout: Layout, block: Sightings, model: Model) -> Layout:
     return layout
 
 
-def _starts(ranges: Floats, beacons: Indices, keyframe: int, model: Model) -> Iterator[Floats]:
+def _list_starts(ranges: Floats, beacons: Indices, keyframe: int, model: Model) -> Iterator[Floats]:
     """Positions (K, 2) or (K, 3) for the beacons of a block of ranges (S, K)."""
     size = model.dimensions
     ranges = ranges - model.beacons[beacons, 3]
@@ -119,14 +119,14 @@ def _starts(ranges: Floats, beacons: Indices, keyframe: int, model: Model) -> It
     most = np.percentile(ranges[:, :, None] + ranges[:, None], 3, axis=0) * (1 - np.eye(len(beacons)))
     guesses = []
     for share in (0, 0.3, 0.7, 1):  # classical multidimensional scaling
-        values, vectors = np.linalg.eigh(-_centred(((1 - share) * least + share * most) ** 2) / 2)
+        values, vectors = np.linalg.eigh(-_centre(((1 - share) * least + share * most) ** 2) / 2)
         guesses.append(vectors[:, -size:] * np.sqrt(np.abs(values[-size:])))
 
     # Centred both ways, squared ranges are -2 keyframes · beacons, so their factors are right but for a linear map.
-    left, strengths, right = np.linalg.svd(-_centred(squared) / 2, full_matrices=False)
+    left, strengths, right = np.linalg.svd(-_centre(squared) / 2, full_matrices=False)
     of_keyframes, of_beacons = left[:, :size], right[:size].T
-    guesses.append(of_beacons * strengths[:size] @ np.linalg.pinv(_metric(of_keyframes, squared.mean(1))).T)
-    guesses.append(of_beacons @ _metric(of_beacons, squared.mean(0)))
+    guesses.append(of_beacons * strengths[:size] @ np.linalg.pinv(_find_metric(of_keyframes, squared.mean(1))).T)
+    guesses.append(of_beacons @ _find_metric(of_beacons, squared.mean(0)))
     narrowest, widest = np.linalg.norm(guesses[0]), np.linalg.norm(guesses[3])
     widths = [np.clip(np.linalg.norm(guess), narrowest / 2, widest * 2) for guess in guesses]
 
@@ -135,10 +135,10 @@ def _starts(ranges: Floats, beacons: Indices, keyframe: int, model: Model) -> It
     widths += [(narrowest + widest) / 2] * tuning.RANDOM_STARTS
     for guess, width in zip(guesses, widths, strict=True):
         sized = guess * width / max(np.linalg.norm(guess), 1e-9)
-        yield _levelled(sized, model.beacons[beacons, 2], model.sigma[beacons, 2] == 0)
+        yield _level(sized, model.beacons[beacons, 2], model.sigma[beacons, 2] == 0)
 
 
-def _levelled(guess: Floats, heights: Floats, given: Mask) -> Floats:
+def _level(guess: Floats, heights: Floats, given: Mask) -> Floats:
     """A guess in 3-D, turned so that its z follows the heights that are held, and then given them."""
     if guess.shape[1] == 2 or not given.any():
         return guess
@@ -150,7 +150,7 @@ def _levelled(guess: Floats, heights: Floats, given: Mask) -> Floats:
     return turned
 
 
-def _metric(factor: Floats, mean_squared: Floats) -> Floats:
+def _find_metric(factor: Floats, mean_squared: Floats) -> Floats:
     """The linear map that makes one side's factor Euclidean: a point's mean squared range is a quadratic in it."""
     size = factor.shape[1]
     pairs = list(combinations_with_replacement(range(size), 2))
@@ -161,7 +161,7 @@ def _metric(factor: Floats, mean_squared: Floats) -> Floats:
     return vectors * np.sqrt(np.abs(values))
 
 
-def _centred(table: Floats) -> Floats:
+def _centre(table: Floats) -> Floats:
     centred: Floats = table - table.mean(0) - table.mean(1, keepdims=True) + table.mean()
     return centred
 

@@ -145,3 +145,10 @@ def test_a_height_that_the_drive_does_not_show_is_asked_for_and_a_silent_beacon_
     assert (
         height.startswith("b5: the drive does not show the height") and "never heard, and kept as given: old" in silent
     )
+
+
+def test_latencies_that_would_make_a_given_site_fit_worse_are_not_written(Drive):
+    drive = Drive.simulated(bias="*=0.15")
+    pings = [ping._replace(propagation_speed=335) for ping in drive.inputs]  # which no parameter file can correct
+    result = survey(pings, drive.settings, drive.known(*drive.truth.ids))
+    assert result.speed_factor == pytest.approx(343 / 335, abs=0.01) and not result.beacons.latencies.any()
