@@ -37,6 +37,15 @@ class Start(NamedTuple):
     findings: Sequence[Finding]
 
 
+class _Run(NamedTuple):
+    """What the localizer made of the drives."""
+
+    track: Track  # of the main transducer
+    share: float  # of the echoes, that it accepted
+    findings: list[Finding]
+    one_way: bool  # the echoes have shown that the signal has no return leg
+
+
 class _Trial(NamedTuple):
     """A way to track."""
 
@@ -59,20 +68,22 @@ def acquire(excerpts: Sequence[Excerpt], beacons: Beacons, settings: Settings, w
     recording = gather(excerpts, beacons, settings)
     well_heard(recording, settings)  # refuses too few beacons, before the time that tracking takes
     given = _Trial(beacons, settings.changed(tracking=True))
-    track, share, findings = _follow(excerpts, recording, given, watch)
-    trial = given._replace(table=_correct_table(beacons, findings))
-    if share < tuning.ENOUGH_ACCEPTED or trial.table is not beacons:
+    first = last = _follow(excerpts, recording, given, watch)
+    trial = given._replace(table=_correct_table(beacons, first.findings))
+    if first.share < tuning.ENOUGH_ACCEPTED or trial.table is not beacons:
         trial = _choose_trial(excerpts, recording, trial)
-        track, share, later = _follow(excerpts, recording, trial, watch)
-        standing = findings if trial.table is beacons else []
-        findings = [*standing, *later]
+        last = _follow(excerpts, recording, trial, watch)
+    # A wider noise can hide a fault, so the first findings stand unless the table has changed.
+    findings = first.findings + last.findings if trial.table is beacons else last.findings
     refuse_findings(findings, _MISREAD)
-    if share < tuning.LEAST_ACCEPTED:
+    if last.share < tuning.LEAST_ACCEPTED:
         raise InputError(
             "no track fits these echoes, even loosely; check each beacon's name, position and rough latency, "
             "propagation_speed, height and dimensions, and set side if the beacons share a line or plane"
         )
-    return Start(recording, track, trial.table, list({finding.key: finding for finding in findings}.values()))
+    if last.one_way:
+        recording = recording._replace(flight=np.zeros_like(recording.flight))
+    return Start(recording, last.track, trial.table, list({finding.key: finding for finding in findings}.values()))
 
 
 def refuse_findings(findings: Iterable[Finding], causes: Collection[str]) -> None:
@@ -98,23 +109,21 @@ def _correct_table(beacons: Beacons, findings: Iterable[Finding]) -> Beacons:
     return Beacons(beacons.ids, positions, beacons.latencies)
 
 
-def _follow(
-    excerpts: Sequence[Excerpt], recording: Recording, trial: _Trial, watch: Watch
-) -> tuple[Track, float, list[Finding]]:
-    """The main transducer's track, the share of the echoes that it accepts, and the findings."""
+def _follow(excerpts: Sequence[Excerpt], recording: Recording, trial: _Trial, watch: Watch) -> _Run:
     waiting: dict[int, deque[int]] = defaultdict(deque)  # the pings of each stamp
     for ping, stamp_ns in enumerate(recording.stamps_ns):
         waiting[stamp_ns].append(ping)
     total = sum(isinstance(item, AnyPing) for excerpt in excerpts for item in excerpt.inputs)
     position, angles = np.full((2, len(recording.times), 3), np.nan)
     findings: list[Finding] = []
-    shares = []
+    shares, one_way = [], False
     for update, share in chain.from_iterable(trial.run(excerpt.inputs, findings) for excerpt in excerpts):
         watch("locating", total)
         if not waiting[update.stamp_ns]:
             continue
         ping = waiting[update.stamp_ns].popleft()
         shares.append(share)
+        one_way = update.errors.one_way if update.errors else one_way
         if update.estimate and share >= tuning.LEAST_ACCEPTED:
             position[ping] = update.estimate.position
             if update.estimate.has_heading:  # it is then of base_link
@@ -126,7 +135,7 @@ def _follow(
     if oriented.any():
         rotation[oriented] = Rotation.from_euler("xyz", angles[oriented]).as_matrix()
         position[oriented] += rotation[oriented] @ recording.arms[0]
-    return Track(position, rotation), float(np.mean(shares)), findings
+    return _Run(Track(position, rotation), float(np.mean(shares)), findings, one_way)
 
 
 def _choose_trial(excerpts: Sequence[Excerpt], recording: Recording, given: _Trial) -> _Trial:

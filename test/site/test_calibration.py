@@ -188,6 +188,11 @@ def test_latencies_that_are_only_right_with_a_speed_that_cannot_be_written_are_n
     assert "correct it in the driver" in result.findings[0] and "would make the site fit worse" in result.findings[1]
 
 
+def test_one_way_sound_is_not_taken_for_a_round_trip_with_lasting_errors():
+    result = calibrate(drive(one_way=True), HALL, Settings(), move_beacons=True)
+    assert result.settings.lasting_sigma == 0 and result.after.overall < 0.013
+
+
 def test_echoes_with_no_ids_are_refused():
     with pytest.raises(InputError, match="no ids"):
         calibrate(drive(unlabelled=1.0), HALL, Settings())
