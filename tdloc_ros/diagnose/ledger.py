@@ -23,8 +23,7 @@ _VAGUE = {
 _EXCUSES = {"no position", "mirror", "symmetry", "stamps"}  # for having no estimate
 _OF_THE_TRACK = "wheels", "imu", "mirror"  # problems that a wrong track causes
 _EXPLAINS = {  # by a finding's cause, the problems that it accounts for
-    **dict.fromkeys(["wheels", "mount"], ("wheels",)),
-    **dict.fromkeys(["lag", "mirrored"], ("wheels", "imu")),
+    **dict.fromkeys(["wheels", "mount", "lag", "mirrored"], ("wheels", "imu")),
     **dict.fromkeys(["dimensions", "smoothing", "shared stamp", "ambiguous", "unexplained"], _OF_THE_TRACK),
     "imu": ("imu",),
 }

@@ -113,10 +113,12 @@ class Reviewer:
 
     def review_motion(self) -> int:
         """Likewise. The path comes from the echoes, so they must fit."""
+        if not self.verdict.settled or self.verdict.doubt or self._smoothing[1]:
+            return 0
         work = 0
         for kind, kept in self._record.readings.items():
             readings = sorted({each.stamp_ns: each for each in kept}.values())
-            if len(readings) < _LISTENED or not self.verdict.settled or self.verdict.doubt:
+            if len(readings) < _LISTENED:
                 continue
             first_ns = max(readings[0].stamp_ns, readings[-1].stamp_ns - _MOTION_SPAN_NS)
             readings = [each for each in readings if each.stamp_ns >= first_ns]
