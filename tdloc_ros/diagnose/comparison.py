@@ -24,6 +24,7 @@ DECISIVE = 8.0  # of score, which is odds of 55 to 1
 _OVERWHELMING = 60.0  # of score
 _WORTH_A_LOOK = 1.5  # times the expected error, by which the worst beacon's ranges miss
 _STRUCTURED = 1.25  # times the white noise: a misfit that is worth a look whenever the drive has doubled
+_NOISIER = 1.35  # times the least noise left by explanations that give each round one more unknown
 _PLAIN = 3.0  # times the usual error: the size of a fault that is named
 _LEAST_SCALE = 0.005  # that is worth a word: 3 °C of air
 _LEAST_RISE = 0.08  # of a range; less changes all ranges nearly alike, as a drifting clock does
@@ -82,6 +83,9 @@ def _choose(fits: list[Fit], standing: Fit, scene: Scene) -> Verdict:
     """The standing explanation stays, unless another is decisively likelier and its fault is plain."""
     given = fits[0]
     candidates = [fit for fit in fits if fit.is_usual(scene) and (fit is standing or _is_earned(fit, given, scene))]
+    loose = [fit for fit in candidates if fit.trial.is_loose]
+    quietest = min((fit.noise for fit in loose), default=0.0)
+    candidates = [fit for fit in candidates if not fit.trial.is_loose or fit.noise < _NOISIER * quietest]
     if not candidates:
         return _give_up(standing, scene)
     candidates.sort(key=lambda fit: fit.score)
@@ -99,7 +103,8 @@ def _choose(fits: list[Fit], standing: Fit, scene: Scene) -> Verdict:
     if rivals := [fit for fit in others if _differs(fit, finding)]:
         return _hedge(verdict, rivals, given)
     if harm and remedy is NO_REMEDY:
-        return verdict._replace(doubt=max(harm, measure_size(best, scene) / 2))
+        size = measure_size(best, scene)
+        return verdict._replace(doubt=float(np.clip(harm, size / 2, size)))
     return verdict
 
 

@@ -88,6 +88,11 @@ class Trial(NamedTuple):
     clock_spread: float = 0.0  # m, σ of an error that a round's ranges share
     points: Floats | None = None  # (B, 4) x, y, z and that error, to start from; None to search afresh
 
+    @property
+    def is_loose(self) -> bool:
+        """Whether it gives each round one more unknown."""
+        return bool(self.height_spread or self.clock_spread)
+
 
 class Fit(NamedTuple):
     """What came of a trial."""

@@ -30,14 +30,24 @@ def other_units(scene: Scene, given: Fit) -> Iterator[Trial]:
     """Those whose ranges are at all in proportion to the site. They are guesses, and yield to ranges that fit."""
     if given.is_usual(scene) and given.inliers.sum() > _MOST * scene.rounds.heard.sum():
         return
+    # Time differences fit almost as well when shrunk, so for that they must be too large to be possible.
+    may_shrink = not scene.rounds.clocked or _measure_excess(scene) > 1
     trials = []
     for trial in (*_tables(scene), *_delays(scene)):
         inputs = apply_remedy(trial.remedy, scene)
+        if inputs.stretch < 1 and not may_shrink:
+            continue
         ranges = inputs.ranges[scene.rounds.heard]
         size = float(np.std(ranges) * 2 if scene.rounds.clocked else np.median(ranges))
         if _NEAREST < size / (float(np.linalg.norm(inputs.anchors.std(axis=0))) + 1e-12) < _FURTHEST:
             trials.append(trial)
     yield from shortlist(trials, scene, given, count=2)
+
+
+def _measure_excess(scene: Scene) -> float:
+    """A typical round's largest difference of ranges, over the largest that the table allows."""
+    ranges = scene.rounds.ranges
+    return float(np.median(np.nanmax(ranges, axis=1) - np.nanmin(ranges, axis=1))) / (scene.beacons.width + 1e-12)
 
 
 def _offer(cause: str, text: str, advice: str, remedy: Remedy) -> Trial:
