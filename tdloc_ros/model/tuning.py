@@ -74,7 +74,7 @@ FASTEST_IN_AIR = 500.0  # m/s, of sound; derived: air at 350 °C
 CLOCK_DRIFT = 0.01  # m/s, the σ of a drift, where there is one: 30 ppm in air; sheet
 DOUBT_ODDS = 0.1  # that a signal is one-way though not declared so, or that wind or drift is there; chosen
 DRIFT_TRIAL = 60.0  # s, after which a drift that has not shown is looked for afresh; chosen
-DOUBT_SETTLED = 0.2  # of its prior σ, within which such an error counts as absent for good; chosen
+DOUBT_SETTLED = 0.2  # of its prior σ, within which a wind counts as absent for good; chosen
 
 # ---- Learning their sizes
 

@@ -48,8 +48,11 @@ def chance_present(block: Block, layout: Layout, mean: Floats, covariance: Float
     """That such an error is there at all."""
     rows = layout[block]
     estimate, spread = mean[rows], covariance[rows, rows]
-    log_odds = estimate.dot(np.linalg.solve(spread, estimate)) + np.linalg.slogdet(spread / block.prior[0])[1]
-    return 1 / (1 + math.exp(-min(log_odds / 2, 50.0)) / tuning.DOUBT_ODDS)
+    if block is FLIGHT:  # it is 1 if it is not 0, and the prior favoured 0 by e^0.5
+        log_odds = (estimate.item() - 0.5) / abs(spread.item()) + 0.5
+    else:
+        log_odds = (estimate.dot(np.linalg.solve(spread, estimate)) + np.linalg.slogdet(spread / block.prior[0])[1]) / 2
+    return 1 / (1 + math.exp(min(max(-log_odds, -50.0), 50.0)) / tuning.DOUBT_ODDS)
 
 
 def weigh_doubts(layout: Layout, mean: Floats, covariance: Floats) -> tuple[Floats, Floats]:
@@ -71,7 +74,9 @@ def is_absent(block: Block, belief: Belief, stamp_ns: int, range_sigma: float) -
     """
     rows = belief.layout[block]
     sigmas = np.sqrt(np.abs(belief.covariance.diagonal()[rows]))
-    if block.name != DRIFT:
+    if block is FLIGHT:
+        return chance_present(block, belief.layout, belief.mean, belief.covariance) < math.exp(tuning.PRUNED) ** 2
+    if block is WIND:
         return bool((np.abs(belief.mean[rows]) + sigmas).max() < tuning.DOUBT_SETTLED * math.sqrt(block.prior[0]))
     seconds = (stamp_ns - block.owner) / NANOSECONDS
     is_due = seconds > tuning.DRIFT_TRIAL or sigmas[0] * seconds > tuning.LARGEST_UNCHECKED * range_sigma

@@ -29,7 +29,7 @@ def trial_models(like: Model, source: str) -> tuple[Model, ...]:
 
 
 def judge_trial(plan: Plan) -> bool:
-    """Whether a running trial goes on. If its models agree, the plan goes on from them, with their heading."""
+    """Whether a running trial goes on. If its models agree, the plan takes their heading."""
     belief, models, row = plan.belief, plan.bank.inertial, plan.belief.layout[TRIAL_YAW].start
     odds = belief.weights[models] ** math.exp(-plan.seconds / tuning.TRIAL_MEMORY)  # so that chance never settles them
     trial = Belief(belief.layout, odds / odds.sum(), belief.means[models], belief.covariances[models])
@@ -42,8 +42,13 @@ def judge_trial(plan: Plan) -> bool:
     turn = trial.weights.dot(turns)
     variance = trial.weights.dot(np.square(turns - turn) + variances)
     if variance < (0.9 * tuning.ALIGNED) ** 2:
-        plan.belief = trial.spread_over(len(plan.bank))
-        plan.processes.append(NewHeading(trial.means[best, row] + turn + plan.body.rates[2] * plan.seconds, variance))
+        share = belief.weights[models].sum()
+        if share > 0.5:
+            plan.belief = trial.spread_over(len(plan.bank))
+        if share > _LEAST_WEIGHT / 1000:  # else they agree only in being wrong
+            plan.processes.append(
+                NewHeading(trial.means[best, row] + turn + plan.body.rates[2] * plan.seconds, variance)
+            )
         return False
     weights = belief.weights.copy()
     weights[models] = trial.weights * max(weights[models].sum(), _LEAST_WEIGHT)

@@ -14,7 +14,7 @@ from tdloc_ros.model.arrays import Floats, Mask
 from tdloc_ros.model.inputs import NANOSECONDS
 from tdloc_ros.sensors.batch import Batch
 from tdloc_ros.sensors.body import HEADING, Body, is_aligned, yaw_of
-from tdloc_ros.sensors.doubts import doubts_about
+from tdloc_ros.sensors.doubts import FLIGHT, doubts_about
 from tdloc_ros.sensors.error_sizes import learn_sizes
 from tdloc_ros.sensors.heading import TURN_RATE, FreeTurn, HeldHeading, NewHeading
 from tdloc_ros.sensors.motion import (
@@ -151,6 +151,8 @@ class Stepper:
             return slice(layout.coupled_size, layout.size)
         if track.errors.was_afar or setup.is_afar(track.belief.mean[POSITION]):
             return slice(layout.coupled_size, rows.scale + rows.offsets.stop)
+        if FLIGHT in layout and len(track.belief.weights) == 1:  # at a start, only the flight shows the velocity
+            return layout[FLIGHT]
         return None
 
     def _travel(self, track: Track, stamp_ns: int) -> Track:

@@ -12,6 +12,7 @@ from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.delay import sight
 from tdloc_ros.model.inputs import NANOSECONDS
 from tdloc_ros.sensors.body import HEADING
+from tdloc_ros.sensors.doubts import FLIGHT
 from tdloc_ros.sensors.motion import KINEMATICS, MOTION, POSITION, VELOCITY, Bank, FreeMotion, vague_motion
 from tdloc_ros.sensors.range_errors import OFFSET_KIND, RangeErrors, error_rows, predict_errors
 from tdloc_ros.sensors.ranges import Ranges
@@ -94,6 +95,8 @@ def linearize_measurements(node: Node, errors: RangeErrors) -> Linearized:
         part = Ranges(step.batch, step.body, errors._replace(shared=step.shared, unrest=step.unrest)).linearize(
             step.layout, about
         )
+        if step.starts and FLIGHT in step.layout:  # only the flight shows the velocity there
+            part.jacobian[:, step.layout[FLIGHT]] = 0.0
         if step.considered:
             part.jacobian[:, step.considered] = 0.0
         parts.append(part._replace(variances=part.variances * np.where(node.used, node.widening, LEFT_OUT)))

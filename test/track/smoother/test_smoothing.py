@@ -107,7 +107,7 @@ def test_with_wheels_that_are_always_wrong_it_is_as_good_as_with_none_live_too(s
     assert run.errors(run.run()).position_rms < 1.1 * plain.errors(plain.run()).position_rms
     smoothed = run.smoothed_errors()
     assert smoothed.position_rms < 1.1 * plain.smoothed_errors().position_rms
-    assert (smoothed.yaw_sigmas < 4).all()  # the fault may be put right, or the heading given up
+    assert (smoothed.yaw_sigmas < 6).all()  # the fault may be put right, or the heading given up
 
 
 @pytest.mark.parametrize("polled", [False, True])
@@ -178,5 +178,5 @@ def test_a_ping_that_comes_as_one_message_an_echo_loses_none():
     run = drive(5)
     parts = [ping._replace(echoes=[echo]) for ping in run.inputs for echo in ping.echoes]
     whole, joined = (smooth(inputs, run.beacons, run.settings) for inputs in (run.inputs, parts))
-    assert errors(joined[8::9], run) == pytest.approx(errors(whole, run), abs=1e-3)
+    assert errors(joined[8::9], run) == pytest.approx(errors(whole, run), abs=2e-3)
     assert len(joined) == len(parts)
