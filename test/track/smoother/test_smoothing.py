@@ -180,3 +180,12 @@ def test_a_ping_that_comes_as_one_message_an_echo_loses_none():
     whole, joined = (smooth(inputs, run.beacons, run.settings) for inputs in (run.inputs, parts))
     assert errors(joined[8::9], run) == pytest.approx(errors(whole, run), abs=2e-3)
     assert len(joined) == len(parts)
+
+
+def test_the_result_does_not_depend_on_how_many_steps_are_held_in_memory(monkeypatch):
+    run = drive(4, odometry_rate=20, imu_rate=50, dropout=0.2, carry_period=3)
+    whole = smooth(run.inputs, HALL, run.settings)
+    monkeypatch.setattr("tdloc_ros.track.smoother.passes._BLOCK", 7)
+    for estimate, expected in zip(smooth(run.inputs, HALL, run.settings), whole, strict=True):
+        np.testing.assert_allclose(estimate.position, expected.position, rtol=0, atol=1e-9)
+        np.testing.assert_allclose(estimate.covariance, expected.covariance, rtol=1e-6, atol=1e-12)
