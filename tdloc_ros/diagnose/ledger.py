@@ -11,6 +11,7 @@ from tdloc_ros.model.update import Update
 
 PATIENCE = 20  # pings with no estimate, which a start may take
 _ECHO = 50  # pings, for which a problem stays a finding
+_STARTING = 5  # pings for which a first fix from polled beacons may have a mirror image
 _MISSING = 0.1  # of a recording's pings with no estimate, before that needs a reason
 _MOST = 200  # findings in the history
 _PASSING = {"no position", "silent", "ambiguous"}  # these count only while they hold
@@ -41,10 +42,15 @@ class Ledger:
         self._history: dict[Key, Finding] = {}
         self._unlocated: deque[Update] = deque(maxlen=PATIENCE)
         self._missed = 0
+        self._mirrored = 0  # pings
         self._specific = False  # some fault of the ranges has been named that is not vague
 
     def note(self, problem: Problem) -> bool:
         """Take in one that is relayed. Returns whether its cause is new."""
+        if problem.cause == "mirror":
+            self._mirrored += 1
+            if self._mirrored <= _STARTING and self.streak == self.pings:
+                return False
         is_new = problem.cause not in self._problems
         self._problems[problem.cause] = self.pings, problem
         self.outdated |= is_new

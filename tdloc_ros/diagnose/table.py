@@ -20,6 +20,7 @@ from tdloc_ros.numerics.multilateration import multilaterate
 
 _GROSS = 12.0  # times the expected error: the tracker learns less than this, and any error that lengthens
 _EXACT = 1.25  # times the white noise
+_ERRATIC = 6.0  # times the expected error; a sound beacon's lasting error strays half as far now and then
 _FEW = 3  # beacons beyond the dimensions, up to which a robust fit cannot be relied on to single out the wrong ones
 
 
@@ -110,6 +111,7 @@ def _scatter(scene: Scene, given: Fit, column: int, errors: Floats, track: Float
     finding = Finding(
         "scatter", f"{name}'s ranges err by {length(size)}, and not steadily", "", advice, beacons=(name,)
     )
+    finding = finding._replace(warning=size > _ERRATIC * given.expected)
     mild = blocked or size < _GROSS * given.expected
     describe = say(finding, NO_REMEDY if mild else _leave_out(scene, [column]))
     noise = size * np.eye(len(scene.names))[column]
