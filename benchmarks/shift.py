@@ -4,7 +4,7 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from benchmarks.command import tdloc
+from benchmarks.command import ROOT, tdloc
 from benchmarks.table import print_table
 
 _LAP = 600  # s that are simulated; a longer drive repeats them
@@ -30,14 +30,13 @@ def main() -> None:
     rows = []
     with tempfile.TemporaryDirectory() as scratch:
         lap, drive = Path(scratch, "lap"), Path(scratch, "drive")
-        tdloc("simulate", "--duration", _LAP, "--imu-rate", 200, "--bias", "b4=0.2", "--multipath", 0.05, "-o", lap)
+        tdloc(ROOT, f"simulate --duration {_LAP} --imu-rate 200 --bias b4=0.2 --multipath 0.05 -o {lap}")
         drive.mkdir()
         for hours in parser.parse_args().hours:
             for name in ("delays.csv", "odometry.csv", "imu.csv"):
                 _repeat(lap / name, drive / name, round(hours * 3600 / _LAP))
-            output = "-o", Path(scratch, "site"), "--force"
-            rows.append([hours, "calibrate", *tdloc("calibrate", drive, "--beacons", lap / "beacons.csv", *output)])
-            rows.append([hours, "survey", *tdloc("survey", drive, *output)])
+            for command, flags in (("calibrate", f"--beacons {lap}/beacons.csv"), ("survey", "")):
+                rows.append([hours, command, *tdloc(ROOT, f"{command} {drive} {flags} -o {scratch}/site")])
     print_table(
         "Nine beacons at 10 pings a second, wheels at 50 Hz and an IMU at 200 Hz, from CSV files",
         ["Hours", "Command", "CPU (s)", "Peak (MB)"],

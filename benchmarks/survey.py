@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from benchmarks.command import tdloc
+from benchmarks.command import ROOT, tdloc
 from benchmarks.table import print_table
 from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.beacons import Beacons
@@ -124,15 +124,15 @@ def _measure_table() -> list[list[Any]]:
     """Each command's CPU time on a minute in the paper's hall, with its own table and with many beacons more."""
     with tempfile.TemporaryDirectory() as scratch:
         run = Path(scratch)
-        tdloc("simulate", "--bias", "b4=0.2", "--multipath", 0.05, "-o", run)
+        tdloc(ROOT, f"simulate --bias b4=0.2 --multipath 0.05 -o {run}")
         (run / "few.csv").write_text(few := (run / "beacons.csv").read_text())
         blanks = ",0" * (few.partition("\n")[0].count(",") - 2)
         far = (f"far{row},{20 + 8 * (row % 33)},{8 * (row // 33)}{blanks}\n" for row in range(_UNHEARD))
         (run / "many.csv").write_text(few + "".join(far))
         rows = []
         for command, output in (("locate", "live.csv"), ("locate --smooth", "smooth.csv"), ("calibrate", "site")):
-            words = *command.split(), run, "-o", run / output, "--force", "--beacons"
-            short, long = (tdloc(*words, run / table)[0] for table in ("few.csv", "many.csv"))
+            line = f"{command} {run} -o {run / output} --beacons {run}"
+            short, long = (tdloc(ROOT, f"{line}/{table}")[0] for table in ("few.csv", "many.csv"))
             rows.append([command, short, long, long / short])
         return rows
 
