@@ -13,7 +13,7 @@ from tdloc_ros.diagnose.record import Record
 from tdloc_ros.diagnose.repairs import Repairs
 from tdloc_ros.diagnose.review import Reviewer
 from tdloc_ros.diagnose.schedule import Schedule
-from tdloc_ros.diagnose.symptoms import RELAYED
+from tdloc_ros.diagnose.symptoms import RELAYED, relay
 from tdloc_ros.intake.events import Event, Heard
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.estimate import Estimate
@@ -66,9 +66,14 @@ class Diagnosis:
     def note(self, problems: Iterable[Problem]) -> None:
         """Take in those of any input."""
         for problem in problems:
-            if problem.cause in RELAYED and self._ledger.note(problem) and problem.cause in _MOTION_SENSORS:
+            if problem.cause not in RELAYED or not self._ledger.note(problem):
+                continue
+            if problem.cause in _MOTION_SENSORS:
                 self._motion_due = 0
                 self._schedule.hasten()
+            elif problem.cause == "no reply":  # until the intake had learnt the value, it passed for a range
+                self._record.forget_before(math.inf)
+                self._ledger.revise((), [relay(problem, self._settings)])
 
     def has_just_named(self, cause: str) -> bool:
         """Whether a problem of that cause has come since the last ping."""

@@ -12,6 +12,7 @@ _GROWTH, _WARY_GROWTH = 2.0, 1.25  # of the interval; the second while no explan
 _SHORT = 100  # pings at most between reviews, while estimates are in doubt
 _SELDOM_NS, _FEWEST = 15 * NANOSECONDS, 40  # the time between reviews, and the least pings, where echoes are few
 _ASTRAY = 4.0  # times the stated noise: a residual that counts as trouble, even if the tracker takes the echo
+_CONTENT_ECHOES = 4 * ECHOES  # between reviews at most, while the tracker takes nearly every echo as it is
 _GAIN = 0.15  # the latest ping's weight in the level of trouble
 _TROUBLED, _CALM = 0.08, 0.02  # shares of the echoes that are rejected, beyond the usual share
 _HABIT = 0.01  # the latest ping's weight in that usual share
@@ -56,7 +57,8 @@ class Schedule:
         if self._waited == 1:
             self._since_ns = update.stamp_ns
         sparse = self._waited >= _FEWEST and update.stamp_ns - self._since_ns > _SELDOM_NS and self._echoes < ECHOES / 5
-        return self._credit > 0 and (self._waited >= self._interval or self._echoes > 0.8 * ECHOES or sparse)
+        full = self._echoes > (_CONTENT_ECHOES if self._habit < _CALM else 0.8 * ECHOES)
+        return self._credit > 0 and (self._waited >= self._interval or full or sparse)
 
     def plan(self, trials: int, settled: bool, doubtful: bool) -> None:
         """Set the next review, after one that fitted that many trials."""
