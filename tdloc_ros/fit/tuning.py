@@ -93,6 +93,7 @@ STEP_WINDOW = 7  # echoes on each side of a step; their median outvotes three re
 RARE_STEP = 6.0  # times the usual change between two windows [simulated]
 SHARP_STEP = 4.0  # times the spread within the windows; a steady slope gives 2.3 [derived]
 LONGEST_STEP = 3.0  # times as long as two windows usually take [chosen]
+MOST_NLOS = 0.85  # of a beacon's echoes; the few others may only be a bad start of the track [chosen]
 WRONGLY_LEFT_OUT = 0.05  # of all echoes, from which they are taken back and the fit is repeated [chosen]
 
 # Calibration: choosing the corrections

@@ -28,33 +28,35 @@ class _Steps(NamedTuple):
 
 def find_nlos(recording: Recording, track: Track, beacons: Beacons) -> Mask:
     """(E,) the main transducer's echoes on the long side of a step in their beacon's error against the `track`."""
-    error = _errors(recording, track, beacons)
+    error = _measure_errors(recording, track, beacons)
     rows = np.flatnonzero(np.isfinite(error) & (recording.transducer[recording.ping] == 0))
     rows = rows[np.argsort(recording.beacon[rows], kind="stable")]
     links = np.split(rows, np.flatnonzero(np.diff(recording.beacon[rows])) + 1)
     links = [own for own in links if len(own) >= 2 * tuning.STEP_WINDOW]
-    steps = [_steps(error[own], recording.times[recording.ping[own]]) for own in links]
+    steps = [_find_steps(error[own], recording.times[recording.ping[own]]) for own in links]
     obstructed = np.zeros(len(error), dtype=bool)
     if links:
         usual = MAD_TO_SIGMA * float(np.median(np.abs(np.concatenate([each.step for each in steps]))))
         for own, each in zip(links, steps, strict=True):
-            obstructed[own] = _raised(each, tuning.RARE_STEP * max(usual, recording.range_sigma / 2))
+            raised = _mark_raised(each, tuning.RARE_STEP * max(usual, recording.range_sigma / 2))
+            if raised.mean() < tuning.MOST_NLOS:  # what reads long nearly throughout is a bias
+                obstructed[own] = raised
     return obstructed
 
 
 def reads_long(recording: Recording, fit: Adjustment) -> Mask:
     """(E,) the echoes that are clearly long against a `fit`, which need not have used them."""
-    error = _errors(recording, fit.track, fit.beacons, 1 + fit.scale)
+    error = _measure_errors(recording, fit.track, fit.beacons, 1 + fit.scale)
     return error > tuning.GATE * math.hypot(fit.noise, fit.lasting)
 
 
-def _errors(recording: Recording, track: Track, beacons: Beacons, scale: float = 1.0) -> Floats:
+def _measure_errors(recording: Recording, track: Track, beacons: Beacons, scale: float = 1.0) -> Floats:
     """(E,) m by which each delay's range reads long. A time difference has no such error of its own, and gets NaN."""
     sight = track.position[recording.ping] - beacons.positions[recording.beacon]
     return np.where(recording.clock < 0, recording.ranges(beacons) / scale - np.linalg.norm(sight, axis=1), np.nan)
 
 
-def _steps(error: Floats, times: Floats) -> _Steps:
+def _find_steps(error: Floats, times: Floats) -> _Steps:
     size = tuning.STEP_WINDOW
     windows = sliding_window_view(error, size)
     level = np.median(windows, axis=1)
@@ -66,7 +68,7 @@ def _steps(error: Floats, times: Floats) -> _Steps:
     )
 
 
-def _raised(steps: _Steps, least: float) -> Mask:
+def _mark_raised(steps: _Steps, least: float) -> Mask:
     """From each step of at `least` that size, go along its high side while the error stays above the step's middle."""
     level, step, sharp = steps
     smoothed = np.pad(level, tuning.STEP_WINDOW // 2, "edge")
