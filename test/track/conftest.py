@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from tdloc_ros.model.inputs import Ping, WheelOdometry
+from tdloc_ros.model.inputs import AnyPing, Ping, WheelOdometry
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.model.truth import TrueState
 from tdloc_ros.sim.hall import paper_hall
@@ -30,7 +30,7 @@ class Drive:
 
     @property
     def pings(self):
-        return [item for item in self.inputs if isinstance(item, Ping)]
+        return [item for item in self.inputs if isinstance(item, AnyPing)]
 
     def seconds(self, item):
         return (item.stamp_ns - self.start_ns) / 1e9
@@ -60,8 +60,8 @@ class Drive:
 
     def feed(self, localizer):
         """As a node does: each input at once."""
-        answers = [localizer.add_ping(x) if isinstance(x, Ping) else localizer.add(x) for x in self.inputs]
-        return [answer for answer, item in zip(answers, self.inputs, strict=True) if isinstance(item, Ping)]
+        answers = [localizer.add_ping(x) if isinstance(x, AnyPing) else localizer.add(x) for x in self.inputs]
+        return [answer for answer, item in zip(answers, self.inputs, strict=True) if isinstance(item, AnyPing)]
 
     def localizer(self, **settings):
         return Localizer(self.beacons, Settings(**{**self.simulator.localizer_parameters(), **settings}))
@@ -72,9 +72,34 @@ class Drive:
     def errors(self, updates, start=1.0, end=math.inf):
         return Errors(self, [update.estimate for update in updates if start <= self.seconds(update) < end])
 
+    def smooth(self, **settings):
+        return Hindsight(self, self.localizer(**settings))
+
     def smoothed_errors(self, start=0.0, end=math.inf, **settings):
-        found = {each.stamp_ns: each for each in smooth(self.inputs, self.beacons, self.localizer(**settings).settings)}
-        return Errors(self, [found.get(ping.stamp_ns) for ping in self.pings if start <= self.seconds(ping) < end])
+        return self.smooth(**settings).errors(start, end)[1]
+
+
+class Hindsight:
+    """The live track and the smoothed one, for the price of one run."""
+
+    def __init__(self, drive, localizer):
+        self.drive, self.updates = drive, []
+        estimates = smooth(drive.inputs, drive.beacons, localizer.settings, watch=self._watch, localizer=localizer)
+        self.smoothed = {estimate.stamp_ns: estimate for estimate in estimates}
+
+    def errors(self, start=1.0, end=math.inf):
+        """Live, and then smoothed."""
+        stamps = [ping.stamp_ns for ping in self.drive.pings if start <= self.drive.seconds(ping) < end]
+        return self.drive.errors(self.updates, start, end), Errors(self.drive, list(map(self.smoothed.get, stamps)))
+
+    def causes(self, start=0.0, end=math.inf):
+        """Of the problems that the live track reported."""
+        updates = [update for update in self.updates if start <= self.drive.seconds(update) < end]
+        return {problem.cause for update in updates for problem in update.problems}
+
+    def _watch(self, updates):
+        self.updates = list(updates)
+        return self.updates
 
 
 class Errors:
@@ -96,6 +121,15 @@ class Errors:
     @property
     def velocity_rms(self):
         return np.sqrt(np.mean(self.velocity**2))
+
+    @property
+    def height_rms(self):
+        return np.sqrt(np.mean(self._position[:, 2] ** 2))
+
+    @property
+    def height_sigmas(self):
+        """Each z's error, in its own σ."""
+        return np.abs(self._position[:, 2]) / np.sqrt([estimate.covariance[2, 2] for estimate in self.estimates])
 
     @property
     def headed(self):
