@@ -1,7 +1,6 @@
 """An interacting multiple model (IMM) filter's knowledge: a Gaussian for each model, stacked for NumPy."""
 
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -42,18 +41,21 @@ class Belief:
         self.means = means  # (K, n)
         self.covariances = covariances  # (K, n, n)
         self.mean: Floats = weights.dot(means)  # (n,), of the whole mixture
+        self._covariance: Floats | None = None
 
     @classmethod
     def empty(cls) -> "Belief":
         """One model, with no states."""
         return cls(layout_of((), ()), np.ones(1), np.zeros((1, 0)), np.zeros((1, 0, 0)))
 
-    @cached_property
+    @property
     def covariance(self) -> Floats:
         """(n, n), of the whole mixture."""
-        apart = self.means - self.mean
-        within = self.weights.dot(self.covariances.reshape(len(self.weights), -1))
-        return within.reshape(self.covariances.shape[1:]) + (apart.T * self.weights).dot(apart)
+        if self._covariance is None:
+            apart = self.means - self.mean
+            within = self.weights.dot(self.covariances.reshape(len(self.weights), -1))
+            self._covariance = within.reshape(self.covariances.shape[1:]) + (apart.T * self.weights).dot(apart)
+        return self._covariance
 
     def variances(self, rows: slice) -> Floats:
         """(K,), each model's, summed over those rows."""
@@ -79,10 +81,10 @@ class Belief:
 
     def predict(self, step: Transition) -> "Belief":
         """The Kalman prediction. For the independent states, the matrix is diagonal and alike in all models."""
+        means = (step.matrix @ self.means[:, :, None])[:, :, 0] + step.shift
         coupled = self.layout.coupled_size
         matrix, kept = step.matrix[:, :coupled], step.kept[0].copy()
         kept[:coupled] = 1.0
-        means = (step.matrix @ self.means[:, :, None])[:, :, 0] + step.shift
         covariances = self.covariances * kept[:, None]
         covariances[:, :coupled] = matrix @ self.covariances
         corner = covariances[:, :coupled] @ matrix.transpose(0, 2, 1)

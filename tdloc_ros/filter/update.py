@@ -63,9 +63,12 @@ def solve(innovation: Innovation, used: Mask) -> Solution:
     scales = scale[:, None] * scale[:, :, None]
     whitened = innovation.predicted * scales
     whitened.reshape(len(used), -1)[:, :: used.shape[1] + 1] += 1.0
-    precision = np.linalg.inv(whitened) * scales
+    if used.shape[1] == 1:
+        precision, log_det = scales / whitened, np.log(whitened[:, 0, 0])
+    else:
+        precision, log_det = np.linalg.inv(whitened) * scales, np.linalg.slogdet(whitened)[1]
     weighted = (precision @ innovation.values[:, :, None])[:, :, 0]
-    return Solution(used, precision, weighted, np.linalg.slogdet(whitened)[1])
+    return Solution(used, precision, weighted, log_det)
 
 
 def apply(prior: Belief, innovation: Innovation, solution: Solution, weights: Floats) -> Belief:
@@ -86,11 +89,16 @@ def apply(prior: Belief, innovation: Innovation, solution: Solution, weights: Fl
     return Belief(prior.layout, weights, means, covariances)
 
 
-def condition(prior: Belief, measurement: Measurement, extra: Floats | float = 0.0) -> Belief:
-    """Take measurements as they are, and leave the models' weights for other evidence to decide.
+def condition(
+    prior: Belief, measurement: Measurement, models: slice = slice(None), extra: Floats | float = 0.0
+) -> Belief:
+    """Those models take measurements as they are. Their weights are left for other evidence to decide.
 
-    `extra` (K, M) adds to their variances, and is infinite in a model that ignores them.
+    `extra` adds to the variances: (M,) for each of those models.
     """
-    innovation = Innovation(prior, measurement.linearize(prior.layout, prior.mean), prior.mean, extra)
-    used = np.ones(innovation.values.shape, bool) & (innovation.variances < np.inf)
-    return apply(prior, innovation, solve(innovation, used), prior.weights)
+    part = Belief(prior.layout, prior.weights[models], prior.means[models], prior.covariances[models])
+    innovation = Innovation(part, measurement.linearize(prior.layout, prior.mean), prior.mean, extra)
+    part = apply(part, innovation, solve(innovation, np.ones(innovation.values.shape, bool)), part.weights)
+    means, covariances = prior.means.copy(), prior.covariances.copy()
+    means[models], covariances[models] = part.means, part.covariances
+    return Belief(prior.layout, prior.weights, means, covariances)

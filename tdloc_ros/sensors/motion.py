@@ -48,7 +48,7 @@ class Bank:
         self.path_noise = np.array([model.path_noise for model in models])
         self.inertial = slice(sum(model.force_noise == math.inf for model in models), len(models))
         self.rolling = slice(sum(model.path_noise == math.inf for model in models), len(models))
-        self.aided = np.array([bool(model.source) for model in models])
+        self.free_count = sum(not model.source for model in models)
 
     def __len__(self) -> int:
         return len(self.models)
@@ -63,9 +63,7 @@ class Bank:
         """A belief of the `old` bank, for this one. A new model starts from the mixture, and a lost one joins all."""
         if old is self:
             return belief
-        same = np.array([[ours == theirs for theirs in old.models] for ours in self.models], dtype=float)
-        switch = same + np.outer(~same.any(axis=1), np.ones(len(old))) + ~same.any(axis=0)
-        return belief.mix(switch / switch.sum(axis=0))
+        return belief.mix(_succession(old, self))
 
     @lru_cache(maxsize=64)  # noqa: B019 (banks are few, and cached themselves)
     def switch(self, seconds: float) -> Floats:
@@ -77,6 +75,15 @@ class Bank:
 
 
 bank_of = lru_cache(maxsize=64)(Bank)
+
+
+@lru_cache(maxsize=64)
+def _succession(old: Bank, new: Bank) -> Floats:
+    """The chances of going from each old model to each new one. A free model that comes back takes little weight."""
+    same = np.array([[ours == theirs for theirs in old.models] for ours in new.models], dtype=float)
+    shares = [1.0 if model.source or not same.any() else tuning.GIVING_UP_RATE for model in new.models]
+    switch = same + np.outer(~same.any(axis=1) * shares, np.ones(len(old))) + ~same.any(axis=0)
+    return switch / switch.sum(axis=0)
 
 
 @lru_cache(maxsize=64)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
 from tdloc_ros.filter.belief import Belief
-from tdloc_ros.filter.update import Measurement
+from tdloc_ros.filter.update import Measurement, condition
 from tdloc_ros.intake.events import ORIGIN, Reading
 from tdloc_ros.model import tuning
 from tdloc_ros.model.arrays import Floats
@@ -20,10 +20,12 @@ class Condition(NamedTuple):
     """A measurement that is taken as it is. Only the echoes can say whether the models that took it did well to."""
 
     measurement: Measurement
-    exposures: Floats | None = None  # (M,), if each model adds its `path_noise` times these to the variances
+    exposures: Floats | None = None  # (M,), if it is for the models with a `path_noise`, which adds these times itself
 
-    def extra_variances(self, bank: Bank) -> Floats | float:
-        return 0.0 if self.exposures is None else bank.path_noise[:, None] * self.exposures
+    def apply(self, belief: Belief, bank: Bank) -> Belief:
+        if self.exposures is None:
+            return condition(belief, self.measurement)
+        return condition(belief, self.measurement, bank.rolling, bank.path_noise[bank.rolling, None] * self.exposures)
 
 
 @dataclass

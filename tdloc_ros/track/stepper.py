@@ -8,7 +8,7 @@ import numpy as np
 from tdloc_ros.filter.belief import Belief, Transition
 from tdloc_ros.filter.gating import REJECTION_COST, Correction, correct
 from tdloc_ros.filter.state import Block, layout_of
-from tdloc_ros.filter.update import Measurement, condition
+from tdloc_ros.filter.update import Measurement
 from tdloc_ros.model import tuning
 from tdloc_ros.model.arrays import Floats, Mask
 from tdloc_ros.model.inputs import NANOSECONDS
@@ -22,6 +22,7 @@ from tdloc_ros.sensors.motion import (
     POSITION,
     VELOCITY,
     FreeMotion,
+    Model,
     Process,
     bank_of,
     free_models,
@@ -182,7 +183,7 @@ class Stepper:
         predict_errors(transition, errors, self.setup)
         belief = belief.predict(transition)
         for each in plan.conditions:
-            belief = condition(belief, each.measurement, each.extra_variances(bank))
+            belief = each.apply(belief, bank)
         belief, evidence, checks = _check(belief, plan)
 
         health, set_aside = self._judge_sources(track, plan)
@@ -241,6 +242,8 @@ class Stepper:
         for source in self.sources:
             if source.log.covers(stamp_ns) and track.health.get(source.name, Health()).aside_until_ns <= stamp_ns:
                 source.contribute(plan)
+        if plan.models[-1].source and track.bank.models[-1].source:
+            plan.models = _thin_out(plan.models, track)
         if not plan.has_gyro:
             self._plan_unguided_turn(plan, track.transducers)
         if track.body.aligned and not aligned and any(HEADING in process.blocks for process in plan.processes):
@@ -281,6 +284,14 @@ class Stepper:
                 if health[source.name].aside_until_ns > plan.end_ns:
                     set_aside.append(source)
         return health, set_aside
+
+
+def _thin_out(models: tuple[Model, ...], track: Track) -> tuple[Model, ...]:
+    """While the sensors predict well, a few free models are enough to notice when they stop."""
+    is_thin = track.bank.free_count < len(tuning.MANOEUVRES)
+    if sum(track.belief.weights.tolist()[track.bank.free_count :]) < tuning.THINNING_SHARES[is_thin]:
+        return models
+    return (*(models[row] for row in tuning.WATCHING_MANOEUVRES), *models[len(tuning.MANOEUVRES) :])
 
 
 def _check(belief: Belief, plan: Plan) -> tuple[Belief, float, tuple[tuple[str, Measurement, Mask], ...]]:

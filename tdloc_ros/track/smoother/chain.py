@@ -128,8 +128,8 @@ def _one_model(step: FilterStep, barred: tuple[str, ...]) -> Model:
     weights = step.weights if len(step.weights) == len(step.bank) else np.ones(len(step.bank))
     weighted = list(zip(step.bank.models, (weights + 1e-12).tolist(), strict=True))
 
-    aided = weights[step.bank.aided].sum()  # which says nothing of how hard the vehicle manoeuvred
-    free = [(model, weight + aided / len(tuning.MANOEUVRES)) for model, weight in weighted if not model.source]
+    aided = weights[step.bank.free_count :].sum()  # which says nothing of how hard the vehicle manoeuvred
+    free = [(model, weight + aided / step.bank.free_count) for model, weight in weighted if not model.source]
 
     def mean(field: str, of_free: bool = False) -> tuple[float, float]:
         pairs = [(getattr(model, field), weight) for model, weight in (free if of_free else weighted)]
