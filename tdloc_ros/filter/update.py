@@ -62,7 +62,8 @@ def solve(innovation: Innovation, used: Mask) -> Solution:
     scale = np.sqrt(used / innovation.variances)
     scales = scale[:, None] * scale[:, :, None]
     whitened = innovation.predicted * scales
-    whitened.reshape(len(used), -1)[:, :: used.shape[1] + 1] += 1.0
+    diagonal = whitened.reshape(len(used), -1)[:, :: used.shape[1] + 1]
+    diagonal += 1.0 + 1e-12 * diagonal  # a vague prior must not round the noise away
     if used.shape[1] == 1:
         precision, log_det = scales / whitened, np.log(whitened[:, 0, 0])
     else:

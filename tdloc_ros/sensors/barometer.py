@@ -15,6 +15,7 @@ ZERO = Block("barometer's zero", (tuning.UNKNOWN_HEIGHT**2, tuning.BAROMETER_DRI
 
 class Altimeter(HeightSource):
     kind, name, title = Barometer, "barometer", "the barometer"
+    is_steady = True
     least_sigma = tuning.BAROMETER_NOISE
 
     def numbers(self, value: Barometer) -> tuple[float, ...]:
@@ -22,15 +23,20 @@ class Altimeter(HeightSource):
 
     def contribute(self, plan: Plan) -> None:
         heights, running = self.measure(plan, ZERO), ZERO in plan.belief.layout
-        if plan.setup.settings.dimensions == 3 and (running or len(heights.values)):
-            plan.processes.append(Drift(None if running else heights.values[-1] - plan.belief.mean[2]))
-            self.check(plan, heights)
+        if plan.setup.settings.dimensions == 2 or not (running or len(heights.values)):
+            return
+        if running and not self.find_jump(plan):
+            plan.processes.append(Drift())
+        else:
+            heights = heights.last()
+            plan.processes.append(Drift(first=heights.values[0] - plan.belief.mean[2]))
+        self.check(plan, heights)
 
 
 class Drift(NamedTuple):
     """The zero moves at its rate, and both are random walks."""
 
-    first: float | None  # m, the zero's first guess, in its first step
+    first: float | None = None  # m, the zero's first guess: at the start, and after a jump such as a door's
 
     @property
     def blocks(self) -> tuple[Block, ...]:

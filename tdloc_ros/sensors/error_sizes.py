@@ -76,6 +76,7 @@ def _resize_biases(belief: Belief, errors: RangeErrors, batch: Batch, setup: Set
         factor = tuning.LARGEST_TIMED_BIAS
     largest = (factor * min(batch.echoes.range_sigma.max(), setup.range_sigma)) ** 2 * max(errors.noise.level, 1.0)
     guess = first_guesses(setup)[LASTING_KIND]
+    guess += max(errors.noise.level - 1, 0.0) * setup.range_sigma**2  # noise beyond the stated may well be lasting
     lasting = min(_pool(guess, past.variance + squares[LASTING_KIND], past.resolved + counts[LASTING_KIND]), largest)
     rounding = min(batch.resolution**2 / 12, setup.range_sigma**2)  # it lasts for as long as the vehicle stands
     wanted = errors.variances.copy()
@@ -87,7 +88,7 @@ def _resize_biases(belief: Belief, errors: RangeErrors, batch: Batch, setup: Set
     fresh = _renewed_share(belief, batch.echoes.stamp_ns, past, setup)
     variance, count = past.variance + fresh * squares[LASTING_KIND], past.resolved + fresh * counts[LASTING_KIND]
     fading = min(tuning.SIZE_MEMORY / max(count, 1e-9), 1.0)
-    due = errors.echoes + tuning.SIZE_PERIODS[errors.is_clean(setup)]
+    due = errors.echoes + tuning.SIZE_PERIODS[errors._replace(variances=wanted).is_clean(setup)]
     errors = errors._replace(learning=Learning(due, variance * fading, count * fading, batch.echoes.stamp_ns))
     blocked = (resolved == 0) | (estimates > math.sqrt(errors.variances[LASTING_KIND]))
     return _resize(rows, belief, errors, wanted, exempt=(rows.kinds == LASTING_KIND) & blocked)
@@ -125,7 +126,7 @@ def _resize(
     worthwhile = np.abs(wanted - old) > least * old
     if not worthwhile.any():
         return belief, errors
-    new = np.where(worthwhile, np.clip(wanted, old / most, old * most**0.75), old)
+    new = np.where(worthwhile, np.clip(wanted, old / most, old * most), old)
     changed = np.flatnonzero(worthwhile.take(rows.kinds) & ~exempt)
     kinds = rows.kinds[changed]
     resized = belief.add_information(rows.scale + changed, (old[kinds] / new[kinds] - 1) / errors.priors(rows)[changed])

@@ -12,7 +12,7 @@ import numpy as np
 from tdloc_ros.filter.belief import Belief, Transition
 from tdloc_ros.filter.state import Block
 from tdloc_ros.model import tuning
-from tdloc_ros.model.inputs import GRAVITY, Rangefinder, Vector
+from tdloc_ros.model.inputs import GRAVITY, NANOSECONDS, Rangefinder, Vector
 from tdloc_ros.sensors.height import Heights, HeightSource
 from tdloc_ros.sensors.motion import ACCELERATION, VELOCITY, Bank, time_basis
 from tdloc_ros.sensors.source import Plan
@@ -32,36 +32,22 @@ class DownwardRanger(HeightSource):
         heights = _upright(self.measure(plan, FLOOR)._replace(sign=-1.0), plan)
         if plan.setup.settings.dimensions == 2 or not (running or len(heights.values)):
             return
-        was_grounded = plan.memory.get(self.name, False) and running
+        was_grounded, since_ns = plan.memory[self.name] if running else (False, plan.start_ns)
         floor, sigma = _floor_of(belief, heights, plan.seconds)
-        jump = self._find_jump(plan) if running else 0.0
+        jump = -self.find_jump(plan) if running else 0.0
         grounded = was_grounded and not jump
-        if not grounded:
+        if not grounded and plan.end_ns - since_ns > tuning.FLOOR_TRIAL * NANOSECONDS:
             grounded = abs(floor + jump) < tuning.GROUNDED * sigma + tuning.LOWEST_FURNITURE + abs(jump) / 10
         travel = math.hypot(*belief.mean[VELOCITY][:2].tolist()) * plan.seconds
         process = Floor(grounded, travel)
         if jump or not running or grounded != was_grounded:
             process = Floor(grounded, travel, jump=floor + jump)
-            heights = Heights(heights.times[-1:], heights.values[-1:], heights.variances[-1:], FLOOR, sign=-1.0)
+            heights = heights.last()
         plan.contradictions[self.name] = float(bool(jump) or floor < -2 * tuning.LOWEST_FURNITURE), plan.seconds
-        plan.memory[self.name] = grounded
+        plan.memory[self.name] = grounded, since_ns
         plan.processes.append(process)
         self.check(plan, heights)
         plan.has_height = True
-
-    def _find_jump(self, plan: Plan) -> float:
-        """m, by which the floor has risen during the step: the sum of the changes that the vehicle cannot have made."""
-        previous_ns = plan.start_ns - self.log.age_ns(plan.start_ns)
-        times, rows = self.log.between(int(max(previous_ns, plan.start_ns - self.log.hold_ns)) - 1, plan.end_ns)
-        if len(times) < 2:
-            return 0.0
-        belief, noise = plan.belief, self.log.noise(plan.end_ns)
-        spans, rate_row = np.diff(times), VELOCITY.stop - 1
-        changes = np.diff(rows[:, 0]) - belief.mean[rate_row] * spans
-        unsure = belief.covariance[rate_row, rate_row] + (plan.setup.settings.max_acceleration * plan.seconds / 2) ** 2
-        variances = 2 * (self.least_sigma**2 + (noise[0].item() if noise else 0.0)) + unsure * spans**2
-        jump = -float(changes[changes**2 > tuning.FLOOR_JUMP**2 * variances].sum())
-        return jump if abs(jump) > tuning.LOWEST_FURNITURE else 0.0
 
     def rough_height(self, stamp_ns: int, origin: Vector) -> float | None:
         return self.last_height(stamp_ns, origin)

@@ -19,7 +19,7 @@ _HINT = Problem("hint", "ignored an initial pose: the echoes put the vehicle som
 _MIRROR = Problem("mirror", "the beacons heard share a line or plane, and the mirror image in it fits as well")
 _TWO_SOLUTIONS = Problem("mirror", "the time differences fit two positions as well as each other")
 _SYMMETRY = Problem("symmetry", "the echoes have no ids, and fit several positions alike, as in a symmetric layout")
-_STOPPED_NS = NANOSECONDS  # of silence beyond what a source holds a reading for
+_STOPPED_NS = NANOSECONDS  # the shortest silence of a sensor that is worth a warning
 
 
 def list_problems(answer: Answer, heard: Heard, sources: Sequence[Source], is_symmetric: bool) -> list[Problem]:
@@ -39,7 +39,7 @@ def list_problems(answer: Answer, heard: Heard, sources: Sequence[Source], is_sy
             problems.append(_SYMMETRY)
     for source in sources:
         health = leader.track.health.get(source.name)
-        if _STOPPED_NS < source.log.age_ns(heard.stamp_ns) < math.inf and source.is_steady:
+        if source.is_steady and max(_STOPPED_NS, source.log.hold_ns) < source.log.age_ns(heard.stamp_ns) < math.inf:
             problems.append(Problem(source.name, f"{source.title} has stopped"))
         elif health and health.faulty:
             problems.append(Problem(source.name, source.complain()))
