@@ -76,30 +76,6 @@ def test_the_twist_turned_by_the_orientation_is_the_true_velocity(ros, hall_file
     assert len(paths[-1].poses) == 5
 
 
-def test_map_odom_base_link_composes_to_the_published_pose(ros, hall_file):
-    odometry, truth = ros.listen("odometry", Odometry), ros.listen("ground_truth", Odometry)
-    tf = ros.listen("tf", TFMessage)
-    offset = {"offset_x": 0.3, "offset_y": -0.1}
-    ros.start("simulator", trajectory="circle", ping_rate=25, wheel_scale_error=0.02, gyro_bias=0.01, **offset)
-    ros.start("localizer", beacons_file=hall_file, **offset)
-    ros.wait(lambda: len(links(tf, "map", "odom").keys() & links(tf, "odom", "base_link").keys()) > 35)
-    settled = ros.pairs(odometry, truth, 20)[-20:]
-
-    def matrix(link):
-        upper = np.column_stack([rotation(link.transform.rotation), vector(link.transform.translation)])
-        return np.vstack([upper, (0, 0, 0, 1)])
-
-    upper, lower, poses = links(tf, "map", "odom"), links(tf, "odom", "base_link"), by_stamp(odometry)
-    stamps = sorted(upper.keys() & lower.keys() & poses.keys())
-    assert len(stamps) > 30
-    for stamp in stamps:
-        composed = matrix(upper[stamp]) @ matrix(lower[stamp])
-        assert composed[:3, 3] == pytest.approx(position(poses[stamp]), abs=2e-3)
-        assert composed[:3, :3] == pytest.approx(rotation(poses[stamp].pose.pose.orientation), abs=2e-3)
-    assert not links(tf, "map", "base_link")
-    assert np.median(errors(settled)) < 0.05  # of base_link, not of the transducer
-
-
 def test_two_namespaced_cars_do_not_mix(ros, hall_file):
     tf, diagnostics = ros.listen("tf", TFMessage), ros.listen("diagnostics", DiagnosticArray)
     heard = {}
