@@ -26,6 +26,7 @@ _WORTH_A_LOOK = 1.5  # times the expected error, by which the worst beacon's ran
 _STRUCTURED = 1.25  # times the white noise: a misfit that is worth a look whenever the drive has doubled
 _NOISIER = 1.35  # times the least noise left by explanations that give each round one more unknown
 _PLAIN = 3.0  # times the usual error: the size of a fault that is named
+_LEAST_PLACES = 2.4  # fewer show no geometry
 _LEAST_SCALE = 0.005  # that is worth a word: 3 °C of air
 _LEAST_RISE = 0.08  # of a range; less changes all ranges nearly alike, as a drifting clock does
 
@@ -149,7 +150,7 @@ def _is_earned(fit: Fit, given: Fit, scene: Scene) -> bool:
     if fit.trial.height_spread:
         return np.abs(fit.points[:, 2] - scene.settings.height).max() > _LEAST_RISE * fit.typical
     if fit.trial.moves is not None and fit.trial.rarity > COMMON:  # an unset beacon needs no drive
-        return scene.places > 0.8 * len(fit.trial.spread)
+        return scene.places > _LEAST_PLACES
     if fit.trial.remedy is not NO_REMEDY and not fit.trial.spread:
         halved = 2 * measure_miss(fit) / fit.typical < measure_miss(given) / given.typical
         return halved or fit.score < given.score - _OVERWHELMING

@@ -75,6 +75,9 @@ def shared_error(scene: Scene, given: Fit) -> Iterator[Trial]:
     spread = float(np.quantile(np.abs(points[:, 3]), 0.7)) + given.expected
     rarity = COMMON if scene.rounds.latest.one_way else UNUSUAL
     yield Trial(describe, rarity, harmless=True, clock_spread=spread, points=points)
+    if scene.rounds.latest.one_way:
+        growing = (scene.rounds.times / scene.rounds.times[-1])[:, None, None] ** np.arange(2)
+        yield Trial(describe, rarity, harmless=True, spread=[2 * spread] * 2, lengthens=growing, points=given.points)
 
 
 def wind(scene: Scene, given: Fit) -> Iterator[Trial]:

@@ -22,7 +22,7 @@ _PIECE_LENGTH = 80.0  # times the noise, so that a piece's shape shows
 _FEWEST = 10  # rounds in a piece
 _FREEDOM = 6.0  # independent numbers in a piece's shape, given that the path's errors last
 _BETTER = 1.8  # times smaller a miss, for a fault to be named
-_GOOD = 2.0  # times the noise of a range: the miss of a path that fits
+_GOOD = 1.25  # times the noise of a range: the miss of a path that fits
 _LEAST_LAG = 0.04  # s; stamps are seldom better than this
 _SOUND = Errors(0.0, 0.07, 0.0, 0.03, 0.01, 0.0, 0.0, 0.0, 0.0)  # σ: what the tracker learns, and a radio's scale
 _DEGREE = math.radians(1)
@@ -83,7 +83,8 @@ def compare_motion(
     errors, misses, scores = pieces.fit(guesses)
     best = int(scores.argmin())
     verdict = guesses[best].describe(errors[best])
-    good = misses[best] < _GOOD * path.noise or not (inertial or errors[best].lag)  # a lag can mimic many a fault
+    exact = not inertial and guesses[best].spread == _SOUND  # a fitted number can mimic slip or a poor gyro
+    good = exact or misses[best] < _GOOD * path.noise
     if not (verdict.finding and good and scores[best] < to_beat and _BETTER * misses[best] < before):
         return standing[kept].describe(errors[0])
     evidence = f"dead reckoning misses the echoes' path by {length(before)}"

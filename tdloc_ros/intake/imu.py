@@ -30,7 +30,7 @@ class ImuChecks:
     name = "IMU"
 
     def __init__(self) -> None:
-        self._sticking = Sticking(len(_AXES), rests_lowest=False)
+        self._sticking = Sticking(len(_AXES))
         self._previous_ns = 0
         self._count = self._elapsed_ns = 0  # since the means were started
         self._force = self._up = self._rate = 0.0  # running means

@@ -32,11 +32,14 @@ class Scalar(NamedTuple):
     name: str
     least: float  # the possible values
     most: float
+    rest: float = 0.0  # up to this, a parked vehicle's sensor may read exactly the same
     may_miss: bool = False  # an infinite value says that nothing was in reach, which is no fault
 
 
 SCALARS: dict[type, Scalar] = {
-    Rangefinder: Scalar("rangefinder", least=0.0, most=1e4, may_miss=True),
+    Rangefinder: Scalar(
+        "rangefinder", least=0.0, most=1e4, rest=0.35, may_miss=True
+    ),  # a landed one reads its least range
     Barometer: Scalar("barometer", least=-5e3, most=4e4),  # from the deepest mine to a balloon's ceiling
     Depth: Scalar("depth gauge", least=-20.0, most=1.2e4),  # a gauge in a vacuum reads -10 m
 }
@@ -73,7 +76,7 @@ class ScalarChecks:
     """Leaves out values that are impossible, stuck or saturated."""
 
     def __init__(self, scalar: Scalar) -> None:
-        self.name, self._scalar, self._sticking = scalar.name, scalar, Sticking(channels=1, rests_lowest=True)
+        self.name, self._scalar, self._sticking = scalar.name, scalar, Sticking(channels=1, rest=scalar.rest)
 
     def check(self, value: Any, placement: Placement, settings: Settings) -> Reading | Problem | None:
         """See `Checks`."""
@@ -86,5 +89,5 @@ class ScalarChecks:
             if stamp_ns - hold.since_ns < _STUCK_NS:
                 return None
             fault = "saturates" if hold.saturated else "is stuck"
-            return Problem(self.name, f"the {self.name} {fault} at {number:.4g} m; it is not used")
+            return Problem(type(value).__name__.lower(), f"the {self.name} {fault} at {number:.4g} m; it is not used")
         return Reading(stamp_ns, value, placement.arm)

@@ -30,9 +30,9 @@ class _Verdict(NamedTuple):
 class Sticking:
     """Watches the channels of one sensor. Readings that keep changing cost next to nothing."""
 
-    def __init__(self, channels: int, rests_lowest: bool) -> None:
-        """A sensor may rest at 0, and perhaps at its lowest reading, as on the floor."""
-        self._rests_lowest = rests_lowest
+    def __init__(self, channels: int, rest: float = 0.0) -> None:
+        """Values within `rest` of 0 may be held for good, as in a dead band or under a sensor's least range."""
+        self._rest = rest
         self._readings: deque[Sequence[float]] = deque([(math.nan,) * channels], maxlen=_MEMORY)
         self._repeats: dict[int, int] = {}  # by channel, for those that repeat now
         self._since_ns = [0] * channels
@@ -52,19 +52,19 @@ class Sticking:
             if repeats == 1:
                 self._since_ns[channel] = stamp_ns
             elif repeats == _SUSPECT:
-                self._verdicts[channel] = _judge([each[channel] for each in self._readings], self._rests_lowest)
+                self._verdicts[channel] = _judge([each[channel] for each in self._readings], self._rest)
             verdict = self._verdicts[channel]
             if repeats >= max(_SUSPECT, verdict.allowed):
                 holds.append(Hold(channel, values[channel], self._since_ns[channel], verdict.saturated))
         return holds
 
 
-def _judge(history: list[float], rests_lowest: bool) -> _Verdict:
+def _judge(history: list[float], rest: float) -> _Verdict:
     """A hold is honest unless noise was moving the value by whole steps, or it stopped dead at its largest."""
     runs = [(value, len(list(same))) for value, same in groupby(history) if not math.isnan(value)]
     values = [value for value, _ in runs]
     held, changes = values[-1], [later - earlier for earlier, later in pairwise(values)]
-    if len(changes) < _SUSPECT or held == 0 or (rests_lowest and held == min(values)):
+    if len(changes) < _SUSPECT or abs(held) <= rest:
         return _Verdict()
     step = min(map(abs, changes))
     jitter = sum(min(abs(first), abs(second)) for first, second in pairwise(changes) if first * second < 0)

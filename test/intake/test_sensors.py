@@ -85,9 +85,10 @@ def test_a_rangefinder_with_nothing_in_reach_is_no_fault(drive):
 
 @SCALARS
 @pytest.mark.parametrize("fault", ["is stuck", "saturates"])
-def test_a_reading_that_sticks_or_saturates_is_named_and_taken_back(drive, kind, fault):
-    values = 2 + np.sin(np.arange(200) / 40) + np.random.default_rng(0).normal(0, 0.02, 200)
-    values[100:160] = values[100] if fault == "is stuck" else 3.2
+@pytest.mark.parametrize("trend", [1, -1])
+def test_a_reading_that_sticks_or_saturates_is_named_and_taken_back(drive, kind, fault, trend):
+    values = 2 + trend * np.sin(np.arange(200) / 80) + np.random.default_rng(0).normal(0, 0.02, 200)
+    values[100:160] = values[100] - 0.05 if fault == "is stuck" else 3.2
     run = drive(0).take(at_20_hz(kind, values.round(3)))
     assert 140 < len(readings(run)) < 148
     assert run.problems
@@ -100,7 +101,7 @@ def test_honest_repeats_raise_no_alarm(drive, kind, habit):
     noise = np.random.default_rng(0).normal(0, 1, 400)
     values = {
         "parked": (1 + 0.003 * noise).round(2),
-        "landed": np.maximum(2 - np.arange(400) / 100 + 0.02 * noise, 0.05),
+        "landed": np.maximum(2 - np.arange(400) / 100 + 0.02 * noise, 0.2 * (kind is Rangefinder)),
         "each value ten times": np.repeat(1 + 0.02 * noise[:40], 10),
     }
     run = drive(0).take(at_20_hz(kind, values[habit]))
