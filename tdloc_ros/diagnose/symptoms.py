@@ -25,7 +25,7 @@ RELAYED = {  # causes of problems that become findings, and the advice for each
     "mirror": "set side (--side), or move a beacon off the line or plane of the others",
     "symmetry": "give an initial pose, or move a beacon so that the layout is not symmetric",
     "wheels": "check it for slip, for its frame, and that it gives any sideways speed",
-    **dict.fromkeys(["imu", "rangefinder", "barometer", "depth"], _CHECK_SENSOR),
+    **dict.fromkeys(["imu", "rangefinder", "barometer", "depth gauge"], _CHECK_SENSOR),
     **{f"{name} clock": _ONE_CLOCK for name in ["wheel odometry", "IMU", "rangefinder", "barometer", "depth gauge"]},
 }
 _OTHER_SIDE = "keep further from the beacons' line or plane, or move a beacon off it"

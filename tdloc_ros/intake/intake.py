@@ -173,7 +173,7 @@ class Intake:
             return Taken(problems=[checked] if checked else ())
         if stream.admit(checked, self._clock):
             return Taken([checked])
-        if stream.latest is None and DAWN_NS < self._clock.newest_ns < value.stamp_ns:  # no ping may follow it
+        if stream.is_ahead(value.stamp_ns, self._clock):
             return Taken(problems=stream.name_clock(value.stamp_ns, self._clock))
         return Taken()
 

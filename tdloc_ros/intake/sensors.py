@@ -89,5 +89,5 @@ class ScalarChecks:
             if stamp_ns - hold.since_ns < _STUCK_NS:
                 return None
             fault = "saturates" if hold.saturated else "is stuck"
-            return Problem(type(value).__name__.lower(), f"the {self.name} {fault} at {number:.4g} m; it is not used")
+            return Problem(self.name, f"the {self.name} {fault} at {number:.4g} m; it is not used")
         return Reading(stamp_ns, value, placement.arm)

@@ -58,7 +58,12 @@ class Stream:
                 released.append(reading)
             elif 0 < reading.stamp_ns - clock.newest_ns < _LONGEST_WAIT_NS:
                 self._waiting.append(reading)
-        return released, self.name_clock(waiting[-1].stamp_ns, clock) if self._missed else []
+        last_ns = waiting[-1].stamp_ns
+        return released, [] if self.is_ahead(last_ns, clock) else self.name_clock(last_ns, clock)
+
+    def is_ahead(self, stamp_ns: int, clock: Clock) -> bool:
+        """Whether no reading has been passed on, and this one leads the pings. None may follow it, to tell so."""
+        return self.latest is None and DAWN_NS < clock.newest_ns < stamp_ns
 
     def name_clock(self, stamp_ns: int, clock: Clock) -> list[Problem]:
         """The problem, if the readings that have not been passed on, up to that stamp, are on another clock."""

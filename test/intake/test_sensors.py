@@ -90,7 +90,7 @@ def test_a_reading_that_sticks_or_saturates_is_named_and_taken_back(drive, kind,
     values = 2 + trend * np.sin(np.arange(200) / 80) + np.random.default_rng(0).normal(0, 0.02, 200)
     values[100:160] = values[100] - 0.05 if fault == "is stuck" else 3.2
     run = drive(0).take(at_20_hz(kind, values.round(3)))
-    assert 140 < len(readings(run)) < 148
+    assert 140 < len(readings(run)) <= 150  # the first half second of the fault may pass
     assert run.problems
     assert all(fault in problem.message for problem in run.problems)
 
