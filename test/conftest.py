@@ -18,8 +18,8 @@ os.environ["ROS_PYTHON_CHECK_FIELDS"] = "1"  # Humble always checks the types of
 # A ROS install's launch_pytest plugin has imported launch, whose loggers pass nothing on, and so nothing to caplog.
 logging.setLoggerClass(logging.Logger)
 
-# What a ROS install may lack. Any other reason to skip a test that needs ROS would hide a broken build.
-OPTIONAL = re.compile(r"launch_pytest|rosbags|rosbag2|gpsd")
+# What a working ROS install may lack. Any other reason to skip a test that needs ROS would hide a broken build.
+OPTIONAL = re.compile(r"launch_pytest|rosbags|rosbag2|bokeh|gpsd|pyaudio|pulseaudio|Humble's rclpy")
 NEED_ROS = re.compile(r"test/nodes\b")
 
 

@@ -42,10 +42,8 @@ OPTIONAL = {
     "clarabel",
     "scs",
     "bokeh",
-    "tornado",
     "pandas",
     "pyaudio",
-    "sounddevice",
 }
 COME_WITH_AN_EXTRA = {"lz4", "zstandard", "backports", "compression", "PIL"}  # rosbags and bokeh need them
 MANIFEST = ElementTree.parse(ROOT / "package.xml").getroot()
