@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+from tdloc_ros import __version__
 from tdloc_ros.cli.main import main
 from tdloc_ros.files.streams import SENSORS
 from tdloc_ros.nodes.launch import AS_ARGUMENTS
@@ -27,8 +28,13 @@ def test_the_parameter_page_is_current():
     assert read("docs/parameters.md") == expected, "run: scripts/in-ros python scripts/document_parameters.py"
 
 
+def test_the_changelog_begins_with_this_version():
+    assert re.search(r"(?m)^\d\S+", read("CHANGELOG.rst"))[0] == __version__
+
+
 def test_links_lead_somewhere():
     links = [(page, target) for page in PAGES for target in re.findall(r"\]\((?!https?:|#)([^)#]+)", read(page))]
+    links += [(ROOT / "CHANGELOG.rst", target) for target in re.findall(r"<(.+?)>`_", read("CHANGELOG.rst"))]
     assert links
     assert [(page.name, target) for page, target in links if not (page.parent / target).exists()] == []
 
@@ -71,14 +77,17 @@ def test_the_method_page_s_example_prints_what_it_says(capsys):
     assert capsys.readouterr().out == code.rpartition("# ")[2]
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/guides/record.md"])
-def test_a_page_s_commands_go_from_simulation_to_report(page, tmp_path, monkeypatch):
-    pytest.importorskip("rosbags")
-    pytest.importorskip("matplotlib")
+@pytest.mark.parametrize(
+    ("page", "result", "libraries"),
+    [("README.md", "view.html", ["bokeh"]), ("docs/guides/record.md", "report.html", ["rosbags", "matplotlib"])],
+)
+def test_a_page_s_commands_go_from_simulation_to_a_picture(page, result, libraries, tmp_path, monkeypatch):
+    for library in libraries:
+        pytest.importorskip(library)
     monkeypatch.chdir(tmp_path)
     for command in re.findall(r"(?m)^tdloc (.*)", read(page)):
         assert main(shlex.split(command, comments=True)) == 0
-    assert "b9" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert re.search(r"\bb9\b", (tmp_path / result).read_text(encoding="utf-8"))
 
 
 @pytest.mark.parametrize(
