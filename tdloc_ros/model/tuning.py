@@ -74,9 +74,9 @@ UNKNOWN_CLOCK = 100.0  # σ₀, which stands for an unknown transmit time; chose
 WIND = 3.0  # m/s, the σ of each part of a wind, where there is one: a gentle breeze; chosen
 FASTEST_IN_AIR = 500.0  # m/s, of sound; derived: air at 350 °C
 CLOCK_DRIFT = 0.01  # m/s, the σ of a drift, where there is one: 30 ppm in air; sheet
-DOUBT_ODDS = 0.1  # that a signal is one-way though not declared so, or that wind or drift is there; chosen
+DOUBT_ODDS = 0.3  # that a signal is one-way though not declared so, or that wind or drift is there; chosen
 DRIFT_TRIAL = 60.0  # s, after which a drift that has not shown is looked for afresh; chosen
-DOUBT_SETTLED = 0.2  # of its prior σ, within which a wind counts as absent for good; chosen
+DOUBT_SETTLED = 0.2  # of its prior σ, within which a wind or a missing leg counts as absent for good; chosen
 
 # ---- Learning their sizes
 
@@ -100,7 +100,7 @@ ROUGHNESS_CLIP = 6.0  # squared σ: one wild echo is no verdict on its link; cho
 ROUGHNESS_PULL = 0.1  # toward the other links, so that chance alone does not spread them; chosen
 UNREST_GAIN = 0.5  # the weight of a link's last echo in its unrest; recorded
 UNREST_BOUNDS = 5**0.5, 10.0  # the residuals that count toward it: from so many σ of the noise to so many σ₀; chosen
-LARGEST_TIMED_UNREST = 60.0  # σ₀, that bound for differences, whose blocked beacons nothing else remembers; recorded
+UNREST_GROWTH = 10.0  # the most that a gross difference counts for, over the unrest so far; chosen
 SHORT_UNREST = 0.2  # the share of a short residual that counts; recorded
 UNREST_DRIFT = 0.5  # per s: the share of it by which the link's lasting error may change; recorded
 TRANSPORT_DAMPING = 0.003  # for each link, on a direction that the ranges hardly see; chosen
@@ -218,10 +218,10 @@ HEIGHT_STRIDE = 0.25  # s; chosen
 HEIGHT_PATIENCE = 3.0  # s; chosen
 MOST_HEIGHTS = 4  # readings that one step uses; chosen
 UNMEASURED_NOISE = 5.0  # times the least, until there are readings enough to measure it; chosen
-HEIGHT_JUMP = 4.0  # σ between two readings, beyond which the zero or the floor has jumped; chosen
 UNKNOWN_HEIGHT = 10.0  # m, the σ of a zero or a floor that is known from one reading; chosen
 RANGEFINDER_NOISE = 0.01  # m; sheet
 FLOOR_SIGMA, FLOOR_LENGTH = 0.02, 3.0  # m: how uneven a floor is, and over what travel; chosen
+FLOOR_JUMP = 4.0  # σ; chosen
 GROUNDED = 2.5  # σ, within which a height is taken for the floor's; chosen
 FLOOR_TRIAL = 1.5  # s for which the echoes alone give z, before a floor is taken for the ground; simulated
 LOWEST_FURNITURE = 0.05  # m; chosen

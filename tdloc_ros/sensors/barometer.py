@@ -6,7 +6,7 @@ from tdloc_ros.filter.belief import Transition
 from tdloc_ros.filter.state import Block
 from tdloc_ros.model import tuning
 from tdloc_ros.model.inputs import Barometer
-from tdloc_ros.sensors.height import HeightSource
+from tdloc_ros.sensors.height import Heights, HeightSource
 from tdloc_ros.sensors.motion import Bank
 from tdloc_ros.sensors.source import Plan
 
@@ -25,12 +25,23 @@ class Altimeter(HeightSource):
         heights, running = self.measure(plan, ZERO), ZERO in plan.belief.layout
         if plan.setup.settings.dimensions == 2 or not (running or len(heights.values)):
             return
-        if running and not self.find_jump(plan):
+        if running and not _has_jumped(heights, plan):
             plan.processes.append(Drift())
         else:
             heights = heights.last()
             plan.processes.append(Drift(first=heights.values[0] - plan.belief.mean[2]))
         self.check(plan, heights)
+
+
+def _has_jumped(heights: Heights, plan: Plan) -> bool:
+    """Whether the mean of the step's readings is further from the prediction than the vehicle can have moved."""
+    if not len(heights.values):
+        return False
+    belief = plan.belief
+    ahead = heights._replace(times=heights.times + plan.seconds).linearize(belief.layout, belief.mean)
+    by_state = ahead.jacobian.mean(axis=0)
+    variance = by_state @ belief.covariance @ by_state + heights.variances[0] / len(heights.values)
+    return bool(ahead.residuals.mean() ** 2 > tuning.GATE * variance)
 
 
 class Drift(NamedTuple):

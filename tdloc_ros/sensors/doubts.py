@@ -74,9 +74,7 @@ def is_absent(block: Block, belief: Belief, stamp_ns: int, range_sigma: float) -
     """
     rows = belief.layout[block]
     sigmas = np.sqrt(np.abs(belief.covariance.diagonal()[rows]))
-    if block is FLIGHT:
-        return chance_present(block, belief.layout, belief.mean, belief.covariance) < math.exp(tuning.PRUNED) ** 2
-    if block is WIND:
+    if block.name != DRIFT:
         return bool((np.abs(belief.mean[rows]) + sigmas).max() < tuning.DOUBT_SETTLED * math.sqrt(block.prior[0]))
     seconds = (stamp_ns - block.owner) / NANOSECONDS
     is_due = seconds > tuning.DRIFT_TRIAL or sigmas[0] * seconds > tuning.LARGEST_UNCHECKED * range_sigma

@@ -9,7 +9,7 @@ from tdloc_ros.filter.update import Linearized
 from tdloc_ros.model import tuning
 from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.inputs import Vector
-from tdloc_ros.sensors.motion import VELOCITY, time_basis
+from tdloc_ros.sensors.motion import time_basis
 from tdloc_ros.sensors.source import Plan, Source
 
 
@@ -56,20 +56,6 @@ class HeightSource(Source):
         lever, frame = np.subtract(plan.body.origin, self.arm), plan.body.frame
         rise = lever[2] if frame is None else frame[2].dot(lever)
         return Heights(times, values + rise, np.full(len(times), variance), block)
-
-    def find_jump(self, plan: Plan) -> float:
-        """m, the sum of the changes of the readings during the step that the vehicle cannot have made."""
-        previous_ns = plan.start_ns - self.log.age_ns(plan.start_ns)
-        times, rows = self.log.between(int(max(previous_ns, plan.start_ns - self.log.hold_ns)) - 1, plan.end_ns)
-        if len(times) < 2:
-            return 0.0
-        belief, noise = plan.belief, self.log.noise(plan.end_ns)
-        spans, rate_row = np.diff(times), VELOCITY.stop - 1
-        changes = np.diff(rows[:, 0]) - belief.mean[rate_row] * spans
-        unsure = belief.covariance[rate_row, rate_row] + (plan.setup.settings.max_acceleration * plan.seconds / 2) ** 2
-        variances = 2 * (self.least_sigma**2 + (noise[0].item() if noise else 0.0)) + unsure * spans**2
-        jump = float(changes[changes**2 > tuning.HEIGHT_JUMP**2 * variances].sum())
-        return jump if abs(jump) > tuning.LOWEST_FURNITURE else 0.0
 
     def last_height(self, stamp_ns: int, origin: Vector) -> float | None:
         """The last reading, for another point of the body, if it is fresh."""

@@ -34,7 +34,7 @@ class DownwardRanger(HeightSource):
             return
         was_grounded, since_ns = plan.memory[self.name] if running else (False, plan.start_ns)
         floor, sigma = _floor_of(belief, heights, plan.seconds)
-        jump = -self.find_jump(plan) if running else 0.0
+        jump = self._find_jump(plan) if running else 0.0
         grounded = was_grounded and not jump
         if not grounded and plan.end_ns - since_ns > tuning.FLOOR_TRIAL * NANOSECONDS:
             grounded = abs(floor + jump) < tuning.GROUNDED * sigma + tuning.LOWEST_FURNITURE + abs(jump) / 10
@@ -48,6 +48,20 @@ class DownwardRanger(HeightSource):
         plan.processes.append(process)
         self.check(plan, heights)
         plan.has_height = True
+
+    def _find_jump(self, plan: Plan) -> float:
+        """m, by which the floor has risen during the step: the sum of the changes that the vehicle cannot have made."""
+        previous_ns = plan.start_ns - self.log.age_ns(plan.start_ns)
+        times, rows = self.log.between(int(max(previous_ns, plan.start_ns - self.log.hold_ns)) - 1, plan.end_ns)
+        if len(times) < 2:
+            return 0.0
+        belief, noise = plan.belief, self.log.noise(plan.end_ns)
+        spans, rate_row = np.diff(times), VELOCITY.stop - 1
+        changes = np.diff(rows[:, 0]) - belief.mean[rate_row] * spans
+        unsure = belief.covariance[rate_row, rate_row] + (plan.setup.settings.max_acceleration * plan.seconds / 2) ** 2
+        variances = 2 * (self.least_sigma**2 + (noise[0].item() if noise else 0.0)) + unsure * spans**2
+        jump = -float(changes[changes**2 > tuning.FLOOR_JUMP**2 * variances].sum())
+        return jump if abs(jump) > tuning.LOWEST_FURNITURE else 0.0
 
     def rough_height(self, stamp_ns: int, origin: Vector) -> float | None:
         return self.last_height(stamp_ns, origin)

@@ -42,17 +42,19 @@ class Roughness(NamedTuple):
 def follow_unrest(unrest: Mapping[Link, float], batch: Batch, result: Correction, level: float) -> Mapping[Link, float]:
     """By link, in m², after a correction. `level` is the noise's variance over the stated one.
 
-    A gross error counts for nothing: that is the gate's business, and says nothing of the next echo.
+    A gross error is the gate's business, and says nothing of the next echo. But differences keep no record of
+    faulty beacons, so there a run of gross errors builds up.
     """
     least, most = tuning.UNREST_BOUNDS
-    most = most if batch.pairs is None else tuning.LARGEST_TIMED_UNREST
     if not unrest and max(result.nis.tolist()) < least**2:
         return unrest
     residuals = batch.to_echoes(result.residuals, result.used)[0] * (1.0 if batch.pairs is None else 2**0.5)
     known = dict(unrest)
     for link, residual, sigma in zip(batch.links, residuals.tolist(), batch.echoes.range_sigma.tolist(), strict=True):
-        excess = max(residual**2 - level * (least * sigma) ** 2, 0.0) if abs(residual) < most * sigma else 0.0
         before = known.pop(link, 0.0)
+        excess = max(residual**2 - level * (least * sigma) ** 2, 0.0)
+        if abs(residual) > most * sigma:
+            excess = 0.0 if batch.pairs is None else min(excess, (least * sigma) ** 2 + tuning.UNREST_GROWTH * before)
         after = before + (excess * (1.0 if residual > 0 else tuning.SHORT_UNREST) - before) * tuning.UNREST_GAIN
         if after > level * (tuning.CLEAN * sigma) ** 2:
             known[link] = after

@@ -109,7 +109,7 @@ def test_a_condition_leaves_the_weights(prior, measurement):
 
 
 def test_a_model_may_doubt_a_condition_or_ignore_it(prior, measurement):
-    posterior = condition(prior, measurement, extra=np.outer([0.0, 0.5, np.inf], np.ones(COUNT)))
+    posterior = condition(prior, measurement, models=slice(2), extra=np.outer([0.0, 0.5], np.ones(COUNT)))
     trusting, doubting, ignoring = gaussians(prior)
     looser = measurement._replace(variances=measurement.variances + 0.5)
     assert_gaussians(posterior, [kalman_update(*trusting, measurement), kalman_update(*doubting, looser), ignoring])
