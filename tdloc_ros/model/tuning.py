@@ -53,7 +53,7 @@ class Medium(NamedTuple):
     lasting: float
 
 
-RADIO = Medium(offset=2.0, constant=0.6, lasting=0.6)  # recorded: an antenna's delay is the largest
+RADIO = Medium(offset=2.0, constant=0.6, lasting=0.4)  # recorded: an antenna's delay is the largest
 SOUND = Medium(offset=2.0, constant=0.4, lasting=0.4)  # simulated; the offset is 0.1 ms of electronics
 RADIO_SCALE = 0.025  # the most that a radio's ranges grow by as the signal weakens, as a σ; recorded
 LASTING_LENGTH = 0.6  # m of travel, over which a lasting error decays to 1/e; recorded, on ultra-wideband radios
@@ -224,6 +224,7 @@ FLOOR_SIGMA, FLOOR_LENGTH = 0.02, 3.0  # m: how uneven a floor is, and over what
 FLOOR_JUMP = 4.0  # σ; chosen
 GROUNDED = 2.5  # σ, within which a height is taken for the floor's; chosen
 FLOOR_TRIAL = 1.5  # s for which the echoes alone give z, before a floor is taken for the ground; simulated
+LOW_TABLE = 0.4  # m: that trial ends once z is sure enough to tell such a one from the ground; chosen
 LOWEST_FURNITURE = 0.05  # m; chosen
 FURNITURE_ROUGHNESS = 0.05  # m after a metre; chosen
 FLOOR_RISE_TIME = 1.0  # s, in which a floor that seems to lie below zero is brought up; chosen

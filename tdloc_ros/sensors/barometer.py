@@ -15,7 +15,6 @@ ZERO = Block("barometer's zero", (tuning.UNKNOWN_HEIGHT**2, tuning.BAROMETER_DRI
 
 class Altimeter(HeightSource):
     kind, name, title = Barometer, "barometer", "the barometer"
-    is_steady = True
     least_sigma = tuning.BAROMETER_NOISE
 
     def numbers(self, value: Barometer) -> tuple[float, ...]:

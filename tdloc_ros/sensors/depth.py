@@ -16,7 +16,6 @@ DEPTH_BIAS = Block("depth bias", (tuning.DEPTH_BIAS**2,))  # m
 
 class DepthGauge(HeightSource):
     kind, name, title = Depth, "depth gauge", "the depth gauge"
-    is_steady = True
     least_sigma = tuning.DEPTH_NOISE
 
     def numbers(self, value: Depth) -> tuple[float, ...]:

@@ -60,10 +60,13 @@ def weigh_doubts(layout: Layout, mean: Floats, covariance: Floats) -> tuple[Floa
     for block in doubts_in(layout.independent):
         rows, chance = layout[block], chance_present(block, layout, mean, covariance)
         gain = np.linalg.solve(covariance[rows, rows], covariance[rows])
-        shift = mean[rows].dot(gain)
-        covariance = covariance - (1 - chance) * covariance[:, rows].dot(gain)
-        covariance += min(chance, 1 - chance) * np.outer(shift, shift)
-        mean = mean - shift if chance < 0.5 else mean
+        shift, spread = mean[rows].dot(gain), covariance[:, rows].dot(gain)
+        if block is FLIGHT:  # it is known in either case
+            between, unknown = gain[0], 0.0
+        else:
+            between, unknown = shift, chance
+        covariance = covariance - (1 - unknown) * spread + min(chance, 1 - chance) * np.outer(between, between)
+        mean = mean - shift + (chance >= 0.5) * between
     return mean, covariance
 
 

@@ -39,6 +39,7 @@ class HeightSource(Source):
     hold = tuning.HEIGHT_HOLD
     stride = tuning.HEIGHT_STRIDE
     patience = tuning.HEIGHT_PATIENCE
+    is_steady = True
     least_sigma: ClassVar[float]  # m, of one reading, however smooth the readings are
 
     def check(self, plan: Plan, heights: Heights) -> None:

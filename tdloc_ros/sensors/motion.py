@@ -47,6 +47,7 @@ class Bank:
         self.force_noise = np.array([model.force_noise for model in models])
         self.path_noise = np.array([model.path_noise for model in models])
         self.inertial = slice(sum(model.force_noise == math.inf for model in models), len(models))
+        self.trusts_imu = self.force_noise < max(tuning.IMU_FORCE_NOISES) ** 2
         self.rolling = slice(sum(model.path_noise == math.inf for model in models), len(models))
         self.free_count = sum(not model.source for model in models)
 

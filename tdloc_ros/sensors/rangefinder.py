@@ -36,8 +36,9 @@ class DownwardRanger(HeightSource):
         floor, sigma = _floor_of(belief, heights, plan.seconds)
         jump = self._find_jump(plan) if running else 0.0
         grounded = was_grounded and not jump
-        if not grounded and plan.end_ns - since_ns > tuning.FLOOR_TRIAL * NANOSECONDS:
-            grounded = abs(floor + jump) < tuning.GROUNDED * sigma + tuning.LOWEST_FURNITURE + abs(jump) / 10
+        reach = tuning.GROUNDED * sigma + tuning.LOWEST_FURNITURE
+        if not grounded and (reach < tuning.LOW_TABLE or plan.end_ns - since_ns > tuning.FLOOR_TRIAL * NANOSECONDS):
+            grounded = abs(floor + jump) < reach + abs(jump) / 10
         travel = math.hypot(*belief.mean[VELOCITY][:2].tolist()) * plan.seconds
         process = Floor(grounded, travel)
         if jump or not running or grounded != was_grounded:

@@ -11,6 +11,7 @@ from tdloc_ros.filter.state import Block, layout_of
 from tdloc_ros.filter.update import Measurement
 from tdloc_ros.model import tuning
 from tdloc_ros.model.arrays import Floats, Mask
+from tdloc_ros.model.fix_settings import is_radio
 from tdloc_ros.model.inputs import NANOSECONDS
 from tdloc_ros.sensors.batch import Batch
 from tdloc_ros.sensors.body import HEADING, Body, is_aligned, yaw_of
@@ -144,13 +145,15 @@ class Stepper:
         """The range errors that the geometry does not determine. Only the motion model could speak for them.
 
         With no beacon to spare, that is all of them. From afar, the distance takes up any scale or offset, and
-        what the filter would then make of them on coming closer is no better.
+        what the filter would then make of them on coming closer is no better. Time differences hardly show a scale
+        either: that of sound is worth learning all the same, but a radio's would only follow the noise.
         """
         layout, setup = track.belief.layout, self.setup
         rows = error_rows(layout)
         if rows.beacon_count <= setup.settings.dimensions + (batch.echoes.clock is not None) - track.has_height:
             return slice(layout.coupled_size, layout.size)
-        if track.errors.was_afar or setup.is_afar(track.belief.mean[POSITION]):
+        is_timed_radio = batch.echoes.clock is not None and is_radio(batch.echoes.speed)
+        if is_timed_radio or track.errors.was_afar or setup.is_afar(track.belief.mean[POSITION]):
             return slice(layout.coupled_size, rows.scale + rows.offsets.stop)
         if FLIGHT in layout and len(track.belief.weights) == 1:  # at a start, only the flight shows the velocity
             return layout[FLIGHT]
