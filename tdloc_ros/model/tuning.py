@@ -37,7 +37,7 @@ MANOEUVRES = (  # simulated, and the jittery one recorded
 NEXT_LEVEL = 0.3  # the odds of a change by one more level; chosen
 TAKING_UP_RATE = 0.2  # per s, from free motion to a sensor's models; chosen
 GIVING_UP_RATE = 0.02  # per s, the other way: a slip in a minute; chosen
-WATCHING_MANOEUVRES = 1, 4  # the rows of those that go on while a sensor's models hold the weight; chosen
+WATCHING_MANOEUVRES = 1, 4  # the rows of those that go on while the wheels' models hold the weight; chosen
 THINNING_SHARES = 0.97, 0.7  # that weight: for the others to go, and below which they come back; chosen
 SPAN = 0.05  # s, within which a stream of lone echoes makes one step; chosen, as T / 20 of a drone
 GAP_MEMORY = 0.25  # s, over which the gaps in such a stream are averaged; chosen
@@ -232,6 +232,7 @@ BAROMETER_NOISE = 0.05  # m; sheet
 BAROMETER_WANDER = 0.05  # m after a second, as from draughts and the vehicle's own wash; recorded
 BAROMETER_DRIFT = 0.01  # m/s, as while the chip warms up; sheet
 BAROMETER_DRIFT_TIME = 300.0  # s, in which that rate changes by its own size; chosen
+RETURN_GATE = 1.0  # squared σ, within which a barometer that has jumped is back; chosen
 DEPTH_NOISE = 0.01  # m; sheet
 DEPTH_BIAS, DEPTH_BIAS_TIME = 0.03, 600.0  # m and s: 3 hPa of weather, and the swell; chosen
 

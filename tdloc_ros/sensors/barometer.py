@@ -24,29 +24,31 @@ class Altimeter(HeightSource):
         heights, running = self.measure(plan, ZERO), ZERO in plan.belief.layout
         if plan.setup.settings.dimensions == 2 or not (running or len(heights.values)):
             return
-        if running and not _has_jumped(heights, plan):
-            plan.processes.append(Drift())
+        plan.processes.append(Drift(None if running else heights.values[-1] - plan.belief.mean[2]))
+        if not len(heights.values):
+            return
+        # One reading is too noisy to show a jump each time, so those after a jump must fit well to be used again.
+        gate = tuning.RETURN_GATE if plan.memory.get(self.name) else tuning.GATE
+        plan.memory[self.name] = has_jumped = running and _surprise(heights, plan) > gate
+        if has_jumped:
+            plan.contradictions[self.name] = 1.0, plan.seconds
         else:
-            heights = heights.last()
-            plan.processes.append(Drift(first=heights.values[0] - plan.belief.mean[2]))
-        self.check(plan, heights)
+            self.check(plan, heights)
 
 
-def _has_jumped(heights: Heights, plan: Plan) -> bool:
-    """Whether the mean of the step's readings is further from the prediction than the vehicle can have moved."""
-    if not len(heights.values):
-        return False
+def _surprise(heights: Heights, plan: Plan) -> float:
+    """The squared σ from the prediction to the mean of the step's readings."""
     belief = plan.belief
     ahead = heights._replace(times=heights.times + plan.seconds).linearize(belief.layout, belief.mean)
     by_state = ahead.jacobian.mean(axis=0)
     variance = by_state @ belief.covariance @ by_state + heights.variances[0] / len(heights.values)
-    return bool(ahead.residuals.mean() ** 2 > tuning.GATE * variance)
+    return float(ahead.residuals.mean() ** 2 / variance)
 
 
 class Drift(NamedTuple):
     """The zero moves at its rate, and both are random walks."""
 
-    first: float | None = None  # m, the zero's first guess: at the start, and after a jump such as a door's
+    first: float | None  # m, the zero's first guess, in its first step
 
     @property
     def blocks(self) -> tuple[Block, ...]:

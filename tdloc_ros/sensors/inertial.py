@@ -56,8 +56,8 @@ class Increment(NamedTuple):
         step.shift[:, tilt] = -back.dot(self.tilt + by_bias[:2].dot(self.biases[3:]))
         step.variances[:, tilt] = variances[:, None]
         step.variances[:, biases] = np.multiply(BIASES.prior, seconds / tuning.IMU_BIAS_DRIFT_TIME)
-        if self.is_tested:  # where the models that hardly trust it then predict better, a gyro's bias may have jumped
-            step.variances[~bank.trusts_imu, gyro.stop - 1] += tuning.GYRO_JUMP**2 * seconds / tuning.IMU_PATIENCE
+        if self.is_tested:  # where free motion then predicts better, a gyro's bias may have jumped
+            step.variances[: bank.inertial.start, gyro.stop - 1] += tuning.GYRO_JUMP**2 * seconds / tuning.IMU_PATIENCE
         if bank.inertial.start < len(bank):
             self._move(step, bank)
         if self.trial:

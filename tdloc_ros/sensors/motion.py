@@ -47,7 +47,6 @@ class Bank:
         self.force_noise = np.array([model.force_noise for model in models])
         self.path_noise = np.array([model.path_noise for model in models])
         self.inertial = slice(sum(model.force_noise == math.inf for model in models), len(models))
-        self.trusts_imu = self.force_noise < max(tuning.IMU_FORCE_NOISES) ** 2
         self.rolling = slice(sum(model.path_noise == math.inf for model in models), len(models))
         self.free_count = sum(not model.source for model in models)
 
@@ -82,7 +81,7 @@ bank_of = lru_cache(maxsize=64)(Bank)
 def _succession(old: Bank, new: Bank) -> Floats:
     """The chances of going from each old model to each new one. A free model that comes back takes little weight."""
     same = np.array([[ours == theirs for theirs in old.models] for ours in new.models], dtype=float)
-    shares = [1.0 if model.source or not same.any() else tuning.GIVING_UP_RATE for model in new.models]
+    shares = np.array([1.0 if model.source or not same.any() else tuning.GIVING_UP_RATE for model in new.models])
     switch = same + np.outer(~same.any(axis=1) * shares, np.ones(len(old))) + ~same.any(axis=0)
     return switch / switch.sum(axis=0)
 

@@ -11,7 +11,6 @@ from tdloc_ros.filter.state import Block, layout_of
 from tdloc_ros.filter.update import Measurement
 from tdloc_ros.model import tuning
 from tdloc_ros.model.arrays import Floats, Mask
-from tdloc_ros.model.fix_settings import is_radio
 from tdloc_ros.model.inputs import NANOSECONDS
 from tdloc_ros.sensors.batch import Batch
 from tdloc_ros.sensors.body import HEADING, Body, is_aligned, yaw_of
@@ -145,17 +144,15 @@ class Stepper:
         """The range errors that the geometry does not determine. Only the motion model could speak for them.
 
         With no beacon to spare, that is all of them. From afar, the distance takes up any scale or offset, and
-        what the filter would then make of them on coming closer is no better. Time differences hardly show a scale
-        either: that of sound is worth learning all the same, but a radio's would only follow the noise.
+        what the filter would then make of them on coming closer is no better.
         """
         layout, setup = track.belief.layout, self.setup
         rows = error_rows(layout)
         if rows.beacon_count <= setup.settings.dimensions + (batch.echoes.clock is not None) - track.has_height:
             return slice(layout.coupled_size, layout.size)
-        is_timed_radio = batch.echoes.clock is not None and is_radio(batch.echoes.speed)
-        if is_timed_radio or track.errors.was_afar or setup.is_afar(track.belief.mean[POSITION]):
+        if track.errors.was_afar or setup.is_afar(track.belief.mean[POSITION]):
             return slice(layout.coupled_size, rows.scale + rows.offsets.stop)
-        if FLIGHT in layout and len(track.belief.weights) == 1:  # at a start, only the flight shows the velocity
+        if FLIGHT in layout and not sure_size(track.belief, VELOCITY):  # it shows only in motion
             return layout[FLIGHT]
         return None
 
@@ -245,7 +242,7 @@ class Stepper:
         for source in self.sources:
             if source.log.covers(stamp_ns) and track.health.get(source.name, Health()).aside_until_ns <= stamp_ns:
                 source.contribute(plan)
-        if plan.models[-1].source and track.bank.models[-1].source:
+        if max(plan.models[-1].path_noise, track.bank.models[-1].path_noise) < math.inf:
             plan.models = _thin_out(plan.models, track)
         if not plan.has_gyro:
             self._plan_unguided_turn(plan, track.transducers)
@@ -290,7 +287,7 @@ class Stepper:
 
 
 def _thin_out(models: tuple[Model, ...], track: Track) -> tuple[Model, ...]:
-    """While the sensors predict well, a few free models are enough to notice when they stop."""
+    """While the wheels predict well, a few free models are enough to notice when they slip."""
     is_thin = track.bank.free_count < len(tuning.MANOEUVRES)
     if sum(track.belief.weights.tolist()[track.bank.free_count :]) < tuning.THINNING_SHARES[is_thin]:
         return models
