@@ -12,6 +12,7 @@ import numpy as np
 from benchmarks import pose_gtsam
 from benchmarks.score import Score
 from benchmarks.table import print_table
+from benchmarks.track_drives import RADIO
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.estimate import Estimate
 from tdloc_ros.model.inputs import NANOSECONDS
@@ -33,22 +34,23 @@ _DRIVES: dict[str, dict[str, Any]] = {
     "Drone": {"trajectory": "drone"},
     "Drone, 2 s blackouts": {"trajectory": "drone", "blackout_period": 10, "blackout_duration": 2},
     "Drone, 10% multipath": {"trajectory": "drone", "multipath": 0.1},
-    "Drone, radio, lasting errors": {
-        "trajectory": "drone",
-        "propagation_speed": 299_792_458,
-        "range_sigma": 0.06,
-        "lasting_sigma": 0.08,
-    },
+    "Drone, radio, lasting errors": {"trajectory": "drone", **RADIO},
 }
 
 
-def _score(lazy: Iterable[Estimate], truth: dict[int, TrueState], p: int) -> list[object]:
+def _tilt_error(estimate: Estimate, true: TrueState) -> float:
+    if not estimate.attitude:
+        return math.pi
+    return math.hypot(estimate.attitude.roll - true.roll, estimate.attitude.pitch - true.pitch)
+
+
+def _score(lazy: Iterable[Estimate], truth: dict[int, TrueState], axes: int) -> list[object]:
     """Runs an estimator, and gives its cells of the table."""
     began = time.process_time()
     estimates = list(lazy)
     pace = _SECONDS / (time.process_time() - began)
-    score = Score.of(estimates, [true for true in truth.values() if true.stamp_ns >= _SETTLE * NANOSECONDS], p)
-    tilts = [math.dist(each.attitude[:2], true[-2:]) if each.attitude else math.pi for each, true in score.pairs]
+    score = Score.of(estimates, [true for true in truth.values() if true.stamp_ns >= _SETTLE * NANOSECONDS], axes)
+    tilts = [_tilt_error(each, true) for each, true in score.pairs]
     position, velocity, yaw = score.position, score.velocity, score.yaw
     sizes = [1000 * size for size in (position.p80, velocity.p80, float(np.quantile(tilts, 0.8)), yaw.p80)]
     nees = ", ".join(f"{errors.nees:.2f}" for errors in (position, velocity, yaw))

@@ -11,8 +11,6 @@ from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.estimate import Estimate
 from tdloc_ros.model.truth import TrueState
 
-HEADER = ["Position p80, mm", "Velocity p80, mm/s", "NEES: position, velocity"]
-
 
 class Errors(NamedTuple):
     """Those of one quantity, at each ping that has both an estimate and a truth."""
@@ -54,8 +52,8 @@ class Score:
         asked = list(pairs)
         self.pairs = [(estimate, true) for estimate, true in asked if estimate]
         self.answered = len(self.pairs) / len(asked)
-        errors = [[*(each.position - true.position), *(each.velocity - true.velocity)] for each, true in self.pairs]
-        self._errors = np.reshape(errors, (-1, 6))
+        states = np.reshape([(each.position, each.velocity) for each, _ in self.pairs], (-1, 6))
+        self._errors = states - np.reshape([(true.position, true.velocity) for _, true in self.pairs], (-1, 6))
         self._covariances = np.reshape([each.covariance for each, _ in self.pairs], (-1, 6, 6))
         self.position, self.velocity = self.along(slice(0, axes)), self.along(slice(3, 3 + axes))
 
@@ -76,10 +74,15 @@ class Score:
         errors = [math.remainder(each.yaw - true.yaw, math.tau) for each, true in pairs]
         return Errors.of(np.reshape(errors, (-1, 1)), np.reshape([each.yaw_variance for each, _ in pairs], (-1, 1, 1)))
 
-    def cells(self) -> list[object]:
-        """For `HEADER`."""
-        position, velocity = self.position, self.velocity
-        return [1000 * position.p80, 1000 * velocity.p80, f"{position.nees:.2f}, {velocity.nees:.2f}"]
+    @property
+    def p80s(self) -> str:
+        """The p80 of position in mm, and of velocity in mm/s."""
+        return ", ".join(f"{1000 * errors.p80:.3g}" for errors in (self.position, self.velocity))
+
+    @property
+    def nees(self) -> str:
+        """That of position, and that of velocity."""
+        return f"{self.position.nees:.2f}, {self.velocity.nees:.2f}"
 
 
 def _mean(values: Floats) -> float:

@@ -1,146 +1,156 @@
-"""The peers: what an engineer would build from FilterPy or GTSAM. Both are causal, and are handed their first state."""
+"""The peers: two extended Kalman filters (EKFs) that an engineer would build. Both are handed their first position."""
 
 import math
-from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from tdloc_ros.model.arrays import Floats
+from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.delay import predict_steady_ranges
-from tdloc_ros.model.echoes import Echoes
 from tdloc_ros.model.errors import import_extra
+from tdloc_ros.model.inputs import AnyPing, Arrivals, Differences
+from tdloc_ros.model.screening import screen
 from tdloc_ros.model.settings import Settings
+
+_GATE = 4.0**2  # squared σ of an innovation
+_OFFSET = 2.0  # stated σ of a range: that of an error which all ranges share
+_UNKNOWN_CLOCK = 100.0  # likewise, for an unknown transmit time
 
 
 class Tuning(NamedTuple):
     """The knobs of either peer."""
 
-    order: int  # 2 = constant velocity, 3 = constant acceleration
-    process: float  # the noise density of the next derivative, relative to the vehicle's limits
-    noise: float  # the factor on the stated σ of an echo
+    order: int = 2  # 2 = constant velocity, 3 = constant acceleration
+    process: float = 0.1  # the noise density of the next derivative, relative to the vehicle's limits
+    noise: float = 1.0  # the factor on the stated σ of a range
+    bias: float = 0.5  # the σ of each beacon's bias, likewise
 
 
-@lru_cache(maxsize=16)
-def _motion(seconds: float, tuning: Tuning, settings: Settings) -> tuple[Floats, Floats]:
-    """Transition and process noise of one axis."""
-    order, time_unit = tuning.order, settings.max_speed / settings.max_acceleration
-    density = tuning.process * settings.max_acceleration**2 * time_unit ** (5 - 2 * order)
-    transition = sum(np.eye(order, k=k) * seconds**k / math.factorial(k) for k in range(order))
-    ranks = np.arange(order)[::-1]
-    gains, powers = 1 / np.array([1, 1, 2])[ranks], ranks[:, None] + ranks + 1
-    return np.asarray(transition), density * np.outer(gains, gains) * seconds**powers / powers
+class PlainEkf:
+    """FilterPy's EKF on the exact delay equation, with a gate on each echo. It takes range errors as independent."""
 
+    knobs = ("process", "noise")
 
-def _per_axis(matrix: Floats, axes: Floats) -> Floats:
-    """`np.kron`, at a fraction of its cost."""
-    return (matrix[:, None, :, None] * axes[:, None]).reshape(3 * len(matrix), -1)
+    def __init__(self, position: Floats, tuning: Tuning, beacons: Beacons, settings: Settings) -> None:
+        self._tuning, self._beacons, self._settings = tuning, beacons, settings
+        self._motion = _Motion(tuning, settings)
+        self._ekf = import_extra("filterpy.kalman", "This benchmark").ExtendedKalmanFilter(self._motion.size, 1)
+        self._ekf.x, self._ekf.P = self._motion.start(position)
 
-
-def _first_spreads(tuning: Tuning, settings: Settings) -> Floats:
-    range_sigma = tuning.noise * settings.delay_noise() * settings.propagation_speed / 2
-    return np.array([3 * range_sigma, settings.max_speed, settings.max_acceleration])[: tuning.order]
-
-
-class FilterPyEkf:
-    """An EKF on the exact delay equation, with a gate on each echo."""
-
-    def __init__(self, position: Floats, tuning: Tuning, settings: Settings) -> None:
-        self._tuning, self._settings = tuning, settings
-        self._axes = np.diag([1.0, 1.0, settings.dimensions == 3])
-        self._ekf = import_extra("filterpy.kalman", "This benchmark").ExtendedKalmanFilter(3 * tuning.order, 1)
-        self._ekf.x = np.concatenate([position, np.zeros(3 * tuning.order - 3)])
-        self._ekf.P = _per_axis(np.diag(_first_spreads(tuning, settings) ** 2), self._axes)
-
-    def step(self, seconds: float, echoes: Echoes) -> Floats:
-        """Position and velocity after a ping that comes that long after the last."""
-        ekf, (transition, noise) = self._ekf, _motion(seconds, self._tuning, self._settings)
-        ekf.F, ekf.Q = _per_axis(transition, np.eye(3)), _per_axis(noise, self._axes)
+    def step(self, seconds: float, ping: AnyPing) -> tuple[Floats, Floats]:
+        """Position and velocity (6,), and their covariance, after a ping that comes that long after the last."""
+        ekf, echoes = self._ekf, screen(ping, self._beacons, self._settings)[0]
+        ekf.F, ekf.Q = self._motion.over(seconds)
         ekf.predict()
-        expected, sigma = predict_steady_ranges(ekf.x[:3], ekf.x[3:6], echoes), echoes.range_sigma * self._tuning.noise
+        expected = predict_steady_ranges(ekf.x[:3], ekf.x[3:6], echoes)
+        sigma = echoes.range_sigma * self._tuning.noise
         by_velocity = expected.by_sent * echoes.offset[:, None] + expected.by_heard * echoes.heard_offset[:, None]
-        jacobian = np.hstack([expected.by_position, by_velocity, np.zeros((echoes.size, len(ekf.x) - 6))])
-        jacobian, innovations = jacobian / sigma[:, None], (echoes.ranges - expected.distance) / sigma
-        kept = innovations**2 < 4**2 * ((jacobian @ ekf.P * jacobian).sum(axis=1) + 1)
+        by_acceleration = np.zeros((echoes.size, len(ekf.x) - 6))
+        jacobian = np.hstack([expected.by_position, by_velocity, by_acceleration]) / sigma[:, None]
+        innovations = (echoes.ranges - expected.distance) / sigma
+        kept = innovations**2 < _GATE * ((jacobian @ ekf.P * jacobian).sum(axis=1) + 1)
         if kept.any():
             ekf.dim_z = int(kept.sum())
             ekf.update(innovations[kept], lambda _: jacobian[kept], lambda _: 0.0, R=np.eye(ekf.dim_z))
-        return np.array(ekf.x[:6])
-
-    def covariance(self) -> Floats:
-        """(6, 6), of the last step's result."""
-        return np.array(self._ekf.P[:6, :6])
+        return ekf.x[:6].copy(), ekf.P[:6, :6].copy()
 
 
-class GtsamRanges:
-    """A fixed-lag smoother of robust range factors, each corrected for the predicted motion during its flight."""
+class BiasEkf:
+    """A NumPy EKF whose states are the motion, a constant bias for each beacon, and an offset that all share.
 
-    def __init__(self, position: Floats, tuning: Tuning, settings: Settings) -> None:
-        self._gtsam = import_extra("gtsam", "This benchmark")
-        self._tuning, self._settings = tuning, settings
-        self._state = np.concatenate([position, np.zeros(3 * tuning.order - 3)])
-        solver = self._gtsam.LevenbergMarquardtParams()
-        solver.setLinearSolverType("MULTIFRONTAL_QR")  # Cholesky fails where pings are a millisecond apart
-        self._smoother = self._gtsam.BatchFixedLagSmoother(2.5, solver)  # in pings
-        self._count, self._known_beacons = 0, set[int]()
+    It takes delays, differences and arrivals, one at a time. For arrivals, the offset is the transmit time.
+    """
 
-    def step(self, seconds: float, echoes: Echoes) -> Floats:
-        """Position and velocity after a ping that comes that long after the last."""
-        gtsam, size = self._gtsam, len(self._state)
-        graph, values = gtsam.NonlinearFactorGraph(), gtsam.Values()
-        state, point = gtsam.symbol("x", self._count), gtsam.symbol("p", self._count)
-        if self._count:
-            transition, noise = _motion(seconds, self._tuning, self._settings)
-            transition, root = _per_axis(transition, np.eye(3)), _per_axis(np.linalg.cholesky(noise), np.eye(3))
-            self._state, whiten = transition @ self._state, np.linalg.inv(root)
-            graph.add(self._linear_factor(state - 1, -whiten @ transition, state, whiten))
+    knobs = ("process", "noise", "bias")
+
+    def __init__(self, position: Floats, tuning: Tuning, beacons: Beacons, settings: Settings) -> None:
+        self._beacons, self._speed, self._sigma = beacons, settings.propagation_speed, settings.range_noise()
+        self._variance = (tuning.noise * self._sigma) ** 2
+        self._motion = _Motion(tuning, settings, constants=len(beacons) + 1)
+        self._first_bias = 3 * tuning.order
+        self._state, self._covariance = self._motion.start(position)
+        spreads = self._sigma * np.array([tuning.bias] * len(beacons) + [_OFFSET])
+        self._covariance[self._first_bias :, self._first_bias :] = np.diag(spreads**2)
+
+    def step(self, seconds: float, ping: AnyPing) -> tuple[Floats, Floats]:
+        """Position and velocity (6,), and their covariance, after a ping that comes that long after the last."""
+        transition, noise = self._motion.over(seconds)
+        self._state = transition @ self._state
+        self._covariance = transition @ self._covariance @ transition.T + noise
+        if isinstance(ping, Differences):
+            for each in ping.differences:
+                far, by_far = self._predict(each.beacon)
+                near, by_near = self._predict(each.reference)
+                self._update(each.difference - (far - near), by_far - by_near)
+        elif isinstance(ping, Arrivals):
+            self._restart_clock(ping)
+            for arrival in ping.arrivals:
+                expected, jacobian = self._predict(arrival.beacon)
+                self._update(arrival.time * self._speed - expected, jacobian)
         else:
-            spreads = _first_spreads(self._tuning, self._settings).repeat(3)
-            graph.add(gtsam.PriorFactorVector(state, self._state, gtsam.noiseModel.Diagonal.Sigmas(spreads)))
-        tight = 200 / (echoes.sigma[0] * echoes.speed)  # a range factor needs the position as a point of its own
-        graph.add(self._linear_factor(state, tight * np.eye(3, size), point, -tight * np.eye(3)))
-        values.insert(state, self._state)
-        values.insert(point, self._state[:3])
-        self._add_ranges(graph, values, point, echoes)
+            for echo in ping.echoes:
+                expected, jacobian = self._predict(echo.beacon, ahead=echo.delay / 2)
+                flight = echo.delay - self._beacons.latencies[self._beacons.index[echo.beacon]]
+                self._update(flight * self._speed / 2 - expected, jacobian)
+        return self._state[:6].copy(), self._covariance[:6, :6].copy()
 
-        self._smoother.update(graph, values, dict.fromkeys((state, point), float(self._count)))
-        self._state = self._smoother.calculateEstimate().atVector(state)
-        self._count += 1
-        return np.array(self._state[:6])
+    def _predict(self, beacon: str, ahead: float = 0.0) -> tuple[float, Floats]:
+        """A beacon's range so many seconds after the stamp, with its errors, and its Jacobian."""
+        state, row = self._state, self._beacons.index[beacon]
+        sight = state[:3] - self._beacons.positions[row]
+        if ahead:
+            sight += ahead * state[3:6]
+        distance, bias = math.sqrt(sight @ sight), self._first_bias + row
+        jacobian = np.zeros(len(state))
+        jacobian[:3] = sight / distance
+        if ahead:
+            jacobian[3:6] = ahead * jacobian[:3]
+        jacobian[bias] = jacobian[-1] = 1.0
+        return distance + state[bias] + state[-1], jacobian
 
-    def covariance(self) -> Floats:
-        """(6, 6), of the last step's result."""
-        graph = self._smoother.getFactors().linearize(self._smoother.calculateEstimate())
-        newest, order = self._gtsam.symbol("x", self._count - 1), self._gtsam.Ordering()
-        for key in sorted(graph.keyVector(), key=newest.__eq__):
-            order.push_back(key)
-        size = len(self._state)  # `Marginals` offers only Cholesky
-        root = np.linalg.inv(np.linalg.qr(graph.jacobian(order)[0], "r")[-size:, -size:])
-        return (root @ root.T)[:6, :6]
+    def _update(self, innovation: float, jacobian: Floats) -> None:
+        cross = self._covariance @ jacobian
+        variance = jacobian @ cross + self._variance
+        if innovation**2 < _GATE * variance:
+            self._state += cross * (innovation / variance)
+            self._covariance -= cross[:, None] * cross / variance
 
-    def _linear_factor(self, first: int, by_first: Floats, second: int, by_second: Floats) -> Any:
-        """‖by_first · first + by_second · second‖², which needs no call back into Python."""
-        gtsam, rows = self._gtsam, len(by_first)
-        origin = gtsam.Values()
-        origin.insert(first, np.zeros(by_first.shape[1]))
-        origin.insert(second, np.zeros(by_second.shape[1]))
-        factor = gtsam.JacobianFactor(
-            first, by_first, second, by_second, np.zeros(rows), gtsam.noiseModel.Unit.Create(rows)
+    def _restart_clock(self, ping: Arrivals) -> None:
+        self._state[-1] += np.median(
+            [each.time * self._speed - self._predict(each.beacon)[0] for each in ping.arrivals]
         )
-        return gtsam.LinearContainerFactor(factor, origin)
+        self._covariance[-1] = self._covariance[:, -1] = 0.0
+        self._covariance[-1, -1] = (_UNKNOWN_CLOCK * self._sigma) ** 2
 
-    def _add_ranges(self, graph: Any, values: Any, key: int, echoes: Echoes) -> None:
-        gtsam, models, (position, velocity) = self._gtsam, self._gtsam.noiseModel, self._state[:6].reshape(2, 3)
-        sigmas = echoes.sigma * (self._tuning.noise * echoes.speed / 2)
-        if self._settings.dimensions == 2:
-            level = models.Diagonal.Sigmas(sigmas[0] * np.array([1e6, 1e6, 1e-2]))
-            graph.add(gtsam.PriorFactorPoint3(key, np.array([*position[:2], self._settings.height]), level))
-        errors = echoes.ranges - predict_steady_ranges(position, velocity, echoes).distance
-        for row, anchor, error, sigma in zip(echoes.beacon.tolist(), echoes.anchor, errors, sigmas, strict=True):
-            beacon = gtsam.symbol("b", row)
-            if row not in self._known_beacons:
-                self._known_beacons.add(row)
-                values.insert(beacon, anchor)
-                graph.add(gtsam.PriorFactorPoint3(beacon, anchor, models.Isotropic.Sigma(3, sigma * 1e-3)))
-            robust = models.Robust.Create(models.mEstimator.Cauchy.Create(3.0), models.Isotropic.Sigma(1, sigma))
-            graph.add(gtsam.RangeFactor3(key, beacon, float(np.linalg.norm(position - anchor) + error), robust))
+
+class _Motion:
+    """Position and its derivatives, the last of which is a random walk, followed by states that stay constant."""
+
+    def __init__(self, tuning: Tuning, settings: Settings, constants: int = 0) -> None:
+        order, time_unit = tuning.order, settings.max_speed / settings.max_acceleration
+        self.size = 3 * order + constants
+        axes = np.diag([1.0, 1.0, settings.dimensions == 3])
+        spreads = np.array([3 * settings.range_noise(), settings.max_speed, settings.max_acceleration])[:order]
+        density = tuning.process * settings.max_acceleration**2 * time_unit ** (5 - 2 * order)
+
+        def expand(of_one_axis: Floats) -> Floats:
+            return np.pad(np.kron(of_one_axis, axes), (0, constants))
+
+        # Both matrices are polynomials in the time step: these are their coefficients.
+        self._first_covariance = expand(np.diag(spreads**2))
+        self._powers = np.arange(2 * order)
+        ranks = np.arange(order)[::-1]
+        gains, powers = 1 / np.array([1, 1, 2])[ranks], ranks[:, None] + ranks + 1
+        transitions = [expand(np.eye(order, k=k) / math.factorial(k)) for k in self._powers]
+        transitions[0] = np.eye(self.size)
+        noises = [expand(density * np.outer(gains, gains) / powers * (powers == k)) for k in self._powers]
+        self._coefficients = np.stack([transitions, noises], axis=1).reshape(2 * order, -1)
+
+    def start(self, position: Floats) -> tuple[Floats, Floats]:
+        """The first state and its covariance."""
+        return np.pad(position, (0, self.size - 3)), self._first_covariance.copy()
+
+    def over(self, seconds: float) -> Floats:
+        """The transition and the process noise, (2, size, size)."""
+        return (seconds**self._powers @ self._coefficients).reshape(2, self.size, self.size)

@@ -3,157 +3,153 @@
 The peers are also handed the true position at the start, after each break, and whenever they have lost the vehicle.
 """
 
-import importlib.util
 import math
-import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cache
+from statistics import geometric_mean
 
 import numpy as np
 from tqdm import tqdm
 
-from benchmarks.score import HEADER, Errors, Score
+from benchmarks.score import Errors, Score
 from benchmarks.table import print_table
-from benchmarks.track_drives import Drive
-from benchmarks.track_filters import FilterPyEkf, GtsamRanges, Tuning
-from tdloc_ros.model.delay import predict_steady_ranges
+from benchmarks.track_drives import RADIO, Drive, simulate
+from benchmarks.track_filters import BiasEkf, PlainEkf, Tuning
+from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.estimate import Estimate
-from tdloc_ros.model.inputs import Imu, WheelOdometry
-from tdloc_ros.model.screening import screen
-from tdloc_ros.track.localizer import Localizer
-from tdloc_ros.track.replay import replay
+from tdloc_ros.model.inputs import Barometer, Depth, Imu, Ping, Rangefinder, WheelOdometry
+from tdloc_ros.model.settings import Settings
+from tdloc_ros.sim.hall import paper_hall
 from tdloc_ros.track.smoother import smooth
 
-Peer = type[FilterPyEkf] | type[GtsamRanges]
-_PEERS: dict[str, tuple[str, Peer]] = {"FilterPy EKF": ("filterpy", FilterPyEkf), "GTSAM": ("gtsam", GtsamRanges)}
-_STEPS = range(-16, 7)  # of the process noise, in half decades
+Peer = type[PlainEkf] | type[BiasEkf]
+_PEERS: dict[str, Peer] = {"Plain EKF": PlainEkf, "EKF with biases": BiasEkf}
+_SECONDS = 40
+_FIRST_TUNINGS = [Tuning(order, process) for order in (2, 3) for process in (1e-4, 1e-2, 1.0)]
+_FACTORS = {"process": 4.0, "noise": 2.0, "bias": 4.0}  # by which the search turns each knob
+_LEAST_GAIN = 0.995  # on the cost, for which it goes on
+_HEIGHT_SENSORS = Rangefinder, Barometer, Depth
 
 
-def print_simulated(drives: list[Drive]) -> None:
-    """A row for each drive and tracker."""
-    rows, peers = [], _installed()
-    for drive in tqdm(drives, unit="drive", leave=False, disable=None):
-        tracks = {"tdloc": _live(drive), **dict(_tuned(peers, drive))}
-        for name, track in tracks.items():
-            began = time.process_time()
-            estimates = list(track)
-            milliseconds = 1e3 * (time.process_time() - began) / len(drive.truth)
-            score = Score.of(estimates, drive.scored(), drive.settings.dimensions)
-            rows.append([drive.name * (name == "tdloc"), name, f"{score.answered:.1%}", *score.cells(), milliseconds])
-    header = ["Drive", "Tracker", "Answered", *HEADER, "CPU ms a ping"]
-    print_table("Simulated drives: tdloc untuned, the peers tuned on the truth", header, rows)
+def print_simulated() -> None:
+    """A row for each drive. The peer is tuned for the product of its errors in position and velocity."""
+    rows = []
+    for drive in tqdm(_simulate_drives(), unit="drive", leave=False, disable=None):
+        theirs = _tune(PlainEkf, drive, cost=lambda score: score.position.p80 * score.velocity.p80)
+        ours, peer = (Score.of(track, drive.scored, drive.settings.dimensions) for track in (drive.track(), theirs))
+        rows.append([drive.name, ours.p80s, peer.p80s, ours.nees])
+    header = ["Drive", "tdloc", "Plain EKF", "tdloc's NEES"]
+    print_table("Simulated drives: p80 of position in mm, and of velocity in mm/s", header, rows)
 
 
 def print_recorded(drives: list[Drive]) -> None:
-    """A row for each recording's ranges alone, which is all that the peers take, and one with its other sensors."""
-    rows, peers = [], _installed()
+    """A row for each recording. The peers are tuned for their error in position, and take no other sensor."""
+    rows = []
+    ratios: dict[str, list[float]] = {name: [] for name in _PEERS}
     for drive in tqdm(drives, unit="recording", leave=False, disable=None):
-        transducers = len({ping.transducer for ping in drive.pings})
-        sensors = [f"{transducers} transducers"] * (transducers > 1)
-        kinds = {type(item) for item in drive.inputs}
-        sensors += [name for name, kind in (("wheels", WheelOdometry), ("IMU", Imu)) if kind in kinds]
-        if transducers == 1:
-            bare = drive._replace(inputs=list(drive.pings))
-            theirs = [_theirs(bare, list(track)) for _, track in _tuned(peers, bare)]
-            rows.append([drive.name, *_ours(bare, theirs)])
-        if sensors:
-            rows.append([f"{drive.name}, with {' and '.join(sensors)}", *_ours(drive, [""] * len(peers))])
-    title = "Recordings: horizontal position RMS in m, and velocity p80 in m/s (share inside the 95% ellipse)"
-    print_table(title, ["Recording", "Answered", "tdloc", *peers, "tdloc, smoothed", "tdloc's z and yaw"], rows)
+        bare = drive.keep()
+        ours = bare.score_live()
+        row = [drive.name, f"{ours.answered:.1%}", _describe(ours.position)]
+        for name, peer in _PEERS.items():
+            if not _can_take(peer, bare):
+                row.append("")
+                continue
+            track = _tune(peer, bare, cost=lambda score: score.position.rms)
+            theirs = Score.of(track, bare.scored).position
+            rescues = sum(estimate.status == "rescued" for estimate in track)
+            row.append(f"{_describe(theirs)}, {rescues} rescues" if rescues else _describe(theirs))
+            ratios[name].append(ours.position.rms / theirs.rms)
+        row.append(_describe(Score.of(smooth(bare.inputs, bare.beacons, bare.settings), bare.scored).position))
+        aided = drive.keep(WheelOdometry, Imu)
+        row.append(_describe(aided.score_live().position) if aided.has(WheelOdometry, Imu) else "")
+        rows.append(row)
+    header = ["Recording", "Answered", "tdloc", *_PEERS, "tdloc, smoothed", "tdloc, with wheels or IMU"]
+    print_table("Recordings: horizontal RMS error in m (share inside the 95% ellipse)", header, rows)
+    for name, values in ratios.items():
+        if values:
+            print(f"tdloc over {name}: {geometric_mean(values):.3f}, the geometric mean of {len(values)}")
 
 
-def _installed() -> dict[str, Peer]:
-    peers = {name: peer for name, (module, peer) in _PEERS.items() if importlib.util.find_spec(module)}
-    for name in _PEERS.keys() - peers.keys():
-        print(f"{name} is left out, since it is not installed: pip install {_PEERS[name][0]}")
-    return peers
+def print_heights(drives: list[Drive]) -> None:
+    """A row for each recording that has a height sensor."""
+    rows = []
+    for drive in drives:
+        if drive.has(*_HEIGHT_SENSORS):
+            aided = [_describe_height(drive.keep(kind)) if drive.has(kind) else "" for kind in _HEIGHT_SENSORS]
+            rows.append([drive.name, _describe_height(drive.keep()), *aided])
+    if rows:
+        header = ["Recording", "No sensor", *(kind.__name__ for kind in _HEIGHT_SENSORS)]
+        print_table("Recordings: RMS error of z in m (share inside the 95% interval)", header, rows)
 
 
-def _ours(drive: Drive, theirs: list[str]) -> list[str]:
-    """A recording's cells, with the peers' beside the live track's."""
-    live = Score.of(_live(drive), drive.scored())
-    smoothed = Score.of(smooth(drive.inputs, drive.beacons, drive.settings), drive.scored())
-    extras = []
-    if drive.settings.dimensions == 3:
-        height = live.along(slice(2, 3))
-        extras.append(f"z {_figure(height.rms, height)}")
-    if len(live.yaw.sizes):
-        extras.append(f"yaw {_figure(live.yaw.p80, live.yaw)}")
-    return [f"{live.answered:.1%}", _summary(live), *theirs, _summary(smoothed), ", ".join(extras)]
+def _simulate_drives() -> list[Drive]:
+    hall = paper_hall()
+    warm = simulate("Air 9 °C warmer than set", _SECONDS, propagation_speed=348)
+    return [
+        simulate("Standing", _SECONDS, speed=0),
+        simulate("Figure of eight", _SECONDS),
+        simulate("Stop and reverse", _SECONDS, trajectory="shuttle"),
+        simulate("20% multipath, 15% lost", _SECONDS, multipath=0.2, dropout=0.15),
+        simulate("One beacon a ping", _SECONDS, polled=True),
+        replace(warm, settings=warm.settings.changed(propagation_speed=Settings().propagation_speed)),
+        simulate("Radio, with lasting errors", _SECONDS, **RADIO),
+        simulate("3-D", _SECONDS, Beacons(hall.ids, hall.positions + np.array([0, 0, 3])), trajectory="flight"),
+    ]
 
 
-def _theirs(drive: Drive, track: list[Estimate]) -> str:
-    """A peer's cell. Each rescue hands it the truth, which flatters it."""
-    rescues = sum(estimate.status == "started" for estimate in track) - int(drive.starts.sum())
-    return _summary(Score.of(track, drive.scored())) + f"; rescued {rescues}×" * (rescues > 0)
+def _describe(errors: Errors) -> str:
+    return f"{errors.rms:#.3g} ({errors.inside:.0%})"
 
 
-def _summary(score: Score) -> str:
-    return f"{_figure(score.position.rms, score.position)}, {_figure(score.velocity.p80, score.velocity)}"
+def _describe_height(drive: Drive) -> str:
+    score = drive.score_live()
+    return f"{_describe(score.along(slice(2, 3)))}, {score.answered:.1%} answered"
 
 
-def _figure(size: float, errors: Errors) -> str:
-    return f"{size:#.2g} ({errors.inside:.0%})"
+def _can_take(peer: Peer, drive: Drive) -> bool:
+    """Neither knows of a second transducer, and the plain one takes only delays."""
+    return len({ping.transducer for ping in drive.pings}) == 1 and (peer is BiasEkf or drive.has(Ping))
 
 
-def _live(drive: Drive) -> Iterator[Estimate]:
-    updates = replay(Localizer(drive.beacons, drive.settings), drive.inputs)
-    return (update.estimate for update in updates if update.estimate)
+def _tune(peer: Peer, drive: Drive, cost: Callable[[Score], float]) -> list[Estimate]:
+    """The peer's track at its best tuning: the best of a coarse grid, and then one knob at a time."""
+
+    @cache
+    def judge(tuning: Tuning) -> float:
+        return cost(Score.of(_run(peer, tuning, drive), drive.scored))
+
+    best = min(_FIRST_TUNINGS, key=judge)
+    while True:
+        before = best
+        for knob in peer.knobs:
+            for factor in (_FACTORS[knob], 1 / _FACTORS[knob]):
+                while judge(turned := best._replace(**{knob: getattr(best, knob) * factor})) < _LEAST_GAIN * judge(
+                    best
+                ):
+                    best = turned
+        if best == before:
+            return list(_run(peer, best, drive))
 
 
-def _tuned(peers: dict[str, Peer], drive: Drive) -> Iterator[tuple[str, Iterator[Estimate]]]:
-    """Each peer's track, not yet run, with the true noise and the motion model that serves it best.
-
-    The cost is the product of the horizontal errors in position and velocity. The first peer searches a grid.
-    The peers share their motion model, so the next one only descends from there.
-    """
-    noise, scored = _true_noise(drive), drive.scored()
-    choices = [(order, step) for order in (2, 3) for step in (-12, -8, -4, 0)]
-    for name, peer in peers.items():
-
-        @cache
-        def cost(choice: tuple[int, int], peer: Peer = peer) -> float:
-            track = _run(peer, Tuning(choice[0], 10 ** (choice[1] / 2), noise), drive, covariances=False)
-            score = Score.of(track, scored)
-            return score.position.rms * score.velocity.p80 if score.answered > 0.97 else math.inf
-
-        best = min(choices, key=cost)
-        while True:
-            order, step = best
-            choices = [best, *((order, near) for near in (step - 1, step + 1) if near in _STEPS)]
-            if (best := min(choices, key=cost)) == (order, step):
-                break
-        yield name, _run(peer, Tuning(order, 10 ** (step / 2), noise), drive)
-
-
-def _true_noise(drive: Drive) -> float:
-    """The echoes' errors against the truth, in their stated σ: a median, so that outliers do not count."""
-    errors = []
-    for ping, true in zip(drive.pings, drive.truth, strict=True):
-        echoes = screen(ping, drive.beacons, drive.settings)[0]
-        expected = predict_steady_ranges(true.position, true.velocity, echoes)
-        errors.append((echoes.ranges - expected.distance) / echoes.range_sigma)
-    return 1.48 * float(np.nanmedian(np.abs(np.concatenate(errors))))
-
-
-def _run(peer: Peer, tuning: Tuning, drive: Drive, covariances: bool = True) -> Iterator[Estimate]:
-    """A peer has lost the vehicle when it is further off than the localizer's default `lost_sigma`."""
-    settings, tracker, centre = drive.settings, None, drive.beacons.positions.mean(axis=0)
-    least = max(drive.beacons.width / 10, 5 * settings.delay_noise() * settings.propagation_speed)
-    intervals = np.diff(drive.times, prepend=0.0)
+def _run(peer: Peer, tuning: Tuning, drive: Drive) -> Iterator[Estimate]:
+    """A peer has lost the vehicle when it is off by ten σ of a range, and by a tenth of the site or the way to it."""
+    settings, centre = drive.settings, drive.beacons.positions.mean(axis=0).tolist()
+    least = max(drive.beacons.width / 10, 10 * settings.range_noise())
+    intervals = np.diff(drive.times, prepend=0.0).tolist()
+    tracker, restart = None, ""
     for ping, true, seconds, starts in zip(drive.pings, drive.truth, intervals, drive.starts, strict=True):
-        place = true.position if settings.dimensions == 3 else np.array([*true.position[:2], settings.height])
+        place = true.position.tolist()
+        if settings.dimensions == 2:
+            place[2] = settings.height
         status = "tracking"
-        if (tracker is None or starts) and np.isfinite(place).all():
-            tracker, seconds, status = peer(place, tuning, settings), 0.0, "started"
-        if tracker is None:
-            continue
-        try:
-            state = tracker.step(seconds, screen(ping, drive.beacons, settings)[0])
-            covariance = tracker.covariance() if covariances else np.eye(6)
-        except (RuntimeError, IndexError, np.linalg.LinAlgError):  # too stiff to factorise, or no usable echo
-            tracker = None
-            continue
-        yield Estimate(ping.stamp_ns, state[:3], state[3:], covariance, 0.0, math.inf, status)
-        if math.dist(state[:3], place) > max(least, math.dist(place, centre) / 10):
-            tracker = None
+        if starts:
+            restart = "started"
+        if restart and math.isfinite(sum(place)):
+            tracker, seconds = peer(np.array(place), tuning, drive.beacons, settings), 0.0
+            status, restart = restart, ""
+        if tracker is not None:
+            state, covariance = tracker.step(seconds, ping)
+            yield Estimate(ping.stamp_ns, state[:3], state[3:], covariance, 0.0, math.inf, status)
+            if math.dist(state[:3].tolist(), place) > max(least, math.dist(place, centre) / 10):
+                restart = "rescued"
