@@ -122,7 +122,7 @@ def _benefit(sites: int) -> None:
 def main() -> None:
     """Print the tables. Each timed row runs in a process of its own, so that its peak memory is its own."""
     parser = argparse.ArgumentParser(prog="python -m benchmarks.calibrate", description=__doc__)
-    parser.add_argument("--seconds", type=int, nargs="+", default=[60, 360, 3600], help="the drives' lengths")
+    parser.add_argument("--seconds", type=int, nargs="+", default=[60, 360], help="the drives' lengths")
     parser.add_argument("--sites", type=int, default=8, help="random sites of each kind")
     arguments = parser.parse_args()
     _benefit(arguments.sites)
