@@ -140,7 +140,8 @@ def test_a_clear_ping_has_one_assignment_and_two_beacons_at_one_range_have_two()
 def test_with_nothing_in_reach_or_nothing_heard_every_echo_is_false():
     none = np.zeros(0)
     assert assign_echoes(none, np.eye(0), np.ones(2), np.ones(2), clutter=0.1)[0].beacon.tolist() == [-1, -1]
-    assert assign_echoes(np.ones(2), np.eye(2), none, none, clutter=0.1)[0].log_likelihood == 2 * np.log(1 - 0.8)
+    unheard = assign_echoes(np.ones(2), np.eye(2), none, none, clutter=0.1)[0]
+    assert unheard.log_likelihood == pytest.approx(2 * np.log(1 - 0.8), rel=1e-15)
 
 
 BOX = list(itertools.product((0, 8), (0, 6), (0, 3)))
