@@ -32,6 +32,11 @@ def test_the_changelog_begins_with_this_version():
     assert re.search(r"(?m)^\d\S+", read("CHANGELOG.rst"))[0] == __version__
 
 
+def test_the_index_of_benchmarks_has_each_that_make_runs():
+    run = re.search(r"BENCHMARKS \?= (.+)", read("Makefile"))[1].split()
+    assert re.findall(r"(?m)^\| `(\w+)` ", read("docs/benchmarks.md")) == run
+
+
 def test_links_lead_somewhere():
     links = [(page, target) for page in PAGES for target in re.findall(r"\]\((?!https?:|#)([^)#]+)", read(page))]
     links += [(ROOT / "CHANGELOG.rst", target) for target in re.findall(r"<(.+?)>`_", read("CHANGELOG.rst"))]
