@@ -105,7 +105,7 @@ def wrong_height(scene: Scene, given: Fit) -> Iterator[Trial]:
             text, advice = f"the transducer's height is {length(rise)} from the beacons'", "give the table a z column"
         return Finding("height", text, "", advice), Remedy(table=scene.beacons.positions - [0.0, 0.0, rise])
 
-    if scene.settings.dimensions == 2 and not scene.leads.climbed:
+    if scene.settings.dimensions == 2:
         moves = np.zeros((len(scene.names), 3, 1))
         moves[:, 2] = -1.0
         away = np.copysign(scene.typical, stated - scene.anchors[:, 2].mean())

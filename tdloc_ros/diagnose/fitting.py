@@ -41,8 +41,6 @@ class Leads(NamedTuple):
 
     lag: float = 0.0  # s, over which the device has been found to smooth its ranges
 
-    climbed: bool = False  # the height has been seen to change, so no one height is right
-
 
 class Scene:
     """The rounds, and what is to be expected of them if nothing is wrong."""

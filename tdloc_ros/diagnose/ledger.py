@@ -25,7 +25,8 @@ _EXCUSES = {"no position", "mirror", "symmetry", "stamps"}  # for having no esti
 _OF_THE_TRACK = "wheels", "imu", "mirror"  # problems that a wrong track causes
 _EXPLAINS = {  # by a finding's cause, the problems that it accounts for
     **dict.fromkeys(["wheels", "mount", "lag", "mirrored"], ("wheels", "imu")),
-    **dict.fromkeys(["dimensions", "smoothing", "shared stamp", "ambiguous", "unexplained"], _OF_THE_TRACK),
+    **dict.fromkeys(["dimensions", "shared stamp", "ambiguous", "unexplained"], _OF_THE_TRACK),
+    "smoothing": (*_OF_THE_TRACK, "lag"),
     "imu": ("imu",),
 }
 

@@ -27,7 +27,6 @@ _CANDIDATES = 160  # rounds, from which those to fit are picked
 _FITTED = 28  # rounds besides the latest
 _LISTENED = 24  # rounds, before a beacon counts as silent
 _LOST = 0.5  # of a typical range: with more doubt than this, an estimate is of no use
-_CLIMB = 0.15  # of a typical range, by which the fitted heights differ; noise and a wrong height do less
 _MOTION_SPAN_NS = 40 * NANOSECONDS
 _MOTION_WORK = 6  # trials, that a comparison of motion costs
 _MIRRORED = Finding(
@@ -50,7 +49,6 @@ class Reviewer:
         self.changed = False  # the last review found that the ranges' story had changed
         self._beacons, self._record = beacons, record
         self._episode: dict[Key, Finding] = {}  # the findings since the last verdict that was settled
-        self._climbed = False
         self._input_findings: list[Finding] = []
         self._symptoms: list[Finding] = []  # that a fit shows
         self._smoothing: tuple[Finding | None, float] = None, 0.0
@@ -59,6 +57,8 @@ class Reviewer:
     def findings(self) -> list[Finding]:
         """The most basic first."""
         motion = [each.finding for each in self.motion.values() if each.finding]
+        if self._smoothing[0]:  # that is why the echoes' path lags
+            motion = [each for each in motion if each.cause != "lag"]
         if sum(each.cause == "mirrored" for each in motion) > 1:
             motion = [_MIRRORED]
         return [*self._input_findings, *self.range_findings, *self._symptoms, *motion]
@@ -109,8 +109,6 @@ class Reviewer:
             self.changed = True
         self._overturn(verdict, scene)
         self.verdict, self.since_ns, self._symptoms = verdict, scene.rounds.stamps_ns[0], []
-        if verdict.finding and verdict.finding.cause == "dimensions" and verdict.fit:
-            self._climbed |= bool(np.ptp(verdict.fit.points[:, 2]) > _CLIMB * verdict.fit.typical)
         if verdict.settled and verdict.fit:
             self._look_further(scene, verdict.fit)
         return work
@@ -185,7 +183,7 @@ class Reviewer:
                     residuals[index[name]].append(residual)
         order = [index[name] for name in names if name in index]
         lately = {row: median(each[-LATEST:]) for row, each in residuals.items()}
-        return Leads(order, lately, lag=self._smoothing[1], climbed=self._climbed)
+        return Leads(order, lately, lag=self._smoothing[1])
 
     def _fit_standing(self, scene: Scene) -> Fit:
         return fit_trials([Trial(say(SOUND), remedy=self.verdict.remedy)], scene)[0]
