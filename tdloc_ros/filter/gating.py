@@ -143,20 +143,23 @@ def _gate(innovation: Innovation, used: Mask | None, allowed: Mask | None) -> tu
     """A vague prior cannot tell good from bad, so each measurement is judged by the others too.
 
     The worst go first, since they make good ones look bad. With none to drop, all that fit are taken.
+    Some may each fit the prior and yet contradict each other, with nothing to choose between them. Those all misfit.
     """
     if used is None:
         used = innovation.values**2 < tuning.GATE * (innovation.predicted.diagonal(0, 1, 2) + innovation.variances)
     if allowed is not None:
         used = used & allowed
+    nis = np.zeros(used.shape)
     for _ in range(_MOST_ROUNDS):
         solution = solve(innovation, used)
-        nis = _leave_one_out(innovation, solution)
+        before, nis = nis, _leave_one_out(innovation, solution)
         fitting = nis < tuning.GATE if allowed is None else (nis < tuning.GATE) & allowed
         if fitting.tobytes() == used.tobytes():
-            break
+            return solution, nis
         worst = (nis * used).max(axis=1, keepdims=True)
         used = np.where(worst < tuning.GATE, fitting, used & (nis < np.maximum(tuning.GATE, tuning.WORST * worst)))
-    return solution, nis
+    nis = np.maximum(before, nis)
+    return solve(innovation, solution.used & (nis < tuning.GATE)), nis
 
 
 def _leave_one_out(innovation: Innovation, solution: Solution) -> Floats:

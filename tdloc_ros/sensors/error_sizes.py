@@ -71,12 +71,14 @@ def _resize_biases(belief: Belief, errors: RangeErrors, batch: Batch, setup: Set
     squares, counts = _evidence(rows, estimates / np.sqrt(priors), resolved)
     squares *= errors.variances
 
-    factor = tuning.LARGEST_UNCHECKED if rows.beacon_count == setup.settings.dimensions + 1 else tuning.LARGEST_BIAS
+    is_unchecked = rows.beacon_count == setup.settings.dimensions + 1
+    factor = tuning.LARGEST_UNCHECKED if is_unchecked else tuning.LARGEST_BIAS
     if batch.echoes.clock is not None:
         factor = tuning.LARGEST_TIMED_BIAS
     largest = (factor * min(batch.echoes.range_sigma.max(), setup.range_sigma)) ** 2 * max(errors.noise.level, 1.0)
     guess = first_guesses(setup)[LASTING_KIND]
-    guess += max(errors.noise.level - 1, 0.0) * setup.range_sigma**2  # noise beyond the stated may well be lasting
+    excess = max(errors.noise.level - 1, 0.0) * setup.range_sigma**2  # noise beyond the stated may well be lasting
+    guess += excess * (rows.beacon_count if is_unchecked else 1)  # and one spare beacon shows only its share of that
     lasting = min(_pool(guess, past.variance + squares[LASTING_KIND], past.resolved + counts[LASTING_KIND]), largest)
     rounding = min(batch.resolution**2 / 12, setup.range_sigma**2)  # it lasts for as long as the vehicle stands
     wanted = errors.variances.copy()

@@ -52,9 +52,10 @@ def _start_tentative(stepper: Stepper, leader: Hypothesis, heard: Heard, fix: Fi
     """The best tracks that start from the fix, weighed against how the leader did on the same echoes."""
     integrity = leader.integrity
     # What a young leader has learnt of the ranges may be the very fault, so a fresh track does not take that over.
-    proven = integrity.divergence > tuning.SUSPECT or leader.track.errors.echoes > tuning.PROVEN_ECHOES
+    is_suspect = integrity.divergence > tuning.SUSPECT
+    proven = leader.track.errors.echoes > (tuning.YOUNG_ECHOES if is_suspect else tuning.PROVEN_ECHOES)
     started = start_tracks(stepper, heard, fix, leader.track if proven else None)
-    started = [each for each in started if proven or not _is_merely_noisier(each.track, leader.track)]
+    started = [each for each in started if proven or is_suspect or not _is_merely_noisier(each.track, leader.track)]
     if not started:
         return []
     least, credit = tuning.TENTATIVE_ODDS
