@@ -138,7 +138,7 @@ HARMLESS = (
 )  # σ and degrees of freedom: a lone echo so near a prediction with so much say needs no rival; chosen
 CONFIRMING_PINGS = 3  # that a tentative track must see before it leads; derived from BAD_PING
 CHECK_PERIODS = 3, 10, 30  # pings between fixes: after a rejection, with few echoes, with plenty; chosen
-YOUNG_ECHOES = 100  # before which a track that the echoes contradict hands on nothing that it has learnt; chosen
+YOUNG_ECHOES = 100  # before which a track does not know the ranges' noise, nor their other errors; chosen
 PROVEN_ECHOES = 1000  # after which what a track has learnt about the ranges is not in question; chosen
 TENTATIVE_ODDS = -12.0, 3.0  # log odds: the least of a fresh track, and the most that its own fix adds; simulated
 UNLABELLED_ODDS = 8.0  # log odds against a start from echoes with no ids, before any evidence; simulated

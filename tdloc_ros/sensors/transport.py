@@ -11,6 +11,7 @@ from tdloc_ros.filter.belief import Belief
 from tdloc_ros.model import tuning
 from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.delay import sight
+from tdloc_ros.sensors.doubts import FLIGHT
 from tdloc_ros.sensors.motion import KINEMATICS, POSITION
 from tdloc_ros.sensors.range_errors import RangeErrors, error_rows
 from tdloc_ros.sensors.setup import Setup
@@ -39,6 +40,9 @@ def transport(
     matrix = belief.layout.identity[KINEMATICS].copy()
     matrix[:, POSITION] -= by_position
     matrix[:, rows.scale] = -moves.ravel() / (1 + belief.mean[rows.scale])
+    if FLIGHT in belief.layout:  # it passes for a shift along the velocity, which has moved too
+        exposures = inverse.dot(lines * distances[:, None]) / setup.settings.propagation_speed
+        matrix[:6, belief.layout[FLIGHT].start] = moves[1:].dot(exposures.T).ravel()
 
     covariances = belief.covariances.copy()
     covariances[:, KINEMATICS] = matrix @ covariances

@@ -144,7 +144,8 @@ class Stepper:
         """The range errors that the geometry does not determine. Only the motion model could speak for them.
 
         With no beacon to spare, that is all of them. From afar, the distance takes up any scale or offset, and
-        what the filter would then make of them on coming closer is no better.
+        what the filter would then make of them on coming closer is no better. A missing return leg shows only in
+        motion, and only once the noise is known.
         """
         layout, setup = track.belief.layout, self.setup
         rows = error_rows(layout)
@@ -152,7 +153,7 @@ class Stepper:
             return slice(layout.coupled_size, layout.size)
         if track.errors.was_afar or setup.is_afar(track.belief.mean[POSITION]):
             return slice(layout.coupled_size, rows.scale + rows.offsets.stop)
-        if FLIGHT in layout and not sure_size(track.belief, VELOCITY):  # it shows only in motion
+        if FLIGHT in layout and (track.errors.echoes < tuning.YOUNG_ECHOES or not sure_size(track.belief, VELOCITY)):
             return layout[FLIGHT]
         return None
 

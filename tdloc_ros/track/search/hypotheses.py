@@ -71,7 +71,7 @@ def rank(hypotheses: Sequence[Hypothesis]) -> list[Hypothesis]:
         if viable and each.weight > top + tuning.PRUNED_ELSEWHERE:
             if each.is_twin_of(leader):
                 ways.setdefault(each.twin, row)
-            elif each.tentative or _has_other_scale(each, leader):
+            elif each.tentative or _has_other_scale(each, leader) or _blames_another(each, leader):
                 ways.setdefault(None, row)
     survivors = [leader, *(others[row] for row in sorted(kept | set(ways.values())))]
     return [each._replace(weight=each.weight - top) for each in survivors]
@@ -120,6 +120,13 @@ def _merge_alike(hypotheses: Sequence[Hypothesis]) -> list[Hypothesis]:
 def _has_other_scale(each: Hypothesis, leader: Hypothesis) -> bool:
     row = each.track.belief.layout[SCALE].start
     return (each.track.scale - leader.track.scale) ** 2 > 9 * each.track.belief.covariance[row, row] > 0
+
+
+def _blames_another(each: Hypothesis, leader: Hypothesis) -> bool:
+    """With few beacons, leaving out a sound one may fit as well as leaving out the faulty one, for a while."""
+    ours, theirs = each.result.used, leader.result.used
+    is_alike = len(ours) == len(theirs) and ours.sum() == theirs.sum() > 2
+    return bool(is_alike and (ours != theirs).any() and each.sigmas_to(leader) > tuning.APART)
 
 
 def _merge(kept: Hypothesis, other: Hypothesis) -> Hypothesis:

@@ -73,7 +73,8 @@ def begin_track(stepper: Stepper, batch: Batch, start: Start, earlier: Track | N
     way = judge(stepper, track, Integrity(), batch, told)
     beacons = batch.echoes.beacon
     blocked = np.setdiff1d(beacons[~start.trusted], beacons[start.trusted])
-    integrity = way.integrity.bar(blocked) if len(blocked) > 1 else way.integrity
+    is_scarce = len(beacons) <= settings.dimensions + 2  # the next ping alone could not single that beacon out again
+    integrity = way.integrity.bar(blocked) if len(blocked) > 1 or is_scarce else way.integrity
     return way._replace(integrity=integrity, result=result)
 
 
