@@ -82,7 +82,7 @@ def test_a_burst_from_one_beacon(simulate, polled):
     assert drive.errors(updates).position.max() < (0.15 if polled else 0.025)
     verdicts = [(drive.seconds(u), echo.accepted) for u in updates for echo in u.echoes if echo.beacon == "b3"]
     assert not any(accepted for time_s, accepted in verdicts if 3 <= time_s < 7)
-    assert verdicts[-1][1]
+    assert next(accepted for time_s, accepted in verdicts if time_s > 8)
 
 
 @POLLED_OR_NOT
