@@ -132,16 +132,15 @@ PRUNED = math.log(1e-3)  # of the likeliest one's weight; chosen
 PRUNED_ELSEWHERE = math.log(1e-8)  # likewise for one that is elsewhere, since evidence on that comes slowly; chosen
 MOST_EVIDENCE = 7.0  # log odds that one whole ping adds between two, since it may be wrong itself; derived: 1 in 1000
 APART = 5.0  # σ between two positions that disagree; chosen
-HARMLESS = (
-    1.5,
-    0.1,
-)  # σ and degrees of freedom: a lone echo so near a prediction with so much say needs no rival; chosen
+HARMLESS = 1.5, 0.1  # σ and degrees of freedom: a lone echo so near, with so much say, needs no rival; chosen
 CONFIRMING_PINGS = 3  # that a tentative track must see before it leads; derived from BAD_PING
 CHECK_PERIODS = 3, 10, 30  # pings between fixes: after a rejection, with few echoes, with plenty; chosen
 YOUNG_ECHOES = 100  # before which a track does not know the ranges' noise, nor their other errors; chosen
 PROVEN_ECHOES = 1000  # after which what a track has learnt about the ranges is not in question; chosen
 TENTATIVE_ODDS = -12.0, 3.0  # log odds: the least of a fresh track, and the most that its own fix adds; simulated
 UNLABELLED_ODDS = 8.0  # log odds against a start from echoes with no ids, before any evidence; simulated
+PROBATION = 5  # pings in which such a leader is checked each time; derived: one search finds the truth 9 times in 10
+FALSE_SHARE = 0.25  # of echoes with no id, taken alike by every hypothesis so that their weights compare; chosen
 DETECTION = 0.8  # the chance that a beacon in reach gives an echo with no id; chosen
 START_SPREAD = 0.2  # of the distance to the beacons, the σ of a start before its echoes; chosen
 LONE_ECHOES = 8  # in a row from too few beacons, after which they no longer pin the position; chosen

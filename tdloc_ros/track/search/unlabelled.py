@@ -22,9 +22,6 @@ from tdloc_ros.track.search.start import begin_track
 from tdloc_ros.track.stepper import Stepper
 from tdloc_ros.track.track import Track
 
-_PROBATION = 5  # pings in which a new leader is checked each time; one search finds the truth 9 times in 10
-_FALSE_SHARE = 0.25  # of the echoes: taken alike by every hypothesis, so that their weights compare
-
 
 def start_unlabelled(stepper: Stepper, heard: Heard, earlier: Track | None) -> list[Hypothesis]:
     """One ping seldom settles it, so all are twins, and each is in doubt until later pings bear it out."""
@@ -81,7 +78,7 @@ def check_unlabelled(stepper: Stepper, hypotheses: list[Hypothesis], heard: Hear
 
 
 def _is_new(hypothesis: Hypothesis) -> bool:
-    return len(hypothesis.integrity.record) <= _PROBATION
+    return len(hypothesis.integrity.record) <= tuning.PROBATION
 
 
 def _begin(stepper: Stepper, heard: Heard, labelling: Labelling, earlier: Track | None) -> Hypothesis:
@@ -104,7 +101,7 @@ def associate(stepper: Stepper, hypothesis: Hypothesis, heard: Heard) -> list[Hy
         covariance=linearized.jacobian.dot(belief.covariance).dot(linearized.jacobian.T) + track.errors.shared,
         ranges=echoes.delay * (echoes.speed / 2),
         variances=np.square(echoes.range_sigma) * track.errors.noise.level,
-        clutter=max(1.0, _FALSE_SHARE * echoes.size) / float(echoes.ranges.max()),
+        clutter=max(1.0, tuning.FALSE_SHARE * echoes.size) / float(echoes.ranges.max()),
         detection=tuning.DETECTION,
     )
     outcomes = []
