@@ -104,9 +104,11 @@ class Diagnosis:
             self._ledger.forgive()
             self._publish()
             self._hindsight.add(reviewer.since_ns, Doubt(sigma=verdict.harm))
-        if reviewer.changed:
+        if reviewer.changed and not (verdict.fit and verdict.fit.trial.harmless and verdict.settled):
             self._schedule.hasten()
-        self._schedule.plan(work, settled=verdict.settled and verdict.fit is not None, doubtful=any(self.doubt))
+        settled = verdict.settled and verdict.fit is not None
+        fruitless = verdict.trials > 2 and verdict.fit is not None and verdict.fit.trial.harmless and not verdict.doubt
+        self._schedule.plan(work, settled, doubtful=any(self.doubt), fruitless=fruitless)
         self.due = False
         return restart
 

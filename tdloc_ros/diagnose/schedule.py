@@ -15,6 +15,8 @@ _ASTRAY = 4.0  # times the stated noise: a residual that counts as trouble, even
 _CONTENT_ECHOES = 4 * ECHOES  # between reviews at most, while the tracker takes nearly every echo as it is
 _GAIN = 0.15  # the latest ping's weight in the level of trouble
 _TROUBLED, _CALM = 0.08, 0.02  # shares of the echoes that are rejected, beyond the usual share
+_GRAVE = 0.6  # the share that is looked into in any case
+_BACKOFF = 200  # echoes, doubled by each comparison that finds no harm
 _HABIT = 0.01  # the latest ping's weight in that usual share
 _ECHOES_A_TRIAL = 25  # that earn the fit of one trial, which takes about 1.5 ms: at most 60 µs an echo
 _SAVINGS = 400  # trials, which pay for the first ten reviews of a faulty site
@@ -27,6 +29,10 @@ class Schedule:
         self._credit = float(_SAVINGS)
         self._trouble = self._habit = 0.0
         self._troubled = self._doubtful = False
+        self._backoff, self._respite = (
+            _BACKOFF,
+            0,
+        )  # echoes for which mild trouble is let pass: the last, and those left
         self._since_ns = 0  # the first stamp since the last review
         self.hasten()
 
@@ -42,7 +48,8 @@ class Schedule:
         self._trouble += _GAIN * min(count / 4 or 1, 1) * (troubled - self._trouble)
         self._habit += _HABIT * (troubled - self._habit)
         excess = self._trouble - 2 * self._habit
-        setting_in = excess > _TROUBLED and not self._troubled
+        self._respite -= count
+        setting_in = excess > _TROUBLED and not self._troubled and (self._respite < 0 or self._trouble > _GRAVE)
         self._troubled = setting_in or (self._troubled and excess > _CALM)
         passing = self._doubtful and self._habit > _TROUBLED and self._trouble < self._habit / 3
         if passing:
@@ -60,8 +67,10 @@ class Schedule:
         full = self._echoes > (_CONTENT_ECHOES if self._habit < _CALM else 0.8 * ECHOES)
         return self._credit > 0 and (self._waited >= self._interval or full or sparse)
 
-    def plan(self, trials: int, settled: bool, doubtful: bool) -> None:
-        """Set the next review, after one that fitted that many trials."""
+    def plan(self, trials: int, settled: bool, doubtful: bool, fruitless: bool) -> None:
+        """Set the next review, after one that fitted that many trials. A `fruitless` one found no harm."""
+        if fruitless:
+            self._backoff = self._respite = min(2 * self._backoff, _CONTENT_ECHOES)
         self._credit -= trials
         self._doubtful = doubtful
         self._interval = min(self._interval * (_GROWTH if settled else _WARY_GROWTH), _SHORT if doubtful else ECHOES)

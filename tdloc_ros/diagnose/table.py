@@ -111,7 +111,7 @@ def _scatter(scene: Scene, given: Fit, column: int, errors: Floats, track: Float
     finding = Finding(
         "scatter", f"{name}'s ranges err by {length(size)}, and not steadily", "", advice, beacons=(name,)
     )
-    finding = finding._replace(warning=size > _ERRATIC * given.expected)
+    finding = finding._replace(warning=size > _ERRATIC * given.expected and scene.rounds.size >= 4 * LATEST)
     mild = blocked or size < _GROSS * given.expected
     describe = say(finding, NO_REMEDY if mild else _leave_out(scene, [column]))
     noise = size * np.eye(len(scene.names))[column]
