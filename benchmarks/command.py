@@ -13,7 +13,6 @@ from benchmarks.table import print_table
 
 ROOT = Path(__file__).parents[1]
 OLD_COMMIT = "a42be51"  # release 0.2.0
-SHIFT = 8 * 3600  # s
 HALL = "--duration 600"
 DRONE = (  # like a small drone with UWB
     "--duration 60 --trajectory drone --beacons {cage} --polled --ping-rate 83 --imu-rate 100 --odometry-rate 0 "
@@ -64,6 +63,7 @@ def compare(scratch: Path, commit: str, own: list[str], repeats: int) -> None:
     old = check_out(commit, scratch / "old")
     simulations = {
         "Start-up: three pings": "--duration 0.3",
+        "Ten minutes in the hall": f"{HALL} --odometry-rate 0",
         "Ten minutes in the hall, with wheels": HALL,
         "A minute of a drone: 83 ranges/s, IMU": DRONE.format(cage=shlex.quote(str(ROOT / "config/cage.csv"))),
     }
@@ -82,8 +82,8 @@ def compare(scratch: Path, commit: str, own: list[str], repeats: int) -> None:
     print_table("tdloc locate", ["Recording", "CPU s", f"At {commit}", "Ratio", "Peak MB", f"At {commit}"], rows)
 
 
-def extrapolate(scratch: Path, seconds: float) -> None:
-    """Print each command's cost on a short drive and a long one, and what that comes to for a shift."""
+def show_growth(scratch: Path, seconds: float) -> None:
+    """Print each command's cost on a drive of that length, and on a quarter of it."""
     costs: dict[str, list[Cost]] = {name: [] for name in LONG_JOBS}
     durations = seconds / 4, seconds
     for duration in durations:
@@ -92,13 +92,11 @@ def extrapolate(scratch: Path, seconds: float) -> None:
         tdloc(ROOT, f"convert {run} -o {run}.mcap")
         for name, line in LONG_JOBS.items():
             costs[name].append(tdloc(ROOT, line.format(run=run)))
-    rows = []
-    for name, (short, long) in costs.items():
-        growth = max(long.megabytes - short.megabytes, 0) / (durations[1] - durations[0])
-        at_shift = (long.megabytes + growth * (SHIFT - seconds)) / 1000
-        rows.append([name, short.seconds, long.seconds, short.megabytes, long.megabytes, at_shift])
+    rows = [
+        [name, short.seconds, long.seconds, short.megabytes, long.megabytes] for name, (short, long) in costs.items()
+    ]
     columns = [f"{figure}, {duration:g} s" for figure in ("CPU s", "Peak MB") for duration in durations]
-    print_table("A drive with wheels and a 200 Hz IMU", ["Command", *columns, "GB for 8 h, extrapolated"], rows)
+    print_table("A drive with wheels and a 200 Hz IMU", ["Command", *columns], rows)
 
 
 def main() -> None:
@@ -108,14 +106,14 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=3, help="of each run; 0 skips the comparison (default: 3)")
     words = "also a recording of your own: what follows `tdloc locate`, in quotes and with absolute paths"
     parser.add_argument("--recording", action="append", default=[], metavar="ARGUMENTS", help=words)
-    words = "seconds in the longer of two drives, for the memory of every command; 0 skips them (default: 600)"
-    parser.add_argument("--drive", type=float, default=600, help=words)
+    words = "seconds in the longer of two drives, for the memory of every command; 0 skips them (default: 240)"
+    parser.add_argument("--drive", type=float, default=240, help=words)
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         if arguments.repeats:
             compare(Path(scratch), arguments.commit, arguments.recording, arguments.repeats)
         if arguments.drive:
-            extrapolate(Path(scratch), arguments.drive)
+            show_growth(Path(scratch), arguments.drive)
 
 
 if __name__ == "__main__":
