@@ -60,8 +60,8 @@ def retune(nodes: list[Node], results: Iterable[Smoothed], errors: RangeErrors, 
     for node in nodes:  # where each ping starts a track, they at least show how fast the vehicle usually goes
         node.pace = pace
 
-    if errors.is_clean(setup):  # biases that are real return with each lap, which would pass here for small ones
-        variances[CONSTANT_KIND:] *= _ratio(*biases)[CONSTANT_KIND:]
+    least = 0.0 if errors.is_clean(setup) else 1.0  # real biases return with each lap, and pass here for small ones
+    variances[CONSTANT_KIND:] *= np.maximum(_ratio(*biases), least)[CONSTANT_KIND:]
     variances[LASTING_KIND] = max(variances[LASTING_KIND], setup.settings.lasting_sigma**2)
     level = max(errors.noise.level * float(_ratio(*noise)), tuning.NOISE_BOUNDS[0] ** 2)
     return errors._replace(variances=variances, noise=Noise(level))
