@@ -87,7 +87,7 @@ class InertialUnit(Source):
             body=after,
             turn=angle,
             changes=changes,
-            middle=path.rotations[(len(times) - 1) // 2],
+            middle=path.rotations[(len(times) - 1) // 2].copy(),  # the smoother keeps it, and a view would hold all
             tilt=tilt,
             biases=biases,
             force_noise=force_variance * period,

@@ -54,6 +54,7 @@ def smooth_once(nodes: list[Node], errors: RangeErrors, setup: Setup) -> Iterato
     """Last first. Each node is moved to its smoothed state once nothing needs the old one."""
     firsts, checkpoints, records = range(0, len(nodes), _BLOCK), [Belief.empty()], list[_Filtered]()
     for first in firsts:
+        records.clear()  # before the next block is made
         belief, records = _filter(checkpoints[-1], nodes, first, errors, setup)
         checkpoints.append(belief)
 
