@@ -53,7 +53,7 @@ class Medium(NamedTuple):
     lasting: float
 
 
-RADIO = Medium(offset=2.0, constant=0.6, lasting=0.4)  # recorded: an antenna's delay is the largest
+RADIO = Medium(offset=1.5, constant=0.6, lasting=0.4)  # recorded; the offset, an antenna's delay, is their RMS
 SOUND = Medium(offset=2.0, constant=0.4, lasting=0.4)  # simulated; the offset is 0.1 ms of electronics
 RADIO_SCALE = 0.025  # the most that a radio's ranges grow by as the signal weakens, as a σ; recorded
 LASTING_LENGTH = 0.6  # m of travel, over which a lasting error decays to 1/e; recorded, on ultra-wideband radios

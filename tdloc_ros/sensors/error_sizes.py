@@ -83,9 +83,10 @@ def _resize_biases(belief: Belief, errors: RangeErrors, batch: Batch, setup: Set
     rounding = min(batch.resolution**2 / 12, setup.range_sigma**2)  # it lasts for as long as the vehicle stands
     wanted = errors.variances.copy()
     wanted[LASTING_KIND] = max(lasting, setup.settings.lasting_sigma**2, rounding)
-    wanted[CONSTANT_KIND] = min(
-        _pool(lasting * tuning.CONSTANT_PER_LASTING**2, squares[CONSTANT_KIND], counts[CONSTANT_KIND]), largest
-    )
+    guess = lasting * tuning.CONSTANT_PER_LASTING**2
+    if is_unchecked:  # the position absorbs nearly all of the biases, so little speaks for small ones
+        guess = max(guess, errors.noise.level * setup.range_sigma**2)
+    wanted[CONSTANT_KIND] = min(_pool(guess, squares[CONSTANT_KIND], counts[CONSTANT_KIND]), largest)
 
     fresh = _renewed_share(belief, batch.echoes.stamp_ns, past, setup)
     variance, count = past.variance + fresh * squares[LASTING_KIND], past.resolved + fresh * counts[LASTING_KIND]
