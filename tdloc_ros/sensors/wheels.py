@@ -81,7 +81,9 @@ class Wheels(Source):
             plan.has_gyro = True
         elif not (travel.turn or travel.chord):
             plan.conditions.append(Condition(Standstill.of(imu, plan.seconds)))
-        rolling = Rolling.of(travel, plan, imu.turn if imu else travel.turn, drives=body.aligned and not imu)
+        is_dense = noise[1] < 2 * tuning.WHEEL_SLOPE_SPAN  # else free motion knows more of the time between readings
+        drives = body.aligned and is_dense and not imu
+        rolling = Rolling.of(travel, plan, imu.turn if imu else travel.turn, drives=drives)
         plan.processes.append(rolling)
         if not rolling.drives:
             plan.conditions.append(Condition(rolling, rolling.exposures))
@@ -167,8 +169,8 @@ class WheelTurn(NamedTuple):
 class Rolling(NamedTuple):
     """The reference transducer's displacement and velocity in x and y, by the wheels.
 
-    Given a heading, and no IMU, they move the state. Else they are a measurement, and as a process they only copy the
-    position at the step's start.
+    Given a heading, dense readings and no IMU, they move the state. Else they are a measurement, and as a process they
+    only copy the position at the step's start.
     """
 
     body: Body  # at the end

@@ -37,15 +37,15 @@ def make_chain(last: FilterStep, setup: Setup) -> list[Node]:
     steps = _with_hindsight(_list_ancestors(last))
     times = np.array([(step.stamp_ns - steps[0].stamp_ns) / NANOSECONDS for step in steps])
     barred = _list_barred(steps, times)
-    slipping = _widen_slips([_is_slipping(step) for step in steps], times, setup.time_unit / 2)
+    seen, lead = [_is_slipping(step) for step in steps], setup.time_unit / 2
+    slipping = _widen_slips(seen, times, lead, least_grip=tuning.FAILING)
+    misleading = _list_misled(steps, _widen_slips(seen, times, lead, least_grip=0.0))
     nodes = []
-    for step, names, slips in zip(steps, barred, slipping, strict=True):
-        is_misled = any(isinstance(each, WheelTurn) for each in step.processes) and (
-            "wheels" in names or (slips and not step.body.aligned)
-        )
-        if is_misled:
+    for step, names, slips, misled in zip(steps, barred, slipping, misleading, strict=True):
+        if (misled or "wheels" in names) and any(isinstance(each, WheelTurn) for each in step.processes):
             step = step._replace(processes=(*step.processes, NewHeading()))
         nodes.append(Node(step, _one_model(step, (*names, "wheels") if slips else names), step.mean, step.used, names))
+    _loosen_wheels(nodes, times, setup)
     return nodes
 
 
@@ -92,8 +92,6 @@ def _with_hindsight(steps: list[FilterStep]) -> list[FilterStep]:
             shared, shared_ns = step.shared, step.stamp_ns
         elif shared and shared_ns - step.stamp_ns < tuning.FAILING * NANOSECONDS:
             step = step._replace(shared=shared)
-        if step.considered and step.considered.stop < step.layout.size:  # the whole drive may show what it does not
-            step = step._replace(considered=None)
         if step.layout is not known[-1].layout:
             gone = [block for block in doubts_in(step.layout.independent) if block not in known[-1].layout]
             step = step._replace(conditions=(*step.conditions, *(Condition(Absent(block)) for block in gone)))
@@ -116,11 +114,31 @@ def _is_slipping(step: FilterStep) -> bool:
     return step.bank.models[-1].path_noise < math.inf and step.bank.share("wheels", step.weights) < _CLEAR
 
 
-def _widen_slips(flags: list[bool], times: Floats, lead: float) -> list[bool]:
-    """The filter saw each slip `lead` seconds late, and a short grip between two was no grip."""
+def _widen_slips(flags: list[bool], times: Floats, lead: float, *, least_grip: float) -> list[bool]:
+    """The filter saw each slip `lead` seconds late, and a grip of under `least_grip` seconds between two was none."""
     slips = np.r_[-math.inf, times[flags], math.inf]
     following = np.searchsorted(slips, times)
-    return ((slips[following] - times <= lead) | (slips[following] - slips[following - 1] < tuning.FAILING)).tolist()
+    return ((slips[following] - times <= lead) | (slips[following] - slips[following - 1] < least_grip)).tolist()
+
+
+def _loosen_wheels(nodes: list[Node], times: Floats, setup: Setup) -> None:
+    """Wheels that go wrong show only once their error passes that of a range. Each step has the worst noise by then."""
+    loosest = max(tuning.WHEEL_PATH_NOISES) ** 2
+    delay = min(setup.range_sigma**2 / loosest / setup.settings.max_speed, tuning.FAILING)
+    noises = np.array([node.model.path_noise for node in nodes])
+    ends = np.searchsorted(times, times + delay, side="right")
+    for row, (node, end) in enumerate(zip(nodes, ends.tolist(), strict=True)):
+        if node.model.path_noise < math.inf:
+            node.model = node.model._replace(path_noise=min(float(noises[row:end].max()), loosest))
+
+
+def _list_misled(steps: list[FilterStep], slipping: list[bool]) -> list[bool]:
+    """A slip that cost the filter its heading had been spoiling it from the start."""
+    flags, misled = [], False
+    for step, slips in zip(steps[::-1], slipping[::-1], strict=True):
+        misled = slips and (misled or not step.body.aligned)
+        flags.append(misled)
+    return flags[::-1]
 
 
 def _one_model(step: FilterStep, barred: tuple[str, ...]) -> Model:

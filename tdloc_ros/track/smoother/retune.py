@@ -11,10 +11,12 @@ import numpy as np
 from tdloc_ros.filter.gating import late_excess
 from tdloc_ros.model import tuning
 from tdloc_ros.model.arrays import Floats, Mask
+from tdloc_ros.model.delay import sight
 from tdloc_ros.model.inputs import NANOSECONDS
+from tdloc_ros.sensors.batch import Batch
 from tdloc_ros.sensors.body import HEADING
 from tdloc_ros.sensors.heading import TURN_RATE
-from tdloc_ros.sensors.motion import KINEMATICS, VELOCITY
+from tdloc_ros.sensors.motion import KINEMATICS, POSITION, VELOCITY
 from tdloc_ros.sensors.range_errors import (
     CONSTANT_KIND,
     KIND_NAMES,
@@ -106,8 +108,16 @@ def _gate(result: Smoothed, setup: Setup) -> tuple[Mask, Floats | float]:
     variances = taken / np.where(used, node.widening, LEFT_OUT)
     sigmas = result.weighted[echoes] / precisions / np.sqrt(np.maximum(1 / precisions - taken, 0.0) + variances)
     nis = sigmas * sigmas
-    kept = (used | (not live.any())) & (nis < max(tuning.GATE, tuning.WORST * float((nis * used).max())))
+    admits = not live.any() and _is_straight(result, batch, variances)
+    kept = (used | admits) & (nis < max(tuning.GATE, tuning.WORST * float((nis * used).max())))
     return kept, 1 + late_excess(sigmas) if setup.is_radio and batch.echoes.clock is None else 1.0
+
+
+def _is_straight(result: Smoothed, batch: Batch, variances: Floats) -> bool:
+    """Whether the ranges hardly bend within the position's uncertainty. Else they would pin it to a tangent."""
+    distances = sight(result.mean[POSITION], batch.echoes.anchor)[0]
+    bend = result.covariance[POSITION, POSITION].trace() / (2 * distances.min())
+    return bool(bend < tuning.CLEAN * math.sqrt(variances.min()))
 
 
 def _retune_motion(nodes: list[Node], disturbances: Floats, setup: Setup) -> None:
