@@ -22,7 +22,7 @@ _PIECE_LENGTH = 80.0  # times the noise, so that a piece's shape shows
 _FEWEST = 10  # rounds in a piece
 _FREEDOM = 6.0  # independent numbers in a piece's shape, given that the path's errors last
 _BETTER = 1.8  # times smaller a miss, for a fault to be named
-_FAR_BETTER = 3.0  # likewise on only two pieces, which a fitted number can suit by chance
+_FAR_BETTER = 3.0  # likewise for a lag on only two pieces, which it can suit by chance
 _GOOD = 1.25  # times the noise of a range: the miss of a path that fits
 _LEAST_LAG = 0.04  # s; stamps are seldom better than this
 _SOUND = Errors(0.0, 0.07, 0.0, 0.03, 0.01, 0.0, 0.0, 0.0, 0.0)  # σ: what the tracker learns, and a radio's scale
@@ -85,7 +85,7 @@ def compare_motion(
     best = int(scores.argmin())
     verdict = guesses[best].describe(errors[best])
     exact = not inertial and guesses[best].spread == _SOUND  # a fitted number can mimic slip or a poor gyro
-    better = _FAR_BETTER if pieces.count == 2 and not exact else _BETTER
+    better = _FAR_BETTER if pieces.count == 2 and errors[best].lag else _BETTER
     good = exact or misses[best] < _GOOD * path.noise
     if not (verdict.finding and good and scores[best] < to_beat and better * misses[best] < before):
         return standing[kept].describe(errors[0])
