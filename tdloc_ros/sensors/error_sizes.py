@@ -76,6 +76,7 @@ def _resize_biases(belief: Belief, errors: RangeErrors, batch: Batch, setup: Set
     if batch.echoes.clock is not None:
         factor = tuning.LARGEST_TIMED_BIAS
     largest = (factor * min(batch.echoes.range_sigma.max(), setup.range_sigma)) ** 2 * max(errors.noise.level, 1.0)
+    largest += (factor * setup.settings.lasting_sigma) ** 2
     guess = first_guesses(setup)[LASTING_KIND]
     excess = max(errors.noise.level - 1, 0.0) * setup.range_sigma**2  # noise beyond the stated may well be lasting
     guess += excess * (rows.beacon_count if is_unchecked else 1)  # and one spare beacon shows only its share of that

@@ -148,9 +148,10 @@ class RangeErrors(NamedTuple):
 def first_guesses(setup: Setup) -> Floats:
     """(4,), the variance of each kind."""
     settings, sigma, medium = setup.settings, setup.range_sigma, setup.medium
-    scale, offset = settings.propagation_speed_spread, medium.offset * sigma
+    whole = math.hypot(sigma, settings.lasting_sigma)  # calibration states the noise and the lasting errors apart
+    scale, offset = settings.propagation_speed_spread, medium.offset * whole
     if setup.is_radio and scale:
-        scale = min(tuning.RADIO_SCALE, sigma / max(setup.beacons.width, sigma))
+        scale = min(tuning.RADIO_SCALE, whole / max(setup.beacons.width, whole))
     lasting = max(medium.lasting * sigma, settings.lasting_sigma)
     return np.square([scale, offset if scale else 0.0, max(medium.constant * sigma, settings.lasting_sigma), lasting])
 
