@@ -9,6 +9,7 @@ from tdloc_ros.filter.belief import Transition
 from tdloc_ros.filter.state import Block
 from tdloc_ros.model.inputs import Vector
 from tdloc_ros.sensors.body import HEADING, Body
+from tdloc_ros.sensors.heading import TURN_RATE
 from tdloc_ros.sensors.motion import MOTION, Bank
 
 
@@ -54,8 +55,13 @@ class NewReference(NamedTuple):
         return MOTION, HEADING
 
     def predict(self, step: Transition, bank: Bank) -> None:
-        lever = np.subtract(self.origin, self.body.origin)
-        moves, jacobian = self.body.rotate(step.layout, step.about, np.array([lever, self.body.sweep(lever)]))
+        body, lever = self.body, np.subtract(self.origin, self.body.origin)
+        rate = step.layout[TURN_RATE].start if TURN_RATE in step.layout else None
+        if rate is not None:  # the lever sweeps at the state's rate, which is as unsure as the rest
+            body = body._replace(rates=(0.0, 0.0, step.about.item(rate)))
+        moves, jacobian = body.rotate(step.layout, step.about, np.array([lever, body.sweep(lever)]))
         jacobian = jacobian.reshape(6, -1)
+        if rate is not None:
+            jacobian[3:, rate] = np.cross([0.0, 0.0, 1.0], moves[0])
         step.matrix[:, :6] += jacobian
         step.shift[:, :6] += moves.ravel() - jacobian.dot(step.about)

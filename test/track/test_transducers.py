@@ -89,10 +89,7 @@ def test_when_one_fails_the_other_goes_on_and_the_heading_is_given_up(simulate, 
     assert live.confidently_wrong == 0
 
 
-TOO_SURE = pytest.mark.xfail(strict=True, reason="too sure for two pings after the transducer that it follows fails")
-
-
-@pytest.mark.parametrize("failed", [pytest.param("front", marks=TOO_SURE), "rear"])
+@pytest.mark.parametrize("failed", ["front", "rear"])
 def test_the_smoothed_pose_is_honest_through_such_a_failure(simulate, failed):
     errors = simulate(10, transducers=PAIR, failed_transducer=failed, fault_time=3).smoothed_errors()
     assert errors.confidently_wrong == 0
