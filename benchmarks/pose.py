@@ -31,9 +31,7 @@ _HEIGHTS = [0, 4, 4, 0, 2, 2, 4, 0, 4.5]  # m, of the hall's beacons
 _COMMON = SimSettings(odometry_rate=0, one_way=True, imu_rate=200, imu_accel_bias=0.05, imu_gyro_bias=0.005)
 _DRIVES: dict[str, dict[str, Any]] = {
     "Car": {},
-    "Drone": {"trajectory": "drone"},
     "Drone, 2 s blackouts": {"trajectory": "drone", "blackout_period": 10, "blackout_duration": 2},
-    "Drone, 10% multipath": {"trajectory": "drone", "multipath": 0.1},
     "Drone, radio, lasting errors": {"trajectory": "drone", **RADIO},
 }
 

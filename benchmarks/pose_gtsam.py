@@ -12,7 +12,6 @@ from tdloc_ros.model.truth import TrueState
 from tdloc_ros.sim.simulator import Simulator
 
 _LAG = 1.0  # s
-_CAUCHY = 3.0  # standard deviations; used only on a drive that has reflections
 
 
 def track(gtsam: Any, simulator: Simulator, inputs: Iterable[Input], start: TrueState) -> Iterator[Estimate]:
@@ -20,8 +19,6 @@ def track(gtsam: Any, simulator: Simulator, inputs: Iterable[Input], start: True
     sim, beacons, models = simulator.settings, simulator.beacons, gtsam.noiseModel
     pose_key, velocity_key, bias_key, beacon_key = (getattr(gtsam.symbol_shorthand, letter) for letter in "XVBL")
     noise = models.Isotropic.Sigma(1, math.hypot(sim.delay_noise() * sim.propagation_speed / 2, sim.lasting_sigma))
-    if sim.multipath:
-        noise = models.Robust.Create(models.mEstimator.Cauchy.Create(_CAUCHY), noise)
     on_the_floor = models.Diagonal.Sigmas(np.array([1e3, 1e3, 1e-3]))
     flat = simulator.localizer_parameters()["dimensions"] == 2
 
