@@ -59,9 +59,10 @@ class NewReference(NamedTuple):
         rate = step.layout[TURN_RATE].start if TURN_RATE in step.layout else None
         if rate is not None:  # the lever sweeps at the state's rate, which is as unsure as the rest
             body = body._replace(rates=(0.0, 0.0, step.about.item(rate)))
-        moves, jacobian = body.rotate(step.layout, step.about, np.array([lever, body.sweep(lever)]))
-        jacobian = jacobian.reshape(6, -1)
+        vectors = np.array([lever, body.sweep(lever), np.cross([0.0, 0.0, 1.0], lever)])
+        turned, by_state = body.rotate(step.layout, step.about, vectors)
+        moves, jacobian = turned[:2], by_state[:2].reshape(6, -1)
         if rate is not None:
-            jacobian[3:, rate] = np.cross([0.0, 0.0, 1.0], moves[0])
+            jacobian[3:, rate] = turned[2]
         step.matrix[:, :6] += jacobian
         step.shift[:, :6] += moves.ravel() - jacobian.dot(step.about)
