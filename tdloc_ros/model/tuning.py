@@ -203,6 +203,7 @@ PARKED_SHAKE = 1e-3  # rad/s/√Hz, of a vehicle that stands; chosen
 ACCELERATION_MEMORY = 2.0  # T, over which an acceleration averages out; derived: from full ahead to full astern
 USUAL_RATES = 1.0, 1.0, 3.0  # rad/s of roll, pitch and yaw, beyond which degrees are the likelier unit; chosen
 TRIAL_YAWS = 8  # tried side by side; derived: each then starts within 0.4 rad
+SHORTEST_TRIAL = 3.0  # s: until the acceleration has changed, a wrong tilt passes for a wrong yaw; simulated
 TRIAL_MEMORY = 30.0  # s, over which the odds between them fade; simulated
 ALIGNMENT_WINDOWS = 3.0, 6.0, 12.0  # s: brisk motion shows the yaw soon, and gentle motion later; chosen
 ALIGNMENT_INTERVAL = 2.0  # s between two; chosen

@@ -45,6 +45,8 @@ class InertialUnit(Source):
             plan.models += _inertial_models(plan.models[-1])
         elif plan.bank.models[-1].path_noise == math.inf:  # wheels find the heading sooner, and at a steady speed too
             trial = "starts" if TRIAL_YAW not in belief.layout else "runs" if judge_trial(plan) else ""
+            if trial == "starts":
+                plan.memory[TRIAL_YAW.name] = 0.0  # s, its age
             increment = increment._replace(trial=trial)
             plan.models += trial_models(plan.models[-1], self.name) if trial else ()
         plan.processes.insert(place, increment)

@@ -41,7 +41,8 @@ def judge_trial(plan: Plan) -> bool:
     turns = np.remainder(trial.means[:, row] - trial.means[best, row] + math.pi, math.tau) - math.pi
     turn = trial.weights.dot(turns)
     variance = trial.weights.dot(np.square(turns - turn) + variances)
-    if variance < (0.9 * tuning.ALIGNED) ** 2:
+    age = plan.memory[TRIAL_YAW.name] = plan.memory[TRIAL_YAW.name] + plan.seconds
+    if variance < (0.9 * tuning.ALIGNED) ** 2 and age > tuning.SHORTEST_TRIAL:
         share = belief.weights[models].sum()
         if share > 0.5:
             plan.belief = trial.spread_over(len(plan.bank))

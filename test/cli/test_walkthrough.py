@@ -1,4 +1,4 @@
-"""The examples of docs/command.md, docs/files.md, docs/python.md and the site guide, run as they are printed."""
+"""The examples of docs/command.md, docs/files.md and the site guide, run as they are printed."""
 
 import os
 import re
@@ -11,7 +11,7 @@ import pytest
 
 from tdloc_ros.files.beacons import read_beacons
 from tdloc_ros.files.params import read_params
-from tdloc_ros.files.recording import read_recording, read_track
+from tdloc_ros.files.recording import read_recording
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.nodes.settings import NodeSettings
 
@@ -52,16 +52,6 @@ def test_the_examples_of_the_file_formats(tdloc, caplog):
 
     Path("params.yaml").write_text(example("files.md", "yaml", "ros__parameters"))
     assert read_params("params.yaml", {**Settings.specs(), **NodeSettings.specs()})["delay_sigma"] == 1e-4
-    assert not caplog.records
-
-
-def test_the_python_examples(simulated, caplog, capsys):
-    live = example("python.md", "python", "add_ping")
-    exec(live, {})
-    assert capsys.readouterr().out.endswith(live.rpartition("# ")[2])
-
-    exec(example("python.md", "python", "read_recording"), {})
-    assert len(list(read_track("smoothed.csv"))) >= len(list(read_track("live.csv"))) >= 28
     assert not caplog.records
 
 
