@@ -83,6 +83,7 @@ DOUBT_SETTLED = 0.2  # of its prior σ, within which a wind or a missing leg cou
 NOISE_BOUNDS = 0.1, 5.0  # σ₀; chosen
 NOISE_MEMORY = 300.0  # degrees of freedom; derived: they give a σ to 4%
 STATED_EVIDENCE = 5.0  # degrees of freedom that σ₀ counts for; chosen
+NOISIER = 1.5  # times the stated variance, beyond which a young track is still learning the noise; chosen
 NOISE_TRUSTED = 3.0  # s without an echo, after which a new start may find more noise than was learnt; chosen
 SIZE_PERIODS = 40, 120  # echoes between two updates, the second on clean ranges; chosen
 SIZE_STEPS = 0.15, 2.5  # the least share, and the largest factor, by which one update changes a variance; chosen

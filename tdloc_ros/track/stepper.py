@@ -144,8 +144,7 @@ class Stepper:
         """The range errors that the geometry does not determine. Only the motion model could speak for them.
 
         With no beacon to spare, that is all of them. From afar, the distance takes up any scale or offset, and
-        what the filter would then make of them on coming closer is no better. A missing return leg shows only in
-        motion, and only once the noise is known.
+        what the filter would then make of them on coming closer is no better.
         """
         layout, setup = track.belief.layout, self.setup
         rows = error_rows(layout)
@@ -153,7 +152,7 @@ class Stepper:
             return slice(layout.coupled_size, layout.size)
         if track.errors.was_afar or setup.is_afar(track.belief.mean[POSITION]):
             return slice(layout.coupled_size, rows.scale + rows.offsets.stop)
-        if FLIGHT in layout and (track.errors.echoes < tuning.YOUNG_ECHOES or not sure_size(track.belief, VELOCITY)):
+        if FLIGHT in layout and not _shows_flight(track):
             return layout[FLIGHT]
         return None
 
@@ -285,6 +284,13 @@ class Stepper:
                 if health[source.name].aside_until_ns > plan.end_ns:
                     set_aside.append(source)
         return health, set_aside
+
+
+def _shows_flight(track: Track) -> bool:
+    """A missing return leg shows only in motion: not at a start, nor while the noise is still proving larger."""
+    is_start = len(track.belief.weights) == 1
+    is_noisier = track.errors.echoes < tuning.YOUNG_ECHOES and track.errors.noise.level > tuning.NOISIER
+    return not (is_start or is_noisier) and sure_size(track.belief, VELOCITY) > 0
 
 
 def _thin_out(models: tuple[Model, ...], track: Track) -> tuple[Model, ...]:

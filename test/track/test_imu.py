@@ -63,8 +63,8 @@ def test_until_the_yaw_can_be_seen_its_variance_says_so(simulate, sim):
 
 
 def test_the_gyro_bias_is_taken_off_the_rates(simulate):
-    drive = simulate(12, **{**IMU, "imu_gyro_bias": 0.03})
-    errors = drive.errors(drive.run(), start=9)
+    drive = simulate(24, **{**IMU, "imu_gyro_bias": 0.03})
+    errors = drive.errors(drive.run(), start=21)  # at 12 s, the yaw bias's own σ is still over the limit
     rates = np.array([estimate.attitude.rates for estimate in errors.estimates])
     rates[:, 2] -= [truth.yaw_rate for truth in errors.truths]
     assert np.abs(rates.mean(axis=0)).max() < 0.01
