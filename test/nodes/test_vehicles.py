@@ -63,7 +63,7 @@ def test_a_fleets_tags_have_a_topic_and_a_frame_each_and_do_not_disturb_each_oth
         assert [vector_of(each.pose.pose.position) for each in heard[tag]] == [tuple(each.position) for each in alone]
         assert {each.child_frame_id for each in heard[tag]} == {tag}
         assert [stamp_of(link) for link in car.links() if link.child_frame_id == tag] == list(map(stamp_of, heard[tag]))
-    ros.wait(lambda: {marker.text for marker in markers[-1].markers if marker.ns == "tags"} >= set(drives))
+    ros.wait(lambda: {each.text for array in markers for each in array.markers if each.ns == "tags"} >= set(drives))
     report = car.report()
     assert list(report) == ["fleet", "tag red", "tag 0x1A-left", "tag broken"]
     assert ["nan" in status["message"] for status in report.values()] == [False, False, False, True]
