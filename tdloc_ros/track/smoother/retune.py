@@ -62,8 +62,11 @@ def retune(nodes: list[Node], results: Iterable[Smoothed], errors: RangeErrors, 
     for node in nodes:  # where each ping starts a track, they at least show how fast the vehicle usually goes
         node.pace = pace
 
-    least = 0.0 if errors.is_clean(setup) else 1.0  # real biases return with each lap, and pass here for small ones
-    variances[CONSTANT_KIND:] *= np.maximum(_ratio(*biases), least)[CONSTANT_KIND:]
+    ratios = _ratio(*biases)[CONSTANT_KIND:]
+    if errors.is_clean(setup):
+        variances[CONSTANT_KIND:] *= ratios
+    elif not any(setup.is_afar(node.about[POSITION]) for node in nodes):  # from afar, motion passes for them
+        variances[CONSTANT_KIND:] *= np.maximum(ratios, 1.0)  # they return with each lap, which passes for small ones
     variances[LASTING_KIND] = max(variances[LASTING_KIND], setup.settings.lasting_sigma**2)
     level = max(errors.noise.level * float(_ratio(*noise)), tuning.NOISE_BOUNDS[0] ** 2)
     return errors._replace(variances=variances, noise=Noise(level))
