@@ -97,7 +97,9 @@ def covering_covariance(hypotheses: Sequence[Hypothesis]) -> Floats:
     for each in hypotheses[1:]:
         other = each.track.belief
         gap = other.mean[:6] - leader.mean[:6]
-        covariance[:6, :6] += math.exp(each.weight) / total * (gap[:, None] * gap + other.covariance[:6, :6])
+        share = math.exp(each.weight) / total
+        own = math.exp(each.weight) if each.tentative else share  # a fresh track's errors are no part of the leader's
+        covariance[:6, :6] += share * gap[:, None] * gap + own * other.covariance[:6, :6]
     return covariance
 
 
