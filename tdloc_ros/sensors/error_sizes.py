@@ -93,8 +93,8 @@ def _resize_biases(belief: Belief, errors: RangeErrors, batch: Batch, setup: Set
     variance, count = past.variance + fresh * squares[LASTING_KIND], past.resolved + fresh * counts[LASTING_KIND]
     fading = min(tuning.SIZE_MEMORY / max(count, 1e-9), 1.0)
     due = errors.echoes + tuning.SIZE_PERIODS[errors._replace(variances=wanted).is_clean(setup)]
-    if is_unchecked and (wanted > tuning.SIZE_STEPS[1] * errors.variances).any():  # too sure until it has caught up
-        due = errors.echoes + batch.size
+    if is_unchecked and lasting > tuning.SIZE_STEPS[1] * errors.variances[LASTING_KIND]:
+        due = errors.echoes + batch.size  # the covariance is too small until that has caught up
     errors = errors._replace(learning=Learning(due, variance * fading, count * fading, batch.echoes.stamp_ns))
     blocked = (resolved == 0) | (estimates > math.sqrt(errors.variances[LASTING_KIND]))
     return _resize(rows, belief, errors, wanted, exempt=(rows.kinds == LASTING_KIND) & blocked)
