@@ -1,6 +1,7 @@
 """An interacting multiple model (IMM) filter's knowledge: a Gaussian for each model, stacked for NumPy."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -41,21 +42,18 @@ class Belief:
         self.means = means  # (K, n)
         self.covariances = covariances  # (K, n, n)
         self.mean: Floats = weights.dot(means)  # (n,), of the whole mixture
-        self._covariance: Floats | None = None
 
     @classmethod
     def empty(cls) -> "Belief":
         """One model, with no states."""
         return cls(layout_of((), ()), np.ones(1), np.zeros((1, 0)), np.zeros((1, 0, 0)))
 
-    @property
+    @cached_property
     def covariance(self) -> Floats:
         """(n, n), of the whole mixture."""
-        if self._covariance is None:
-            apart = self.means - self.mean
-            within = self.weights.dot(self.covariances.reshape(len(self.weights), -1))
-            self._covariance = within.reshape(self.covariances.shape[1:]) + (apart.T * self.weights).dot(apart)
-        return self._covariance
+        apart = self.means - self.mean
+        within = self.weights.dot(self.covariances.reshape(len(self.weights), -1))
+        return within.reshape(self.covariances.shape[1:]) + (apart.T * self.weights).dot(apart)
 
     def variances(self, rows: slice) -> Floats:
         """(K,), each model's, summed over those rows."""
