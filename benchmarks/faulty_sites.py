@@ -1,6 +1,5 @@
 """Random sites that each have one fault: how often it is named alone, and how often a wrong one is named."""
 
-import argparse
 import cmath
 import math
 from collections.abc import Callable
@@ -9,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from benchmarks.seeds import parse_seeds
 from benchmarks.sound_sites import make_site
 from benchmarks.table import print_table
 from tdloc_ros.model.beacons import Beacons
@@ -320,17 +320,9 @@ def _row(label: str, results: list[_Result]) -> list[object]:
 
 def main() -> None:
     """Print each site whose fault is not named alone, then the table. Exits with 1 if a limit is passed."""
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.faulty_sites", description=__doc__)
-    parser.add_argument(
-        "--count", type=int, default=10 * len(FAULTS), help="how many sites (default: 10 of each fault)"
-    )
-    parser.add_argument("--first", type=int, default=0, metavar="SEED", help="the first site's seed (default: 0)")
-    arguments = parser.parse_args()
-    if arguments.count < 1 or arguments.first < 0:
-        parser.error("--count must be at least 1, and --first at least 0")
-
+    seeds = parse_seeds("faulty_sites", __doc__, case="site", count=10 * len(FAULTS))
     results = []
-    for seed in range(arguments.first, arguments.first + arguments.count):
+    for seed in seeds:
         results.append(result := _drive(seed))
         if result.outcome != "right":
             print(
@@ -355,7 +347,7 @@ def main() -> None:
     )
     if _share(results, "right") < _LEAST_RIGHT or _share(results, "wrong") >= _MOST_WRONG:
         limits = f"{_LEAST_RIGHT:.0%} named alone, and under {_MOST_WRONG:.0%} named wrongly"
-        parser.exit(1, f"The limits are {limits}. Rerun one site with --first SEED --count 1.\n")
+        raise SystemExit(f"The limits are {limits}. Rerun one site with --first SEED --count 1.")
 
 
 if __name__ == "__main__":

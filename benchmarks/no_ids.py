@@ -1,12 +1,12 @@
 """Random layouts whose echoes have no ids, a fifth of them lost and as many false: how often an estimate is wrong."""
 
-import argparse
 import time
 from typing import NamedTuple
 
 import numpy as np
 
 from benchmarks.score import Score
+from benchmarks.seeds import parse_seeds
 from benchmarks.table import print_table
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.settings import Settings
@@ -76,27 +76,20 @@ def _row(label: str, drives: list[Drive]) -> list[object]:
 
 def main() -> None:
     """Print each layout that fails, then the table. Exits with 1 if a limit is passed."""
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.no_ids", description=__doc__)
-    parser.add_argument("--count", type=int, default=100, help="how many layouts (default: 100)")
-    parser.add_argument("--first", type=int, default=0, metavar="SEED", help="the first layout's seed (default: 0)")
-    arguments = parser.parse_args()
-    if arguments.count < 1 or arguments.first < 0:
-        parser.error("--count must be at least 1, and --first at least 0")
-
-    seeds = range(arguments.first, arguments.first + arguments.count)
+    seeds = parse_seeds("no_ids", __doc__, case="layout", count=100)
     drives = [drive_layout(seed, ids=False) for seed in seeds]
     for seed, drive in zip(seeds, drives, strict=True):
         if drive.wrong or drive.score.answered < _LEAST_ANSWERED:
             print(f"Seed {seed}: {drive.score.answered:.0%} answered, {drive.wrong} wrong")
     rows = [_row("With no ids", drives), _row("With ids, none false", [drive_layout(seed, ids=True) for seed in seeds])]
     print_table(
-        f"{arguments.count} random layouts, {_PINGS} pings each",
+        f"{len(seeds)} random layouts, {_PINGS} pings each",
         ["Echoes", "Pings answered", f"Over {_WRONG:g} σ wrong", "p80, mm", "Median pings to start", "CPU ms a ping"],
         rows,
     )
     answered, wrong = _shares(drives)
     if wrong >= _MOST_WRONG or answered < _LEAST_ANSWERED:
-        parser.exit(1, f"The limits are under {_MOST_WRONG:.1%} wrong and {_LEAST_ANSWERED:.0%} answered.\n")
+        raise SystemExit(f"The limits are under {_MOST_WRONG:.1%} wrong and {_LEAST_ANSWERED:.0%} answered.")
 
 
 if __name__ == "__main__":

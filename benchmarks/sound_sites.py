@@ -1,11 +1,11 @@
 """Random sites and drives with nothing wrong: how often a warning is raised, and how often an estimate is wrong."""
 
-import argparse
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from benchmarks.seeds import parse_seeds
 from benchmarks.table import print_table
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.settings import Settings
@@ -138,15 +138,9 @@ def _row(label: str, results: list[_Result]) -> list[object]:
 
 def main() -> None:
     """Print each site that fails, then the table. Exits with 1 if a limit is passed."""
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.sound_sites", description=__doc__)
-    parser.add_argument("--count", type=int, default=200, help="how many sites (default: 200)")
-    parser.add_argument("--first", type=int, default=0, metavar="SEED", help="the first site's seed (default: 0)")
-    arguments = parser.parse_args()
-    if arguments.count < 1 or arguments.first < 0:
-        parser.error("--count must be at least 1, and --first at least 0")
-
+    seeds = parse_seeds("sound_sites", __doc__, case="site", count=200)
     results = []
-    for result in map(_drive, range(arguments.first, arguments.first + arguments.count)):
+    for result in map(_drive, seeds):
         results.append(result)
         if result.alarms or result.wrong or result.estimates < _LEAST_ANSWERED * _PINGS:
             counts = f"{result.estimates} estimates of {_PINGS}, {result.wrong} wrong"
@@ -161,7 +155,7 @@ def main() -> None:
     alarms, answered, wrong = _shares(results)
     if alarms >= _MOST_ALARMS or wrong >= _MOST_WRONG or answered < _LEAST_ANSWERED:
         limits = f"under {_MOST_ALARMS:.0%} warned, under {_MOST_WRONG:.2%} wrong and {_LEAST_ANSWERED:.0%} answered"
-        parser.exit(1, f"The limits are {limits}. Rerun one site with --first SEED --count 1.\n")
+        raise SystemExit(f"The limits are {limits}. Rerun one site with --first SEED --count 1.")
 
 
 if __name__ == "__main__":
