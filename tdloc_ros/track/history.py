@@ -1,6 +1,6 @@
 """The log that the tracker writes, which is all that the smoother reads of it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -16,10 +16,11 @@ from tdloc_ros.sensors.setup import Setup
 from tdloc_ros.sensors.source import Condition
 
 
-class FilterStep(NamedTuple):
+@dataclass(slots=True, eq=False, repr=False)
+class FilterStep:
     """A prediction and its corrections, in a form that can be linearized anew. Hypotheses share their past steps."""
 
-    before: "FilterStep | None"
+    before: "FilterStep | None"  # the only field that is changed in place, to let go of what has been smoothed
     stamp_ns: int
     layout: Layout
     bank: Bank
@@ -35,8 +36,15 @@ class FilterStep(NamedTuple):
     batch: Batch | None = None
     used: Mask | None = None  # of its measurements
     shared: float = 0.0  # m², the variance of the error that its echoes shared
-    unrest: Mapping[Link, float] = {}  # m², of its links
+    unrest: Mapping[Link, float] = field(default_factory=dict)  # m², of its links
     considered: slice | None = None  # the range errors that were not estimated
+
+    def walk_back(self) -> Iterator["FilterStep"]:
+        """This step, and then each earlier one."""
+        step: FilterStep | None = self
+        while step:
+            yield step
+            step = step.before
 
 
 class Answer(NamedTuple):
@@ -52,9 +60,21 @@ class Stretch:
     """A time in which the clock only ran forward."""
 
     answers: dict[int, list[Answer]] = field(default_factory=dict)  # by stamp
-    last: FilterStep | None = None  # of the last leader
-    errors: RangeErrors | None = None  # likewise
+    last_steps: Sequence[FilterStep] = ()  # of each hypothesis, the leader first
+    errors: RangeErrors | None = None  # of the leader
     setup: Setup | None = None
+
+    def take_answers(self, until_ns: float) -> list[Answer]:
+        """Remove those up to that stamp, and return them in order."""
+        stamps = sorted(stamp_ns for stamp_ns in self.answers if stamp_ns <= until_ns)
+        return [answer for stamp_ns in stamps for answer in self.answers.pop(stamp_ns)]
+
+    def forget_before(self, stamp_ns: int) -> None:
+        """Each hypothesis keeps its last step up to that stamp, and the later ones."""
+        for last in self.last_steps:
+            for step in last.walk_back():
+                if step.stamp_ns <= stamp_ns:
+                    step.before = None
 
 
 class FilterHistory:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -104,7 +105,8 @@ class Stepper:
         """An advanced track after a correction, with what that has taught it about the errors."""
         belief, errors, step = result.belief, track.errors, track.step
         if step:
-            step = step._replace(
+            step = replace(
+                step,
                 weights=belief.weights,
                 mean=belief.mean,
                 batch=batch,

@@ -1,6 +1,7 @@
 """One track at one time."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from tdloc_ros.filter.belief import Belief
@@ -47,4 +48,4 @@ class Track(NamedTuple):
         """A track that has just started, with the steps of an earlier one, up to its last ping, before its own."""
         if self.step is None or earlier is None or earlier.step is None:
             return self
-        return self._replace(step=self.step._replace(before=earlier.step.before))
+        return self._replace(step=replace(self.step, before=earlier.step.before))

@@ -199,6 +199,6 @@ class Tracker:
             twin = twin_distance(hypotheses) if hypotheses else None
             stretch.answers.setdefault(update.stamp_ns, []).append(log.Answer(update.stamp_ns, update.estimate, twin))
             if hypotheses:
-                leader = hypotheses[0].track
-                stretch.last, stretch.errors, stretch.setup = leader.step, leader.errors, self._setup
+                stretch.last_steps = [each.track.step for each in hypotheses if each.track.step]
+                stretch.errors, stretch.setup = hypotheses[0].track.errors, self._setup
         return update

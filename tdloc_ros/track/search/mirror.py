@@ -3,6 +3,7 @@
 `side` or a height sensor says which is real. Else both are tracked until the motion, the wheels or a beacon tells.
 """
 
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -73,7 +74,7 @@ def reflect(hypothesis: Hypothesis, mirror: Mirror) -> Hypothesis:
     if track.step:
         mean = track.step.mean.copy()
         mean[KINEMATICS] = track.belief.mean[KINEMATICS]
-        track = track._replace(step=track.step._replace(mean=mean))
+        track = track._replace(step=replace(track.step, mean=mean))
     return hypothesis._replace(track=track)
 
 

@@ -1,7 +1,7 @@
 """From the filter's history, one chain of steps, each with the one model that stands for the filter's mixture."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -43,7 +43,7 @@ def make_chain(last: FilterStep, setup: Setup) -> list[Node]:
     nodes = []
     for step, names, slips, misled in zip(steps, barred, slipping, misleading, strict=True):
         if (misled or "wheels" in names) and any(isinstance(each, WheelTurn) for each in step.processes):
-            step = step._replace(processes=(*step.processes, NewHeading()))
+            step = replace(step, processes=(*step.processes, NewHeading()))
         nodes.append(Node(step, _one_model(step, (*names, "wheels") if slips else names), step.mean, step.used, names))
     _loosen_wheels(nodes, times, setup)
     return nodes
@@ -91,10 +91,10 @@ def _with_hindsight(steps: list[FilterStep]) -> list[FilterStep]:
         if step.shared:
             shared, shared_ns = step.shared, step.stamp_ns
         elif shared and shared_ns - step.stamp_ns < tuning.FAILING * NANOSECONDS:
-            step = step._replace(shared=shared)
+            step = replace(step, shared=shared)
         if step.layout is not known[-1].layout:
             gone = [block for block in doubts_in(step.layout.independent) if block not in known[-1].layout]
-            step = step._replace(conditions=(*step.conditions, *(Condition(Absent(block)) for block in gone)))
+            step = replace(step, conditions=(*step.conditions, *(Condition(Absent(block)) for block in gone)))
         known.append(step)
     return known[::-1]
 

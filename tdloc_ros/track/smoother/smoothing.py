@@ -55,10 +55,10 @@ def smooth(
 
 def _smooth_stretch(stretch: Stretch, progress: Progress) -> Iterator[Estimate]:
     setup, errors = stretch.setup, stretch.errors
-    if not (stretch.last and setup and errors):
+    if not (stretch.last_steps and setup and errors):
         return
     answers = [answer for stamp_ns in sorted(stretch.answers) for answer in stretch.answers[stamp_ns]]
-    nodes = make_chain(stretch.last, setup)
+    nodes = make_chain(stretch.last_steps[0], setup)
     errors = RangeErrors(errors.variances, errors.blocks, errors.noise, roughness=errors.roughness)
     for _ in range(tuning.SMOOTHING_PASSES - 1):
         errors = retune(nodes, progress(smooth_once(nodes, errors, setup), len(nodes)), errors, setup)
