@@ -1,7 +1,9 @@
 """`tdloc locate`: the track of a recording, by the localizer that the node runs."""
 
 import argparse
+import tempfile
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import Any
 
 from tdloc_ros.cli import loading, options
@@ -103,11 +105,16 @@ class _Locator:
         return (update.estimate for update in updates if update.estimate is not None)
 
     def _smoothed(self, localizer: Localizer, inputs: Iterable[Input]) -> Iterator[Estimate]:
-        from tdloc_ros.track.smoother import smooth
+        """The track waits in a scratch file for the verdict on the whole recording, which may widen or withhold it."""
+        from tdloc_ros.cli.fleet import Pile
+        from tdloc_ros.track.smoother import smooth_lazily
 
         def progress(steps: Iterable[Any], count: int) -> Iterable[Any]:
             return options.progress(steps, "smoothing", count)
 
         counted = self.tally.count_inputs(options.progress(inputs, "locating"))
-        watch = self.tally.count_updates
-        return iter(smooth(counted, self._beacons, self._settings, watch=watch, progress=progress, localizer=localizer))
+        with tempfile.TemporaryDirectory(prefix="tdloc-") as scratch:
+            track = Pile(Path(scratch, "track"))
+            for estimate in smooth_lazily(localizer, counted, watch=self.tally.count_updates, progress=progress):
+                track.add(estimate)
+            yield from filter(None, map(localizer.cover, options.progress(track, "writing", track.count)))

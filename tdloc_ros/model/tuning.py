@@ -241,6 +241,9 @@ DEPTH_BIAS, DEPTH_BIAS_TIME = 0.03, 600.0  # m and s: 3 hPa of weather, and the 
 # ---- Smoothing
 
 SMOOTHING_PASSES = 3  # chosen
+WINDOW_STEPS = 20_000  # smoothed together; chosen, as 200 MB, and five times what the slowest recorded scale needed
+HINDSIGHT_STEPS = 1000  # of those, that the next window smooths again; chosen, as ten times FAILING at a step a SPAN
+LONGEST_WINDOW = 60_000  # steps, while the vehicle is lost or has a twin; chosen
 RETUNING_WINDOW = 0.7  # T, the σ of the Gaussian over which a step's process noise is averaged; simulated
 RETUNING_STEP = 5.0  # the largest factor by which one pass changes a variance; chosen
 CLOCK_SCALE = 0.005  # the σ that a radio's scale keeps, unless the whole drive shows a larger one; recorded

@@ -64,17 +64,17 @@ class Stretch:
     errors: RangeErrors | None = None  # of the leader
     setup: Setup | None = None
 
-    def take_answers(self, until_ns: float) -> list[Answer]:
-        """Remove those up to that stamp, and return them in order."""
-        stamps = sorted(stamp_ns for stamp_ns in self.answers if stamp_ns <= until_ns)
-        return [answer for stamp_ns in stamps for answer in self.answers.pop(stamp_ns)]
+    def list_answers(self) -> list[Answer]:
+        """In order of time."""
+        return [answer for stamp_ns in sorted(self.answers) for answer in self.answers[stamp_ns]]
 
-    def forget_before(self, stamp_ns: int) -> None:
-        """Each hypothesis keeps its last step up to that stamp, and the later ones."""
+    def forget_until(self, stamp_ns: float) -> None:
+        """Drop the answers up to that stamp. Each hypothesis keeps its last step up to then, and the later ones."""
+        self.answers = {later_ns: answers for later_ns, answers in self.answers.items() if later_ns > stamp_ns}
         for last in self.last_steps:
             for step in last.walk_back():
                 if step.stamp_ns <= stamp_ns:
-                    step.before = None
+                    step.before = None  # which also ends the walk
 
 
 class FilterHistory:

@@ -1,5 +1,5 @@
 """The best track in hindsight."""
 
-from tdloc_ros.track.smoother.smoothing import smooth
+from tdloc_ros.track.smoother.smoothing import smooth, smooth_lazily
 
-__all__ = ["smooth"]
+__all__ = ["smooth", "smooth_lazily"]

@@ -14,7 +14,7 @@ from tdloc_ros.sensors.motion import Model
 from tdloc_ros.sensors.setup import Setup
 from tdloc_ros.sensors.source import Condition
 from tdloc_ros.sensors.wheels import WheelTurn
-from tdloc_ros.track.history import FilterStep
+from tdloc_ros.track.history import Answer, FilterStep
 
 _CLEAR = 0.3  # a share of the weight, below which the filter has voted a sensor down
 
@@ -30,11 +30,12 @@ class Node:
     barred: tuple[str, ...] = ()  # sources that are not to be believed here
     pace: float = 1.0  # the factor on the variance of the velocity, should the motion start afresh here
     widening: Floats | float = 1.0  # the factor on each echo's variance, for being late
+    answers: tuple[tuple[Answer, bool], ...] = ()  # that it speaks for, each with whether a twin leaves it unsettled
 
 
-def make_chain(last: FilterStep, setup: Setup) -> list[Node]:
-    """The last leader's ancestors, in order."""
-    steps = _with_hindsight(_list_ancestors(last))
+def make_chain(steps: list[FilterStep], setup: Setup) -> list[Node]:
+    """A node for each step."""
+    steps = _with_hindsight(steps)
     times = np.array([(step.stamp_ns - steps[0].stamp_ns) / NANOSECONDS for step in steps])
     barred = _list_barred(steps, times)
     seen, lead = [_is_slipping(step) for step in steps], setup.time_unit / 2
@@ -57,8 +58,8 @@ def first_stamp_ns(step: FilterStep) -> int:
     return step.stamp_ns + round(step.batch.echoes.offset[used].min(initial=0.0) * NANOSECONDS)
 
 
-def _list_ancestors(last: FilterStep) -> list[FilterStep]:
-    """A start takes the place of the steps in its window, and of those just before that had lost the vehicle."""
+def list_ancestors(last: FilterStep) -> list[FilterStep]:
+    """In order. A start takes the place of the steps in its window, and of those just before that were lost."""
     steps, step = [], last
     while True:
         steps.append(step)

@@ -26,6 +26,7 @@ class _Filtered(NamedTuple):
     """What the backward pass needs of one step."""
 
     prior: Belief
+    posterior: Belief
     matrix: Floats  # (n, n), of the transition
     noise: Floats  # (n, n), likewise, with the priors of states that are new
     is_cut: bool  # the motion starts afresh
@@ -39,6 +40,7 @@ class Smoothed(NamedTuple):
     """One step in hindsight."""
 
     node: Node
+    filtered: Belief  # from the steps up to this one
     mean: Floats  # (n,)
     covariance: Floats  # (n, n)
     noise: Floats  # (n, n), that the step added
@@ -50,19 +52,18 @@ class Smoothed(NamedTuple):
     precisions: Floats  # (M,), the variance of that
 
 
-def smooth_once(nodes: list[Node], errors: RangeErrors, setup: Setup) -> Iterator[Smoothed]:
-    """Last first. Each node is moved to its smoothed state once nothing needs the old one."""
-    firsts, checkpoints, records = range(0, len(nodes), _BLOCK), [Belief.empty()], list[_Filtered]()
-    for first in firsts:
-        records.clear()  # before the next block is made
-        belief, records = _filter(checkpoints[-1], nodes, first, errors, setup)
-        checkpoints.append(belief)
+def smooth_once(past: Smoothed | None, nodes: list[Node], errors: RangeErrors, setup: Setup) -> Iterator[Smoothed]:
+    """Last first, going on from a `past` step. Each node moves to its smoothed state once nothing needs the old one."""
+    blocks = [nodes[first : first + _BLOCK] for first in range(0, len(nodes), _BLOCK)]
+    checkpoints: list[tuple[Belief, Node | None]] = [(past.filtered, past.node) if past else (Belief.empty(), None)]
+    for block in blocks[:-1]:
+        checkpoints.append((_filter(*checkpoints[-1], block, errors, setup)[-1].posterior, block[-1]))
 
     layout = nodes[-1].step.layout
     adjoint, information = np.zeros(layout.size), np.zeros((layout.size, layout.size))
-    for first, checkpoint in reversed(list(zip(firsts, checkpoints, strict=False))):
-        records = records or _filter(checkpoint, nodes, first, errors, setup)[1]
-        for node in reversed(nodes[first : first + _BLOCK]):
+    for block in reversed(blocks):
+        records = _filter(*checkpoints.pop(), block, errors, setup)
+        for node in reversed(block):
             if node.step.layout is not layout:
                 later, own = shared_rows(layout, node.step.layout)
                 layout, carried = node.step.layout, (adjoint[later], information[later[:, None], later])
@@ -77,23 +78,21 @@ def smooth_once(nodes: list[Node], errors: RangeErrors, setup: Setup) -> Iterato
 
 
 def _filter(
-    belief: Belief, nodes: list[Node], first: int, errors: RangeErrors, setup: Setup
-) -> tuple[Belief, list[_Filtered]]:
-    """Through one block, linearized at the nodes' states."""
+    belief: Belief, before: Node | None, nodes: list[Node], errors: RangeErrors, setup: Setup
+) -> list[_Filtered]:
+    """Through one block, linearized at the nodes' states. `belief` is that of the node `before` it."""
     records = []
-    for row, node in enumerate(nodes[first : first + _BLOCK], first):
-        prior, matrix, noise, is_cut = linearize_transition(
-            belief, nodes[row - 1] if row else None, node, errors, setup
-        )
+    for node in nodes:
+        prior, matrix, noise, is_cut = linearize_transition(belief, before, node, errors, setup)
         linearized = linearize_measurements(node, errors)
         innovation = Innovation(prior, linearized, node.about)
         solution = solve(innovation, np.ones(innovation.values.shape, bool))
-        gain = solution.precision[0].dot(innovation.cross[0])
+        precision, weighted = solution.precision[0], solution.weighted[0]
+        gain = precision.dot(innovation.cross[0])
         belief = apply(prior, innovation, solution, prior.weights)
-        records.append(
-            _Filtered(prior, matrix, noise, is_cut, linearized, gain, solution.precision[0], solution.weighted[0])
-        )
-    return belief, records
+        records.append(_Filtered(prior, belief, matrix, noise, is_cut, linearized, gain, precision, weighted))
+        before = node
+    return records
 
 
 def _look_back(node: Node, record: _Filtered, adjoint: Floats, information: Floats, setup: Setup) -> Smoothed:
@@ -111,6 +110,7 @@ def _look_back(node: Node, record: _Filtered, adjoint: Floats, information: Floa
         covariance[:3, :3] += considered_covariance(node, prior, setup)
     return Smoothed(
         node=node,
+        filtered=record.posterior,
         mean=record.prior.mean + prior.dot(adjoint),
         covariance=covariance,
         noise=record.noise,

@@ -1,8 +1,11 @@
+import gc
+import math
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+from tdloc_ros.model import tuning
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.inputs import NANOSECONDS, Echo, Ping, WheelOdometry
 from tdloc_ros.model.settings import Settings
@@ -10,9 +13,10 @@ from tdloc_ros.model.truth import TrueState
 from tdloc_ros.sim.hall import paper_hall
 from tdloc_ros.sim.settings import SimSettings
 from tdloc_ros.sim.simulator import Simulator
+from tdloc_ros.track.history import FilterStep
 from tdloc_ros.track.localizer import Localizer
 from tdloc_ros.track.replay import replay
-from tdloc_ros.track.smoother import smooth
+from tdloc_ros.track.smoother import smooth, smooth_lazily
 
 HALL = paper_hall()
 HIGH_HALL = Beacons(HALL.ids, np.column_stack([HALL.positions[:, :2], [0, 4, 4, 0, 2, 2, 4, 0, 4.5]]))
@@ -201,3 +205,41 @@ def test_the_result_does_not_depend_on_how_many_steps_are_held_in_memory(monkeyp
     for estimate, expected in zip(smooth(run.inputs, HALL, run.settings), whole, strict=True):
         np.testing.assert_allclose(estimate.position, expected.position, rtol=0, atol=1e-9)
         np.testing.assert_allclose(estimate.covariance, expected.covariance, rtol=1e-6, atol=1e-12)
+
+
+@pytest.fixture
+def short_windows(monkeypatch):
+    def shorten():
+        monkeypatch.setattr(tuning, "WINDOW_STEPS", 100)
+        monkeypatch.setattr(tuning, "HINDSIGHT_STEPS", 40)
+        monkeypatch.setattr(tuning, "LONGEST_WINDOW", 130)
+
+    return shorten
+
+
+def test_windows_join_into_the_track_of_the_whole(short_windows):
+    run = drive(20, odometry_rate=20, imu_rate=50, dropout=0.2, bias="b4=0.05")
+    whole = smooth(run.inputs, HALL, run.settings)
+    short_windows()
+    joined = smooth(run.inputs, HALL, run.settings)
+    assert [each.stamp_ns for each in joined] == [each.stamp_ns for each in whole]
+    assert all(each.has_heading for each in joined[20:])
+    for estimate, expected in zip(joined, whole, strict=True):
+        assert math.dist(estimate.position, expected.position) < math.sqrt(expected.covariance[:2, :2].trace())
+
+
+@pytest.mark.parametrize("beacons", [HALL, Beacons("abc", [(-8, 9), (0, 9), (8, 9)])], ids=["one track", "twins"])
+def test_the_steps_that_have_been_smoothed_are_let_go(short_windows, beacons):
+    def count_steps():
+        return sum(isinstance(each, FilterStep) for each in gc.get_objects())
+
+    def watch(updates):
+        yield from updates
+        held.append(count_steps() - others)
+
+    run, held = drive(50, beacons), []
+    short_windows()
+    gc.collect()
+    others = count_steps()
+    list(smooth_lazily(Localizer(beacons, run.settings), run.inputs, watch=watch))
+    assert 40 <= held[0] < 300
