@@ -7,10 +7,7 @@ from collections.abc import Collection
 from tdloc_ros.cli import options
 from tdloc_ros.devices.device import Device
 from tdloc_ros.devices.log import recognise
-from tdloc_ros.devices.recording import DeviceRun
 from tdloc_ros.devices.settings import ReadingSettings, preset_names
-from tdloc_ros.files.run import Run
-from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.declare import Value
 
 _log = logging.getLogger(__name__)
@@ -58,11 +55,3 @@ def preset_settings(arguments: argparse.Namespace, in_file: Collection[str]) -> 
     if values and not device.path:
         _log.info("taking the ranges for radio; for sound, give --propagation-speed")
     return values
-
-
-def warn_of_unit(arguments: argparse.Namespace, run: Run, beacons: Beacons) -> None:
-    """Drivers seldom name their unit, and the localizer could only complain of the delays."""
-    device = given_device(arguments)
-    if device and isinstance(run, DeviceRun) and (unit := run.site.likelier_unit(beacons, device.settings.unit)):
-        words = "in %s, the ranges are nothing like the site's size; is it --range-unit %s?"
-        _log.warning(words, device.settings.range_unit, unit)

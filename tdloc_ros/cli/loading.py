@@ -4,12 +4,11 @@ import argparse
 import logging
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from tdloc_ros.cli import options
 from tdloc_ros.cli.clobber import refuse_to_clobber
-from tdloc_ros.cli.device_options import Topics, add_device, given_device, preset_settings, warn_of_unit
-from tdloc_ros.devices.recording import DeviceRun
+from tdloc_ros.cli.device_options import Topics, add_device, given_device, preset_settings
 from tdloc_ros.files.bag.layout import is_bag
 from tdloc_ros.files.beacons import PartialBeacons, read_beacons, read_survey_table
 from tdloc_ros.files.params import read_params
@@ -26,6 +25,9 @@ from tdloc_ros.model.geodesy import Origin, OriginSettings
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.model.truth import TrueState
 from tdloc_ros.nodes.settings import NodeSettings
+
+if TYPE_CHECKING:
+    from tdloc_ros.devices.recording import DeviceRun
 
 _log = logging.getLogger(__name__)
 
@@ -122,11 +124,11 @@ def sent_beacons(arguments: argparse.Namespace) -> Beacons | None:
     """The table that a device sent, if it did. What else it shows of the site joins the given parameters."""
     if not given_device(arguments):
         return None
-    run = open_recording(arguments)
-    if not isinstance(run, DeviceRun) or not (beacons := run.site.beacons()):
+    site = cast("DeviceRun", open_recording(arguments)).site
+    if not (beacons := site.beacons()):
         return None
     params, settings = given_params(arguments), load_settings(arguments)
-    for name, value in run.site.settings(beacons, settings.dimensions).items():
+    for name, value in site.settings(beacons, settings.dimensions).items():
         if name not in {*params, *options.given_settings(arguments)} and value != getattr(settings, name):
             params[name] = value
             _log.info("taking --%s %s from the device's own positions", name, value)
@@ -200,7 +202,7 @@ def gather_recording(arguments: argparse.Namespace, run: Run | None, sources: di
             sources[stream.kind] = source(arguments, path, getattr(arguments, f"{stream.name}_topic"))
     sources[HINTS.kind] = Source()
     mounts = read_mounts(arguments.transducers) if arguments.transducers else []
-    return gather(run, sources, mounts, [] if isinstance(run, DeviceRun) else given_tags(arguments))
+    return gather(run, sources, mounts, [] if run and given_device(arguments) else given_tags(arguments))
 
 
 def source(arguments: argparse.Namespace, path: Path | None, topic: str | None) -> Source:
@@ -270,6 +272,8 @@ def _open(arguments: argparse.Namespace, path: Path) -> Run:
     speed, water = range_speed(arguments), load_declared(arguments, Water)
     base_frame = str(given_params(arguments).get("base_frame", ""))
     if device := given_device(arguments):
+        from tdloc_ros.devices.recording import DeviceRun  # with all that reads a bag, which a table does without
+
         return DeviceRun(path, device, speed, options.watch_reading, base_frame, water)
     return open_run(
         path,
@@ -290,7 +294,8 @@ def _load(arguments: argparse.Namespace, run: Run) -> Recording:
     if recording.from_ranges:
         params["range_speed"] = range_speed(arguments)
     if "beacon_table" in arguments:
-        warn_of_unit(arguments, run, arguments.beacon_table)
+        if device := given_device(arguments):
+            cast("DeviceRun", run).site.warn_of_unit(arguments.beacon_table, device.settings)
         if recording.from_ranges:
             _warn_of_latencies(arguments.beacon_table, load_settings(arguments).propagation_speed)
     return recording

@@ -10,7 +10,7 @@ from tdloc_ros.cli import loading, options
 from tdloc_ros.cli.tally import Tally
 from tdloc_ros.files.bag.layout import STORAGE_BY_SUFFIX, is_bag
 from tdloc_ros.files.output import is_stream
-from tdloc_ros.files.readings import by_time
+from tdloc_ros.files.readings import by_time, in_batches
 from tdloc_ros.files.recording import output_format, write_recording, write_track
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.estimate import Estimate
@@ -93,15 +93,16 @@ class _Locator:
     def locate(self, inputs: Iterable[Input]) -> Iterator[Estimate]:
         """Ends by warning of what went wrong, and raises `InputError` if the track is not to be trusted."""
         localizer = Localizer(self._beacons, self._settings)
-        for estimate in self._smoothed(localizer, inputs) if self._smooth else self._filtered(localizer, inputs):
+        counted = in_batches(self.tally.count_inputs(options.progress(inputs, "locating")))
+        track = self._smoothed if self._smooth else self._filtered
+        for estimate in in_batches(track(localizer, counted)):
             self.count += 1
             yield estimate
         self.tally.add_findings(localizer.conclude())
         self.tally.close(self.count)
 
     def _filtered(self, localizer: Localizer, inputs: Iterable[Input]) -> Iterator[Estimate]:
-        counted = self.tally.count_inputs(options.progress(inputs, "locating"))
-        updates = self.tally.count_updates(replay(localizer, counted))
+        updates = self.tally.count_updates(replay(localizer, inputs))
         return (update.estimate for update in updates if update.estimate is not None)
 
     def _smoothed(self, localizer: Localizer, inputs: Iterable[Input]) -> Iterator[Estimate]:
@@ -112,9 +113,8 @@ class _Locator:
         def progress(steps: Iterable[Any], count: int) -> Iterable[Any]:
             return options.progress(steps, "smoothing", count)
 
-        counted = self.tally.count_inputs(options.progress(inputs, "locating"))
         with tempfile.TemporaryDirectory(prefix="tdloc-") as scratch:
             track = Pile(Path(scratch, "track"))
-            for estimate in smooth_lazily(localizer, counted, watch=self.tally.count_updates, progress=progress):
+            for estimate in smooth_lazily(localizer, inputs, watch=self.tally.count_updates, progress=progress):
                 track.add(estimate)
             yield from filter(None, map(localizer.cover, options.progress(track, "writing", track.count)))

@@ -1,6 +1,8 @@
 """Run one subcommand, and turn whatever stops it into one line and an exit code."""
 
 import argparse
+import atexit
+import gc
 import importlib
 import io
 import logging
@@ -30,6 +32,8 @@ _COMMANDS = {
     "pulse": "make a pulse of sound to range with",
 }
 
+_YOUNG_OBJECTS = 50_000  # between two searches for garbage; at Python's 700, they take a tenth of the start-up
+
 _EXAMPLES = """\
 examples:
   tdloc simulate -o run
@@ -44,6 +48,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     """The `tdloc` command. Returns its exit code."""
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ.setdefault(name, "1")  # the matrices are tiny, so more threads only spin
+    gc.set_threshold(_YOUNG_OBJECTS)
+    atexit.register(gc.freeze)  # or Python, on its way out, searches every module for garbage
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # help has Greek letters, and a terminal may not
     try:

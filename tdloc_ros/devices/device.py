@@ -1,6 +1,7 @@
 """A preset, with the user's own settings on top."""
 
 import difflib
+import re
 from collections.abc import Collection, Mapping
 from functools import cache
 from pathlib import Path
@@ -17,6 +18,7 @@ from tdloc_ros.model.errors import InputError, SettingError
 from tdloc_ros.model.settings import Settings
 
 _OTHER_NAMES = {"nooploop": "linktrack", "crazyflie": "loco", "sensor_msgs/range": "range"}
+_LINE_FORMAT = re.compile(r"(?m)^line_format:.*(\n .*)*")  # in a preset; parsing them whole would slow every start
 _SPEED_OF_LIGHT = 299_792_458.0  # m/s
 
 
@@ -103,8 +105,8 @@ class Device:
 @cache
 def text_presets() -> dict[str, str]:
     """The `line_format` of each preset that has one."""
-    texts = {name: (PRESETS / f"{name}.yaml").read_text(encoding="utf-8") for name in preset_names()}
-    return {name: yaml.safe_load(text)["line_format"] for name, text in texts.items() if "\nline_format:" in text}
+    entries = {name: _LINE_FORMAT.search((PRESETS / f"{name}.yaml").read_text("utf-8")) for name in preset_names()}
+    return {name: yaml.safe_load(entry[0])["line_format"] for name, entry in entries.items() if entry}
 
 
 def _find(name: str) -> Path:

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from tdloc_ros.devices.report import Report
-from tdloc_ros.devices.settings import Unit, parse_unit
+from tdloc_ros.devices.settings import DeviceSettings, Unit, parse_unit
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.declare import Value
 from tdloc_ros.model.display import printable
@@ -87,17 +87,19 @@ class RecordedSite:
                 _log.warning(message, printable(name, 40), positions[name])
         return beacon_table(positions) if positions else None
 
-    def likelier_unit(self, beacons: Beacons, unit: Unit) -> str:
-        """The unit that makes the ranges about as long as the site is wide, if in `unit` they are nothing like it."""
-        if not (self._ranges and beacons.width and unit.is_length):
-            return ""
+    def warn_of_unit(self, beacons: Beacons, settings: DeviceSettings) -> None:
+        """Drivers seldom name their unit. Suggest one in which the ranges are about as long as the site is wide."""
+        if not (self._ranges and beacons.width and settings.unit.is_length):
+            return
         typical = float(np.median(self._ranges))
 
         def misfit(guess: Unit) -> float:
             return abs(math.log(typical) + math.log(guess.size / beacons.width))
 
         best = min(("m", "cm", "mm"), key=lambda name: misfit(parse_unit(name)))
-        return best if misfit(unit) > math.log(_FAR) > misfit(parse_unit(best)) else ""
+        if misfit(settings.unit) > math.log(_FAR) > misfit(parse_unit(best)):
+            words = "in %s, the ranges are nothing like the site's size; is it --range-unit %s?"
+            _log.warning(words, settings.range_unit, best)
 
     def settings(self, beacons: Beacons, dimensions: int) -> dict[str, Value]:
         """What the device's own positions show and ranges cannot: its `side`, and a `height` that it was set to."""

@@ -1,8 +1,10 @@
 """One stream's items as a source gives them: in order of time, as often as asked, and never all in memory."""
 
 import heapq
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 from operator import itemgetter, length_hint
 from typing import Any, Generic, NamedTuple, TypeVar
 
@@ -10,6 +12,8 @@ from tdloc_ros.model.inputs import Mount
 
 T = TypeVar("T")
 Watch = Callable[[Iterable[Any]], Iterable[Any]]  # passes items through, to show progress
+
+_BATCH = 500
 
 
 class Tagged(NamedTuple):
@@ -56,22 +60,32 @@ class Readings(Lazy[T]):
         )
 
 
+def in_batches(items: Iterable[T]) -> Iterator[T]:
+    """The same items, made some hundreds ahead. Stages that take turns item by item evict each other from the CPU's
+    caches, which triples the cost of reading and writing.
+    """
+    rest = iter(items)
+    while batch := list(islice(rest, _BATCH)):
+        yield from batch
+
+
 def by_time(*streams: Iterable[Any]) -> Lazy[Any]:
     """Merge streams that are each in order of time. At one stamp, that given first comes first."""
 
     def merge() -> Iterable[Any]:
         if len(streams) == 1:
             return streams[0]
-        return map(itemgetter(1), heapq.merge(*map(_keyed, streams), key=itemgetter(0)))
+        return map(itemgetter(-1), heapq.merge(*map(_keyed, streams, range(len(streams)))))
 
     return Lazy(merge, sum(map(length_hint, streams)))
 
 
-def _keyed(stream: Iterable[Any]) -> Iterator[tuple[tuple[int, int], Any]]:
+def _keyed(stream: Iterable[Any], rank: int) -> Iterator[tuple[int, int, int, Any]]:
     """A source gives each run of a clock that restarted in turn, so a step back begins the next."""
-    run, latest_ns = 0, None
+    run, latest_ns = 0, -math.inf
     for item in stream:
-        if latest_ns is not None and item.stamp_ns < latest_ns:
+        stamp_ns = item.stamp_ns
+        if stamp_ns < latest_ns:
             run += 1
-        latest_ns = item.stamp_ns
-        yield (run, latest_ns), item
+        latest_ns = stamp_ns
+        yield run, stamp_ns, rank, item

@@ -17,6 +17,7 @@ StrPath = str | os.PathLike[str]
 
 LONGEST_LINE = 100_000  # characters; ROS's export of a ping with 256 echoes has a header of 20,000
 _LONGEST_GAP = 1 << 24  # zeros in a row, which a power loss leaves for blocks that never reached the disk
+_PIECE = 1 << 13  # characters that are read at once; of the lines that end in them, only the first can be too long
 _SAMPLE = 1 << 20  # bytes at the start of a file that show its encoding; the file itself is never held whole
 _NOT_TEXT = {
     b"PK\x03\x04": "a workbook or zip archive; save the sheet as CSV",
@@ -43,13 +44,18 @@ TextFile = Path | MemoryFile
 def lines(path: TextFile) -> Generator[tuple[int, str], None, None]:
     """Each line of the file, after its number. It is read once, so a pipe will do. Raises `InputError`."""
     with _open_text(path) as text:
-        number = 0
-        while line := text.readline(LONGEST_LINE + 2):
-            number += 1
-            if len(line) > LONGEST_LINE + 1:
-                line = _past_a_gap(line, text, f"{path}, row {number}")
+        number, unfinished, gap = 1, "", 0
+        while piece := text.read(_PIECE):
             # Padding, DOS's end-of-file mark, and byte-order marks, which joined files have in their middle too.
-            yield number, line.replace("\0", "").replace("\x1a", "").replace("\ufeff", "")
+            clean = piece.replace("\0", "").replace("\x1a", "").replace("\ufeff", "")
+            *whole, unfinished = (unfinished + clean).split("\n")
+            gap = 0 if whole else gap + len(piece)
+            if len(whole[0] if whole else unfinished) > LONGEST_LINE or gap > _LONGEST_GAP:
+                raise InputError(f"{path}, row {number}: the line is past the limit of {LONGEST_LINE:,} characters")
+            yield from enumerate([line + "\n" for line in whole], number)
+            number += len(whole)
+        if unfinished:
+            yield number, unfinished
 
 
 def _open_text(path: TextFile) -> io.TextIOWrapper:
@@ -68,12 +74,3 @@ def _open_text(path: TextFile) -> io.TextIOWrapper:
         start += b"\0" * (len(start) % 2)
     encoding = UnicodeDammit(start, user_encodings=["utf-8", "windows-1252"]).original_encoding
     return io.TextIOWrapper(binary, encoding or "utf-8", errors="replace")
-
-
-def _past_a_gap(start: str, text: io.TextIOWrapper, where: str) -> str:
-    """The whole of a line that is too long, if only zeros make it so."""
-    if start.endswith("\0") and len(rest := text.readline(_LONGEST_GAP)) < _LONGEST_GAP:
-        line = (start + rest).replace("\0", "")
-        if len(line) <= LONGEST_LINE:
-            return line
-    raise InputError(f"{where}: the line is past the limit of {LONGEST_LINE:,} characters")

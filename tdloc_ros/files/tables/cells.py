@@ -80,7 +80,8 @@ class CellReader:
         if not numbers or not math.isfinite(sum(numbers)) or max(map(abs, numbers)) * float(unit) > LATEST_STAMP:
             return None
         scale = unit * NANOSECONDS
-        stamps = {cell: round(Decimal(cell) * scale) if float(cell) else 0 for cell in set(cells)}
+        different = dict(zip(cells, numbers, strict=True))
+        stamps = {cell: round(Decimal(cell) * scale) if number else 0 for cell, number in different.items()}
         return [stamps[cell] for cell in cells]
 
     def _digits(self, cell: str) -> str | None:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import starmap
 from typing import Any, NamedTuple
 
 from tdloc_ros.files.tables.header import Column
@@ -30,7 +31,7 @@ def row_by_row(kind: Callable[..., Any], *columns: Column) -> Layout:
     """For items that are a stamp and then a number for each column."""
 
     def to_items(rows: Iterable[Values], _context: Context) -> Iterator[Any]:
-        return (kind(*row) for row in rows)
+        return starmap(kind, rows)
 
     def to_rows(item: Any) -> list[list[float]]:
         return [[getattr(item, column.name) for column in columns]]

@@ -40,7 +40,8 @@ class Table:
         self.path, self.header, self._delimiter = path, header, delimiter
         self._reader = CellReader()
         self._absent: list[Column] = []
-        self._rows = (row for row in rows if any(row[1]) and not _repeats(header, row[1]))
+        last_name = header.cells[-1]  # a quick look for the header again, as in files that were joined
+        self._rows = (row for row in rows if not (row[1][-1] == last_name and _repeats(header, row[1])))
         self._first = list(islice(self._rows, 1))
         self._units = self.first_row if self._takes_as_units(self.first_row) else None
         if self._units:
@@ -95,12 +96,17 @@ class Table:
         header.warn_of_ignored(self._absent, self.first_row)
         needed = 1 + max(header.claimed)
         width = 1 + max(index for index, name in enumerate(header.cells) if name or index < needed)
-        for number, cells in chain(self._first, self._rows):
+        usual = len(header.cells)
+        for row in chain(self._first, self._rows):
+            number, cells = row
             if cells == self._units:
                 continue
-            if len(cells) == len(header.cells) + 1 and self._delimiter == ",":
+            if len(cells) == usual:
+                yield row
+                continue
+            if len(cells) == usual + 1 and self._delimiter == ",":
                 cells = _with_milliseconds_joined(cells)
-            surplus = "".join(cells[width:]) if len(cells) > len(header.cells) else ""
+            surplus = "".join(cells[width:]) if len(cells) > usual else ""
             if not open_ended and (len(cells) < needed or (surplus and not surplus.startswith("#"))):
                 hint = "; decimal commas need semicolons between cells" if surplus and self._delimiter == "," else ""
                 raise InputError(f"{self.path}, row {number}: {len(cells)} cells, but the header has {width}{hint}")
@@ -140,21 +146,22 @@ class Table:
 
 
 def split_rows(path: TextFile, lines: Lines, delimiter: str) -> Iterator[Row]:
-    """The rows among the lines, less comments. A first line of units counts even if it is marked as one."""
+    """The rows among the lines, less blanks and comments. A first line of units counts even as a comment."""
     number = 0
 
     def uncommented() -> Iterator[str]:
         nonlocal number
         for count, (line_number, line) in enumerate(lines):
             number = line_number
-            if not _COMMENT.match(line):
+            if line[:1].isdigit() or not _COMMENT.match(line):
                 yield line
             elif count == 0 and _holds_only_units(line.lstrip("# "), delimiter):
                 yield line.lstrip("# ")
 
     try:
         for row in csv.reader(uncommented(), delimiter=delimiter, skipinitialspace=True, strict=True):
-            yield number, list(map(str.strip, row))
+            if any(cells := [cell.strip() for cell in row]):
+                yield number, cells
     except csv.Error as error:
         raise InputError(f"{path}, row {number}: {error}; is a quote left open on or before this row?") from None
 

@@ -42,7 +42,8 @@ def open_yaml_table(
         name for name in header.names if unit and name.stem in ("x", "y", "z", "height", "elevation", "depth")
     ):
         header.names[axis.index] = axis._replace(unit=axis.unit or unit.casefold())
-    return Table(path, header, ((row, [cells.get(key, shared.get(key, "")) for key in keys]) for row, cells in rows))
+    filled = ((row, [cells.get(key, shared.get(key, "")) for key in keys]) for row, cells in rows)
+    return Table(path, header, ((row, cells) for row, cells in filled if any(cells)))
 
 
 def _refuse_decimal_commas(path: TextFile, node: yaml.Node) -> None:
