@@ -18,7 +18,6 @@ import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from nav_msgs import msg as nav_msgs
 from rclpy.executors import SingleThreadedExecutor
-from rclpy.serialization import serialize_message
 from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
 from tqdm import tqdm
@@ -26,11 +25,12 @@ from visualization_msgs.msg import MarkerArray
 
 from benchmarks.table import print_table
 from tdloc_ros.files.beacons import write_beacons
-from tdloc_ros.messages.fields import header_stamp
+from tdloc_ros.files.streams import encode
+from tdloc_ros.messages.cdr import header_stamp
 from tdloc_ros.messages.transforms import encode_mounts
 from tdloc_ros.model.frames import from_angles
 from tdloc_ros.model.inputs import NANOSECONDS, AnyPing, Mount, SensorInput, WheelOdometry
-from tdloc_ros.nodes.messages import USUAL_FRAMES, to_message, topic_of
+from tdloc_ros.nodes.messages import USUAL_FRAMES, topic_of
 from tdloc_ros.nodes.names import tag_topic
 from tdloc_ros.nodes.process import NodeProcess, keep_traffic_local, ros_arguments
 from tdloc_ros.sim.fleet import Fleet
@@ -91,8 +91,7 @@ def simulate(case: Case, start_ns: int, duration: float) -> Iterator[Outgoing]:
     if case.tags:
         for tag, record in Fleet(paper_hall(), case.drive, case.tags, start_ns).run(duration):
             if isinstance(record, AnyPing):
-                message = to_message(record._replace(transducer=tag))
-                yield Outgoing(record.stamp_ns, type(record), serialize_message(message))
+                yield Outgoing(record.stamp_ns, type(record), encode(record._replace(transducer=tag)))
         return
     simulator = Simulator(paper_hall(), case.drive, start_ns)
     for record in simulator.run(duration):
@@ -100,9 +99,9 @@ def simulate(case: Case, start_ns: int, duration: float) -> Iterator[Outgoing]:
             x, y, yaw = simulator.odom_pose
             link = Mount("base_link", (x, y, 0.0), from_angles(0.0, 0.0, yaw), record.stamp_ns)
             message = encode_mounts([link], USUAL_FRAMES._replace(base_frame="odom"))
-            yield Outgoing(record.stamp_ns, TFMessage, serialize_message(message))
+            yield Outgoing(record.stamp_ns, TFMessage, message)
         if isinstance(record, AnyPing | SensorInput):
-            yield Outgoing(record.stamp_ns, type(record), serialize_message(to_message(record)))
+            yield Outgoing(record.stamp_ns, type(record), encode(record))
 
 
 class Driver:

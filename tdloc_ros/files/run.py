@@ -67,10 +67,8 @@ def open_run(
     """
     source = as_file(path)
     if isinstance(source, Path) and is_bag(source) and not any((source / each.file).is_file() for each in PINGS):
-        from tdloc_ros.files.bag.definitions import rosbags
         from tdloc_ros.files.bag.reader import Bag
 
-        rosbags("rosbag2")  # if it is missing, say so before any work
         bag = Bag(source, watch, base_frame, water, origin)
         if topic:
             bag.choose_pings(topic)

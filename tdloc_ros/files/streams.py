@@ -1,14 +1,16 @@
 """The table of streams. Each kind of item has one row, from which files, bags, flags and nodes all work."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar
 
 from tdloc_ros.files.tables import pings as ping_tables
 from tdloc_ros.files.tables import poses as pose_tables
 from tdloc_ros.files.tables import sensors as sensor_tables
 from tdloc_ros.files.tables.layout import Layout
 from tdloc_ros.messages import pings, poses, sensors
+from tdloc_ros.messages.cdr import Reader
 from tdloc_ros.messages.context import Context
+from tdloc_ros.messages.odometry import ODOMETRY_TYPE
 from tdloc_ros.messages.transforms import TF_TYPE
 from tdloc_ros.model import inputs
 from tdloc_ros.model.estimate import Estimate
@@ -29,8 +31,8 @@ class Stream(NamedTuple):
     layout: Layout
     topic: str
     message_types: tuple[str, ...]  # those read; the first is written
-    decode: Callable[[Any, Context], Any]
-    encode: Callable[[Any, Context], Any]
+    decode: Callable[[Reader, Context], Any]
+    encode: Callable[[Any, Context], bytes]
     other_topics: tuple[str, ...] = ()  # patterns for its other usual names in a bag, best first
 
 
@@ -78,7 +80,7 @@ ODOMETRY = Stream(
     file="odometry.csv",
     layout=sensor_tables.ODOMETRY,
     topic="wheel_odom",
-    message_types=(poses.ODOMETRY_TYPE,),
+    message_types=(ODOMETRY_TYPE,),
     decode=sensors.decode_wheels,
     encode=sensors.encode_wheels,
     other_topics=(r"odom|\w*_cont(roller)?/odom(etry)?|(odom\w*/)?\w*wheel\w*(/odom\w*)?",),  # as base drivers have it
@@ -164,7 +166,7 @@ TRACK = Stream(
     file="track.csv",
     layout=pose_tables.TRACK,
     topic="odometry",
-    message_types=(poses.ODOMETRY_TYPE,),
+    message_types=(ODOMETRY_TYPE,),
     decode=poses.decode_estimate,
     encode=poses.encode_estimate,
 )
@@ -180,11 +182,13 @@ MOUNTS_FILE = "transducers.csv"
 MOUNTS_TOPIC = "tf_static"
 
 
-def decode(kind: type[T], message: Any, context: Context = Context()) -> T:  # noqa: B008  # it is immutable
-    """A message of `rclpy` or of `rosbags` as an item of that kind."""
-    return cast(T, STREAMS[kind].decode(message, context))
+def decode(kind: type[T], data: bytes, context: Context = Context()) -> T:  # noqa: B008  # it is immutable
+    """The item in a serialized message of the type that `encode` gives. Raises `DamagedError`."""
+    stream = STREAMS[kind]
+    item: T = stream.decode(Reader(data, stream.message_types[0]), context)
+    return item
 
 
-def encode(item: Item, context: Context) -> Any:
-    """An item as a message, made by the context's `new`."""
+def encode(item: Item, context: Context = Context()) -> bytes:  # noqa: B008
+    """An item as a serialized message."""
     return STREAMS[type(item)].encode(item, context)

@@ -1,1 +1,1 @@
-"""ROS messages to and from the model. Those of `rclpy` and of `rosbags` look alike, so neither is imported."""
+"""Serialized ROS messages to and from the model, for topics and bags alike. Neither ROS nor `rosbags` is needed."""

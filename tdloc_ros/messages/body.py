@@ -1,7 +1,5 @@
 """An estimate as `nav_msgs/Odometry` wants it: twist in the body frame, and every variance positive."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from tdloc_ros.model.arrays import Floats
@@ -15,14 +13,6 @@ _FREE = 1.0  # the same in 3-D
 _AXES = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
 
 
-class BodyMotion(NamedTuple):
-    """Covariances are 6 × 6, flattened: x, y, z, then rotation about each."""
-
-    velocity: list[float]  # m/s: forward, left, up
-    pose_covariance: Floats  # (36,), in the map frame
-    twist_covariance: Floats  # (36,), in the body frame
-
-
 def orientation(estimate: Estimate) -> Quaternion:
     """From the body's axes to the map's. With no IMU the body is taken to be level."""
     roll, pitch = estimate.attitude[:2] if estimate.attitude else (0.0, 0.0)
@@ -34,11 +24,11 @@ def body_rates(estimate: Estimate) -> list[float]:
     return estimate.attitude.rates.tolist() if estimate.attitude else [0.0, 0.0, float(estimate.yaw_rate)]
 
 
-def body_motion(estimate: Estimate) -> BodyMotion:
-    """Turning `velocity` and its covariance by the estimate's `orientation` gives back those in the map frame."""
+def body_covariances(estimate: Estimate) -> Floats:
+    """(2, 6, 6): of the pose in the map frame, and of the twist in the body's; x, y, z, then the turn about each."""
     turn = orientation(estimate)
     to_body = np.array([rotate(turn, axis) for axis in _AXES])
-    pose, twist = np.zeros((2, 6, 6))
+    pose, twist = both = np.zeros((2, 6, 6))
     pose[:3, :3], twist[:3, :3] = estimate.covariance[:3, :3], estimate.covariance[3:, 3:]
     planar = pose[2, 2] <= 1e-12 * pose[0, 0]
     if planar:
@@ -50,4 +40,4 @@ def body_motion(estimate: Estimate) -> BodyMotion:
     else:
         pose[3, 3] = pose[4, 4] = twist[3, 3] = twist[4, 4] = _LEVEL if planar else _FREE
         pose[5, 5], twist[5, 5] = estimate.yaw_variance, estimate.yaw_rate_variance
-    return BodyMotion((to_body @ estimate.velocity).tolist(), pose.ravel(), twist.ravel())
+    return both

@@ -1,8 +1,7 @@
 """What a conversion needs to know besides the message or the item."""
 
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,13 +10,11 @@ from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.frames import BASE_FRAME
 from tdloc_ros.model.geodesy import Origin
-from tdloc_ros.model.inputs import NANOSECONDS
 
 
 class Context(NamedTuple):
-    """One vehicle's frames, and its surroundings. To make messages it also needs `new`."""
+    """One vehicle's frames, and its surroundings."""
 
-    new: Callable[[str], Any] | None = None  # makes a blank message of a type such as "sensor_msgs/msg/Imu"
     water: Water = Water()
     origin: Origin | None = None  # of the map, for latitudes and longitudes
     base_frame: str = BASE_FRAME
@@ -29,6 +26,10 @@ class Context(NamedTuple):
         frame = frame_id.lstrip("/")
         return "" if frame == self.base_frame else frame
 
+    def frame_id(self, sensor_frame: str) -> str:
+        """The inverse of `sensor_frame`."""
+        return sensor_frame or self.base_frame
+
     def in_map(self, latitude: float, longitude: float, altitude: float) -> Floats:
         """(3,) x, y and z. What is not known, or is no place on the globe, is NaN."""
         if self.origin is None:
@@ -39,19 +40,3 @@ class Context(NamedTuple):
             return self.origin.to_map(latitude, longitude, altitude)
         x, y, _ = self.origin.to_map(latitude, longitude, self.origin.altitude)
         return np.array([x, y, math.nan])
-
-    def blank(self, message_type: str) -> Any:
-        """A message with nothing filled in."""
-        assert self.new, "this context is only for decoding"
-        return self.new(message_type)
-
-    def stamped(self, message_type: str, stamp_ns: int, frame: str) -> Any:
-        """A message with only its header filled in. An empty frame is the vehicle's own."""
-        seconds, rest = divmod(stamp_ns, NANOSECONDS)
-        if not -(2**31) <= seconds < 2**31:
-            raise InputError(f"the stamp {seconds} s does not fit a ROS message, whose time ends in 2038")
-        message = self.blank(message_type)
-        message.header.stamp.sec = seconds
-        message.header.stamp.nanosec = rest
-        message.header.frame_id = frame or self.base_frame
-        return message

@@ -1,9 +1,7 @@
 """What the beacons give: delays, range differences and arrival times."""
 
-from typing import Any
-
+from tdloc_ros.messages.cdr import Reader, Writer
 from tdloc_ros.messages.context import Context
-from tdloc_ros.messages.fields import stamp_of
 from tdloc_ros.model.inputs import NANOSECONDS, AnyPing, Arrival, Arrivals, Difference, Differences, Echo, Ping
 
 DELAYS_TYPE = "tdloc_ros/msg/TimeDelayArray"
@@ -21,20 +19,20 @@ DEFINITIONS = {
 }
 
 
-def decode_ping(message: Any, context: Context) -> Ping:
+def decode_ping(message: Reader, context: Context) -> Ping:
     """From a `TimeDelayArray`."""
-    echoes = [Echo(each.beacon_id, each.delay, each.variance) for each in message.delays]
-    return Ping(stamp_of(message), echoes, message.propagation_speed, context.sensor_frame(message.header.frame_id))
+    stamp_ns, frame, speed, count = read_start(message)
+    echoes = [Echo(message.text(), *message.read("2d")) for _ in range(count)]
+    return Ping(stamp_ns, echoes, speed, context.sensor_frame(frame))
 
 
-def encode_ping(ping: Ping, context: Context) -> Any:
+def encode_ping(ping: Ping, context: Context) -> bytes:
     """As a `TimeDelayArray`."""
-    message = _array(DELAYS_TYPE, without_offset(ping), context)
+    message = _write_start(without_offset(ping), len(ping.echoes), context)
     for echo in ping.echoes:
-        element = _element("tdloc_ros/msg/TimeDelay", echo, context)
-        element.delay = float(echo.delay)
-        message.delays.append(element)
-    return message
+        message.text(str(echo.beacon))
+        message.write("2d", echo.delay, echo.variance)
+    return message.data()
 
 
 def without_offset(ping: Ping) -> Ping:
@@ -42,51 +40,48 @@ def without_offset(ping: Ping) -> Ping:
     return ping._replace(stamp_ns=ping.stamp_ns + round(ping.offset * NANOSECONDS), offset=0.0) if ping.offset else ping
 
 
-def decode_differences(message: Any, context: Context) -> Differences:
+def decode_differences(message: Reader, context: Context) -> Differences:
     """From a `RangeDifferenceArray`."""
-    pairs = [
-        Difference(each.beacon_id, each.reference_id, each.difference, each.variance) for each in message.differences
-    ]
-    frame = context.sensor_frame(message.header.frame_id)
-    return Differences(stamp_of(message), pairs, message.propagation_speed, frame)
+    stamp_ns, frame, speed, count = read_start(message)
+    pairs = [Difference(message.text(), message.text(), *message.read("2d")) for _ in range(count)]
+    return Differences(stamp_ns, pairs, speed, context.sensor_frame(frame))
 
 
-def encode_differences(ping: Differences, context: Context) -> Any:
+def encode_differences(ping: Differences, context: Context) -> bytes:
     """As a `RangeDifferenceArray`."""
-    message = _array(DIFFERENCES_TYPE, ping, context)
+    message = _write_start(ping, len(ping.differences), context)
     for pair in ping.differences:
-        element = _element("tdloc_ros/msg/RangeDifference", pair, context)
-        element.reference_id = str(pair.reference)
-        element.difference = float(pair.difference)
-        message.differences.append(element)
-    return message
+        message.text(str(pair.beacon))
+        message.text(str(pair.reference))
+        message.write("2d", pair.difference, pair.variance)
+    return message.data()
 
 
-def decode_arrivals(message: Any, context: Context) -> Arrivals:
+def decode_arrivals(message: Reader, context: Context) -> Arrivals:
     """From an `ArrivalTimeArray`."""
-    arrivals = [Arrival(each.beacon_id, each.time, each.variance) for each in message.arrivals]
-    frame = context.sensor_frame(message.header.frame_id)
-    return Arrivals(stamp_of(message), arrivals, message.propagation_speed, frame)
+    stamp_ns, frame, speed, count = read_start(message)
+    arrivals = [Arrival(message.text(), *message.read("2d")) for _ in range(count)]
+    return Arrivals(stamp_ns, arrivals, speed, context.sensor_frame(frame))
 
 
-def encode_arrivals(ping: Arrivals, context: Context) -> Any:
+def encode_arrivals(ping: Arrivals, context: Context) -> bytes:
     """As an `ArrivalTimeArray`."""
-    message = _array(ARRIVALS_TYPE, ping, context)
+    message = _write_start(ping, len(ping.arrivals), context)
     for arrival in ping.arrivals:
-        element = _element("tdloc_ros/msg/ArrivalTime", arrival, context)
-        element.time = float(arrival.time)
-        message.arrivals.append(element)
+        message.text(str(arrival.beacon))
+        message.write("2d", arrival.time, arrival.variance)
+    return message.data()
+
+
+def read_start(message: Reader) -> tuple[int, str, float, int]:
+    """The stamp, the frame, the propagation speed and the number of measurements, with which all three begin."""
+    stamp_ns, frame = message.header()
+    (speed,) = message.read("d")
+    return stamp_ns, frame, speed, message.count()
+
+
+def _write_start(ping: AnyPing, count: int, context: Context) -> Writer:
+    message = Writer(ping.stamp_ns, context.frame_id(ping.transducer))
+    message.write("d", ping.propagation_speed)
+    message.write("I", count)
     return message
-
-
-def _array(message_type: str, ping: AnyPing, context: Context) -> Any:
-    message = context.stamped(message_type, ping.stamp_ns, ping.transducer)
-    message.propagation_speed = float(ping.propagation_speed)
-    return message
-
-
-def _element(message_type: str, measurement: Echo | Difference | Arrival, context: Context) -> Any:
-    element = context.blank(message_type)
-    element.beacon_id = str(measurement.beacon)
-    element.variance = float(measurement.variance)
-    return element

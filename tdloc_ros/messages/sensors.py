@@ -1,12 +1,12 @@
 """The vehicle's other sensors, in ROS's standard messages."""
 
 import math
-from typing import Any
 
+from tdloc_ros.messages.cdr import Reader, Writer
 from tdloc_ros.messages.context import Context
-from tdloc_ros.messages.fields import set_vector, stamp_of, vector_of
-from tdloc_ros.messages.poses import ODOMETRY_TYPE
+from tdloc_ros.messages.odometry import Odometry, read_odometry, write_odometry
 from tdloc_ros.messages.pressure import air_pressure_at, altitude_at
+from tdloc_ros.model.frames import Transform
 from tdloc_ros.model.inputs import Barometer, Depth, Imu, Rangefinder, Vector, WheelOdometry
 
 IMU_TYPE = "sensor_msgs/msg/Imu"
@@ -17,44 +17,51 @@ _NOT_MEASURED = -1.0  # at the start of a covariance in sensor_msgs/Imu
 _FARTHEST = 1e4  # m, the `max_range` that is written: a reading does not say how far its device reaches
 
 
-def decode_wheels(message: Any, context: Context) -> WheelOdometry:
+def decode_wheels(message: Reader, context: Context) -> WheelOdometry:
     """From the twist of an `Odometry`, which is that of its child frame."""
-    twist, frame = message.twist.twist, context.sensor_frame(message.child_frame_id)
-    return WheelOdometry(stamp_of(message), twist.linear.x, twist.linear.y, twist.angular.z, frame)
+    odometry = read_odometry(message)
+    vx, vy, _ = odometry.linear
+    _, _, yaw_rate = odometry.angular
+    return WheelOdometry(odometry.stamp_ns, vx, vy, yaw_rate, context.sensor_frame(odometry.child_frame))
 
 
-def encode_wheels(reading: WheelOdometry, context: Context) -> Any:
+def encode_wheels(reading: WheelOdometry, context: Context) -> bytes:
     """As an `Odometry` whose pose is left blank."""
-    message = context.stamped(ODOMETRY_TYPE, reading.stamp_ns, context.odom_frame)
-    message.child_frame_id = reading.frame or context.base_frame
-    set_vector(message.twist.twist.linear, (reading.vx, reading.vy, 0))
-    message.twist.twist.angular.z = float(reading.yaw_rate)
-    return message
+    return write_odometry(as_odometry(reading, context, Transform()))
 
 
-def decode_imu(message: Any, context: Context) -> Imu:
+def as_odometry(reading: WheelOdometry, context: Context, pose: Transform) -> Odometry:
+    """With the pose that the readings add up to, as a base's driver sends it."""
+    linear, angular = (reading.vx, reading.vy, 0.0), (0.0, 0.0, reading.yaw_rate)
+    return Odometry(reading.stamp_ns, context.odom_frame, context.frame_id(reading.frame), pose, linear, angular)
+
+
+def decode_imu(message: Reader, context: Context) -> Imu:
     """From an `Imu`. A part that the device does not measure is NaN."""
-    return Imu(
-        stamp_ns=stamp_of(message),
-        acceleration=_measured(message.linear_acceleration, message.linear_acceleration_covariance),
-        angular_velocity=_measured(message.angular_velocity, message.angular_velocity_covariance),
-        frame=context.sensor_frame(message.header.frame_id),
-    )
+    stamp_ns, frame = message.header()
+    message.read("13d")  # the orientation, and its covariance
+    angular_velocity = _read_vector(message)
+    acceleration = _read_vector(message)
+    return Imu(stamp_ns, acceleration, angular_velocity, context.sensor_frame(frame))
 
 
-def encode_imu(reading: Imu, context: Context) -> Any:
+def encode_imu(reading: Imu, context: Context) -> bytes:
     """As an `Imu` with no orientation, and unknown covariances."""
-    message = context.stamped(IMU_TYPE, reading.stamp_ns, reading.frame)
-    message.orientation_covariance[0] = _NOT_MEASURED
-    set_vector(message.linear_acceleration, reading.acceleration)
-    set_vector(message.angular_velocity, reading.angular_velocity)
-    return message
+    message, unknown = Writer(reading.stamp_ns, context.frame_id(reading.frame)), [0.0] * 9
+    message.write("13d", *Transform().orientation, _NOT_MEASURED, *unknown[1:])
+    message.write("12d", *reading.angular_velocity, *unknown)
+    message.write("12d", *reading.acceleration, *unknown)
+    return message.data()
 
 
-def decode_rangefinder(message: Any, context: Context) -> Rangefinder:
+def decode_rangefinder(message: Reader, context: Context) -> Rangefinder:
     """From a `Range`."""
-    distance = within_limits(message.range, message.min_range, message.max_range)
-    return Rangefinder(stamp_of(message), distance, context.sensor_frame(message.header.frame_id))
+    stamp_ns, frame = message.header()
+    message.read("B")  # the kind of radiation
+    _field_of_view, min_range, max_range, distance = message.read("4f")
+    if not message.is_finished:
+        message.read("f")  # the variance, which came after Humble
+    return Rangefinder(stamp_ns, within_limits(distance, min_range, max_range), context.sensor_frame(frame))
 
 
 def within_limits(distance: float, min_range: float, max_range: float) -> float:
@@ -62,39 +69,45 @@ def within_limits(distance: float, min_range: float, max_range: float) -> float:
     return float(distance) if min_range <= distance <= (max_range or math.inf) else math.inf
 
 
-def encode_rangefinder(reading: Rangefinder, context: Context) -> Any:
-    """As a `Range`."""
-    message = context.stamped(RANGE_TYPE, reading.stamp_ns, reading.frame)
-    message.max_range = _FARTHEST
-    message.range = float(reading.range) if abs(reading.range) <= _FARTHEST else math.inf
-    return message
+def encode_rangefinder(reading: Rangefinder, context: Context) -> bytes:
+    """As a `Range`, of which only `max_range` and `range` are known."""
+    message = Writer(reading.stamp_ns, context.frame_id(reading.frame))
+    message.write("B", 0)
+    message.write("5f", 0.0, 0.0, _FARTHEST, reading.range if abs(reading.range) <= _FARTHEST else math.inf, 0.0)
+    return message.data()
 
 
-def decode_barometer(message: Any, context: Context) -> Barometer:
+def decode_barometer(message: Reader, context: Context) -> Barometer:
     """From a `FluidPressure`."""
-    frame = context.sensor_frame(message.header.frame_id)
-    return Barometer(stamp_of(message), altitude_at(message.fluid_pressure), frame)
+    stamp_ns, frame = message.header()
+    pressure, _variance = message.read("2d")
+    return Barometer(stamp_ns, altitude_at(pressure), context.sensor_frame(frame))
 
 
-def encode_barometer(reading: Barometer, context: Context) -> Any:
+def encode_barometer(reading: Barometer, context: Context) -> bytes:
     """As a `FluidPressure`."""
-    message = context.stamped(PRESSURE_TYPE, reading.stamp_ns, reading.frame)
-    message.fluid_pressure = air_pressure_at(reading.altitude)
-    return message
+    return _write_pressure(reading, air_pressure_at(reading.altitude), context)
 
 
-def decode_depth(message: Any, context: Context) -> Depth:
+def decode_depth(message: Reader, context: Context) -> Depth:
     """From a `FluidPressure`."""
-    frame = context.sensor_frame(message.header.frame_id)
-    return Depth(stamp_of(message), context.water.depth_at(message.fluid_pressure), frame)
+    stamp_ns, frame = message.header()
+    pressure, _variance = message.read("2d")
+    return Depth(stamp_ns, context.water.depth_at(pressure), context.sensor_frame(frame))
 
 
-def encode_depth(reading: Depth, context: Context) -> Any:
+def encode_depth(reading: Depth, context: Context) -> bytes:
     """As a `FluidPressure`."""
-    message = context.stamped(PRESSURE_TYPE, reading.stamp_ns, reading.frame)
-    message.fluid_pressure = float(context.water.pressure_at(reading.depth))
-    return message
+    return _write_pressure(reading, context.water.pressure_at(reading.depth), context)
 
 
-def _measured(field: Any, covariance: Any) -> Vector:
-    return (math.nan, math.nan, math.nan) if covariance[0] == _NOT_MEASURED else vector_of(field)
+def _write_pressure(reading: Barometer | Depth, pressure: float, context: Context) -> bytes:
+    message = Writer(reading.stamp_ns, context.frame_id(reading.frame))
+    message.write("2d", pressure, 0.0)
+    return message.data()
+
+
+def _read_vector(message: Reader) -> Vector:
+    """One that is followed by its covariance."""
+    numbers = message.read("12d")
+    return (math.nan, math.nan, math.nan) if numbers[3] == _NOT_MEASURED else numbers[:3]

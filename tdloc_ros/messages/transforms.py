@@ -1,37 +1,63 @@
-"""Mounts, as the links of `/tf_static`."""
+"""The links of `/tf` and `/tf_static`."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
+from tdloc_ros.messages.cdr import Reader, Writer
 from tdloc_ros.messages.context import Context
-from tdloc_ros.messages.fields import set_rotation, set_vector, vector_of
-from tdloc_ros.messages.poses import TRANSFORM_TYPE
+from tdloc_ros.messages.odometry import read_pose, write_pose
 from tdloc_ros.model.errors import InputError
-from tdloc_ros.model.frames import StaticFrames
+from tdloc_ros.model.frames import StaticFrames, Transform
 from tdloc_ros.model.inputs import Mount
 
 TF_TYPE = "tf2_msgs/msg/TFMessage"
 
 
-def add_transforms(frames: StaticFrames, message: Any) -> list[str]:
-    """Keep the links of a `TFMessage`. Returns what is wrong with those that are left out."""
+class StampedLink(NamedTuple):
+    """A `TransformStamped`, as it was sent."""
+
+    stamp_ns: int
+    parent: str
+    child: str
+    pose: Transform
+
+
+def read_link(message: Reader) -> StampedLink:
+    stamp_ns, parent = message.header()
+    return StampedLink(stamp_ns, parent, message.text(), read_pose(message))
+
+
+def read_links(message: Reader) -> list[StampedLink]:
+    """Those of a `TFMessage`."""
+    return [read_link(message) for _ in range(message.count())]
+
+
+def write_links(links: Sequence[StampedLink]) -> bytes:
+    """As a `TFMessage`."""
+    message = Writer()
+    message.write("I", len(links))
+    for link in links:
+        message.header(link.stamp_ns, link.parent)
+        message.text(link.child)
+        write_pose(message, link.pose)
+    return message.data()
+
+
+def add_links(frames: StaticFrames, links: Iterable[StampedLink]) -> list[str]:
+    """Keep them. Returns what is wrong with those that are left out."""
     complaints = []
-    for link in message.transforms:
-        shift, turn = vector_of(link.transform.translation), link.transform.rotation
+    for link in links:
         try:
-            frames.add(link.header.frame_id, link.child_frame_id, shift, (turn.x, turn.y, turn.z, turn.w))
+            frames.add(link.parent, link.child, link.pose.position, link.pose.orientation)
         except InputError as error:
             complaints.append(str(error))
     return complaints
 
 
-def encode_mounts(mounts: Iterable[Mount], context: Context) -> Any:
+def encode_mounts(mounts: Iterable[Mount], context: Context) -> bytes:
     """As a `TFMessage` of links from the vehicle's frame."""
-    message = context.blank(TF_TYPE)
-    for mount in mounts:
-        link = context.stamped(TRANSFORM_TYPE, mount.stamp_ns, context.base_frame)
-        link.child_frame_id = mount.frame
-        set_vector(link.transform.translation, mount.position)
-        set_rotation(link.transform.rotation, mount.orientation)
-        message.transforms.append(link)
-    return message
+    links = [
+        StampedLink(mount.stamp_ns, context.base_frame, mount.frame, Transform(mount.position, mount.orientation))
+        for mount in mounts
+    ]
+    return write_links(links)

@@ -5,6 +5,7 @@ from functools import cache
 from typing import Any
 
 from builtin_interfaces.msg import Time
+from rclpy.serialization import deserialize_message
 
 from tdloc_ros.files.streams import STREAMS, Item, encode
 from tdloc_ros.messages.context import Context
@@ -28,7 +29,6 @@ def topic_of(kind: type) -> tuple[Any, str]:
 def context_of(settings: VehicleSettings) -> Context:
     """For the messages of a vehicle with those frames, in that water."""
     return Context(
-        new=lambda message_type: message_class(message_type)(),
         water=settings,
         base_frame=settings.base_frame,
         odom_frame=settings.odom_frame,
@@ -41,8 +41,8 @@ UNNAMED_BASE = USUAL_FRAMES._replace(base_frame="")  # for a driver, which does 
 
 
 def to_message(item: Item, context: Context = USUAL_FRAMES) -> Any:
-    """Any input, true state or estimate as the message of its stream."""
-    return encode(item, context)
+    """Any input, true state or estimate as an object of its stream's type. `encode` gives the same, serialized."""
+    return deserialize_message(encode(item, context), topic_of(type(item))[0])
 
 
 def set_stamp(stamp: Time, stamp_ns: int) -> None:

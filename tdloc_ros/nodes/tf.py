@@ -1,30 +1,22 @@
-"""Transforms to and from TF's messages. tf2_ros is not needed, and its Python listener is slow."""
+"""Poses to and from /tf. tf2_ros is not needed, and its Python classes are slow."""
 
-from geometry_msgs.msg import Point, Quaternion, TransformStamped, Vector3
 from rclpy.node import Node
 from tf2_msgs.msg import TFMessage
 
-from tdloc_ros.messages.fields import rotation_of, set_rotation, set_vector, vector_of
+from tdloc_ros.messages.odometry import rotation_of
+from tdloc_ros.messages.transforms import StampedLink, write_links
 from tdloc_ros.model.frames import Transform
-from tdloc_ros.nodes.messages import set_stamp
 from tdloc_ros.nodes.topics import advertise
 
 
-def transform_of(position: Point | Vector3, orientation: Quaternion) -> Transform | None:
-    """From the two halves of a pose or of a link. None if they are not finite, or far beyond any site."""
-    return Transform.checked(vector_of(position), rotation_of(orientation))
+def checked(pose: Transform) -> Transform | None:
+    """A pose from a message. None if it is not finite, or far beyond any site."""
+    return Transform.checked(pose.position, rotation_of(pose))
 
 
 class Broadcaster:
-    """Publishes on /tf."""
-
     def __init__(self, node: Node) -> None:
         self._publisher = advertise(node, TFMessage, "/tf")
 
     def send(self, parent: str, child: str, stamp_ns: int, pose: Transform) -> None:
-        link = TransformStamped(child_frame_id=child)
-        link.header.frame_id = parent
-        set_stamp(link.header.stamp, stamp_ns)
-        set_vector(link.transform.translation, pose.position)
-        set_rotation(link.transform.rotation, pose.orientation)
-        self._publisher.publish(TFMessage(transforms=[link]))
+        self._publisher.publish(write_links([StampedLink(stamp_ns, parent, child, pose)]))

@@ -7,24 +7,27 @@ from typing import Any
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
-from nav_msgs.msg import Odometry
 from rcl_interfaces.msg import Parameter as ParameterMessage
 from rcl_interfaces.srv import GetParameters
 from rclpy.node import Node, NodeNameNonExistentError
 from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile
+from rclpy.serialization import deserialize_message
 from rclpy.signals import SignalHandlerOptions
 from tf2_msgs.msg import TFMessage
 
 from tdloc_ros.diagnose import Finding
 from tdloc_ros.files.beacons import read_beacons
-from tdloc_ros.files.streams import PINGS, TRACK, Stream
-from tdloc_ros.messages.transforms import add_transforms
+from tdloc_ros.files.streams import PINGS, TRACK, Stream, decode
+from tdloc_ros.messages.cdr import Reader
+from tdloc_ros.messages.odometry import read_odometry
+from tdloc_ros.messages.transforms import add_links, read_links
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.estimate import Estimate
 from tdloc_ros.model.frames import StaticFrames
 from tdloc_ros.model.geodesy import OriginSettings
+from tdloc_ros.model.inputs import AnyPing
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.nodes.localizer.table import follow_tables
 from tdloc_ros.nodes.log import ThrottledLog
@@ -107,34 +110,35 @@ class ViewFeed(Node):
             elif kind == "diagnostic_msgs/msg/DiagnosticArray":
                 self._listen(topic, kind, self._on_diagnostics)
 
-    def _listen(self, topic: str, kind: str, callback: Callable[[Any], None], qos: QoSProfile = INPUT) -> None:
+    def _listen(self, topic: str, kind: str, callback: Callable[[bytes], None], qos: QoSProfile = INPUT) -> None:
         if topic not in self._topics:
             self._topics.add(topic)
-            self.create_subscription(message_class(kind), topic, callback, qos)
+            self.create_subscription(message_class(kind), topic, callback, qos, raw=True)
 
     def _listen_for_tables(self, topic: str) -> None:
         if topic not in self._topics and not self._given:
             self._topics.add(topic)
             follow_tables(self, self.log, topic, self._board.use_table)
 
-    def _on_static_transforms(self, message: TFMessage) -> None:
-        add_transforms(self._frames, message)
+    def _on_static_transforms(self, data: bytes) -> None:
+        add_links(self._frames, read_links(Reader(data)))
 
-    def _on_ping(self, stream: Stream, message: Any) -> None:
-        tag = self._tag(message.header.frame_id)
+    def _on_ping(self, stream: Stream, data: bytes) -> None:
+        _, frame = Reader(data).header()
+        tag = self._tag(frame)
         base_frame = tag or self._own.base_frame
-        ping = stream.decode(message, context_of(self._own)._replace(base_frame=base_frame))
+        ping: AnyPing = decode(stream.kind, data, context_of(self._own)._replace(base_frame=base_frame))
         mount = self._frames.mount(ping.transducer, base_frame) if ping.transducer else None
         self._board.add_ping(tag, ping, [mount] if mount else [])
 
-    def _on_odometry(self, message: Odometry) -> None:
+    def _on_odometry(self, data: bytes) -> None:
         """Only a localizer that knows the heading measures the yaw rate."""
-        estimate = TRACK.decode(message, context_of(self._own))
-        has_heading = bool(message.twist.covariance[-1] < _UNMEASURED_YAW_RATE)
-        self._board.add_estimate(self._tag(message.child_frame_id), estimate._replace(has_heading=has_heading))
+        odometry = read_odometry(Reader(data))
+        estimate = decode(Estimate, data)._replace(has_heading=odometry.twist_covariance[-1] < _UNMEASURED_YAW_RATE)
+        self._board.add_estimate(self._tag(odometry.child_frame), estimate)
 
-    def _on_diagnostics(self, message: DiagnosticArray) -> None:
-        for status in message.status:
+    def _on_diagnostics(self, data: bytes) -> None:
+        for status in deserialize_message(data, DiagnosticArray).status:
             subject = status.name.removeprefix(f"{self._localizer.lstrip('/')}: ")
             if status.name != subject and (subject == "track" or subject.startswith("tag ")):
                 tag = subject.removeprefix("tag ") if self._own.fleet else ""

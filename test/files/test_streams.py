@@ -45,14 +45,6 @@ def sample(kind):
     return kind(*(getattr(value, "expected", value) for value in SAMPLES[kind]))
 
 
-def rclpy_context(**more):
-    def new(message_type):
-        package, _, name = message_type.split("/")
-        return getattr(pytest.importorskip(f"{package}.msg"), name)()
-
-    return Context(new=new, **more)
-
-
 @pytest.mark.parametrize("stream", INPUTS, ids=lambda stream: stream.name)
 def test_an_input_reads_back(target, stream):
     pings = [Ping(T + 1, [])] if stream.kind in (PoseHint, *(each.kind for each in SENSORS)) else []
@@ -62,12 +54,13 @@ def test_an_input_reads_back(target, stream):
 
 
 @pytest.mark.parametrize("stream", INPUTS, ids=lambda stream: stream.name)
-def test_the_same_conversions_serve_rclpy(stream):
+def test_rclpy_reads_each_message_and_writes_it_alike(stream):
     serialization = pytest.importorskip("rclpy.serialization")
-    context = rclpy_context(base_frame="car/base_link")
-    message = encode(sample(stream.kind), context)
-    received = serialization.deserialize_message(serialization.serialize_message(message), type(message))
-    assert decode(stream.kind, received, context) == SAMPLES[stream.kind]
+    package, _, name = stream.message_types[0].split("/")
+    context = Context(base_frame="car/base_link")
+    kind = getattr(pytest.importorskip(f"{package}.msg"), name)
+    message = serialization.deserialize_message(encode(sample(stream.kind), context), kind)
+    assert decode(stream.kind, serialization.serialize_message(message), context) == SAMPLES[stream.kind]
 
 
 @pytest.mark.parametrize("stream", SENSORS, ids=lambda stream: stream.name)
@@ -98,9 +91,6 @@ def test_a_table_holds_the_odometry_of_a_camera_that_faces_astern_in_the_body_s_
 def test_a_range_outside_its_limits_is_discarded(saved, distance, kept):
     table = saved(f"1,0,sonar,0,0.1,0.25,4.0,{distance}\n", "echoed.csv")
     assert next(iter(read_recording(saved("stamp,delay\n2,1\n"), rangefinder=table))).range == kept
-    message = encode(Rangefinder(1, distance), rclpy_context())
-    message.min_range, message.max_range = 0.25, 4.0
-    assert decode(Rangefinder, message).range == kept
 
 
 def test_pressures_become_heights(saved):

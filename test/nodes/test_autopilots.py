@@ -11,6 +11,7 @@ import socket
 import subprocess
 import time
 from datetime import datetime
+from operator import attrgetter
 
 import numpy as np
 import pymap3d
@@ -21,7 +22,7 @@ pytest.importorskip("rclpy")
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from sensor_msgs.msg import NavSatFix, NavSatStatus
 
-from tdloc_ros.messages.fields import rotation_of, stamp_of, vector_of
+from tdloc_ros.messages.fields import stamp_of, vector_of
 from tdloc_ros.model.errors import SettingError
 from tdloc_ros.model.estimate import Estimate
 from tdloc_ros.model.frames import to_angles
@@ -30,6 +31,7 @@ from tdloc_ros.model.inputs import PoseHint
 from tdloc_ros.nodes.localizer.autopilot.nmea import describe_fix, describe_no_fix
 from tdloc_ros.nodes.localizer.autopilot.receiver import NmeaOutput
 
+rotation_of = attrgetter("x", "y", "z", "w")
 POSE_TOPIC = "mavros/vision_pose/pose_cov"
 START_NS = 1000 * 10**9
 SYDNEY = -33.8568, 151.2153, 25.0

@@ -4,6 +4,8 @@ import pytest
 
 pytest.importorskip("rclpy")
 
+from rclpy.serialization import serialize_message
+
 from tdloc_ros.files.streams import decode
 from tdloc_ros.model.estimate import Estimate
 from tdloc_ros.model.inputs import Ping
@@ -44,4 +46,4 @@ def test_a_backlog_of_every_sensor_gives_the_offline_track_and_is_warned_of(star
 
     assert "out of order" not in car.process.output and "falling behind" in car.process.output
     for message, theirs in zip(car.odometry, offline, strict=True):
-        assert decode(Estimate, message).position == pytest.approx(theirs.position, abs=1e-6)
+        assert decode(Estimate, serialize_message(message)).position == pytest.approx(theirs.position, abs=1e-6)

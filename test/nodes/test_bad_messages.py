@@ -11,10 +11,6 @@ from rclpy.serialization import serialize_message
 
 from tdloc_ros.messages.fields import stamp_of
 from tdloc_ros.model.inputs import (
-    Arrival,
-    Arrivals,
-    Difference,
-    Differences,
     Echo,
     Imu,
     Mount,
@@ -22,7 +18,6 @@ from tdloc_ros.model.inputs import (
     PoseHint,
     WheelOdometry,
 )
-from tdloc_ros.nodes.localizer.node import count_echoes
 from tdloc_ros.nodes.messages import to_message
 
 
@@ -83,7 +78,7 @@ def test_the_node_outlives_senseless_messages(start_car, ros, record):
     car.inputs[Ping].publish(whole[:100])
     car.inputs[Imu].publish(whole[:40])
     assert drive.error(car.answer(drive.pings[-1])) < 0.05
-    assert "carrying on after" in car.process.output
+    assert re.search("dropped a message on .*(imu|time_delays): it is cut short", car.process.output)
     assert "Traceback" not in car.process.output
     assert car.process.stop() == 0
 
@@ -113,11 +108,3 @@ def test_the_node_outlives_a_localizer_that_raises(start_car, tmp_path, record):
     pings[4] = pings[4]._replace(echoes=pings[4].echoes[:7])
     assert len(car.play(pings)) == 9
     assert "carrying on after ZeroDivisionError" in car.process.output
-
-
-@pytest.mark.parametrize("frame", ["a", "abc", "abcd", "base_link", "émetteur/avant"])
-@pytest.mark.parametrize("count", [0, 300])
-def test_the_echoes_of_any_ping_are_counted_without_decoding_them(frame, count):
-    for kind, each in {Ping: Echo("a", 0.02), Differences: Difference("a", "b", 1), Arrivals: Arrival("a", 0)}.items():
-        message = to_message(kind(1_700_000_000 * 10**9, [each] * count, 343.0, frame))
-        assert count_echoes(serialize_message(message)) == count

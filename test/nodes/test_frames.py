@@ -1,6 +1,7 @@
 """The transform that joins the robot's TF tree to the map."""
 
 import math
+from operator import attrgetter
 
 import numpy as np
 import pytest
@@ -10,12 +11,14 @@ pytest.importorskip("rclpy")
 
 from nav_msgs.msg import Odometry
 
-from tdloc_ros.messages.fields import rotation_of, stamp_of, vector_of
+from tdloc_ros.messages.fields import stamp_of, vector_of
 from tdloc_ros.messages.transforms import encode_mounts
 from tdloc_ros.model.frames import Transform, from_angles, to_angles
 from tdloc_ros.model.inputs import Mount, Ping, WheelOdometry
 from tdloc_ros.nodes.localizer.trail import Trail
 from tdloc_ros.nodes.messages import USUAL_FRAMES, to_message
+
+rotation_of = attrgetter("x", "y", "z", "w")
 
 
 def trail_of(*times):

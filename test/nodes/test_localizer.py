@@ -1,6 +1,7 @@
 """The localizer node's outputs, for pings that the test publishes."""
 
 import math
+from operator import attrgetter
 from pathlib import Path
 
 import numpy as np
@@ -15,13 +16,14 @@ from sensor_msgs.msg import Imu as ImuMessage
 from std_srvs.srv import Trigger
 
 from tdloc_ros.files.beacons import read_beacons, write_beacons
-from tdloc_ros.messages.fields import rotation_of, stamp_of, vector_of
+from tdloc_ros.messages.fields import stamp_of, vector_of
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.frames import from_angles
 from tdloc_ros.model.inputs import Imu, Mount
 from tdloc_ros.msg import TimeDelayArray
 from tdloc_ros.nodes.messages import to_message
 
+rotation_of = attrgetter("x", "y", "z", "w")
 CAGE = Path(__file__).parents[2] / "config" / "cage.csv"
 
 

@@ -11,6 +11,8 @@ import pytest
 pytest.importorskip("rclpy")
 pytest.importorskip("rosbags")
 
+from rclpy.serialization import serialize_message
+
 from tdloc_ros import Localizer, Settings, replay
 from tdloc_ros.cli.main import main as tdloc
 from tdloc_ros.files.beacons import read_beacons, write_beacons
@@ -37,7 +39,7 @@ def three_tracks(start_car, tmp_path):
         car = start_car(
             "--params-file", tmp_path / "params.yaml", beacons_file=tmp_path / "beacons.csv", wheels=True, mounts=[]
         )
-        of_node = [decode(Estimate, message) for message in car.play(inputs)]
+        of_node = [decode(Estimate, serialize_message(message)) for message in car.play(inputs)]
         assert "carrying on" not in car.process.output
 
         write_recording(tmp_path / "run.db3", inputs)

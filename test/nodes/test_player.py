@@ -11,6 +11,7 @@ pytest.importorskip("rclpy")
 pytest.importorskip("rosbags")  # for the offline track
 
 from nav_msgs.msg import Odometry
+from rclpy.serialization import serialize_message
 from tf2_msgs.msg import TFMessage
 
 from tdloc_ros.files.recording import read_recording, write_recording
@@ -56,7 +57,7 @@ def offline_track(bag):
 
 
 def assert_same(messages, track):
-    live = [decode(Estimate, message) for message in messages]
+    live = [decode(Estimate, serialize_message(message)) for message in messages]
     assert [each.stamp_ns for each in live] == [each.stamp_ns for each in track]
     for ours, theirs in zip(live, track, strict=True):
         assert [*ours.position, *ours.velocity] == pytest.approx([*theirs.position, *theirs.velocity], abs=1e-7)

@@ -8,6 +8,7 @@ pytest.importorskip("rclpy")
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.qos import qos_profile_sensor_data
+from rclpy.serialization import serialize_message
 from tf2_msgs.msg import TFMessage
 
 from tdloc_ros.files.streams import decode
@@ -35,7 +36,7 @@ def hint_near(drive):
 
 
 def assert_posed(car, drive):
-    last = decode(Estimate, car.odometry[-1])
+    last = decode(Estimate, serialize_message(car.odometry[-1]))
     assert abs(math.remainder(last.yaw - drive.truth[last.stamp_ns].yaw, math.tau)) < 0.15
     assert drive.error(car.odometry[-1]) < 0.06 and car.links()[-1].header.stamp == car.odometry[-1].header.stamp
 

@@ -5,6 +5,8 @@ import pytest
 
 pytest.importorskip("rclpy")
 
+from rclpy.serialization import serialize_message
+
 from tdloc_ros.files.streams import decode
 from tdloc_ros.messages.fields import stamp_of
 from tdloc_ros.model.estimate import Estimate
@@ -19,7 +21,7 @@ def predict(ros):
     def at(car, time_ns):
         car.set_clock(time_ns)
         ros.wait(lambda: car.odometry and stamp_of(car.odometry[-1]) == time_ns)
-        return decode(Estimate, car.odometry[-1])
+        return decode(Estimate, serialize_message(car.odometry[-1]))
 
     return at
 

@@ -13,6 +13,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import Twist
 from nav_msgs.msg import Odometry
 from nav_msgs.msg import Path as PathMessage
+from rclpy.serialization import serialize_message
 from scipy.spatial.transform import Rotation
 from tf2_msgs.msg import TFMessage
 
@@ -121,7 +122,7 @@ def test_the_simulator_sends_what_tdloc_simulate_writes_once_the_echoes_are_back
     ros.wait(lambda: len(arrivals) >= 10)
 
     offline = [ping.echoes for ping in record(120, **settings).pings]
-    live = sorted(decode(Ping, message) for _, message in arrivals)
+    live = sorted(decode(Ping, serialize_message(message)) for _, message in arrivals)
     first = offline.index(live[0].echoes)
     assert [ping.echoes for ping in live] == [
         offline[first + (ping.stamp_ns - live[0].stamp_ns) // 10**8] for ping in live

@@ -1,13 +1,11 @@
-"""The message types, known without ROS and whether or not a bag embeds them."""
+"""The definitions of message types: ours for a bag that is written, and a driver's for one that is read."""
 
 import re
 from collections.abc import Callable, Iterator, Mapping
 from functools import cache
 from typing import Any
 
-from tdloc_ros.files.streams import MESSAGE_TYPES
 from tdloc_ros.messages.pings import DEFINITIONS
-from tdloc_ros.messages.sensors import RANGE_TYPE
 from tdloc_ros.model.errors import import_extra
 
 _IDL_START = "=" * 80 + "\nIDL: "  # of each part of a definition in IDL, as rosbag2 joins them
@@ -21,7 +19,7 @@ def rosbags(module: str) -> Any:
 
 @cache
 def typestore() -> Any:
-    """ROS 2's standard types and ours. Of those that we use, only Range differs between Humble and Kilted."""
+    """ROS 2's standard types, as in Jazzy, and ours."""
     return _store("ROS2_JAZZY", DEFINITIONS)
 
 
@@ -29,13 +27,10 @@ def deserializers(
     message_type: str, embedded: str, given: Mapping[str, str], ros1: bool
 ) -> Iterator[Callable[[bytes, str], Any]]:
     """The ways to read a type, likeliest first: some, such as sensor_msgs/Range, differ between releases."""
-    if message_type in MESSAGE_TYPES - {RANGE_TYPE} and not ros1:
-        yield typestore().deserialize_cdr
-        return
     rosbags("typesys")  # its absence is not a definition's fault
     sources = [("EMPTY", {message_type: embedded})] if embedded else []
     for release in ["ROS1_NOETIC"] if ros1 else ["ROS2_JAZZY", "ROS2_HUMBLE"]:
-        sources.append((release, dict(given)))
+        sources.append((release, {**DEFINITIONS, **given}))
     for release, definitions in sources:
         try:
             store = _store(release, definitions)

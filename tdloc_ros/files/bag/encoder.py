@@ -1,22 +1,18 @@
-"""A run's items as the messages of `rosbags`."""
+"""A run's items as the messages of a bag."""
 
 import cmath
 import math
-from collections.abc import Callable
-from functools import cache, partial
-from typing import Any
+from collections import defaultdict
 
-import numpy as np
-
-from tdloc_ros.files.bag.definitions import rosbags, typestore
 from tdloc_ros.files.readings import Tagged
 from tdloc_ros.files.streams import Item, encode
 from tdloc_ros.messages.context import Context
-from tdloc_ros.messages.fields import set_rotation, set_vector
+from tdloc_ros.messages.odometry import write_odometry
 from tdloc_ros.messages.pressure import Water
+from tdloc_ros.messages.sensors import as_odometry
 from tdloc_ros.messages.transforms import encode_mounts
 from tdloc_ros.model.errors import InputError
-from tdloc_ros.model.frames import from_angles
+from tdloc_ros.model.frames import Transform, from_angles
 from tdloc_ros.model.inputs import NANOSECONDS, Mount, WheelOdometry
 
 
@@ -24,11 +20,11 @@ class Encoder:
     """Turns one run's items, given by time, into messages in the nodes' default frames."""
 
     def __init__(self, water: Water | None = None) -> None:
-        self._context = Context(new=_blank, water=water or Water())
+        self._context = Context(water=water or Water())
         self._mounts: dict[str, Mount] = {}
-        self._odometers: dict[str, _Odometer] = {}  # by frame
+        self._odometers: dict[str, _Odometer] = defaultdict(_Odometer)  # by frame
 
-    def message(self, item: Item | Tagged) -> Any:
+    def message(self, item: Item | Tagged) -> bytes:
         """A tag becomes the name of its vehicle's frame."""
         context = self._context
         if isinstance(item, Tagged):
@@ -38,13 +34,11 @@ class Encoder:
         if isinstance(item, Mount):
             self._mounts[item.frame] = item
             return encode_mounts(self._mounts.values(), context)  # a listener that comes late gets only the last
-        message = encode(item, context)
-        if isinstance(item, WheelOdometry):
-            odometer = self._odometers.setdefault(message.child_frame_id, _Odometer())
-            odometer.add(item)
-            set_vector(message.pose.pose.position, (odometer.position.real, odometer.position.imag, 0))
-            set_rotation(message.pose.pose.orientation, from_angles(0, 0, odometer.yaw))
-        return message
+        if not isinstance(item, WheelOdometry):
+            return encode(item, context)
+        odometer = self._odometers[context.frame_id(item.frame)]
+        odometer.add(item)
+        return write_odometry(as_odometry(item, context, odometer.pose))
 
 
 class _Odometer:
@@ -54,6 +48,10 @@ class _Odometer:
         self.position, self.yaw = 0j, 0.0
         self._stamp_ns: int | None = None
 
+    @property
+    def pose(self) -> Transform:
+        return Transform((self.position.real, self.position.imag, 0.0), from_angles(0, 0, self.yaw))
+
     def add(self, reading: WheelOdometry) -> None:
         step = 0 if self._stamp_ns is None else max(reading.stamp_ns - self._stamp_ns, 0) / NANOSECONDS
         turn = reading.yaw_rate * step
@@ -61,29 +59,3 @@ class _Odometer:
             self.position += complex(reading.vx, reading.vy) * cmath.rect(step, self.yaw + turn / 2)
             self.yaw += turn
             self._stamp_ns = reading.stamp_ns
-
-
-def _blank(message_type: str) -> Any:
-    return _maker(message_type)()
-
-
-@cache
-def _maker(message_type: str) -> Callable[[], Any]:
-    """What makes a message with every field at its default, as `rclpy` does and `rosbags` does not."""
-    kind = typestore().types[message_type]
-    if message_type == "geometry_msgs/msg/Quaternion":
-        return partial(kind, 0.0, 0.0, 0.0, 1.0)
-    _constants, fields = typestore().fielddefs[message_type]
-    makers = [_field_maker(*description) for _, description in fields]
-    return lambda: kind(*[make() for make in makers])
-
-
-def _field_maker(node: Any, details: Any) -> Callable[[], Any]:
-    nodes = rosbags("interfaces").Nodetype
-    if node == nodes.NAME:
-        return _maker(details)
-    if node == nodes.ARRAY:  # in our types, these are all covariances
-        return partial(np.zeros, details[1])
-    if node == nodes.SEQUENCE:
-        return list
-    return str if details[0] == "string" else float if details[0].startswith("float") else int

@@ -2,7 +2,7 @@
 
 import logging
 import struct
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -14,9 +14,10 @@ from tdloc_ros.files.bag.layout import METADATA, METADATA_KEY, Record, storage_f
 from tdloc_ros.files.bag.storage import RefusedError, prepared, read_remains, read_whole
 from tdloc_ros.files.readings import Lazy, Watch
 from tdloc_ros.files.spool import Spool
+from tdloc_ros.files.streams import MESSAGE_TYPES
 from tdloc_ros.files.yaml import read_yaml
-from tdloc_ros.messages.fields import header_stamp, serialized_frames
-from tdloc_ros.messages.poses import CHILD_FRAME_TYPES
+from tdloc_ros.messages.cdr import DamagedError, Reader, header_stamp
+from tdloc_ros.messages.poses import read_frames
 from tdloc_ros.messages.transforms import TF_TYPE
 from tdloc_ros.model.display import printable
 from tdloc_ros.model.errors import InputError
@@ -25,11 +26,10 @@ _log = logging.getLogger(__name__)
 
 _RECEIVED = struct.Struct("<Q")  # goes before a message's data in the spool
 _MOST_FRAMES = 1001  # kept for a topic: one more than a fleet may have tags
-_CDR_LITTLE_ENDIAN = b"\0\1\0\0"  # where this stands, a ROS 1 header has its sequence number; the rest is alike
 
 
 class Message(NamedTuple):
-    """One message, as an object of `rosbags`."""
+    """One message, decoded."""
 
     topic: str
     received_ns: int
@@ -81,36 +81,61 @@ class Messages:
         self._loaded = wanted | (self._loaded or set())
 
     def read(self, topics: Collection[str], definitions: Mapping[str, str] = {}) -> Iterable[Message]:
-        """Those topics' messages in the order recorded. `definitions` has .msg texts, for a bag that embeds none."""
+        """Those topics' messages as objects, in the order recorded. `definitions` has .msg texts to fall back on."""
         for topic in topics:
             if topic not in self.topics:
                 raise self.refusal(f"there is no topic {topic}")
         self.load(self.topics[topic] for topic in topics)
+        build = self._builder(definitions)
         count = sum(map(self.spool.count, topics))
-        return Lazy(lambda: self.deserialized(self.spool.as_added(topics), definitions), count)
+        return Lazy(lambda: self._parsed(self.spool.as_added(topics), build), count)
 
-    def deserialized(self, stored: Iterable[tuple[str, bytes]], given: Mapping[str, str] = {}) -> Iterator[Message]:
-        """Records of the spool as messages. Damaged ones are skipped, with a warning."""
-        readers: dict[str, Callable[[bytes, str], Any]] = {}  # for each topic, the first that worked
-        untried: dict[str, list[Callable[[bytes, str], Any]]] = {}
-        skipped: dict[str, int] = defaultdict(int)
-        for topic, record in stored:
-            kind, (received_ns, data) = self._topics[topic], unwrapped(record)
-            if topic not in untried:
-                untried[topic] = list(deserializers(kind, self._embedded.get(kind, ""), given, self._ros1))
-                if not untried[topic]:
+    def decoded(self, stored: Iterable[tuple[str, bytes]], decode: Callable[[Reader], Any]) -> Iterator[Message]:
+        """Records of the spool, by a function that reads all of a message's fields."""
+
+        def parse(topic: str, data: bytes) -> Any:
+            reader = Reader(data, self._topics[topic], self._ros1)
+            content = decode(reader)
+            if not reader.is_finished:
+                raise DamagedError("it has other fields")
+            return content
+
+        return self._parsed(stored, parse)
+
+    def _builder(self, given: Mapping[str, str]) -> Callable[[str, bytes], Any]:
+        """What makes objects of `rosbags`. For each topic, it keeps to the first definition that fits."""
+        ways: dict[str, list[Callable[[bytes, str], Any]]] = {}
+
+        def build(topic: str, data: bytes) -> Any:
+            kind = self._topics[topic]
+            if topic not in ways:
+                ways[topic] = list(deserializers(kind, self._embedded.get(kind, ""), given, self._ros1))
+                if not ways[topic]:
                     raise InputError(f"{self.path} holds no usable definition of {kind}, the type of {topic}")
-            for reader in [readers[topic]] if topic in readers else untried[topic]:
+            for deserialize in ways[topic]:
                 with suppress(Exception):  # bad bytes trip generated code in many ways
-                    content, readers[topic] = reader(data, kind), reader
-                    break
-            else:
+                    content = deserialize(data, kind)
+                    ways[topic] = [deserialize]
+                    return content
+            raise DamagedError("no definition fits it")
+
+        return build
+
+    def _parsed(self, stored: Iterable[tuple[str, bytes]], parse: Callable[[str, bytes], Any]) -> Iterator[Message]:
+        """Damaged messages are skipped, with a warning."""
+        sound: set[str] = set()
+        skipped: Counter[str] = Counter()
+        for topic, record in stored:
+            received_ns, data = unwrapped(record)
+            try:
+                content = parse(topic, data)
+            except DamagedError:
                 skipped[topic] += 1
                 continue
+            sound.add(topic)
             yield Message(topic, received_ns, content)
         for topic, count in skipped.items():
-            if topic not in readers and self._topics[topic] != TF_TYPE:
-                kind = self._topics[topic]
+            if topic not in sound and (kind := self._topics[topic]) != TF_TYPE:
                 raise InputError(f"{self.path}: no message on {topic} has the fields of this version's {kind}")
             _log.warning("%s: skipped %d damaged messages on %s", self.path, count, topic)
 
@@ -135,13 +160,13 @@ class Messages:
                 if _is_moving_tf(topic, kind):
                     continue
                 data = unpacked("zstd", stored) if stored.startswith(ZSTD_MAGIC) and not self._ros1 else stored
-                start = _CDR_LITTLE_ENDIAN + data[4:512] if self._ros1 else data
-                if len(self.frames[topic]) < _MOST_FRAMES:
-                    parent, frame = serialized_frames(start, has_child=kind in CHILD_FRAME_TYPES)
-                    self.parents[topic].add(parent)
-                    self.frames[topic].add(frame)
+                if kind in MESSAGE_TYPES and kind != TF_TYPE and len(self.frames[topic]) < _MOST_FRAMES:
+                    with suppress(DamagedError):  # which is counted when it is decoded
+                        parent, frame = read_frames(Reader(data, kind, self._ros1))
+                        self.parents[topic].add(parent)
+                        self.frames[topic].add(frame)
                 self._embedded[kind] = definition
-                yield topic, header_stamp(start), _RECEIVED.pack(received_ns % 2**62) + data
+                yield topic, header_stamp(data, self._ros1), _RECEIVED.pack(received_ns % 2**62) + data
 
         self.spool.extend(rows())
 

@@ -1,21 +1,21 @@
 """Find a run's streams among a bag's topics."""
 
 import logging
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from tdloc_ros.files.bag.messages import Messages, unwrapped
+from tdloc_ros.files.bag.messages import Message, Messages, unwrapped
 from tdloc_ros.files.bag.topics import candidates, lookalikes, static_tf_topics
 from tdloc_ros.files.readings import Readings, Tagged, Watch
 from tdloc_ros.files.streams import DELAYS, INPUTS, MESSAGE_TYPES, PINGS, SENSORS, STREAMS, Stream
+from tdloc_ros.messages.cdr import Reader
 from tdloc_ros.messages.context import Context
-from tdloc_ros.messages.fields import child_frame
-from tdloc_ros.messages.poses import CHILD_FRAME_TYPES
+from tdloc_ros.messages.poses import CHILD_FRAME_TYPES, read_frames
 from tdloc_ros.messages.pressure import Water
-from tdloc_ros.messages.transforms import add_transforms
+from tdloc_ros.messages.transforms import StampedLink, add_links, read_links
 from tdloc_ros.model.frames import BASE_FRAME, StaticFrames
 from tdloc_ros.model.geodesy import Origin
 from tdloc_ros.model.inputs import Mount, PoseHint
@@ -73,17 +73,17 @@ class Bag:
         runs = self._runs(topic)
         frames = sorted({self._context.sensor_frame(frame) for frame in self.messages.frames[topic]})
 
-        def contents() -> Iterator[tuple[int, Any]]:
+        def decoded(decode: Callable[[Reader], Any]) -> Iterator[Message]:
             stored = ((topic, data) for run in runs for _, data in self._spool.in_order(topic, *run))
-            return ((message.received_ns, message.content) for message in self.messages.deserialized(stored))
+            return self.messages.decoded(stored, decode)
 
         def items() -> Iterator[Any]:
-            return (_decoded(stream, content, received_ns, self._context) for received_ns, content in contents())
+            messages = decoded(lambda message: stream.decode(message, self._context))
+            return (_stamped(item, received_ns) for _, received_ns, item in messages)
 
         def tagged() -> Iterator[Tagged]:
-            for received_ns, content in contents():
-                tag = self._context.sensor_frame(child_frame(content))
-                yield Tagged(tag, _decoded(stream, content, received_ns, self._context._replace(base_frame=tag)))
+            messages = decoded(lambda message: self._decode_tagged(stream, message))
+            return (Tagged(tag, _stamped(item, received_ns)) for _, received_ns, (tag, item) in messages)
 
         mounts = self.mounts(frames) if stream in (*PINGS, *SENSORS) else []
         readings = Readings(items, self._spool.count(topic), frames, mounts)
@@ -92,13 +92,15 @@ class Bag:
         return readings
 
     def serialized(self, kind: type, topic: str | None = None) -> Iterator[tuple[int, bytes]]:
-        """What `read` gives, as stamps and undecoded messages, which needs no `rosbags`. `Mount` gives /tf_static."""
-        if kind is Mount:
-            topics = static_tf_topics(self._topics, self._ping_topic)
-            return ((0, unwrapped(data)[1]) for _, data in self._spool.as_added(topics))
+        """What `read` gives, as stamps and undecoded messages."""
         topic = self._choose(STREAMS[kind], topic)
         stored = (record for run in self._runs(topic) for record in self._spool.in_order(topic, *run))
         return ((_stamp(kind, stamp_ns, at), data) for stamp_ns, each in stored for at, data in [unwrapped(each)])
+
+    def static_links(self) -> list[StampedLink]:
+        """Those of the vehicle's /tf_static, in the order recorded."""
+        stored = self._spool.as_added(static_tf_topics(self._topics, self._ping_topic))
+        return [link for message in self.messages.decoded(stored, read_links) for link in message.content]
 
     def mounts(self, frames: Iterable[str]) -> list[Mount]:
         """Where /tf_static puts those frames on the vehicle. One that it does not know has no mount."""
@@ -113,12 +115,17 @@ class Bag:
                 _log.warning(words, self._path, frame, base)
         return mounts
 
+    def _decode_tagged(self, stream: Stream, message: Reader) -> Tagged:
+        _, frame = read_frames(message)
+        tag = self._context.sensor_frame(frame)
+        message.rewind()
+        return Tagged(tag, stream.decode(message, self._context._replace(base_frame=tag)))
+
     @cached_property
     def _tf(self) -> StaticFrames:
         frames = StaticFrames()
-        for message in self.messages.read(static_tf_topics(self._topics, self._ping_topic)):
-            for complaint in add_transforms(frames, message.content):
-                _log.warning("%s: ignoring a link: %s", self._path, complaint)
+        for complaint in add_links(frames, self.static_links()):
+            _log.warning("%s: ignoring a link: %s", self._path, complaint)
         return frames
 
     def _base(self) -> str:
@@ -187,9 +194,8 @@ class Bag:
         return topic
 
 
-def _decoded(stream: Stream, message: Any, received_ns: int, context: Context) -> Any:
-    item = stream.decode(message, context)
-    return item if item.stamp_ns else item._replace(stamp_ns=_stamp(stream.kind, 0, received_ns))
+def _stamped(item: Any, received_ns: int) -> Any:
+    return item if item.stamp_ns else item._replace(stamp_ns=_stamp(type(item), 0, received_ns))
 
 
 def _stamp(kind: type, stamp_ns: int, received_ns: int) -> int:

@@ -18,6 +18,7 @@ from tdloc_ros.files.output import atomic_output, is_stream
 from tdloc_ros.files.readings import Tagged
 from tdloc_ros.files.streams import MOUNTS_TOPIC, STREAMS, Item
 from tdloc_ros.messages.pressure import Water
+from tdloc_ros.messages.transforms import TF_TYPE
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.inputs import Mount
 
@@ -52,18 +53,17 @@ def _write_messages(folder: Path, items: Iterable[Item | Tagged], storage: str, 
         for item in _mounts_stamped(items):
             kind = type(item.item if isinstance(item, Tagged) else item)
             topic = MOUNTS_TOPIC if kind is Mount else STREAMS[kind].topic
-            message = encoder.message(item)
             if topic not in connections:
                 connections[topic] = writer.add_connection(
                     f"/{topic}",
-                    message.__msgtype__,
+                    TF_TYPE if kind is Mount else STREAMS[kind].message_types[0],
                     typestore=store,
                     offered_qos_profiles=[_latched()] if kind is Mount else [],
                 )
             # A message is received at its stamp, except that a bag's own time is never negative and never runs back.
             shift_ns = max(shift_ns, received_ns - item.stamp_ns)
             received_ns = item.stamp_ns + shift_ns
-            writer.write(connections[topic], received_ns, store.serialize_cdr(message, message.__msgtype__))
+            writer.write(connections[topic], received_ns, encoder.message(item))
 
 
 def _mounts_stamped(items: Iterable[Item | Tagged]) -> Iterator[Item | Tagged]:

@@ -15,13 +15,14 @@ from tdloc_ros.devices.report import Report
 from tdloc_ros.devices.settings import BEACONS_TOPIC, BridgeSettings, DeviceSettings, listed
 from tdloc_ros.devices.site import LiveSite, beacon_table
 from tdloc_ros.devices.tags import ActiveTags
+from tdloc_ros.files.streams import encode
 from tdloc_ros.model.display import some_of
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.inputs import NANOSECONDS, Differences, Ping
 from tdloc_ros.model.screening import Problem
 from tdloc_ros.nodes.bridge.inputs import PortInput, TopicInput
 from tdloc_ros.nodes.log import ThrottledLog
-from tdloc_ros.nodes.messages import UNNAMED_BASE, to_message, topic_of
+from tdloc_ros.nodes.messages import UNNAMED_BASE, topic_of
 from tdloc_ros.nodes.parameters import Parameters
 from tdloc_ros.nodes.topics import LATCHED, advertise, steady_timer
 
@@ -107,7 +108,7 @@ class BridgeNode(Node):
                 words = f"holding back the ranges of tags {some_of(sorted(self._active.names | {tag}))}"
                 self.log.remind(Problem("several tags", f"{words}; choose with `tag`, or set `fleet`"))
                 continue
-            self._pings[type(ping)].publish(to_message(ping, UNNAMED_BASE))
+            self._pings[type(ping)].publish(encode(ping, UNNAMED_BASE))
 
     def _publish_beacons(self) -> None:
         try:

@@ -30,9 +30,9 @@ class Observer(Node):
             (Odometry, "odometry/fix", lambda message: self.fixes.append(decode(Estimate, message))),
             (Odometry, "wheel_odom", lambda message: self.wheels.append(decode(WheelOdometry, message))),
             (TimeDelayArray, "time_delays", lambda message: self.pings.append(decode(Ping, message))),
-            (DiagnosticArray, "/diagnostics", self._on_diagnostics),
         ]:
-            self.create_subscription(kind, topic, keep, RELIABLE)
+            self.create_subscription(kind, topic, keep, RELIABLE, raw=True)
+        self.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, RELIABLE)
 
     def connected(self) -> bool:
         """Whether the localizer hears the simulator yet. If so, forget what came before all three nodes had met."""
@@ -50,7 +50,7 @@ class Observer(Node):
             return math.nan, math.nan
         return math.dist(estimate.position, truth.position), float(np.linalg.norm(estimate.velocity - truth.velocity))
 
-    def _on_truth(self, message: Odometry) -> None:
+    def _on_truth(self, message: bytes) -> None:
         state = decode(TrueState, message)
         self.truth[state.stamp_ns] = state
 

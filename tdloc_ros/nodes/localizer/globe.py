@@ -5,7 +5,7 @@ import math
 import numpy as np
 from sensor_msgs.msg import NavSatFix, NavSatStatus
 
-from tdloc_ros.messages.body import body_motion
+from tdloc_ros.messages.body import body_covariances
 from tdloc_ros.model.estimate import Estimate
 from tdloc_ros.model.geodesy import Origin
 from tdloc_ros.nodes.messages import set_stamp
@@ -28,7 +28,7 @@ def make_fix(estimate: Estimate, origin: Origin, frame: str) -> NavSatFix:
     """Its covariance is east, north and up."""
     message = _stamped(estimate.stamp_ns, frame, NavSatStatus.STATUS_FIX)
     message.latitude, message.longitude, message.altitude = origin.to_globe(estimate.position).tolist()
-    covariance = body_motion(in_east_north_up(estimate, origin)).pose_covariance.reshape(6, 6)
+    covariance = body_covariances(in_east_north_up(estimate, origin))[0]
     message.position_covariance = covariance[:3, :3].ravel()
     message.position_covariance_type = NavSatFix.COVARIANCE_TYPE_KNOWN
     return message

@@ -9,11 +9,10 @@ from typing import Any, NamedTuple
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
-from rclpy.serialization import deserialize_message
 from rclpy.subscription import Subscription
 from std_srvs.srv import Trigger
 
-from tdloc_ros.messages.fields import header_stamp
+from tdloc_ros.messages.cdr import DamagedError, header_stamp
 from tdloc_ros.model.screening import Problem
 from tdloc_ros.nodes.log import ThrottledLog
 from tdloc_ros.nodes.topics import INPUT, subscribe, take
@@ -96,18 +95,18 @@ class Inbox:
         node.create_service(Trigger, "~/sync", self._on_sync)
 
     def add(
-        self, kind: Any, topic: str, handle: Callable[[Any], None], *profiles: QoSProfile, counted: bool = True
+        self, kind: Any, topic: str, handle: Callable[[bytes], None], *profiles: QoSProfile, counted: bool = True
     ) -> None:
         """A topic whose messages apply when they come. A message that several of the profiles bring counts once."""
-        queue = (_TwinQueue if len(profiles) > 1 else _Queue)(_decoding(kind, handle))
+        queue = (_TwinQueue if len(profiles) > 1 else _Queue)(lambda letter: handle(letter.data))
         queue.subscriptions = [self._subscribe(kind, topic, qos) for qos in profiles]
         self._prompt.append(queue)
         if not counted:
             self._uncounted.append(queue)
 
-    def add_sensor(self, kind: Any, topics: Sequence[str], handle: Callable[[Any], None]) -> None:
+    def add_sensor(self, kind: Any, topics: Sequence[str], handle: Callable[[bytes], None]) -> None:
         """A sensor's readings, from the first of its topics that has any."""
-        queue = _Queue(_decoding(kind, handle))
+        queue = _Queue(lambda letter: handle(letter.data))
         queue.subscriptions = [self._subscribe(kind, topic, INPUT) for topic in topics]
         self._readings.append(queue)
 
@@ -166,6 +165,9 @@ class Inbox:
             self._taken += 1
         try:
             queue.handle(letter)
+        except DamagedError as error:
+            topic = queue.subscriptions[0].topic_name
+            self._log.warn(Problem("damaged message", f"dropped a message on {topic}: {error}"))
         except Exception as error:  # it must not cost the messages that are waiting
             self._log.failure(error)
 
@@ -176,7 +178,3 @@ class Inbox:
         self.catch_up()
         response.success, response.message = True, str(self._taken)
         return response
-
-
-def _decoding(kind: Any, handle: Callable[[Any], None]) -> Callable[[Letter], None]:
-    return lambda letter: handle(deserialize_message(letter.data, kind))

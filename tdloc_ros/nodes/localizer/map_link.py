@@ -2,12 +2,12 @@
 
 import time
 
-from nav_msgs.msg import Odometry
 from rclpy.node import Node
 
 from tdloc_ros.messages.body import orientation
+from tdloc_ros.messages.cdr import Reader
 from tdloc_ros.messages.context import Context
-from tdloc_ros.messages.fields import stamp_of
+from tdloc_ros.messages.odometry import read_odometry
 from tdloc_ros.model.estimate import Estimate
 from tdloc_ros.model.frames import Transform, from_angles, rotate, to_angles
 from tdloc_ros.model.inputs import NANOSECONDS
@@ -17,7 +17,7 @@ from tdloc_ros.nodes.localizer.heading import HOW_TO_SHOW_IT, knows_heading
 from tdloc_ros.nodes.localizer.tf_tree import Link, TfTree, pose_along
 from tdloc_ros.nodes.localizer.trail import Trail
 from tdloc_ros.nodes.log import ThrottledLog
-from tdloc_ros.nodes.tf import transform_of
+from tdloc_ros.nodes.tf import checked
 
 _PATIENCE = 2.0  # s that a publisher which is not heard yet holds back the first transform
 _LEAST_INTERVAL_NS = NANOSECONDS // 120  # every node hears /tf, and time differences come in hundreds a second
@@ -38,21 +38,22 @@ class MapLink:
         self._tried_ns = -_LEAST_INTERVAL_NS
         self.concern: Problem | None = None  # why the last estimate gave no transform
 
-    def add_wheels(self, message: Odometry) -> None:
+    def add_wheels(self, data: bytes) -> None:
         """Keep the message's pose, unless TF has the odometry."""
         base, odom = self._frames.base_frame, self._frames.odom_frame
         if _moves(self._tree.chain_above(base)):
             return
-        parent, child = message.header.frame_id.lstrip("/") or odom, message.child_frame_id.lstrip("/") or base
+        message = read_odometry(Reader(data))
+        parent, child = message.frame.lstrip("/") or odom, message.child_frame.lstrip("/") or base
         mount = self._tree.static.mount(base, child)
         if parent != odom or mount is None:
             ours = f"odom_frame and base_frame say {odom}→{base}"
             self._log.warn(Problem("other frames", f"wheel_odom is {parent[:40]}→{child[:40]}, but {ours}"))
-        pose = transform_of(message.pose.pose.position, message.pose.pose.orientation)
+        pose = checked(message.pose)
         if pose is None:
             self._log.warn(Problem("bad odometry pose", "a wheel_odom pose is impossible, so TF leaves it out"))
         else:
-            self._wheels.add(stamp_of(message), pose @ Transform(mount.position, mount.orientation) if mount else pose)
+            self._wheels.add(message.stamp_ns, pose @ Transform(mount.position, mount.orientation) if mount else pose)
 
     def broadcast(self, estimate: Estimate, tolerance: float, lead_ns: int = 0) -> None:
         """`tolerance` dates map→odom ahead, in seconds. The odometry's clock may lead the estimate's by `lead_ns`."""

@@ -1,23 +1,23 @@
 """The `localizer` node: pings in, odometry out."""
 
 import itertools
-import struct
 from collections.abc import Iterable
 from functools import partial
-from typing import Any
 
 from rclpy.node import Node
-from rclpy.serialization import deserialize_message
 from rclpy.timer import Timer
 from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
 
 from tdloc_ros.files.beacons import read_beacons
-from tdloc_ros.files.streams import HINTS, PINGS, SENSORS, Stream
+from tdloc_ros.files.streams import HINTS, PINGS, SENSORS, Stream, decode
+from tdloc_ros.messages.cdr import Reader
+from tdloc_ros.messages.pings import read_start
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.errors import SettingError
 from tdloc_ros.model.estimate import Estimate
 from tdloc_ros.model.geodesy import Origin
+from tdloc_ros.model.inputs import PoseHint
 from tdloc_ros.model.screening import Problem, oversized
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.model.update import TrackState
@@ -31,7 +31,7 @@ from tdloc_ros.nodes.localizer.tf_tree import TfTree
 from tdloc_ros.nodes.localizer.timing import ClockWatch
 from tdloc_ros.nodes.localizer.vehicle import Shared, Vehicle
 from tdloc_ros.nodes.log import ThrottledLog
-from tdloc_ros.nodes.messages import context_of, topic_of
+from tdloc_ros.nodes.messages import topic_of
 from tdloc_ros.nodes.names import usual_topics
 from tdloc_ros.nodes.parameters import Parameters, find_beacons_file
 from tdloc_ros.nodes.settings import NodeSettings
@@ -108,31 +108,33 @@ class LocalizerNode(Node):
         return {"": self._vehicle} if self._vehicle else {}
 
     def _on_ping(self, stream: Stream, topic: str, letter: Letter) -> None:
-        if refusal := oversized(count_echoes(letter.data)):
+        _, frame, _, count = read_start(Reader(letter.data))
+        if refusal := oversized(count):
             self.log.warn(refusal)
             return
-        message, vehicle = deserialize_message(letter.data, topic_of(stream.kind)[0]), self._vehicle
+        vehicle = self._vehicle
         if self._fleet and self._beacons:
-            vehicle = self._fleet.admit(message.header.frame_id.lstrip("/"), self._beacons)
+            vehicle = self._fleet.admit(frame.lstrip("/"), self._beacons)
         if vehicle:
-            vehicle.add_ping(stream, message, topic, letter.info.get("publication_sequence_number"))
+            vehicle.add_ping(stream, letter.data, topic, letter.info.get("publication_sequence_number"))
 
-    def _on_reading(self, stream: Stream, message: Any) -> None:
+    def _on_reading(self, stream: Stream, data: bytes) -> None:
         if self._vehicle:
-            self._vehicle.add_reading(stream, message)
+            self._vehicle.add_reading(stream, data)
 
-    def _on_hint(self, message: Any) -> None:
-        own, frame = self._settings.own, message.header.frame_id.lstrip("/")
-        if frame not in ("", own.map_frame):
+    def _on_hint(self, data: bytes) -> None:
+        own = self._settings.own
+        _, frame = Reader(data).header()
+        if frame.lstrip("/") not in ("", own.map_frame):
             self.log.warn(Problem("hint frame", f"initialpose ignored: it is in {frame[:40]!r}, not {own.map_frame}"))
             return
-        self._hint = hint = HINTS.decode(message, context_of(own))
+        self._hint = hint = decode(PoseHint, data)
         self.log.info(f"initialpose: x {hint.x:.2f} m, y {hint.y:.2f} m, yaw {hint.yaw:.2f} rad")
         if self._vehicle:
             self._vehicle.add_hint(hint)
 
-    def _on_static_transforms(self, message: TFMessage) -> None:
-        self._shared.tree.add_static(message)
+    def _on_static_transforms(self, data: bytes) -> None:
+        self._shared.tree.add_static(data)
         for vehicle in self._vehicles.values():
             vehicle.look_up_mounts()
 
@@ -227,13 +229,3 @@ class LocalizerNode(Node):
             statuses = [("track", WARN, f"acquiring; {waiting}", {"state": "acquiring"})]
         if self._status.wanted:
             self._status.publish(statuses)
-
-
-def count_echoes(serialized: bytes) -> int:
-    """The length of any ping's array, without building its elements. 0 if the encoding is not plain CDR."""
-    uint32 = {b"\0\0": ">I", b"\0\1": "<I"}.get(serialized[:2])
-    if uint32 is None:
-        return 0
-    # After four bytes of encoding: the stamp (8), frame_id (4 and its text), the speed (8, aligned), the length.
-    after_frame = 12 + struct.unpack_from(uint32, serialized, 4 + 8)[0]
-    return struct.unpack_from(uint32, serialized, 4 + after_frame + -after_frame % 8 + 8)[0]

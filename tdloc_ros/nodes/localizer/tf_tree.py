@@ -3,16 +3,15 @@
 from typing import NamedTuple
 
 from rclpy.node import Node
-from tf2_msgs.msg import TFMessage
 
-from tdloc_ros.messages.fields import stamp_of
-from tdloc_ros.messages.transforms import add_transforms
+from tdloc_ros.messages.cdr import Reader
+from tdloc_ros.messages.transforms import add_links, read_links
 from tdloc_ros.model.frames import StaticFrames, Transform
 from tdloc_ros.model.screening import Problem
 from tdloc_ros.nodes.localizer.trail import Trail
 from tdloc_ros.nodes.log import ThrottledLog
 from tdloc_ros.nodes.settings import NodeSettings
-from tdloc_ros.nodes.tf import Broadcaster, transform_of
+from tdloc_ros.nodes.tf import Broadcaster, checked
 
 _MOST_MOVING = 10_000  # links; this bounds what a faulty publisher can fill
 
@@ -36,25 +35,25 @@ class TfTree:
         self._watched = {settings.base_frame}  # the vehicles' frames, and all above them
         self._heard_static = False
 
-    def add_static(self, message: TFMessage) -> None:
+    def add_static(self, data: bytes) -> None:
         self._heard_static = True
-        for complaint in add_transforms(self.static, message):
+        for complaint in add_links(self.static, read_links(Reader(data))):
             self._log.warn(Problem("bad transform", complaint))
 
-    def add_moving(self, message: TFMessage) -> None:
+    def add_moving(self, data: bytes) -> None:
         """Of a link that is above no vehicle yet, only the last pose is kept."""
-        for link in message.transforms:
-            parent, child = link.header.frame_id.lstrip("/"), link.child_frame_id.lstrip("/")
+        for link in read_links(Reader(data)):
+            parent, child = link.parent.lstrip("/"), link.child.lstrip("/")
             is_watched = child in self._watched
             if parent in ("", child, self._map_frame) or (len(self._moving) >= _MOST_MOVING and not is_watched):
                 continue
-            pose = transform_of(link.transform.translation, link.transform.rotation)
+            pose = checked(link.pose)
             if pose is None:
                 self._log.warn(Problem("bad transform", f"ignored an impossible {parent[:40]}→{child[:40]} on /tf"))
                 continue
             if not (is_watched and child in self._moving and self._moving[child][0] == parent):
                 self._moving[child] = parent, Trail()
-            self._moving[child][1].add(stamp_of(link), pose)
+            self._moving[child][1].add(link.stamp_ns, pose)
 
     def chain_above(self, frame: str) -> list[Link]:
         """The links from a frame up to `odom_frame`, or else to the root of its tree. Their poses are kept from now."""

@@ -2,17 +2,18 @@
 
 import time
 from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from sensor_msgs.msg import NavSatFix
 
 from tdloc_ros.diagnose import RELAYED
-from tdloc_ros.files.streams import DELAYS, ODOMETRY, Stream
+from tdloc_ros.files.streams import DELAYS, ODOMETRY, Stream, encode
+from tdloc_ros.messages.cdr import Reader
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.estimate import Estimate
-from tdloc_ros.model.inputs import NANOSECONDS, AnyPing, Mount, PoseHint
+from tdloc_ros.model.inputs import NANOSECONDS, AnyPing, Mount, PoseHint, SensorInput
 from tdloc_ros.model.screening import Problem
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.model.update import TrackState, Update
@@ -29,7 +30,7 @@ from tdloc_ros.nodes.localizer.table import share_a_frame
 from tdloc_ros.nodes.localizer.tf_tree import TfTree
 from tdloc_ros.nodes.localizer.timing import Timing, on_node_clock
 from tdloc_ros.nodes.log import ThrottledLog
-from tdloc_ros.nodes.messages import context_of, to_message
+from tdloc_ros.nodes.messages import context_of
 from tdloc_ros.nodes.names import tag_topic
 from tdloc_ros.nodes.parameters import Parameters
 from tdloc_ros.nodes.path import PathOutput
@@ -77,9 +78,9 @@ class Vehicle:
         self._published: Estimate | None = None
         self._predicted: float | None = None  # when the last prediction went out, on the steady clock
 
-    def add_ping(self, stream: Stream, message: Any, topic: str, number: int | None) -> None:
+    def add_ping(self, stream: Stream, data: bytes, topic: str, number: int | None) -> None:
         """The hot path: `odometry` goes out before anything else is done. `number` is the message's, from DDS."""
-        ping = stream.decode(message, self._frames)
+        ping: AnyPing = stream.decode(Reader(data), self._frames)
         if stranger := self._strangers.find(ping, topic, number):
             self._log.warn(stranger)
             return
@@ -104,13 +105,13 @@ class Vehicle:
         self._diagnostics.add(update, solve_time)
         self.localizer.review()
 
-    def add_reading(self, stream: Stream, message: Any) -> None:
-        reading = stream.decode(message, self._frames)
+    def add_reading(self, stream: Stream, data: bytes) -> None:
+        reading: SensorInput = stream.decode(Reader(data), self._frames)
         self._mount(self._mounts.notice(reading.frame))
         self._recent.add_reading(reading)
         self._warn(self.localizer.add(reading))
         if stream is ODOMETRY and self._settings.own.publish_tf:
-            self._map_link.add_wheels(message)
+            self._map_link.add_wheels(data)
 
     def add_hint(self, hint: PoseHint) -> None:
         self._hint = hint
@@ -195,11 +196,11 @@ class Vehicle:
         if not self._has_coasted_too_long(estimate.stamp_ns):
             self._publish(estimate)
         elif not rate:  # every ping gets its answer, whose covariance says how good it is
-            self.odometry.publish(to_message(estimate, self._frames))
+            self.odometry.publish(encode(estimate, self._frames))
 
     def _publish(self, estimate: Estimate, lead_ns: int = 0) -> None:
         own = self._settings.own
-        self.odometry.publish(to_message(estimate, self._frames))
+        self.odometry.publish(encode(estimate, self._frames))
         if own.publish_tf:
             self._map_link.broadcast(estimate, own.transform_tolerance, lead_ns)
         if (origin := self.localizer.beacons.origin) and self._on_globe.get_subscription_count():
@@ -215,7 +216,7 @@ class Vehicle:
         core, base = self._settings.core, self._frames.base_frame
         is_off_centre = any((core.offset_x, core.offset_y, core.offset_z))
         frame = ping.transducer or (f"{base}_transducer" if is_off_centre else base)
-        self._fixes.publish(to_message(update.fix.estimate, self._frames._replace(base_frame=frame)))
+        self._fixes.publish(encode(update.fix.estimate, self._frames._replace(base_frame=frame)))
 
     def _forget(self) -> None:
         self._recent = Recent()

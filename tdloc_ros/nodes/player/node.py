@@ -6,20 +6,20 @@ the localizer's answer to `sync` before it starts and after each ping, so the tr
 
 import time
 from collections.abc import Callable, Generator, Iterator
+from contextlib import suppress
 from pathlib import Path
 
-from nav_msgs.msg import Odometry
 from rclpy.client import Client
 from rclpy.duration import Duration
 from rclpy.node import Node
-from rclpy.serialization import deserialize_message
 from rosgraph_msgs.msg import Clock
 from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
 
 from tdloc_ros.files.streams import IMU, ODOMETRY, PINGS, SENSORS
-from tdloc_ros.messages.fields import stamp_of
-from tdloc_ros.messages.transforms import add_transforms
+from tdloc_ros.messages.cdr import DamagedError, Reader
+from tdloc_ros.messages.odometry import Odometry, read_odometry
+from tdloc_ros.messages.transforms import add_links, write_links
 from tdloc_ros.model.declare import Declared
 from tdloc_ros.model.frames import StaticFrames
 from tdloc_ros.model.inputs import NANOSECONDS, AnyPing
@@ -29,7 +29,7 @@ from tdloc_ros.nodes.messages import set_stamp, topic_of
 from tdloc_ros.nodes.parameters import Parameters
 from tdloc_ros.nodes.player.playlist import Playlist, Stored, in_launch_terms
 from tdloc_ros.nodes.settings import PlayerSettings
-from tdloc_ros.nodes.tf import Broadcaster, transform_of
+from tdloc_ros.nodes.tf import Broadcaster, checked
 from tdloc_ros.nodes.topics import NEWEST, RELIABLE, STATIC, advertise, is_remapped, steady_timer
 
 _TICK = 0.02  # s between two messages on /clock
@@ -97,10 +97,9 @@ class PlayerNode(Node):
         yield from hold(_PATIENCE, self._localizer.service_is_ready)
         yield from self._sync()
         yield from hold(_PATIENCE, lambda: self.count_subscribers("odometry") >= self._settings.audience)
-        if stored := self._playlist.static_transforms:  # as one message, which a late listener gets whole
-            links = [link for data in stored for link in deserialize_message(data, TFMessage).transforms]
-            self._static.publish(TFMessage(transforms=links))
-            add_transforms(self._frames, TFMessage(transforms=links))
+        if links := self._playlist.static_links:
+            self._static.publish(write_links(links))  # as one message, which a late listener gets whole
+            add_links(self._frames, links)
         yield from hold(_LEAD_IN)
         yield from hold(_PATIENCE, lambda: self._static.wait_for_all_acked(Duration()))
         yield from self._sync()
@@ -136,16 +135,17 @@ class PlayerNode(Node):
         if issubclass(message.kind, AnyPing) or not self._unconfirmed:
             self._set_clock(message.stamp_ns)
         if message.kind is ODOMETRY.kind:
-            self._broadcast(deserialize_message(message.data, Odometry))
+            with suppress(DamagedError):  # the localizer says so
+                self._broadcast(read_odometry(Reader(message.data)))
         self._inputs[message.kind].publish(message.data)
         self._unconfirmed.append(message)
 
     def _broadcast(self, wheels: Odometry) -> None:
         """odom→base_link, as a base's driver sends it. It ends at the root of the static links, to break none."""
-        pose = transform_of(wheels.pose.pose.position, wheels.pose.pose.orientation)
-        root, in_root = self._frames.in_ancestors(wheels.child_frame_id).popitem()
-        if pose and root and wheels.header.frame_id not in ("", root):
-            self._tf.send(wheels.header.frame_id, root, stamp_of(wheels), pose @ in_root.inverse())
+        pose = checked(wheels.pose)
+        root, in_root = self._frames.in_ancestors(wheels.child_frame).popitem()
+        if pose and root and wheels.frame not in ("", root):
+            self._tf.send(wheels.frame, root, wheels.stamp_ns, pose @ in_root.inverse())
 
     def _sync(self) -> Steps:
         """Wait until the localizer has dealt with all that was sent. It ignores repeats, so a loss can be made good."""

@@ -10,7 +10,6 @@ from tdloc_ros.files.bag.reader import Bag
 from tdloc_ros.files.readings import by_time
 from tdloc_ros.files.streams import DELAYS, HINTS, PINGS, SENSORS
 from tdloc_ros.model.errors import InputError
-from tdloc_ros.model.inputs import Mount
 
 _OTHER_TOPICS = "Give namespace:= as it was recorded. A driver's own messages need `tdloc convert` first."
 _EMPTY = "Its recorder may have been killed. Record again with record:=, which saves each message as it comes."
@@ -53,7 +52,7 @@ class Playlist:
         others = [stream.kind for stream in (*SENSORS, HINTS) if stream.kind in topics or self._bag.has(stream.kind)]
         self.kinds = [*others, *pings]  # at one stamp, a ping comes last
         self._topics = topics
-        self.static_transforms = [data for _, data in self._bag.serialized(Mount)]
+        self.static_links = self._bag.static_links()
         self.start_ns = next(iter(self)).stamp_ns
 
     def __iter__(self) -> Iterator[Stored]:

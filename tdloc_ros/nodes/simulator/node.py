@@ -5,12 +5,12 @@ import itertools
 
 import numpy as np
 from geometry_msgs.msg import Twist
-from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from tf2_msgs.msg import TFMessage
 
 from tdloc_ros.files.beacons import read_beacons
-from tdloc_ros.messages.fields import set_rotation, set_vector, stamp_of
+from tdloc_ros.messages.odometry import write_odometry
+from tdloc_ros.messages.sensors import as_odometry
 from tdloc_ros.messages.transforms import encode_mounts
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.frames import Transform, from_angles
@@ -101,7 +101,7 @@ class SimulatorNode(Node):
             self._publish(record)
             self._path.add(record)
         elif isinstance(record, WheelOdometry):
-            self._outputs[WheelOdometry].publish(self._with_pose(to_message(record, self._frames)))
+            self._publish_wheels(record)
         elif isinstance(record, SensorInput):
             self._publish(record._replace(frame=self._frame(record.frame)))
         elif not isinstance(record, Mount):
@@ -116,19 +116,19 @@ class SimulatorNode(Node):
         prefix, slash, _ = self._frames.base_frame.rpartition("/")
         return prefix + slash + sensor if sensor else ""
 
-    def _with_pose(self, wheels: Odometry) -> Odometry:
-        """As a base's driver would: add the pose and the covariances, and broadcast the pose."""
+    def _publish_wheels(self, reading: WheelOdometry) -> None:
+        """As a base's driver would: with the pose and the covariances, and that pose on /tf too."""
         settings, own = self._settings.core, self._settings.own
         x, y, yaw = self._simulator.odom_pose
         pose = Transform((x, y, 0.0), from_angles(0.0, 0.0, yaw))
-        set_vector(wheels.pose.pose.position, pose.position)
-        set_rotation(wheels.pose.pose.orientation, pose.orientation)
         sigmas = [settings.wheel_sigma] * 3 + [settings.gyro_sigma] * 3
-        wheels.twist.covariance = np.diag(np.square(sigmas) + 1e-12).ravel()
-        wheels.pose.covariance = np.eye(6).ravel()  # the pose drifts without bound: fuse the twist
+        odometry = as_odometry(reading, self._frames, pose)._replace(
+            pose_covariance=np.eye(6).ravel().tolist(),  # the pose drifts without bound: fuse the twist
+            twist_covariance=np.diag(np.square(sigmas) + 1e-12).ravel().tolist(),
+        )
         if own.publish_tf:
-            self._broadcaster.send(own.odom_frame, own.base_frame, stamp_of(wheels), pose)
-        return wheels
+            self._broadcaster.send(own.odom_frame, own.base_frame, reading.stamp_ns, pose)
+        self._outputs[WheelOdometry].publish(write_odometry(odometry))
 
     def _on_command(self, command: Twist) -> None:
         time_s = self._time()

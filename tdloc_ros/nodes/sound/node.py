@@ -14,11 +14,12 @@ from tdloc_ros.audio.pulse import choose_pulse, pad_to_period
 from tdloc_ros.audio.settings import SoundSettings
 from tdloc_ros.devices.clock import DeviceClock
 from tdloc_ros.files.beacons import read_beacons
+from tdloc_ros.files.streams import encode
 from tdloc_ros.model.fix_settings import FixSettings
 from tdloc_ros.model.inputs import NANOSECONDS, Arrivals, Ping
 from tdloc_ros.model.screening import Problem
 from tdloc_ros.nodes.log import ThrottledLog
-from tdloc_ros.nodes.messages import UNNAMED_BASE, to_message, topic_of
+from tdloc_ros.nodes.messages import UNNAMED_BASE, topic_of
 from tdloc_ros.nodes.parameters import Parameters
 from tdloc_ros.nodes.topics import advertise, steady_timer
 
@@ -90,4 +91,4 @@ class SoundNode(Node):
             self._last_ping = time.monotonic()
             age_ns = time.monotonic_ns() - (ping.stamp_ns + steady_offset_ns)
             stamp_ns = max(self.get_clock().now().nanoseconds - age_ns, 0)
-            self._pings.publish(to_message(ping._replace(stamp_ns=stamp_ns, transducer=self._frame), UNNAMED_BASE))
+            self._pings.publish(encode(ping._replace(stamp_ns=stamp_ns, transducer=self._frame), UNNAMED_BASE))

@@ -2,7 +2,7 @@ import pytest
 
 from tdloc_ros.files.bag.definitions import typestore
 from tdloc_ros.files.bag.encoder import Encoder
-from tdloc_ros.model.inputs import Ping
+from tdloc_ros.files.streams import STREAMS
 
 
 @pytest.fixture
@@ -11,14 +11,10 @@ def serialized():
     pytest.importorskip("rosbags")
 
     def serialize(items, namespace=""):
-        messages = [(isinstance(item, Ping), Encoder().message(item)) for item in items]
+        streams = [STREAMS[type(item)] for item in items]
         return [
-            (
-                f"{namespace}/{'time_delays' if is_ping else 'wheel_odom'}",
-                message.__msgtype__,
-                bytes(typestore().serialize_cdr(message, message.__msgtype__)),
-            )
-            for is_ping, message in messages
+            (f"{namespace}/{stream.topic}", stream.message_types[0], Encoder().message(item))
+            for stream, item in zip(streams, items, strict=True)
         ]
 
     return serialize

@@ -6,7 +6,7 @@ import pytest
 import yaml
 
 from tdloc_ros.files.bag.definitions import typestore
-from tdloc_ros.files.recording import read_recording, read_truth
+from tdloc_ros.files.recording import read_recording, read_truth, write_recording
 from tdloc_ros.model.errors import InputError, MissingExtraError
 
 
@@ -146,7 +146,7 @@ def test_truth_may_be_poses_from_motion_capture(tmp_path, record, serialized, dr
     assert (truth.stamp_ns, truth.position[1], truth.yaw) == (drive[0].stamp_ns, 2.5, pytest.approx(1.5707963))
 
 
-def test_without_rosbags_the_message_says_what_to_install(saved, monkeypatch):
+def test_without_rosbags_the_message_says_what_to_install(tmp_path, drive, monkeypatch):
     monkeypatch.setitem(sys.modules, "rosbags.rosbag2", None)
     with pytest.raises(MissingExtraError, match="pip install rosbags"):
-        read_recording(saved(b"\x89MCAP0\r\n", "run.mcap"))
+        write_recording(tmp_path / "run.mcap", drive)

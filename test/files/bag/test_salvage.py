@@ -8,10 +8,10 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from tdloc_ros.files.bag.definitions import typestore
 from tdloc_ros.files.bag.encoder import Encoder
 from tdloc_ros.files.recording import read_recording, read_track, read_truth, write_recording
 from tdloc_ros.files.streams import STREAMS
+from tdloc_ros.messages.transforms import TF_TYPE
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.estimate import Estimate
 from tdloc_ros.model.inputs import Echo, Imu, Mount, Ping, PoseHint
@@ -94,9 +94,8 @@ def test_mangled_messages_of_every_stream_give_items_or_a_clear_error(tmp_path, 
         *(TrueState(stamp_ns, *moving, 1, 1, 1, 1), Estimate(stamp_ns, *moving, np.eye(6), 1, 1, "")),
     ]
     topics = ["/tf_static", *(f"/{STREAMS[type(item)].topic}" for item in items[1:])]
-    sound = [
-        (each.__msgtype__, typestore().serialize_cdr(each, each.__msgtype__)) for each in map(Encoder().message, items)
-    ]
+    kinds = [TF_TYPE, *(STREAMS[type(item)].message_types[0] for item in items[1:])]
+    sound = list(zip(kinds, map(Encoder().message, items), strict=True))
     rng, messages = random.Random(storage), []
     for _ in range(60):
         for topic, (kind, data) in zip(topics, sound, strict=True):

@@ -7,10 +7,12 @@ import numpy as np
 import pytest
 
 from tdloc_ros.files.bag.definitions import deserializers, typestore
-from tdloc_ros.files.bag.encoder import Encoder
 from tdloc_ros.files.bag.messages import Messages
 from tdloc_ros.files.recording import read_recording, read_truth, write_recording
 from tdloc_ros.files.run import open_run
+from tdloc_ros.files.streams import STREAMS, encode
+from tdloc_ros.messages.context import Context
+from tdloc_ros.messages.transforms import TF_TYPE, encode_mounts
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.geodesy import Origin
 from tdloc_ros.model.inputs import Imu, Mount, Ping, Rangefinder
@@ -22,10 +24,9 @@ RANGING = "vendor/msg/Ranging", "uint16 anchor\nfloat32[] ranges"
 
 
 def on(topic, item, parent=None):
-    message = Encoder().message(item)
-    if parent:
-        message.transforms[0].header.frame_id = parent
-    return topic, message.__msgtype__, bytes(typestore().serialize_cdr(message, message.__msgtype__))
+    if isinstance(item, Mount):
+        return topic, TF_TYPE, encode_mounts([item], Context(base_frame=parent or "base_link"))
+    return topic, STREAMS[type(item)].message_types[0], encode(item)
 
 
 @pytest.mark.parametrize("name", ["/odom", "/diff_drive_controller/odom", "/wheel/odometry", "/odometry/wheels"])
@@ -109,17 +110,15 @@ def test_a_type_that_the_bag_does_not_define_needs_a_definition(tmp_path, record
         list(bag.read(["/uwb"]))
 
 
-def test_serialized_messages_need_no_rosbags(tmp_path, record, serialized, drive):
-    messages = serialized(drive[:4])
+def test_reading_our_streams_needs_no_rosbags(tmp_path, record, serialized, drive):
     program = f"""
-import pathlib, sys
+import sys
 sys.modules["rosbags"] = None
-from tdloc_ros.files.bag.reader import Bag
-from tdloc_ros.model.inputs import Ping
-print(list(Bag(pathlib.Path({str(record(tmp_path / "bag", messages[::-1], "SQLITE3"))!r}), iter).serialized(Ping)))
+from tdloc_ros import read_recording
+print(ascii(list(read_recording({str(record(tmp_path / "bag", serialized(drive[:4])[::-1], "SQLITE3"))!r}))))
 """
     printed = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True).stdout
-    assert printed.strip() == str([(drive[row].stamp_ns, messages[row][2]) for row in (1, 3)])
+    assert printed.strip() == ascii(drive[:4])
 
 
 def test_an_imu_is_found_on_its_usual_topics_with_the_filtered_one_first(tmp_path, record):
@@ -135,7 +134,8 @@ def test_a_rangefinder_may_have_been_recorded_on_humble(tmp_path, record_mcap):
 
 
 def test_a_reference_may_be_a_receiver_s_fixes(tmp_path, record):
-    types, header = typestore().types, Encoder().message(Ping(1, [])).header
+    types = typestore().types
+    header = types["std_msgs/msg/Header"](types["builtin_interfaces/msg/Time"](0, 1), "antenna")
     kind, messages = "sensor_msgs/msg/NavSatFix", []
     for status in (0, -1):
         fix = types[kind](header, types["sensor_msgs/msg/NavSatStatus"](status, 1), 60.001, 10.0, 7.0, np.zeros(9), 0)

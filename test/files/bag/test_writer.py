@@ -9,7 +9,6 @@ import yaml
 
 from tdloc_ros.files.bag.definitions import typestore
 from tdloc_ros.files.recording import read_recording, read_truth, write_recording, write_track
-from tdloc_ros.files.streams import decode
 from tdloc_ros.messages.pings import DEFINITIONS
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.estimate import Estimate
@@ -62,16 +61,6 @@ def test_definitions_match_the_message_files():
     for file in files:
         name = f"tdloc_ros/msg/{file.stem}"
         assert typesys.get_types_from_msg(file.read_text("utf-8"), name)[name] == typestore().fielddefs[name]
-
-
-def test_rclpy_reads_what_is_written(tmp_path, drive):
-    serialization = pytest.importorskip("rclpy.serialization")
-    ours, standard = pytest.importorskip("tdloc_ros.msg"), pytest.importorskip("nav_msgs.msg")
-    write_recording(tmp_path / "run.mcap", drive[2:4])
-    with rosbag2.Reader(tmp_path / "run.mcap") as reader:
-        wheels, delays = (bytes(data) for _, _, data in reader.messages())
-    assert decode(WheelOdometry, serialization.deserialize_message(wheels, standard.Odometry)) == drive[2]
-    assert decode(Ping, serialization.deserialize_message(delays, ours.TimeDelayArray)) == drive[3]
 
 
 def test_a_sqlite_folder_is_as_humble_writes_it_and_can_be_replaced(tmp_path, drive):

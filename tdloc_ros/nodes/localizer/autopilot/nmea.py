@@ -7,7 +7,7 @@ from operator import xor
 
 import numpy as np
 
-from tdloc_ros.messages.body import body_motion
+from tdloc_ros.messages.body import body_covariances
 from tdloc_ros.model.estimate import Estimate
 from tdloc_ros.model.geodesy import Origin
 from tdloc_ros.nodes.localizer.globe import in_east_north_up
@@ -24,7 +24,7 @@ def describe_fix(estimate: Estimate, origin: Origin, utc: datetime) -> bytes:
     latitude, longitude, altitude = origin.to_globe(estimate.position).tolist()
     place = [*_degrees(latitude, 2, "NS"), *_degrees(longitude, 3, "EW")]
     local = in_east_north_up(estimate, origin)
-    covariance = body_motion(local).pose_covariance.reshape(6, 6)
+    covariance = body_covariances(local)[0]
     east, north, up = np.sqrt(covariance.diagonal()[:3]).tolist()
     dilution = min(max(math.hypot(east, north) / _METRES_A_DOP, 0.1), 99.9)
     speed, course = math.hypot(*local.velocity[:2]) / _KNOT, math.atan2(local.velocity[1], local.velocity[0])
