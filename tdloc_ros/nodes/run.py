@@ -44,7 +44,7 @@ def run_node(name: str) -> int:
         return _refuse(name, str(error))
 
     gc.freeze()  # a full collection would walk every imported module, and stall a ping
-    executor = SingleThreadedExecutor()
+    executor = node.executor or SingleThreadedExecutor()
     executor.add_node(node)
     _call_on_signal(executor.wake)
     try:

@@ -46,8 +46,9 @@ class Diagnostics:
         if state != self._logged_state:
             self._logged_state = state
             self._log.info(state.value)
-        warnings = [finding for finding in self._localizer.findings if finding.warning]
-        for finding in self._localizer.findings:
+        findings = self._localizer.findings
+        warnings = [finding for finding in findings if finding.warning]
+        for finding in findings:
             if not finding.warning:
                 self._log.note(finding.problem)
         concerns = [*concerns, *(finding.problem for finding in warnings)]

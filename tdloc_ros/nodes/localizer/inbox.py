@@ -30,7 +30,7 @@ class Letter(NamedTuple):
 
 
 class _Unwatched(ReentrantCallbackGroup):
-    """Subscriptions that the executor leaves alone. Waking it costs several times as much as an IMU's message."""
+    """Subscriptions whose messages the inbox takes itself."""
 
     def can_execute(self, entity: Any) -> bool:
         return False
@@ -41,6 +41,7 @@ class _Queue:
 
     def __init__(self, handle: Callable[[Letter], None]) -> None:
         self.handle = handle
+        self.is_counted = True  # by `sync`
         self.subscriptions: list[Subscription] = []  # the best first
         self.letters: deque[Letter] = deque()
 
@@ -84,11 +85,11 @@ class Inbox:
 
     def __init__(self, node: Node, log: ThrottledLog) -> None:
         self._node, self._log = node, log
-        self._unwatched = _Unwatched()
+        self.unwatched = _Unwatched()
+        self.ping_subscriptions: list[Subscription] = []
         self._prompt: list[_Queue] = []  # these are always emptied
         self._readings: list[_Queue] = []
         self._pings: list[_Queue] = []
-        self._uncounted: list[_Queue] = []
         self._taken = 0
         self._last_ping_ns = 0
         self._behind_since: float | None = None
@@ -100,9 +101,8 @@ class Inbox:
         """A topic whose messages apply when they come. A message that several of the profiles bring counts once."""
         queue = (_TwinQueue if len(profiles) > 1 else _Queue)(lambda letter: handle(letter.data))
         queue.subscriptions = [self._subscribe(kind, topic, qos) for qos in profiles]
+        queue.is_counted = counted
         self._prompt.append(queue)
-        if not counted:
-            self._uncounted.append(queue)
 
     def add_sensor(self, kind: Any, topics: Sequence[str], handle: Callable[[bytes], None]) -> None:
         """A sensor's readings, from the first of its topics that has any."""
@@ -111,30 +111,31 @@ class Inbox:
         self._readings.append(queue)
 
     def add_pings(self, kind: Any, topic: str, handle: Callable[[Letter], None]) -> None:
-        def wake(data: bytes, info: Mapping[str, Any]) -> None:
-            queue.letters.append(Letter(data, info))
-            self.catch_up()
-
         queue = _Queue(handle)
-        # Before Iron, rclpy passes a callback the message alone.
-        callback = wake if hasattr(Subscription, "CallbackType") else lambda data: wake(data, {})
-        queue.subscriptions = [subscribe(self._node, kind, topic, callback, INPUT, raw=True)]
+        queue.subscriptions = [self._subscribe(kind, topic, INPUT)]
+        self.ping_subscriptions += queue.subscriptions
         self._pings.append(queue)
+
+    @property
+    def is_behind(self) -> bool:
+        """Whether `catch_up` has left pings waiting."""
+        return self._behind_since is not None
 
     def catch_up(self) -> None:
         """Handle every waiting message, or the next batch of a backlog."""
+        queue = self._next_pings()
+        if queue is None:
+            self._take_others(math.inf)
         for _ in range(_BATCH):
-            queue = self._next_pings()
             if queue is None:
                 self._behind_since = None
-                self._take_others(math.inf)
                 return
-            letter = queue.letters.popleft()
+            letter, following = queue.letters.popleft(), self._next_pings()
             before_ns, self._last_ping_ns = self._last_ping_ns, header_stamp(letter.data)
             went_back = self._last_ping_ns < before_ns  # as in a looping bag, whose old round must be taken first
-            in_step = self._has_backlog() and not went_back
-            self._take_others(self._last_ping_ns + _AHEAD_NS if in_step else math.inf)
+            self._take_others(self._last_ping_ns + _AHEAD_NS if following and not went_back else math.inf)
             self._deliver(queue, letter)
+            queue = following
         self._behind_since = self._behind_since or time.monotonic()
         if time.monotonic() - self._behind_since > _LONG_BACKLOG:
             self._log.warn(Problem("behind", "the node is falling behind the pings; it needs more processor time"))
@@ -143,9 +144,6 @@ class Inbox:
         """The queue that has the oldest ping."""
         waiting = [queue for queue in self._pings if queue.peek()]
         return min(waiting, key=lambda queue: header_stamp(queue.letters[0].data), default=None)
-
-    def _has_backlog(self) -> bool:
-        return any(queue.peek() for queue in self._pings)
 
     def _take_others(self, until_ns: float) -> None:
         for queue in self._prompt:
@@ -156,12 +154,12 @@ class Inbox:
     def _take(self, queue: _Queue, until_ns: float) -> None:
         for _ in range(INPUT.depth):  # a flood on one topic must not keep the others waiting
             letter = queue.peek()
-            if letter is None or header_stamp(letter.data) > until_ns:
+            if letter is None or (until_ns < math.inf and header_stamp(letter.data) > until_ns):
                 return
             self._deliver(queue, queue.letters.popleft())
 
     def _deliver(self, queue: _Queue, letter: Letter) -> None:
-        if queue not in self._uncounted:
+        if queue.is_counted:
             self._taken += 1
         try:
             queue.handle(letter)
@@ -172,7 +170,7 @@ class Inbox:
             self._log.failure(error)
 
     def _subscribe(self, kind: Any, topic: str, qos: QoSProfile) -> Subscription:
-        return subscribe(self._node, kind, topic, lambda _: None, qos, callback_group=self._unwatched, raw=True)
+        return subscribe(self._node, kind, topic, lambda _: None, qos, callback_group=self.unwatched, raw=True)
 
     def _on_sync(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self.catch_up()

@@ -22,6 +22,7 @@ from tdloc_ros.model.screening import Problem, oversized
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.model.update import TrackState
 from tdloc_ros.nodes.localizer.autopilot.feed import AutopilotFeed
+from tdloc_ros.nodes.localizer.executor import LeanExecutor
 from tdloc_ros.nodes.localizer.fleet import Fleet
 from tdloc_ros.nodes.localizer.inbox import Inbox, Letter
 from tdloc_ros.nodes.localizer.markers import MarkerOutput
@@ -38,7 +39,7 @@ from tdloc_ros.nodes.settings import NodeSettings
 from tdloc_ros.nodes.status import WARN, Status, StatusOutput
 from tdloc_ros.nodes.topics import INPUT, RELIABLE, STATIC, is_remapped, steady_timer
 
-# Each waking of the executor is dear, so one slow timer serves all that is periodic.
+# Each waking is dear, so one slow timer serves all that is periodic.
 _TICK = 0.5  # s; the queues hold that much of a sensor at 2 kHz
 _MARKER_PERIOD = 0.1  # s; their timer runs only while someone subscribes
 
@@ -78,6 +79,7 @@ class LocalizerNode(Node):
         self._inbox = Inbox(self, self.log)
         self._autopilots = AutopilotFeed(self, self._settings.core, own, self._locate)
         self._listen()
+        self._lean_executor = LeanExecutor(self, self._inbox)  # a node's own reference to its executor is weak
         if self._beacons:
             self.log.info(f"ready, with {len(self._beacons)} beacons")
 

@@ -19,9 +19,8 @@ class Recent:
         self.answer: Estimate | None = None  # to the last ping
         self.confirmed_ns: int | None = None  # the stamp at which echoes last confirmed the track
         self._pings: deque[tuple[deque[SensorInput], AnyPing]] = deque(maxlen=_PINGS_KEPT)  # each after its readings
+        self._updates: deque[Update] = deque(maxlen=_PINGS_KEPT)
         self._readings: deque[SensorInput] = deque(maxlen=_READINGS_KEPT)  # since the last ping
-        self._echoes: dict[str, tuple[int, EchoOutcome]] = {}  # the last of each beacon, with its stamp
-        self._stamp_ns = 0
 
     def add_reading(self, reading: SensorInput) -> None:
         self._readings.append(reading)
@@ -29,14 +28,15 @@ class Recent:
     def add_ping(self, ping: AnyPing, update: Update) -> None:
         self._pings.append((self._readings, ping))
         self._readings = deque(maxlen=_READINGS_KEPT)
-        self.answer, self._stamp_ns = update.estimate, update.stamp_ns
+        self._updates.append(update)
+        self.answer = update.estimate
         if update.estimate and update.state is TrackState.TRACKING:
             self.confirmed_ns = update.stamp_ns
-        self._echoes.update((echo.beacon, (update.stamp_ns, echo)) for echo in update.echoes)
 
     def echoes(self) -> list[EchoOutcome]:
         """Those of the last ping, or of the last round where pings come in hundreds a second."""
-        return [echo for stamp_ns, echo in self._echoes.values() if abs(stamp_ns - self._stamp_ns) <= _ROUND_NS]
+        of_round = (each for each in self._updates if abs(each.stamp_ns - self._updates[-1].stamp_ns) <= _ROUND_NS)
+        return list({echo.beacon: echo for update in of_round for echo in update.echoes}.values())
 
     def transducers(self) -> set[str]:
         return {ping.transducer for _, ping in self._pings}

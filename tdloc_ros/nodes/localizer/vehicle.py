@@ -226,9 +226,10 @@ class Vehicle:
             self.path.clear()
 
     def _has_coasted_too_long(self, stamp_ns: int) -> bool:
-        longest = max(self._settings.own.max_coast, _MISSED_PINGS * self.timing.interval)
-        confirmed_ns = self._recent.confirmed_ns
-        return confirmed_ns is not None and stamp_ns - confirmed_ns > longest * NANOSECONDS
+        if self._recent.confirmed_ns is None:
+            return False
+        coasted = (stamp_ns - self._recent.confirmed_ns) / NANOSECONDS
+        return coasted > self._settings.own.max_coast and coasted > _MISSED_PINGS * self.timing.interval
 
     def _mount(self, mounts: list[Mount]) -> None:
         for mount in mounts:
