@@ -14,10 +14,11 @@ from tdloc_ros.model.estimate import Estimate, direction_of_travel
 from tdloc_ros.model.fix import Evidence, Fix, FixStatus
 from tdloc_ros.model.fix_settings import FixSettings
 from tdloc_ros.solve.centre import Centre
-from tdloc_ros.solve.cost import ACCELERATION_SHARE, Cost, median_by_clock
+from tdloc_ros.solve.clocks import Clocks
+from tdloc_ros.solve.cost import ACCELERATION_SHARE, Cost
 from tdloc_ros.solve.curvature import is_nearly_linear, widen
 from tdloc_ros.solve.lifting import SdpSolution, lift
-from tdloc_ros.solve.mirror import Choice, choose_minimum, find_minima, is_clear_of_mirror, may_have_image
+from tdloc_ros.solve.mirror import Choice, choose_minimum, find_minima, is_clear_of_mirror, may_have_rival
 from tdloc_ros.solve.refine import Fit, refine
 from tdloc_ros.solve.sdp import solve_sdp
 from tdloc_ros.solve.window import echoes_needed
@@ -36,12 +37,12 @@ class Attempt(NamedTuple):
 
 def cost_threshold(count: int, settings: FixSettings) -> float:
     """ε for `count` measurements: the setting, or else the chi-square quantile for those to spare."""
-    return settings.epsilon or _chi_square_quantile(max(count - echoes_needed(settings) + 1, 1), settings.confidence)
+    return settings.epsilon or _chi_square_quantile(count - echoes_needed(settings) + 1, settings.confidence)
 
 
 @lru_cache(maxsize=512)
 def _chi_square_quantile(freedom: int, confidence: float) -> float:
-    return float(chdtri(freedom, 1 - confidence))
+    return float(chdtri(max(freedom, 1), 1 - confidence))
 
 
 def attempt_fix(
@@ -51,7 +52,7 @@ def attempt_fix(
 
     The search is left out where the stated noise allows only one minimum, unless `thorough`.
     """
-    p, epsilon = settings.dimensions, cost_threshold(echoes.measurement_count, settings)
+    epsilon = cost_threshold(echoes.measurement_count, settings)
     cost = Cost(_allow_for_nearness(_synchronise(echoes, centre.position, settings)), settings)
     solution = _solve_about(centre.position, cost.echoes, settings, epsilon, fallback)
     fit = refine(cost, cost.state_at(solution.position, solution.velocity))
@@ -59,13 +60,16 @@ def attempt_fix(
         return Attempt(Fix(FixStatus.DEGENERATE, echoes, reason=UNDETERMINED))
 
     choice, curved = Choice(fit), not is_nearly_linear(cost, centre, fit)
-    if thorough or _is_in_doubt(cost, centre, fit, curved):
+    if thorough or may_have_rival(cost, centre, fit, curved, epsilon):
         choice = choose_minimum(cost, centre, find_minima(cost, centre, fit), epsilon, settings)
     if not choice.ambiguous:
-        if choice.fit.state is not fit.state and choice.fit.cost <= epsilon:  # the evidence must be the winner's
-            solution = _solve_about(choice.fit.state[:p], cost.echoes, settings, epsilon)
+        best = choice.fit
+        if best.state is not fit.state and best.cost <= epsilon:  # the evidence must be the winner's
+            solution = _solve_about(
+                best.position, _synchronise(cost.echoes, best.position, settings), settings, epsilon
+            )
         if curved:
-            choice = choice._replace(fit=widen(cost, choice.fit))
+            choice = choice._replace(fit=widen(cost, best))
 
     evidence = Evidence(
         eta=solution.eta,
@@ -78,7 +82,7 @@ def attempt_fix(
         rejected=np.zeros(echoes.size, dtype=bool),
     )
     status, reason = _judge(echoes, centre, choice, epsilon, settings)
-    estimate = _estimate(echoes, choice.fit, solution, settings) if status is FixStatus.OK else None
+    estimate = _estimate(cost, choice.fit, solution, settings) if status is FixStatus.OK else None
     return Attempt(Fix(status, echoes, estimate, evidence, reason), choice)
 
 
@@ -89,23 +93,9 @@ def in_space(position: Floats, settings: FixSettings) -> Floats:
 
 def relative_spread(echoes: Echoes, centre: Centre, fit: Fit, settings: FixSettings) -> float:
     """The standard deviation of the fit's position, over the longest range."""
-    p, longest = settings.dimensions, centre.longest
-    if echoes.clock is not None:
-        longest = float(sight(in_space(fit.state[:p], settings), echoes.anchor)[0].max())
-    variance = sum(fit.covariance.diagonal().tolist()[:p])
-    return math.sqrt(variance) / longest if variance > 0 else math.inf
-
-
-def _is_in_doubt(cost: Cost, centre: Centre, fit: Fit, curved: bool) -> bool:
-    """Whether another minimum might be as good as the fit, or be preferred by `side`."""
-    mirror = centre.mirror
-    if not (curved or mirror.sided):
-        return False
-    depth = float(mirror.depth(fit.state[: cost.dimensions]))
-    if cost.echoes.clock is not None or (mirror.sided and depth < 0):
-        return True
-    noise, nearest = min(cost.sigma.tolist()), min(cost.ranges.tolist())
-    return curved and bool(may_have_image(centre.blur, depth, noise, nearest))
+    if echoes.clock is None:
+        return fit.spread / centre.longest
+    return fit.spread / float(sight(in_space(fit.position, settings), echoes.anchor)[0].max())
 
 
 def _judge(
@@ -117,7 +107,7 @@ def _judge(
     if not relative_spread(echoes, centre, fit, settings) < LOOSEST:
         return FixStatus.DEGENERATE, UNDETERMINED
     if choice.ambiguous:
-        apart = math.dist(fit.state[:p], choice.others[0].state[:p])
+        apart = math.dist(fit.position, choice.others[0].position)
         if echoes.clock is None or (centre.flat and not centre.mirror.sided):
             return FixStatus.AMBIGUOUS, f"a mirror image {apart:.3g} m away fits as well; set `side`"
         return FixStatus.AMBIGUOUS, f"a second position {apart:.3g} m away fits as well; another beacon would settle it"
@@ -131,8 +121,8 @@ def _synchronise(echoes: Echoes, position: Floats, settings: FixSettings) -> Ech
     """Take off each unknown clock what it shows at a position (p,), so that the ranges are about the distances."""
     if echoes.clock is None:
         return echoes
-    excess = echoes.ranges - sight(in_space(position, settings), echoes.anchor)[0]
-    return echoes.with_ranges(echoes.ranges - echoes.clock_members @ median_by_clock(excess, echoes))
+    distance = sight(in_space(position, settings), echoes.anchor)[0]
+    return echoes.with_ranges(distance + Clocks(echoes, echoes.sigma).remove(echoes.ranges - distance))
 
 
 def _allow_for_nearness(echoes: Echoes) -> Echoes:
@@ -147,23 +137,21 @@ def _solve_about(
     origin: Floats, echoes: Echoes, settings: FixSettings, epsilon: float, fallback: bool = True
 ) -> SdpSolution:
     """The SDP's solution. It takes the velocity as constant, so it must trust a window's older echoes less."""
-    echoes = _synchronise(echoes, origin, settings)
     if np.count_nonzero(echoes.offset):
         drift = ACCELERATION_SHARE * settings.max_acceleration * echoes.offset**2 / echoes.speed
         echoes = echoes._replace(sigma=np.hypot(echoes.sigma, drift))
     return solve_sdp(lift(echoes, origin, settings), settings, epsilon, fallback)
 
 
-def _estimate(echoes: Echoes, fit: Fit, solution: SdpSolution, settings: FixSettings) -> Estimate:
-    p = settings.dimensions
-    state, spread = fit.state[: 2 * p], fit.covariance[: 2 * p, : 2 * p]
+def _estimate(cost: Cost, fit: Fit, solution: SdpSolution, settings: FixSettings) -> Estimate:
+    motion = cost.to_motion.dot(fit.state)
+    covariance = cost.to_motion.dot(fit.covariance).dot(cost.to_motion.T)
     if not settings.refine:  # the SDP's own point, and a covariance that owns up to its distance from the best fit
-        pull = np.concatenate([solution.position, solution.velocity]) - state
-        state, spread = state + pull, spread + np.outer(pull, pull)
-
-    covariance = np.zeros((6, 6))
-    covariance.reshape(2, 3, 2, 3)[:, :p, :, :p] = spread.reshape(2, p, 2, p)
-    velocity = np.zeros(3)
-    velocity[:p] = state[p:]
+        pull = cost.to_motion.dot(cost.state_at(solution.position, solution.velocity)) - motion
+        motion += pull
+        covariance += np.outer(pull, pull)
+    position, velocity = motion[:3], motion[3:]
+    if settings.dimensions == 2:
+        position[2] = settings.height
     yaw, yaw_variance = direction_of_travel(velocity, covariance)
-    return Estimate(echoes.stamp_ns, in_space(state[:p], settings), velocity, covariance, yaw, yaw_variance, "fix")
+    return Estimate(cost.echoes.stamp_ns, position, velocity, covariance, yaw, yaw_variance, "fix")

@@ -6,124 +6,108 @@ in S, so eliminating them leaves a matrix of order n + 2 to test, and the work i
 """
 
 import math
-from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.lapack import dposv, dsyev
 
 from tdloc_ros.model.arrays import Floats
-from tdloc_ros.solve.lifting import Lifted, SdpSolution, feature_forms, unlift
+from tdloc_ros.solve.lifting import DOT, ONE, Lifted, SdpSolution, expand_features, quadratic_hessians, unlift
 
-# A step's decrement is the fall in cost that it promises: its length squared, in standard deviations.
-_STATIONARY = 1e-5  # of the misfit
-_NEARLY_STATIONARY = 0.1  # near enough to tell which η will be needed
+STATIONARY = 1e-4  # in cost: a step of a hundredth of a standard deviation
 _MAX_ITERATIONS = 80
+_MAX_SHORTENINGS = 12  # of one step
 
 
-class _Point(NamedTuple):
-    """The echo equations, linearised at [x, 1]."""
+class _Point:
+    """The echo equations, linearised at x (n,)."""
 
-    x: Floats  # (n + 1,)
-    features: Floats  # (F,) φ
-    half_slope: Floats  # (F, n + 1) half of ∂φ/∂[x, 1]
-    implied: Floats  # (M,) m
-    residual: Floats  # (M,) ρ
-    jacobian: Floats  # (F, M) ∂ρ/∂φ
-    misfit: float  # ‖ρ‖²
-
-
-class _Step(NamedTuple):
-    """The Gauss-Newton step from a point, for one η."""
-
-    cost: float  # at the point, with the penalty
-    gradient: Floats  # (F,) half of ∂cost/∂φ
-    change: Floats  # (n,) to add to x
-    decrement: float
+    def __init__(self, problem: Lifted, x: Floats) -> None:
+        self.x = x
+        self.features, self.slope = expand_features(x, problem.dimensions)  # φ (F,), and ∂φ/∂x (F, n)
+        distance = np.sqrt(self.features.dot(problem.squared_distance))
+        self.implied = self.features.dot(problem.implied_distance)  # (M,) m
+        self.residual = distance - self.implied  # (M,) ρ
+        self.jacobian = problem.squared_distance / (distance + distance) - problem.implied_distance  # (F, M) ∂ρ/∂φ
+        self.misfit = float(self.residual.dot(self.residual))
+        self.gradient = self.jacobian.dot(self.residual)  # (F,) half that of the misfit by φ
+        self.hessian = self.jacobian.dot(self.jacobian.T)  # (F, F) likewise
 
 
-def certify(problem: Lifted, eta: float, gamma: float, rungs: int) -> SdpSolution | None:
-    """The optimum at the first of `rungs` weights η, γη, γ²η… that is proved to have rank one, or None."""
-    point = _linearise(problem, np.array([0.0] * problem.unknowns + [1.0]))
-    weight = problem.prior + eta * problem.penalty
-    step = _gauss_newton(point, weight)
+class _Step:
+    """The Gauss-Newton step from a point, for the cost ‖ρ‖² + φᵀ weight φ."""
+
+    def __init__(self, point: _Point, weight: Floats) -> None:
+        self.point, self.weight = point, weight
+        pull = weight.dot(point.features)
+        self.cost = point.misfit + float(pull.dot(point.features))
+        self.gradient = point.gradient + pull
+        self.hessian = point.hessian + weight
+        uphill = self.gradient.dot(point.slope)
+        _, self.excess, singular = dposv(point.slope.T.dot(self.hessian).dot(point.slope), uphill)  # to take off x
+        self.promised = math.nan if singular else float(self.excess.dot(uphill))  # the fall in cost
+
+
+def certify(problem: Lifted, eta: float, gamma: float, rungs: int, tolerance: float = STATIONARY) -> SdpSolution | None:
+    """The optimum at the first of `rungs` weights η, γη, γ²η… that is proved to have rank one, or None.
+
+    The last step is the first that promises less than `tolerance`.
+    """
+    step = _Step(_Point(problem, np.zeros(problem.unknowns)), problem.prior + eta * problem.penalty)
     rung, tried = 0, 1
     for _ in range(_MAX_ITERATIONS):
-        stationary = step.decrement < _STATIONARY * (1 + point.misfit)
-        if stationary or step.decrement < _NEARLY_STATIONARY:
-            margin = _dual_margin(problem, point, weight, step.gradient)
-            if stationary and margin >= 0:
-                cost = point.misfit + float(point.features.dot(problem.prior).dot(point.features))
-                return SdpSolution(*unlift(problem, point.x[:-1] + step.change), eta, 0.0, cost, True, tried)
-            climb = _hopeless_rungs(problem, eta, gamma, margin) or int(stationary)
-            if climb:
-                rung, tried, eta = rung + climb, tried + 1, eta * gamma**climb
-                if rung >= rungs:
-                    return None
-                weight = problem.prior + eta * problem.penalty
-                step = _gauss_newton(point, weight)
-        moved = _descend(problem, point, weight, step)
-        if moved is None:
+        if not step.promised < tolerance:
+            following = _descend(problem, step)
+            if following is None:
+                return None
+            step = following
+            continue
+
+        # So short a step ends on the stationary point, and the linearisation still holds there.
+        point = step.point
+        shift = point.slope.dot(step.excess)
+        residual = point.residual - shift.dot(point.jacobian)
+        margin = _find_dual_margin(problem, step, residual, step.gradient - step.hessian.dot(shift))
+        if margin >= 0:
+            features = point.features - shift
+            cost = float(residual.dot(residual) + features.dot(problem.prior).dot(features))
+            return SdpSolution(*unlift(problem, features), eta, 0.0, cost, True, tried)
+
+        climb = _count_hopeless_rungs(problem, eta, gamma, margin)
+        rung += climb
+        if rung >= rungs:
             return None
-        point, step = moved
+        eta *= gamma**climb
+        tried += 1
+        step = _Step(point, problem.prior + eta * problem.penalty)
     return None
 
 
-def _linearise(problem: Lifted, x: Floats) -> _Point:
-    half_slope = feature_forms(problem.dimensions, len(x) - 1).reshape(-1, len(x)).dot(x).reshape(-1, len(x))
-    features = half_slope.dot(x)
-    distance = np.sqrt(features.dot(problem.squared_distance))
-    implied = features.dot(problem.implied_distance)
-    residual = distance - implied
-    jacobian = problem.squared_distance / (distance + distance) - problem.implied_distance
-    return _Point(x, features, half_slope, implied, residual, jacobian, float(residual.dot(residual)))
-
-
-def _gauss_newton(point: _Point, weight: Floats) -> _Step:
-    _, features, half_slope, _, residual, jacobian, misfit = point
-    pull = weight.dot(features)
-    gradient = jacobian.dot(residual) + pull
-    uphill = gradient.dot(half_slope)[:-1]
-    normal = half_slope.T.dot(jacobian.dot(jacobian.T) + weight).dot(half_slope)
-    _, doubled, singular = dposv(normal[:-1, :-1], uphill)
-    decrement = math.nan if singular else float(doubled.dot(uphill))
-    return _Step(misfit + float(pull.dot(features)), gradient, doubled * -0.5, decrement)
-
-
-def _descend(problem: Lifted, point: _Point, weight: Floats, step: _Step) -> tuple[_Point, _Step] | None:
-    """Take the step, shortened until the cost falls by a fair share of what it promised."""
-    change, promised = step.change, step.decrement
-    for _ in range(12):
-        x = point.x.copy()
-        x[:-1] += change
-        moved = _linearise(problem, x)
-        following = _gauss_newton(moved, weight)
-        if following.cost <= step.cost - 0.25 * promised + 1e-7 * (1 + point.misfit):
-            return moved, following
-        change, promised = 0.4 * change, 0.4 * promised
+def _descend(problem: Lifted, step: _Step) -> _Step | None:
+    """Take the step, shortened until the cost falls by a fair share of what it promised. Returns the next."""
+    excess, promised = step.excess, step.promised
+    for _ in range(_MAX_SHORTENINGS):
+        following = _Step(_Point(problem, step.point.x - excess), step.weight)
+        if following.cost <= step.cost - 0.25 * promised:
+            return following
+        excess, promised = 0.4 * excess, 0.4 * promised
     return None
 
 
-def _dual_margin(problem: Lifted, point: _Point, weight: Floats, gradient: Floats) -> float:
-    """The least eigenvalue of S, with the ρ rows eliminated and its null vector y left out.
+def _find_dual_margin(problem: Lifted, step: _Step, residual: Floats, gradient: Floats) -> float:
+    """The least eigenvalue of S at the step's end, with the ρ rows eliminated and its null vector y left out.
 
     Stationarity in ρ_i gives λ_i = ρ_i / d_i and the pivot m_i / d_i, which must be positive.
     """
-    if min(point.implied.tolist()) <= 0:
+    implied, by_features = step.point.implied, problem.implied_distance
+    if min(implied.tolist()) <= 0:
         return -math.inf
-    coupling = (problem.implied_distance * (point.residual / point.implied)).dot(problem.implied_distance.T)
-    curvature = gradient.dot(_feature_curvatures(problem.dimensions, len(point.x) - 1)).reshape(weight.shape)
-    return float(dsyev((weight - coupling + curvature)[:-2, :-2], 0)[0][0])
+    coupling = (by_features * (residual / implied)).dot(by_features.T)
+    curvature = gradient[DOT:].dot(quadratic_hessians(problem.dimensions, problem.unknowns)).reshape(coupling.shape)
+    return float(dsyev((step.weight - coupling + curvature)[:ONE, :ONE], 0)[0][0])
 
 
-@lru_cache(maxsize=16)
-def _feature_curvatures(p: int, unknowns: int) -> Floats:
-    """(F, F²): each feature's Hessian by x, padded to the shape of the weights."""
-    return 2 * np.pad(feature_forms(p, unknowns)[:, :-1, :-1], ((0, 0), (0, 4), (0, 4))).reshape(unknowns + 4, -1)
-
-
-def _hopeless_rungs(problem: Lifted, eta: float, gamma: float, margin: float) -> int:
-    """The centred penalty raises the margin by as much as η grows, which shows how many rungs will not do."""
-    if not (problem.centred and -math.inf < margin < 0):
-        return 0
-    return math.ceil(math.log(max(0.9 * (eta - margin) / eta, 1.0), gamma))
+def _count_hopeless_rungs(problem: Lifted, eta: float, gamma: float, margin: float) -> int:
+    """At least this one. The centred penalty raises the margin by as much as η grows, which shows how many more."""
+    if not (problem.centred and math.isfinite(margin)):
+        return 1
+    return max(math.ceil(math.log(0.9 * (eta - margin) / eta, gamma)), 1)

@@ -6,9 +6,10 @@ from functools import cache, lru_cache
 import numpy as np
 
 from tdloc_ros.model.arrays import Floats
-from tdloc_ros.model.delay import predict_ranges
+from tdloc_ros.model.delay import sight
 from tdloc_ros.model.echoes import Echoes
 from tdloc_ros.model.fix_settings import FixSettings
+from tdloc_ros.solve.clocks import Clocks
 
 ACCELERATION_SHARE = 1 / 3  # σ of the acceleration on one axis, over `max_acceleration`: the limit is read as 3 σ
 
@@ -27,33 +28,39 @@ class Cost:
         self.dimensions = p = settings.dimensions
         self.ranges = echoes.ranges
         self.sigma = echoes.range_sigma
-        self._anchor = level_anchors(echoes, settings)
 
         orders = 3 if np.count_nonzero(echoes.offset) else 2
-        clocks = echoes.clock_count
-        self.clocks = slice(orders * p, orders * p + clocks)
-        self.size = self.clocks.stop + (1 if scale_sigma else 0)
+        self.clocks = None if echoes.clock is None else Clocks(echoes, self.sigma)
+        clocks = self.clocks.members.shape[1] if self.clocks else 0
+        self.shared_errors = clocks + (1 if scale_sigma else 0)
+        self.size = orders * p + self.shared_errors
+        self._clock_columns = slice(orders * p, orders * p + clocks)
         speed = settings.max_speed if settings.speed_prior or echoes.one_way else math.inf
         self.prior = _prior(p, orders, clocks, speed, ACCELERATION_SHARE * settings.max_acceleration, scale_sigma)
 
-        # The places of sending and hearing are linear in the state, by Taylor's series in their times.
-        times = np.array([echoes.offset, echoes.heard_offset]).T[..., None, None]
+        # A range is the mean of its legs: out from where it is sent and, unless one-way, back to where it is heard.
+        # Those places are linear in the state, by Taylor's series in their times.
+        times = np.array([echoes.offset] if echoes.one_way else [echoes.offset, echoes.heard_offset]).T
+        self._leg_shares = _equal_shares(times.shape[1])
+        self._anchor = level_anchors(echoes, settings).repeat(times.shape[1], axis=0)
+        times = times.reshape(-1, 1)
         position, velocity, acceleration = _selectors(p, self.size)
         mean_velocity = velocity if orders == 2 else velocity + times / 2 * acceleration
-        self._placing = (position + times * mean_velocity).reshape(echoes.size, 6, self.size)
+        self._placing = (position + times * mean_velocity).reshape(-1, self.size)  # (3 M legs, K)
+        self.to_motion = _select_motion(p, self.size)
+
         self._shared = None
-        if self.size > orders * p:
+        if self.shared_errors:
             self._shared = np.zeros((echoes.size, self.size))
-            self._shared[:, self.clocks] = echoes.clock_members
-            self._shared[:, self.clocks.stop :] = self.ranges[:, None]
+            self._shared[:, self._clock_columns] = self.clocks.members if self.clocks else 0.0
+            self._shared[:, self._clock_columns.stop :] = self.ranges[:, None]
 
     def linearise(self, state: Floats) -> tuple[Floats, Floats]:
         """Residuals (..., M) and the prediction's Jacobian (..., M, K) at states (..., K), in standard deviations."""
-        places = state.dot(self._placing.reshape(-1, self.size).T).reshape(*state.shape[:-1], -1, 6)
-        expected = predict_ranges(places[..., :3], None if self.echoes.one_way else places[..., 3:], self._anchor)
-        residual = self.ranges - expected.distance
-        by_places = np.concatenate([expected.by_sent, expected.by_heard], axis=-1)
-        jacobian = (by_places[..., None, :] @ self._placing)[..., 0, :]
+        batch, count, legs = state.shape[:-1], len(self.ranges), len(self._leg_shares)
+        distance, line = sight(state.dot(self._placing.T).reshape(*batch, -1, 3), self._anchor)
+        residual = self.ranges - distance.reshape(*batch, count, legs).dot(self._leg_shares)
+        jacobian = (line.reshape(*batch, count, 1, -1) @ self._placing.reshape(count, -1, self.size))[..., 0, :] / legs
         if self._shared is not None:
             residual -= state.dot(self._shared.T)
             jacobian += self._shared
@@ -65,9 +72,8 @@ class Cost:
         state = np.zeros((*position.shape[:-1], self.size))
         state[..., :p] = position
         state[..., p : 2 * p] = velocity
-        if self.echoes.clock is not None:
-            excess = self.linearise(state)[0] * self.sigma
-            state[..., self.clocks] = median_by_clock(excess, self.echoes)
+        if self.clocks:
+            state[..., self._clock_columns] = self.clocks.fit(self.linearise(state)[0] * self.sigma)
         return state
 
 
@@ -78,19 +84,32 @@ def level_anchors(echoes: Echoes, settings: FixSettings) -> Floats:
     return echoes.anchor - [0.0, 0.0, settings.height]
 
 
-def median_by_clock(values: Floats, echoes: Echoes) -> Floats:
-    """(..., L) from values (..., M): each clock's lower median, which a late echo does not move."""
-    medians = []
-    for members in echoes.clock_members.T:
-        ordered = np.sort(values[..., members], axis=-1)
-        medians.append(ordered[..., (ordered.shape[-1] - 1) // 2])
-    return np.stack(medians, axis=-1)
+def lift_to_space(vectors: Floats) -> Floats:
+    """(..., 3) from (..., p): in 2-D, z is 0, as it is for the transducer among `level_anchors`."""
+    return vectors.dot(identity(3)[: vectors.shape[-1]])
+
+
+def static_tolerance(echoes: Echoes, settings: FixSettings) -> Floats:
+    """(M,) metres: the standard deviation of each range about that of a vehicle at rest."""
+    drift = (echoes.offset + echoes.heard_offset) * (0.25 * settings.max_speed)  # at half the top speed, mid-flight
+    return np.hypot(echoes.range_sigma, drift)
+
+
+@cache
+def _equal_shares(count: int) -> Floats:
+    return np.full(count, 1 / count)
 
 
 @lru_cache(maxsize=64)
 def _selectors(p: int, size: int) -> tuple[Floats, ...]:
-    """Three matrices (3, K), which take a state to its position, velocity and acceleration in space."""
-    return tuple(np.eye(3, p) @ np.eye(p, size, order * p) for order in range(3))
+    """Three flattened matrices (3, K), which take a state to its position, velocity and acceleration in space."""
+    return tuple((np.eye(3, p) @ np.eye(p, size, order * p)).ravel() for order in range(3))
+
+
+@lru_cache(maxsize=64)
+def _select_motion(p: int, size: int) -> Floats:
+    """(6, K), which takes a state to its position and velocity in space."""
+    return np.reshape(_selectors(p, size)[:2], (6, size))
 
 
 @lru_cache(maxsize=64)
@@ -100,7 +119,7 @@ def _prior(p: int, orders: int, clocks: int, speed: float, acceleration: float, 
     return np.diag(np.concatenate([motion, np.zeros(clocks), [scale**-2] if scale else []]))
 
 
-@cache
+@lru_cache(maxsize=64)
 def identity(size: int) -> Floats:
     """A shared identity matrix, which nobody may change."""
     return np.eye(size)

@@ -1,7 +1,5 @@
 """Where the geometry is weak, the cost is no parabola, and the linearised covariance would claim too much."""
 
-import math
-
 import numpy as np
 from scipy.linalg.lapack import dposv, dsyev
 
@@ -18,17 +16,19 @@ _ENDS = np.array([[_PROBE], [-_PROBE]])
 def is_nearly_linear(cost: Cost, centre: Centre, fit: Fit) -> bool:
     """True if the range differences confine the position to a region too small for the circles to bend in.
 
-    The cost then has one minimum, and is a parabola around it. With unknown clocks there is no such bound.
+    The cost is then a parabola around the fit. Ranges leave it no other minimum, and time differences only their
+    second root. Theirs may also be far weaker than the layout's blur suggests.
     """
-    spread = math.sqrt(sum(fit.covariance.diagonal().tolist()[: cost.dimensions]))
-    noise = min(cost.sigma.tolist())
-    return cost.echoes.clock is None and 10 * centre.blur * spread < centre.reach * noise
+    spread, bend = fit.spread, centre.blur / centre.reach
+    if cost.clocks:
+        bend = max(bend, spread / abs(min(cost.ranges.tolist())))
+    return 10 * bend * spread < min(cost.sigma.tolist())
 
 
 def widen(cost: Cost, fit: Fit) -> Fit:
     """The fit, with a covariance that covers how the cost's valley flattens and bends along its weakest axis."""
     p = cost.dimensions
-    variances, axes, _ = dsyev(fit.covariance[:p, :p])
+    variances, axes, _ = dsyev(fit.position_covariance)
     axis = np.zeros(cost.size)
     axis[:p] = axes[:, -1] / np.sqrt(variances[-1])
     along = fit.covariance.dot(axis)  # one standard deviation that way, with the rest of the state following

@@ -5,7 +5,6 @@ from typing import TypeVar
 import numpy as np
 
 from tdloc_ros.model.echoes import Echoes
-from tdloc_ros.model.estimate import direction_of_travel
 from tdloc_ros.model.fix import Fix, FixStatus
 from tdloc_ros.model.fix_settings import FixSettings
 from tdloc_ros.solve.attempt import UNDETERMINED, attempt_fix, cost_threshold
@@ -96,8 +95,7 @@ def _solve_agreeing(echoes: Echoes, consensus: Subset, settings: FixSettings) ->
         return fix
     freedom = len(plausible) - agreeing.clock_count - settings.dimensions
     covariance = fix.estimate.covariance * max(1, plausible.dot(plausible) / freedom)
-    yaw_variance = direction_of_travel(fix.estimate.velocity, covariance)[1]
-    return fix._replace(estimate=fix.estimate._replace(covariance=covariance, yaw_variance=yaw_variance))
+    return fix._replace(estimate=fix.estimate._replace(covariance=covariance))
 
 
 def _solve_for_the_record(echoes: Echoes, centre: Centre, settings: FixSettings) -> Fix:

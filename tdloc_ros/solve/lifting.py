@@ -19,7 +19,7 @@ import numpy as np
 from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.echoes import Echoes
 from tdloc_ros.model.fix_settings import FixSettings
-from tdloc_ros.solve.cost import level_anchors
+from tdloc_ros.solve.cost import identity, level_anchors
 
 DOT, SPEED_SQUARED, ONE, POSITION_SQUARED = -4, -3, -2, -1  # places in φ
 _ONES = np.ones(3)
@@ -105,21 +105,37 @@ def unlift(problem: Lifted, x: Floats) -> tuple[Floats, Floats]:
     return problem.origin + x[:p] * problem.position_scale, x[p : 2 * p] * problem.velocity_scale
 
 
+def expand_features(x: Floats, p: int) -> tuple[Floats, Floats]:
+    """φ (F,) at x (n,), and its Jacobian (F, n)."""
+    gradients = _gradient_map(p, len(x)).dot(x).reshape(4, -1)  # of the last four features
+    features = np.concatenate([x, gradients.dot(x) * 0.5])
+    features[ONE] = 1.0
+    return features, np.concatenate([identity(len(x)), gradients])
+
+
 @lru_cache(maxsize=16)
-def feature_forms(p: int, unknowns: int) -> Floats:
-    """(F, n + 1, n + 1) symmetric matrices E with φ_f = [x, 1]ᵀ E_f [x, 1]."""
-    forms = np.zeros((unknowns + 4, unknowns + 1, unknowns + 1))
-    u, v, x = np.arange(p), np.arange(p, 2 * p), np.arange(unknowns)
-    forms[x, x, -1] = forms[DOT, u, v] = forms[SPEED_SQUARED, v, v] = forms[POSITION_SQUARED, u, u] = 1
-    forms[ONE, -1, -1] = 1
-    return (forms + forms.transpose(0, 2, 1)) / 2
+def quadratic_hessians(p: int, unknowns: int) -> Floats:
+    """(4, F²): the Hessians of the last four features by x, each padded to the shape of the weights."""
+    hessians = np.zeros((4, unknowns + 4, unknowns + 4))
+    u, v = np.arange(p), np.arange(p, 2 * p)
+    hessians[DOT, u, v] = hessians[DOT, v, u] = 1
+    hessians[SPEED_SQUARED, v, v] = hessians[POSITION_SQUARED, u, u] = 2
+    return hessians.reshape(4, -1)
+
+
+@lru_cache(maxsize=16)
+def _gradient_map(p: int, unknowns: int) -> Floats:
+    """(4 n, n): the same Hessians, one above the other and without the padding."""
+    return quadratic_hessians(p, unknowns).reshape(4, -1, unknowns + 4)[:, :unknowns, :unknowns].reshape(-1, unknowns)
 
 
 def forms_in_z(p: int, unknowns: int) -> Floats:
-    """(F, F - 1, F - 1): the same forms, as matrices that act on z."""
-    places = np.r_[:unknowns, unknowns + 2]
+    """(F, F - 1, F - 1) symmetric matrices E with φ_f = zᵀ E_f z."""
     forms = np.zeros((unknowns + 4, unknowns + 3, unknowns + 3))
-    forms[:, places[:, None], places] = feature_forms(p, unknowns)
+    x = np.arange(unknowns)
+    forms[x, x, -1] = forms[x, -1, x] = 0.5
+    forms[unknowns:, :unknowns, :unknowns] = _gradient_map(p, unknowns).reshape(4, unknowns, unknowns) / 2
+    forms[ONE, -1, -1] = 1
     return forms
 
 

@@ -12,15 +12,16 @@ from tdloc_ros.model.arrays import Floats, Mask
 from tdloc_ros.model.delay import sight
 from tdloc_ros.model.echoes import Echoes
 from tdloc_ros.model.fix_settings import FixSettings
-from tdloc_ros.solve.centre import Centre, static_tolerance
-from tdloc_ros.solve.cost import Cost, identity, level_anchors, median_by_clock
-from tdloc_ros.solve.hyperbolic import descend, merge_clocks, signature
+from tdloc_ros.solve.centre import Centre
+from tdloc_ros.solve.cost import Cost, identity, level_anchors, lift_to_space, static_tolerance
+from tdloc_ros.solve.hyperbolic import Hyperbolas, signature
 from tdloc_ros.solve.intersect import choose_subsets, intersect_spheres
 from tdloc_ros.solve.window import echoes_needed
 
 # Prices are -2 log odds. A reflection can only make an echo late, so an early one is the less likely fault.
 _LATE_PRICE = 3.3**2  # noise makes one echo in 2000 that late
-EARLY_PRICE = 4.5**2  # and one in 300,000 that early
+_EARLY_PRICE = 4.5**2  # and one in 300,000 that early
+_REPEAT_PRICE = 2.0  # of each further echo from a beacon that is blocked: one fault makes them all late; chosen
 _CLEAR_LEAD = 7.0  # over any explanation that puts the vehicle elsewhere: odds of 30 to 1
 _ELSEWHERE = 5.0  # standard deviations
 
@@ -74,16 +75,30 @@ def find_subsets(cost: Cost, centre: Centre, settings: FixSettings) -> list[Subs
     return _trade_echoes(cost, cost.state_at(positions), kept)
 
 
+def price_left_out(echoes: Echoes, residual: Floats, kept: Mask, late_price: float = _LATE_PRICE) -> Floats:
+    """(...), for choices of echoes (..., M). A beacon whose every echo is late is blocked, and pays in full once."""
+    late = ~kept & (residual > 0)
+    price = np.where(kept, 0.0, np.where(late, late_price, _EARLY_PRICE)).sum(axis=-1)
+    beacons = list(set(echoes.beacon.tolist()))
+    if len(beacons) == echoes.size:
+        return price
+    from_beacon = (echoes.beacon[:, None] == beacons).astype(float)
+    heard = from_beacon.sum(axis=0)
+    repeats = (late.dot(from_beacon) == heard).dot(heard - 1)
+    return price - repeats * (late_price - _REPEAT_PRICE)
+
+
 def _propose(echoes: Echoes, centre: Centre, settings: FixSettings) -> Floats:
     """(H, p): positions for a vehicle at rest, of which some should owe nothing to the wrong echoes."""
     if echoes.clock_count <= 1:
         return _intersect_subsets(echoes, settings)
 
-    # A blocked beacon is one late arrival among the merged ones, but a wild difference spoils many of them.
+    # A blocked beacon is one late arrival among the merged ones. A wild difference may spoil many of them, and is
+    # left to the trade of echoes, for which the beacons' middle is a start that owes nothing to it.
     middle = echoes.anchor[:, : settings.dimensions].mean(axis=0)
-    ends = descend(echoes, np.array([middle, centre.position, *centre.alternatives]), settings)
-    arrivals = merge_clocks(echoes, settings)
-    return ends if arrivals is None else np.concatenate([ends, _intersect_subsets(arrivals, settings)])
+    rough = np.array([middle, centre.position, *centre.alternatives])
+    arrivals = Hyperbolas(echoes, settings).merge_clocks()
+    return rough if arrivals is None else np.concatenate([rough, _intersect_subsets(arrivals, settings)])
 
 
 def _intersect_subsets(echoes: Echoes, settings: FixSettings) -> Floats:
@@ -98,21 +113,22 @@ def _intersect_subsets(echoes: Echoes, settings: FixSettings) -> Floats:
 
 
 def _price(residual: Floats) -> Floats:
-    return np.where(residual > 0, _LATE_PRICE, EARLY_PRICE)
+    return np.where(residual > 0, _LATE_PRICE, _EARLY_PRICE)
 
 
 def _shortlist(cost: Cost, points: Floats, settings: FixSettings) -> tuple[Floats, Mask]:
     """The best few proposals that differ in which echoes they explain."""
     echoes = cost.echoes
-    distance = sight(points[:, None] @ np.eye(cost.dimensions, 3), level_anchors(echoes, settings))[0]
-    excess = echoes.ranges - distance
-    if echoes.clock is not None:
-        excess -= median_by_clock(excess, echoes) @ echoes.clock_members.T
+    distance = sight(lift_to_space(points)[:, None], level_anchors(echoes, settings))[0]
+    excess: Floats = echoes.ranges - distance
+    if cost.clocks:
+        excess = cost.clocks.remove_medians(excess)
     residual = excess / np.hypot(static_tolerance(echoes, settings), cost.scale_sigma * distance)
-    price = _price(residual)
-    kept = residual * residual < price
+    squared = residual * residual
+    kept = squared < _price(residual)
+    score = (squared * kept).sum(axis=1) + price_left_out(echoes, residual, kept)
     chosen: dict[bytes, int] = {}
-    for row in np.minimum(residual * residual, price).sum(axis=1).argsort().tolist():
+    for row in score.argsort().tolist():
         chosen.setdefault(kept[row].tobytes(), row)
         if len(chosen) == _FINALISTS:
             break
@@ -133,20 +149,21 @@ def _trade_echoes(cost: Cost, state: Floats, kept: Mask) -> list[Subset]:
         step = covariance @ downhill
         state, residual = state + step[..., 0], residual - (jacobian @ step)[..., 0]
 
-        price = _price(residual)
-        score = np.where(kept, residual * residual, price).sum(axis=1) + (state @ prior * state).sum(axis=1)
+        squared, left_out = residual * residual, price_left_out(cost.echoes, residual, kept)
+        score = np.where(kept, squared, 0.0).sum(axis=1) + (state @ prior * state).sum(axis=1) + left_out
         score[~np.isfinite(score)] = np.inf
 
         # What each echo adds to the cost, or would add: its residual, allowing for how far it drags the fit.
         leverage = (jacobian @ covariance * jacobian).sum(axis=2)
-        surplus = residual * residual / np.where(kept, np.maximum(1 - leverage, 1e-6), 1 + leverage) - price
+        surplus = squared / np.where(kept, np.maximum(1 - leverage, 1e-6), 1 + leverage) - _price(residual)
         misfit = np.where(kept, surplus, 0.0)
         worst = misfit.max(axis=1, keepdims=True)
         traded = np.where(worst > 0, kept & (misfit < worst), kept | (surplus < 0))
 
-        contender = score < score.min() + 2 * EARLY_PRICE
+        hope = np.where(worst[:, 0] > 0, left_out, score)  # dropping the worst may leave no misfit
+        contender = hope < score.min() + _EARLY_PRICE
         unsettled = (traded != kept).any(axis=1) | ((step * downhill).sum(axis=(1, 2)) > 1)
-        if not (unsettled & (contender | (worst[:, 0] > 0))).any():
+        if not (unsettled & contender).any():
             break
     return [
         Subset(kept[row], state[row, : cost.dimensions], state[row], covariance[row], residual[row], float(score[row]))

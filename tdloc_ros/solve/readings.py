@@ -12,7 +12,7 @@ from tdloc_ros.model.fix_settings import is_radio
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.solve.centre import find_centre
 from tdloc_ros.solve.cost import Cost
-from tdloc_ros.solve.outliers import EARLY_PRICE, Subset, find_subsets
+from tdloc_ros.solve.outliers import Subset, find_subsets, price_left_out
 
 HOPEFUL = 3.0  # the factor by which a stated noise may be too small: a data sheet's figure against a real site's
 _RADIO_SCALE_SIGMA = 0.04  # radios have read 7% long; three times this is a wrong unit or a wrong table
@@ -21,7 +21,6 @@ _SHOWN = 4.0  # standard deviations from which an offset, or a radio's scale, is
 # Prices against a ping that is as stated. They are guesses at the odds, and only order what later pings decide.
 FAULT_PRICE = 4.0  # of a hopeful noise, and of an offset: one site in eight has either
 _BLOCKED_PRICE = 7.0  # of a beacon: one in four is blocked, and by a metre or two, which is some 30 standard deviations
-_REPEAT_PRICE = 2.0  # of each further echo from a blocked beacon
 
 
 class Reading(NamedTuple):
@@ -72,7 +71,8 @@ def find_readings(echoes: Echoes, model: ErrorModel, settings: Settings) -> Iter
     for subset in find_subsets(cost, centre, settings):
         if _is_believable(echoes, subset, model, fewest_beacons):
             noise, price = _price_fit(cost, subset, model.noise)
-            plain = Reading(subset.position, subset.kept, noise=noise, price=price + _price_left_out(echoes, subset))
+            price += float(price_left_out(echoes, subset.residual, subset.kept, _BLOCKED_PRICE))
+            plain = Reading(subset.position, subset.kept, noise=noise, price=price)
             reading = _add_shared_error(plain, echoes, subset, model) if model.offset or model.scale_sigma else plain
             if reading and math.isfinite(reading.price):
                 yield reading
@@ -95,17 +95,10 @@ def _price_fit(cost: Cost, subset: Subset, noise: float) -> tuple[float, float]:
     kept = subset.residual[subset.kept]
     misfit = float(kept @ kept)
     prior = float(subset.state @ cost.prior @ subset.state)
-    spare = max(len(kept) - cost.dimensions - (cost.size - cost.clocks.start), 0)
+    spare = max(len(kept) - cost.dimensions - cost.shared_errors, 0)
     as_stated = noise**2 * misfit + prior
     noisy = misfit + prior + 2 * spare * math.log(noise) + FAULT_PRICE
     return (1.0, as_stated) if as_stated <= noisy else (noise, noisy)
-
-
-def _price_left_out(echoes: Echoes, subset: Subset) -> float:
-    late = ~subset.kept & (subset.residual > 0)
-    blocked = len(set(echoes.beacon[late].tolist()))
-    early = int((~subset.kept & ~late).sum())
-    return blocked * _BLOCKED_PRICE + (int(late.sum()) - blocked) * _REPEAT_PRICE + early * EARLY_PRICE
 
 
 def _add_shared_error(reading: Reading, echoes: Echoes, subset: Subset, model: ErrorModel) -> Reading | None:

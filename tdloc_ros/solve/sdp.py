@@ -6,8 +6,9 @@ import numpy as np
 
 from tdloc_ros.model.fix_settings import FixSettings
 from tdloc_ros.solve.backends import solve_standard_form
-from tdloc_ros.solve.certificate import certify
+from tdloc_ros.solve.certificate import STATIONARY, certify
 from tdloc_ros.solve.lifting import Lifted, SdpSolution, unlift
+from tdloc_ros.solve.refine import CONVERGED
 from tdloc_ros.solve.standard_form import Constraints, SolverError, constraints, cost_matrix
 
 MAX_STEPS = 30  # of the adaptive loop
@@ -24,10 +25,12 @@ def solve_sdp(problem: Lifted, settings: FixSettings, epsilon: float, fallback: 
     adaptive = settings.method == "apf"
     eta = 0.0 if settings.method == "rsdp" else settings.eta
     if settings.backend == "certificate" and eta:
-        solution = certify(problem, eta, settings.gamma, _rungs(settings) if adaptive else 1)
-        # Backing η off undoes the pull of an excessive penalty. So does refinement, for far less work,
-        # where the penalty pulls toward a point that is already close.
-        if solution and (solution.cost <= epsilon or not adaptive or (settings.refine and problem.centred)):
+        # Refinement finishes the descent. It also undoes the pull of an excessive penalty, for far less work than
+        # backing η off, where the penalty pulls toward a point that is already close.
+        refined = settings.refine and problem.centred
+        rungs = _count_rungs(settings) if adaptive else 1
+        solution = certify(problem, eta, settings.gamma, rungs, CONVERGED if refined else STATIONARY)
+        if solution and (refined or not adaptive or solution.cost <= epsilon):
             return solution
         if not fallback or (adaptive and problem.implied_distance.shape[1] > _MOST_FALLBACK_ECHOES):
             raise SolverError("no certified solution passes the cost test")
@@ -45,7 +48,7 @@ def _adapt_penalty(problem: Lifted, settings: FixSettings, epsilon: float) -> Sd
     fixed = constraints(problem)
     tried: dict[int, SdpSolution | None] = {}
     failure = SolverError("η is out of range")
-    rung, ceiling, delta = 0, _rungs(settings), settings.delta
+    rung, ceiling, delta = 0, _count_rungs(settings), settings.delta
     for _ in range(MAX_STEPS):
         if rung not in tried:
             try:
@@ -71,7 +74,7 @@ def _adapt_penalty(problem: Lifted, settings: FixSettings, epsilon: float) -> Sd
     return best._replace(steps=len(tried))
 
 
-def _rungs(settings: FixSettings) -> int:
+def _count_rungs(settings: FixSettings) -> int:
     """How many of η, γη, γ²η… are worth trying."""
     return max(1, math.ceil(math.log(_LARGEST_ETA / settings.eta, settings.gamma)))
 

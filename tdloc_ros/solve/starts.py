@@ -14,10 +14,11 @@ from tdloc_ros.model.fix import Fix, FixStatus
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.solve.attempt import LOOSEST, attempt_fix, cost_threshold, in_space, relative_spread
 from tdloc_ros.solve.centre import find_centre
+from tdloc_ros.solve.cost import lift_to_space
 from tdloc_ros.solve.fix import FAILURES, allow_for_lasting_errors, solve_fix, suit_settings
 from tdloc_ros.solve.mirror import DECISIVE
 from tdloc_ros.solve.readings import AS_STATED, HOPEFUL, Reading, find_readings, list_error_models
-from tdloc_ros.solve.refine import Fit, separation
+from tdloc_ros.solve.refine import Fit
 
 MOST_STARTS = 8
 _SAME = 3.0  # standard deviations within which two readings are one
@@ -73,13 +74,12 @@ def _list_readings(echoes: Echoes, fix: Fix, settings: Settings) -> list[Reading
 
 def _solve_readings(echoes: Echoes, readings: list[Reading], settings: Settings) -> list[Start]:
     """The starts that the readings lead to, each once, with their prices counted from the best."""
-    p = settings.dimensions
     solved: list[tuple[Start, Fit]] = []
 
     def is_known(position: Floats, reading: Reading) -> bool:
         for start, fit in solved:
             shift = start.offset - reading.offset + (start.scale - reading.scale) * np.ptp(echoes.ranges)
-            if separation(fit, position) < _SAME and abs(shift) < _SAME * reading.noise * echoes.range_sigma.max():
+            if fit.sigmas_to(position) < _SAME and abs(shift) < _SAME * reading.noise * echoes.range_sigma.max():
                 return True
         return False
 
@@ -89,8 +89,8 @@ def _solve_readings(echoes: Echoes, readings: list[Reading], settings: Settings)
         if is_known(reading.position, reading):
             continue
         for fit, price in _solve_reading(echoes, reading, settings):
-            if not is_known(fit.state[:p], reading):
-                position, velocity = in_space(fit.state[:p], settings), fit.state[p : 2 * p] @ np.eye(p, 3)
+            if not is_known(fit.position, reading):
+                position, velocity = in_space(fit.position, settings), lift_to_space(fit.velocity)
                 start = Start(position, velocity, reading.trusted, reading.offset, reading.scale, reading.noise, price)
                 solved.append((start, fit))
 
