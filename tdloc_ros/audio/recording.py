@@ -9,14 +9,13 @@ from scipy import signal
 
 from tdloc_ros.audio.listener import Listener, choose_microphones
 from tdloc_ros.audio.pulse import read_template
-from tdloc_ros.audio.wav import Wav
+from tdloc_ros.audio.wav import TEMPLATE_FILE, Wav
 from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.fix_settings import FixSettings
 from tdloc_ros.model.inputs import NANOSECONDS, Arrivals, Ping
 
-TEMPLATE_FILE = "template.wav"  # beside the sound, unless another is named
 _BLOCK = 1 << 15  # frames read at once
 _LOOK = 10.0  # s from the start of the sound, which an error describes
 

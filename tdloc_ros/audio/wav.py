@@ -16,6 +16,7 @@ import numpy as np
 from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.errors import InputError
 
+TEMPLATE_FILE = "template.wav"  # beside the sound, unless another is named
 _CHUNK = struct.Struct("<4sI")  # name, size
 _FORMAT = struct.Struct("<HHIIH")  # encoding, channels, rate, bytes a second, bytes a frame
 _INTEGER, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE

@@ -9,9 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from tdloc_ros.audio.pulse import chirp
-from tdloc_ros.audio.recording import TEMPLATE_FILE
 from tdloc_ros.audio.settings import PulseSettings
-from tdloc_ros.audio.wav import write_wav
+from tdloc_ros.audio.wav import TEMPLATE_FILE, write_wav
 from tdloc_ros.cli import loading, options
 from tdloc_ros.files.beacons import read_beacons, write_beacons
 from tdloc_ros.files.output import atomic_output, is_stream
@@ -24,7 +23,6 @@ from tdloc_ros.sim.fleet import Fleet
 from tdloc_ros.sim.hall import paper_hall, uneven_hall
 from tdloc_ros.sim.settings import SimSettings
 from tdloc_ros.sim.simulator import Record, Simulator
-from tdloc_ros.sim.sound import count_microphones, render_sound
 
 _log = logging.getLogger(__name__)
 
@@ -105,6 +103,8 @@ def _paths(output: Path, as_csv: bool) -> list[Path]:
 
 def _write_sound(folder: Path, simulator: Simulator, duration: float) -> None:
     """With the pulse that `tdloc pulse` makes by default."""
+    from tdloc_ros.sim.sound import count_microphones, render_sound  # SciPy's filters take long to import
+
     pulse, rate = chirp(PulseSettings()), PulseSettings().sample_rate
     longest = _LARGEST_WAV / (2 * rate * count_microphones(simulator))
     if duration > longest:

@@ -3,7 +3,6 @@
 import sqlite3
 import weakref
 from array import array
-from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
 from itertools import pairwise
 
@@ -21,19 +20,30 @@ class Spool:
         self._database = sqlite3.connect("", check_same_thread=False)
         weakref.finalize(self, self._database.close)
         self._database.execute("CREATE TABLE records (stream TEXT, stamp INTEGER, data BLOB)")
-        self._counts: Counter[str] | None = None
+        self._counts: dict[str, int] = {}
+        self._latest: dict[str, int] = {}  # each stream's last stamp
+        self._disordered: set[str] = set()  # the other streams need no sorting
 
-    def extend(self, records: Iterable[tuple[str, int, bytes]]) -> int:
-        """Add (stream, stamp, data) records, and count them: all or, if the iterable raises, none."""
+    def extend(self, records: Iterable[tuple[str, int, bytes]]) -> None:
+        """Add (stream, stamp, data) records: all or, if the iterable raises, none."""
+        counts, latest = dict(self._counts), dict(self._latest)
+
+        def noted() -> Iterator[tuple[str, int, bytes]]:
+            for record in records:
+                stream, stamp_ns, _ = record
+                if stamp_ns < latest.get(stream, stamp_ns):
+                    self._disordered.add(stream)
+                latest[stream] = stamp_ns
+                counts[stream] = counts.get(stream, 0) + 1
+                yield record
+
         with working_copy("the recording"), self._database:
-            self._counts = None
-            return self._database.executemany("INSERT INTO records VALUES (?, ?, ?)", records).rowcount
+            self._database.executemany("INSERT INTO records VALUES (?, ?, ?)", noted())
+        self._counts, self._latest = counts, latest
 
     def count(self, stream: str) -> int:
         """The number of records in a stream."""
-        if self._counts is None:  # one pass for them all, since a bag may have hundreds of topics
-            self._counts = Counter(name for (name,) in self._database.execute("SELECT stream FROM records"))
-        return self._counts[stream]
+        return self._counts.get(stream, 0)
 
     def stamps(self, stream: str) -> Iterator[tuple[int, int]]:
         """Each record's serial number and stamp, in the order added."""
@@ -41,6 +51,8 @@ class Spool:
 
     def runs(self, stream: str) -> list[tuple[int, int]]:
         """The ranges of serial numbers between the jumps back of the stream's clock, for `in_order`."""
+        if stream not in self._disordered:
+            return [(0, _END)]
         serials, stamps = array("q"), array("q")
         for serial, stamp_ns in self.stamps(stream):
             if not stamps or stamp_ns != stamps[-1]:
@@ -56,7 +68,8 @@ class Spool:
 
     def in_order(self, stream: str, start: int = 0, stop: int = _END) -> Iterator[tuple[int, bytes]]:
         """The stamp and data of the records in a range of serial numbers, by stamp and then in the order added."""
-        query = "SELECT stamp, data FROM records WHERE stream = ? AND rowid >= ? AND rowid < ? ORDER BY stamp, rowid"
+        order = "stamp, rowid" if stream in self._disordered else "rowid"
+        query = f"SELECT stamp, data FROM records WHERE stream = ? AND rowid >= ? AND rowid < ? ORDER BY {order}"
         with working_copy("the recording"):  # sorting spills to disk too
             yield from self._database.execute(query, (stream, start, stop))
 

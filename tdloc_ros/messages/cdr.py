@@ -18,7 +18,9 @@ from typing import Any
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.inputs import NANOSECONDS
 
+AFTER_STAMP = 12  # bytes, in a message that begins with a header
 _LITTLE_ENDIAN = b"\0\1\0\0"
+_START = len(_LITTLE_ENDIAN)
 _BYTE_ORDERS = {b"\0\0": ">", b"\0\1": "<"}
 
 
@@ -35,18 +37,18 @@ class Reader:
             raise DamagedError("it is not in plain CDR")
         self.message_type = message_type
         self._order = "<" if ros1 else _BYTE_ORDERS[data[:2]]
-        self._body = data if ros1 else data[4:]
-        self._ros1 = ros1
-        self._at = 0
+        self._data, self._ros1 = data, ros1
+        self.position = self._start = 0 if ros1 else _START
 
     def read(self, codes: str) -> tuple[Any, ...]:
         """The next numbers, which must all be of one size."""
         layout, size = _compile(self._order, codes)
-        start = self._at if self._ros1 else self._at + -self._at % size
-        self._at = start + layout.size
-        if self._at > len(self._body):
-            raise DamagedError("it is cut short")
-        return layout.unpack_from(self._body, start)
+        start = self.position if self._ros1 else self.position + (_START - self.position) % size
+        self.position = start + layout.size
+        try:
+            return layout.unpack_from(self._data, start)
+        except struct.error:
+            raise DamagedError("it is cut short") from None
 
     def count(self) -> int:
         """The length of the array that follows."""
@@ -54,10 +56,10 @@ class Reader:
 
     def text(self) -> str:
         (length,) = self.read("I")
-        self._at += length
-        if self._at > len(self._body):
+        start, self.position = self.position, self.position + length
+        if self.position > len(self._data):
             raise DamagedError("it is cut short")
-        return self._body[self._at - length : self._at].rstrip(b"\0").decode(errors="replace")
+        return self._data[start : self.position].rstrip(b"\0").decode(errors="replace")
 
     def header(self) -> tuple[int, str]:
         """The stamp in nanoseconds, and the frame."""
@@ -65,12 +67,12 @@ class Reader:
         return seconds * NANOSECONDS + rest, self.text()
 
     def rewind(self) -> None:
-        self._at = 0
+        self.position = self._start
 
     @property
     def is_finished(self) -> bool:
         """Whether no more than padding is left."""
-        return len(self._body) - self._at < 4
+        return len(self._data) - self.position < 4
 
 
 class Writer:
@@ -105,7 +107,7 @@ class Writer:
 
 def header_stamp(data: bytes, ros1: bool = False) -> int:
     """The stamp of a message that begins with a header, or 0 if it is too short."""
-    if len(data) < 12:
+    if len(data) < AFTER_STAMP:
         return 0
     seconds, rest = struct.unpack_from("<iI" if ros1 or data[1] else ">iI", data, 4)
     return int(seconds * NANOSECONDS + rest)

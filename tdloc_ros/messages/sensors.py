@@ -1,6 +1,7 @@
 """The vehicle's other sensors, in ROS's standard messages."""
 
 import math
+from typing import Any
 
 from tdloc_ros.messages.cdr import Reader, Writer
 from tdloc_ros.messages.context import Context
@@ -39,9 +40,8 @@ def as_odometry(reading: WheelOdometry, context: Context, pose: Transform) -> Od
 def decode_imu(message: Reader, context: Context) -> Imu:
     """From an `Imu`. A part that the device does not measure is NaN."""
     stamp_ns, frame = message.header()
-    message.read("13d")  # the orientation, and its covariance
-    angular_velocity = _read_vector(message)
-    acceleration = _read_vector(message)
+    numbers = message.read("37d")  # the orientation and two vectors, each with its covariance
+    angular_velocity, acceleration = _measured(numbers[13:25]), _measured(numbers[25:])
     return Imu(stamp_ns, acceleration, angular_velocity, context.sensor_frame(frame))
 
 
@@ -107,7 +107,6 @@ def _write_pressure(reading: Barometer | Depth, pressure: float, context: Contex
     return message.data()
 
 
-def _read_vector(message: Reader) -> Vector:
-    """One that is followed by its covariance."""
-    numbers = message.read("12d")
+def _measured(numbers: tuple[Any, ...]) -> Vector:
+    """The vector, from it and its covariance."""
     return (math.nan, math.nan, math.nan) if numbers[3] == _NOT_MEASURED else numbers[:3]

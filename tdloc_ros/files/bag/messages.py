@@ -16,7 +16,7 @@ from tdloc_ros.files.readings import Lazy, Watch
 from tdloc_ros.files.spool import Spool
 from tdloc_ros.files.streams import MESSAGE_TYPES
 from tdloc_ros.files.yaml import read_yaml
-from tdloc_ros.messages.cdr import DamagedError, Reader, header_stamp
+from tdloc_ros.messages.cdr import AFTER_STAMP, DamagedError, Reader, header_stamp
 from tdloc_ros.messages.poses import read_frames
 from tdloc_ros.messages.transforms import TF_TYPE
 from tdloc_ros.model.display import printable
@@ -50,6 +50,7 @@ class Messages:
         self._topics: dict[str, str] = {}
         self._loaded: set[str] | None = None
         self._embedded: dict[str, str] = {}  # the definition of each type
+        self._last_names: dict[str, bytes] = {}  # each topic's frames, as they were last serialized
 
     @property
     def topics(self) -> dict[str, str]:
@@ -160,15 +161,24 @@ class Messages:
                 if _is_moving_tf(topic, kind):
                     continue
                 data = unpacked("zstd", stored) if stored.startswith(ZSTD_MAGIC) and not self._ros1 else stored
-                if kind in MESSAGE_TYPES and kind != TF_TYPE and len(self.frames[topic]) < _MOST_FRAMES:
-                    with suppress(DamagedError):  # which is counted when it is decoded
-                        parent, frame = read_frames(Reader(data, kind, self._ros1))
-                        self.parents[topic].add(parent)
-                        self.frames[topic].add(frame)
+                if kind in MESSAGE_TYPES and kind != TF_TYPE:
+                    self._note_frames(topic, kind, data)
                 self._embedded[kind] = definition
                 yield topic, header_stamp(data, self._ros1), _RECEIVED.pack(received_ns % 2**62) + data
 
         self.spool.extend(rows())
+
+    def _note_frames(self, topic: str, kind: str, data: bytes) -> None:
+        """Their names follow the stamp, and are nearly always those of the message before."""
+        if topic in self._last_names and data.startswith(self._last_names[topic], AFTER_STAMP):
+            return
+        with suppress(DamagedError):  # which is counted when it is decoded
+            reader = Reader(data, kind, self._ros1)
+            parent, frame = read_frames(reader)
+            self._last_names[topic] = data[AFTER_STAMP : reader.position]
+            if len(self.frames[topic]) < _MOST_FRAMES:
+                self.parents[topic].add(parent)
+                self.frames[topic].add(frame)
 
     def _find_parts(self) -> list[Path]:
         """The files that are there. The metadata is written last, so it cannot be relied on."""
