@@ -98,7 +98,7 @@ class Belief:
             return self
         old, new = shared_rows(self.layout, layout)
         mean, variances = np.zeros((2, layout.size))
-        for block, rows in layout.rows.items():
+        for block, rows in layout.items():
             if block not in self.layout:
                 mean[rows], variances[rows] = prior(block)
         means = mean[None].repeat(len(self.weights), 0)

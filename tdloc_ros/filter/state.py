@@ -18,24 +18,19 @@ class Block:
     owner: Any = None  # tells blocks of one name apart
 
 
-class Layout:
+class Layout(dict[Block, slice]):
     """Which rows each block has. The `coupled` ones come first; each later state changes by itself alone."""
+
+    __hash__ = object.__hash__  # it never changes
 
     def __init__(self, coupled: tuple[Block, ...], independent: tuple[Block, ...]) -> None:
         self.coupled, self.independent = coupled, independent
         self.coupled_size = sum(len(block.prior) for block in coupled)
         self.size = 0
-        self.rows: dict[Block, slice] = {}
         for block in coupled + independent:
-            self.rows[block] = slice(self.size, self.size + len(block.prior))
+            self[block] = slice(self.size, self.size + len(block.prior))
             self.size += len(block.prior)
         self.identity = np.eye(self.size)
-
-    def __getitem__(self, block: Block) -> slice:
-        return self.rows[block]
-
-    def __contains__(self, block: Block) -> bool:
-        return block in self.rows
 
 
 @lru_cache(maxsize=256)
@@ -47,7 +42,7 @@ def layout_of(coupled: tuple[Block, ...], independent: tuple[Block, ...]) -> Lay
 @lru_cache(maxsize=64)
 def shared_rows(first: Layout, second: Layout) -> tuple[Indices, Indices]:
     """Where each layout has the blocks that are in both."""
-    both = [block for block in first.rows if block in second]
+    both = [block for block in first if block in second]
 
     def rows_in(layout: Layout) -> Indices:
         return np.array([row for block in both for row in range(layout.size)[layout[block]]], dtype=np.intp)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tdloc_ros.model.arrays import Floats
+from tdloc_ros.model.arrays import Floats, Indices
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.geodesy import Origin
 
@@ -73,6 +73,15 @@ class Beacons:
 
     def __len__(self) -> int:
         return len(self.ids)
+
+    @lru_cache(maxsize=512)  # noqa: B019 (tables are few, and ping after ping hears the same beacons)
+    def select(self, rows: tuple[int, ...]) -> tuple[Indices, Floats, Floats]:
+        """Those rows, and their positions and latencies, as read-only arrays."""
+        indices = np.array(rows, dtype=np.intp)
+        arrays = indices, self.positions[indices], self.latencies[indices]
+        for array in arrays:
+            array.flags.writeable = False
+        return arrays
 
 
 def _as_positions(given: ArrayLike | None, count: int) -> Floats:

@@ -52,15 +52,15 @@ def screen_unlabelled(ping: Ping, beacons: Beacons, settings: FixSettings) -> tu
     sieve.problems.clear()  # `screen` reports those of the whole ping
     if sieve.refused:
         return None, []
-    kept = sorted(echo[1:] for echo in ping.echoes if echo.beacon == "" and sieve.is_possible(echo, latency=0.0))
+    kept = [echo for echo in ping.echoes if echo.beacon == "" and sieve.is_possible(echo, latency=0.0)]
     if not kept:
         return None, sieve.problems
-    echoes = sieve.assemble([0] * len(kept), kept)
+    echoes = sieve.assemble(sorted((0, echo.delay, echo.variance) for echo in kept))
     nowhere = np.zeros_like(echoes.anchor)
     return echoes._replace(beacon=echoes.beacon - 1, anchor=nowhere, latency=nowhere[:, 0]), sieve.problems
 
 
-_Measured = tuple[float, float]  # a delay in s, and its variance or 0
+_Measured = tuple[int, float, float]  # a beacon's row, a delay in s, and its variance or 0
 
 
 class _Sieve:
@@ -81,14 +81,12 @@ class _Sieve:
         self._noise = settings.delay_noise(self._speed)
 
     def sift_delays(self, ping: Ping) -> Echoes:
-        latency_of, heard = self._beacons.latencies.item, []
+        heard, latency_of = [], self._beacons.latencies.item
         for echo in () if self.refused else ping.echoes:
-            if echo.beacon == "" or (row := self._find(echo.beacon)) is None:
-                continue
-            if self.is_possible(echo, latency_of(row)):
-                heard.append((row, echo[1:]))
-        kept = self._keep_earliest(heard)
-        return self.assemble(list(kept), list(kept.values()))
+            beacon, delay, variance = echo
+            if beacon != "" and (row := self._find(beacon)) is not None and self.is_possible(echo, latency_of(row)):
+                heard.append((row, delay, variance))
+        return self.assemble(self._keep_earliest(heard))
 
     def sift_arrivals(self, ping: Arrivals) -> Echoes:
         times = sorted(arrival.time for arrival in ping.arrivals if math.isfinite(arrival.time))
@@ -96,18 +94,18 @@ class _Sieve:
         for beacon, time, variance in () if self.refused else ping.arrivals:
             row = self._find(beacon)
             if row is not None and self._is_near(beacon, (time - middle) * self._speed, variance):
-                heard.append((row, (float(time), variance)))
+                heard.append((row, float(time), variance))
         kept = self._keep_earliest(heard)
         if len(kept) == 1:
             self.problems.append(Problem("lone arrival", "dropped a pulse that only one receiver heard"))
             kept.clear()
-        first = min((time for time, _ in kept.values()), default=0.0)
-        echoes = self.assemble(list(kept), [(2 * (time - first), 4 * variance) for time, variance in kept.values()])
-        return echoes._replace(one_way=True, clock=np.zeros(len(kept), dtype=np.intp))
+        first = min((time for _, time, _ in kept), default=0.0)
+        delays = [(row, 2 * (time - first), 4 * variance) for row, time, variance in kept]
+        return self.assemble(delays, clocks=[0] * len(kept))
 
     def sift_differences(self, ping: Differences) -> Echoes:
-        rows: list[int] = []
-        measured: list[_Measured] = []
+        heard: list[_Measured] = []
+        clocks: list[int] = []
         seconds = 2 / self._speed  # of delay, for each metre
         for beacon, reference, difference, variance in () if self.refused else ping.differences:
             row, other = self._find(beacon), self._find(reference)
@@ -117,22 +115,25 @@ class _Sieve:
                 self.problems.append(Problem("same beacon", f"dropped a difference between {beacon} and itself"))
                 continue
             half = (variance * seconds**2 or self._noise**2) / 2
-            rows += row, other
-            measured += (max(difference, 0.0) * seconds, half), (max(-difference, 0.0) * seconds, half)
-        return self.assemble(rows, measured)._replace(one_way=True, clock=np.arange(len(rows)) // 2)
+            clocks += [len(heard) // 2] * 2
+            heard += (row, max(difference, 0.0) * seconds, half), (other, max(-difference, 0.0) * seconds, half)
+        return self.assemble(heard, clocks)
 
-    def assemble(self, rows: list[int], measured: list[_Measured]) -> Echoes:
-        beacon = np.array(rows, dtype=np.intp)
+    def assemble(self, heard: list[_Measured], clocks: list[int] | None = None) -> Echoes:
+        rows, delays, variances = zip(*heard, strict=True) if heard else ((), (), ())
+        beacon, anchor, latency = self._beacons.select(rows)
+        sigmas = [math.sqrt(variance) or self._noise for variance in variances]
         return Echoes(
-            stamp_ns=self._stamp_ns,
-            speed=self._speed,
-            beacon=beacon,
-            anchor=self._beacons.positions.take(beacon, axis=0),
-            latency=self._beacons.latencies.take(beacon),
-            delay=np.array([delay for delay, _ in measured], dtype=float),
-            sigma=np.array([math.sqrt(variance) if variance else self._noise for _, variance in measured], dtype=float),
+            self._stamp_ns,
+            self._speed,
+            beacon,
+            anchor,
+            latency,
+            delay=np.array(delays, dtype=float),
+            sigma=np.array(sigmas),
             offset=np.array([self._offset] * len(rows), dtype=float),
-            one_way=self._one_way,
+            one_way=self._one_way or clocks is not None,
+            clock=None if clocks is None else np.array(clocks, dtype=np.intp),
         )
 
     def is_possible(self, echo: Echo, latency: float) -> bool:
@@ -186,13 +187,14 @@ class _Sieve:
             self.problems.append(Problem("unknown beacon", message))
         return row
 
-    def _keep_earliest(self, heard: list[tuple[int, _Measured]]) -> dict[int, _Measured]:
+    def _keep_earliest(self, heard: list[_Measured]) -> list[_Measured]:
+        """In the order of the table."""
         heard.sort()
-        kept = dict(heard)
-        if len(kept) < len(heard):
-            kept.update(reversed(heard))
-            for row, count in Counter(row for row, _ in heard).items():
-                if count > 1:
-                    message = f"dropped {count - 1} duplicate echo(es) from {self._beacons.ids[row]}; kept the earliest"
-                    self.problems.append(Problem("duplicate", message))
-        return kept
+        kept = {echo[0]: echo for echo in reversed(heard)}
+        if len(kept) == len(heard):
+            return heard
+        for row, count in Counter(row for row, _, _ in heard).items():
+            if count > 1:
+                message = f"dropped {count - 1} duplicate echo(es) from {self._beacons.ids[row]}; kept the earliest"
+                self.problems.append(Problem("duplicate", message))
+        return sorted(kept.values())

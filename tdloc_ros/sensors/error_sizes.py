@@ -92,7 +92,8 @@ def _resize_biases(belief: Belief, errors: RangeErrors, batch: Batch, setup: Set
     fresh = _renewed_share(belief, batch.echoes.stamp_ns, past, setup)
     variance, count = past.variance + fresh * squares[LASTING_KIND], past.resolved + fresh * counts[LASTING_KIND]
     fading = min(tuning.SIZE_MEMORY / max(count, 1e-9), 1.0)
-    due = errors.echoes + tuning.SIZE_PERIODS[errors._replace(variances=wanted).is_clean(setup)]
+    period = tuning.SIZE_PERIODS[errors._replace(variances=wanted).is_clean(setup)]
+    due = errors.echoes + max(period, tuning.LEAST_SIZE_PERIOD * batch.echoes.size)
     if is_unchecked and lasting > tuning.SIZE_STEPS[1] * errors.variances[LASTING_KIND]:
         due = errors.echoes + batch.size  # the covariance is too small until that has caught up
     errors = errors._replace(learning=Learning(due, variance * fading, count * fading, batch.echoes.stamp_ns))

@@ -18,6 +18,7 @@ from tdloc_ros.sensors.motion import ACCELERATION
 from tdloc_ros.sensors.setup import Setup
 
 _LEVEL = np.array([1.0, 1.0, 0.0])
+_STANDING, _COASTING = np.eye(6), np.eye(6, k=3)  # the transition of position and velocity, and its rate of change
 
 
 def to_estimate(
@@ -59,15 +60,12 @@ def extrapolate(estimate: Estimate, acceleration: Floats, stamp_ns: int) -> Esti
     seconds = (stamp_ns - estimate.stamp_ns) / NANOSECONDS
     if not seconds:
         return estimate
-    velocity = estimate.velocity + acceleration * seconds
-    covariance = estimate.covariance.copy()
-    covariance[:3] += seconds * covariance[3:]
-    covariance[:, :3] += seconds * covariance[:, 3:]
+    velocity, transition = estimate.velocity + acceleration * seconds, _STANDING + _COASTING * seconds
     return estimate._replace(
         stamp_ns=stamp_ns,
         position=estimate.position + (estimate.velocity + velocity) * (seconds / 2),
         velocity=velocity,
-        covariance=covariance,
+        covariance=transition.dot(estimate.covariance).dot(transition.T),
         yaw=math.remainder(estimate.yaw + estimate.yaw_rate * seconds, math.tau),
     )
 

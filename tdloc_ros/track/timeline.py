@@ -17,7 +17,7 @@ _DAWN_NS = -(2**80)  # before any stamp
 _STAMP = attrgetter("stamp_ns")
 
 
-@dataclass
+@dataclass(slots=True)
 class Entry:
     """A ping and the state after it. The oldest entry is only a state to go on from."""
 
@@ -51,16 +51,16 @@ class Timeline:
     def insert(self, ping: Observation) -> int:
         """Slot a ping in, and return its row. Its state, and those after it, are still to be worked out."""
         self._catch_up()
-        heard = ping.heard
-        if len(self.entries) > 1:
-            del self.entries[
-                : max(self._row_after(min(heard.stamp_ns, self.entries[-1].stamp_ns) - self.lag_ns) - 1, 0)
-            ]
-        row = self._row_after(heard.stamp_ns)
-        before = self.entries[row - 1]
-        if before.ping and heard.stamp_ns > before.stamp_ns:
-            self._intervals.append(heard.stamp_ns - before.stamp_ns)
-        self.entries.insert(row, Entry(heard.stamp_ns, before.tracks, ping))
+        entries, heard = self.entries, ping.heard
+        stamp_ns, newest_ns = heard.stamp_ns, entries[-1].stamp_ns
+        oldest_ns = min(stamp_ns, newest_ns) - self.lag_ns
+        while len(entries) > 1 and entries[1].stamp_ns <= oldest_ns:
+            del entries[0]
+        row = len(entries) if stamp_ns >= newest_ns else self._row_after(stamp_ns)
+        before = entries[row - 1]
+        if before.ping and stamp_ns > before.stamp_ns:
+            self._intervals.append(stamp_ns - before.stamp_ns)
+        entries.insert(row, Entry(stamp_ns, before.tracks, ping))
         longest = max((heard.unlabelled or heard.echoes).delay.tolist(), default=0.0)
         self._round_trip_ns = max(self._round_trip_ns, round(longest * NANOSECONDS))
         return row

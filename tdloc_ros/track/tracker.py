@@ -21,7 +21,7 @@ from tdloc_ros.solve.symmetry import count_answers
 from tdloc_ros.solve.window import join_window
 from tdloc_ros.track import history as log
 from tdloc_ros.track.notices import list_outcomes, list_problems, name_outcomes
-from tdloc_ros.track.search.hypotheses import Hypothesis, is_ambiguous, twin_distance
+from tdloc_ros.track.search.hypotheses import Hypothesis, is_ambiguous, is_withheld, twin_distance
 from tdloc_ros.track.search.search import Observation, Search, Tracks
 from tdloc_ros.track.stepper import Stepper
 from tdloc_ros.track.timeline import Timeline
@@ -180,7 +180,7 @@ class Tracker:
 
     def _freshness(self, tracks: Tracks, stamp_ns: int) -> TrackState:
         leader = tracks.leader
-        fresh = leader and not tracks.withheld and stamp_ns - leader.track.heard_ns <= self._timeline.patience_ns
+        fresh = leader and not is_withheld(tracks.hypotheses) and stamp_ns - leader.track.heard_ns <= self._timeline.patience_ns
         return TrackState.TRACKING if fresh else TrackState.COASTING
 
     def _describe_signal(self, leader: Hypothesis | None, echoes: Echoes) -> tuple[float, LearntErrors | None]:

@@ -21,7 +21,7 @@ def pings_between_checks(leader: Hypothesis, settings: Settings) -> int:
     often, seldom, rarely = tuning.CHECK_PERIODS
     if leader.integrity.divergence > tuning.SUSPECT:
         return 1
-    if leader.result.used_count < len(leader.result.used):
+    if leader.result.used_count <= tuning.SOUND_USE * len(leader.result.used):
         return often
     return rarely if leader.result.used_count >= settings.dimensions + 3 else seldom
 

@@ -88,6 +88,12 @@ def is_ambiguous(hypotheses: Sequence[Hypothesis]) -> bool:
     return len(hypotheses) > 1 and (twin_distance(hypotheses) or 0.0) > tuning.APART
 
 
+def is_withheld(hypotheses: Sequence[Hypothesis]) -> bool:
+    """Whether the leader may have diverged, is behind a tentative track, or cannot be told from a twin."""
+    leader = hypotheses[0]
+    return leader.integrity.divergence > tuning.DOUBTFUL or leader.weight < 0 or is_ambiguous(hypotheses)
+
+
 def covering_covariance(hypotheses: Sequence[Hypothesis]) -> Floats:
     """The leader's, with that of position and velocity widened for any of the others being right."""
     leader = hypotheses[0].track.belief

@@ -15,7 +15,7 @@ from tdloc_ros.solve.starts import Start
 from tdloc_ros.track.estimate import extrapolate, to_estimate
 from tdloc_ros.track.search.check import check_leader, pings_between_checks
 from tdloc_ros.track.search.hint import apply_hint
-from tdloc_ros.track.search.hypotheses import Hypothesis, covering_covariance, is_ambiguous, rank
+from tdloc_ros.track.search.hypotheses import Hypothesis, covering_covariance, is_withheld, rank
 from tdloc_ros.track.search.mirror import follow_images
 from tdloc_ros.track.search.outcomes import FEW, branch, list_outcomes
 from tdloc_ros.track.search.start import guess_at, start_tracks
@@ -47,7 +47,7 @@ class Tracks(NamedTuple):
     """Everything that one ping hands on to the next."""
 
     hypotheses: Sequence[Hypothesis] = ()  # the leader first, which is kept when lost, for what it has learnt
-    unchecked: int = 0  # pings since a fix was last held against the leader
+    unchecked: float = 0  # pings since a fix was last held against the leader
     straddles: bool = False  # the leader may be on either side of a mirror
     estimate: Estimate | None = None  # of the last step
     span: Span = Span()
@@ -55,12 +55,6 @@ class Tracks(NamedTuple):
     @property
     def leader(self) -> Hypothesis | None:
         return self.hypotheses[0] if self.hypotheses else None
-
-    @property
-    def withheld(self) -> bool:
-        """Whether the leader may have diverged, is behind a tentative track, or cannot be told from a twin."""
-        leader = self.hypotheses[0]
-        return leader.integrity.divergence > tuning.DOUBTFUL or leader.weight < 0 or is_ambiguous(self.hypotheses)
 
 
 class Answer(NamedTuple):
@@ -83,20 +77,21 @@ class Search:
 
     def take(self, tracks: Tracks, ping: Observation) -> Answer:
         """Apply one ping, or keep it for the end of its span."""
-        span, stamp_ns = tracks.span, ping.heard.stamp_ns
-        if not (ping.heard.echoes.size or ping.heard.unlabelled):
+        heard, (waiting, stepped_ns, heard_ns, gap) = ping.heard, tracks.span
+        stamp_ns = heard.stamp_ns
+        if not (heard.echoes.size or heard.unlabelled):
             return Answer(self.coast(tracks, stamp_ns))
-        is_lone = ping.heard.echoes.measurement_count <= FEW and not (ping.heard.unlabelled or ping.hint)
-        seconds = min((stamp_ns - span.heard_ns) / NANOSECONDS, 2 * tuning.SPAN)
-        span = span._replace(gap=span.gap + (seconds - span.gap) * seconds / tuning.GAP_MEMORY, heard_ns=stamp_ns)
-        if span.waiting and (seconds >= tuning.SPAN or not is_lone):
-            tracks, span = self._step(tracks, span.waiting).tracks, span._replace(waiting=())
-        if is_lone and stamp_ns - span.stepped_ns < _SPAN_NS and span.gap < 0.6 * tuning.SPAN:
-            estimate, leader = tracks.estimate, tracks.leader
-            if estimate and leader:
-                estimate = extrapolate(estimate, leader.track.belief.mean[ACCELERATION], stamp_ns)
-            return Answer(tracks._replace(span=span._replace(waiting=(*span.waiting, ping))), estimate)
-        return self._step(tracks._replace(span=Span((), stamp_ns, stamp_ns, span.gap)), (*span.waiting, ping))
+        is_lone = heard.echoes.measurement_count <= FEW and not (heard.unlabelled or ping.hint)
+        seconds = min((stamp_ns - heard_ns) / NANOSECONDS, 2 * tuning.SPAN)
+        gap += (seconds - gap) * seconds / tuning.GAP_MEMORY
+        if waiting and (seconds >= tuning.SPAN or not is_lone):
+            tracks, waiting = self._step(tracks, waiting, tracks.span).tracks, ()
+        if is_lone and stamp_ns - stepped_ns < _SPAN_NS and gap < 0.6 * tuning.SPAN:
+            hypotheses, unchecked, straddles, estimate, _ = tracks
+            span = Span((*waiting, ping), stepped_ns, stamp_ns, gap)
+            carried = estimate and extrapolate(estimate, hypotheses[0].track.belief.mean[ACCELERATION], stamp_ns)
+            return Answer(Tracks(hypotheses, unchecked, straddles, estimate, span), carried)
+        return self._step(tracks, (*waiting, ping), Span((), stamp_ns, stamp_ns, gap))
 
     def coast(self, tracks: Tracks, stamp_ns: int) -> Tracks:
         """The tracks at a later time that has no echoes."""
@@ -105,27 +100,34 @@ class Search:
 
     def predict(self, tracks: Tracks, stamp_ns: int, status: str) -> Estimate | None:
         """The estimate at a later time, unless it is withheld, or the track is lost by then."""
-        if not tracks.hypotheses or tracks.withheld:
+        if not tracks.hypotheses or is_withheld(tracks.hypotheses):
             return None
         leader, *others = self.coast(tracks, stamp_ns).hypotheses
+        if self.is_lost(leader):
+            return None
         # One that has no sensor to go by would soon swamp the covariance, however unlikely it is.
-        return self._estimate(Tracks([leader, *(each for each in others if not self.is_lost(each))]), status)
+        others = [each for each in others if not self.is_lost(each)]
+        return self._estimate([leader, *others], status)
 
     def is_lost(self, hypothesis: Hypothesis) -> bool:
         """Whether the position is too uncertain, or too long contradicted, to go on from."""
-        track = hypothesis.track
-        distance = math.dist(track.belief.mean[POSITION].tolist(), self._setup.centre)
-        limit = self._settings.lost_sigma or max(self._least_limit, tuning.LOST * distance)
         if hypothesis.integrity.divergence > tuning.DIVERGED:
             return True
-        return not (_position_variance(track) <= limit**2 or _position_variance(track.trust_sensors()) <= limit**2)
+        track = hypothesis.track
+        variance, limit = _position_variance(track), self._settings.lost_sigma
+        if variance <= (limit or self._least_limit) ** 2:
+            return False
+        distance = math.dist(track.belief.mean[POSITION].tolist(), self._setup.centre)
+        limit = limit or max(self._least_limit, tuning.LOST * distance)
+        return not (variance <= limit**2 or _position_variance(track.trust_sensors()) <= limit**2)
 
-    def _step(self, tracks: Tracks, pings: Sequence[Observation]) -> Answer:
+    def _step(self, tracks: Tracks, pings: Sequence[Observation], span: Span) -> Answer:
         """Predict and correct; start or check by APF-SDP; follow mirror images; take a hint; estimate."""
         ping, heard = pings[-1], [each.heard for each in pings]
         hypotheses, lost = self._correct(tracks.hypotheses, heard)
 
-        unchecked, restarted = tracks.unchecked + 1, False
+        seconds = (ping.heard.stamp_ns - tracks.span.stepped_ns) / NANOSECONDS
+        unchecked, restarted = tracks.unchecked + min(seconds / tuning.CHECK_SPACING, 1), False
         if not hypotheses:
             hypotheses, unchecked = self._resume(lost, ping) or self._acquire(lost, ping), 0
             restarted = bool(hypotheses and lost and lost.integrity.divergence >= tuning.DOUBTFUL)
@@ -136,14 +138,15 @@ class Search:
             hypotheses, unchecked = check_leader(self.stepper, hypotheses, ping.heard, ping.fix()), 0
         if not hypotheses:
             kept = [lost._replace(track=lost.track.trust_sensors())] if lost else []
-            return Answer(Tracks(kept, span=tracks.span), pings=heard)
+            return Answer(Tracks(kept, span=span), pings=heard)
         if hypotheses[0].tentative:
             hypotheses[0], restarted = hypotheses[0]._replace(tentative=0), True
 
         hypotheses, straddles = follow_images(self._setup, hypotheses, tracks.straddles)
         hinted = ping.hint and apply_hint(self.stepper, hypotheses, ping.hint)
-        estimate = self._estimate(Tracks(hinted or hypotheses))
-        tracks = Tracks(hinted or hypotheses, unchecked, straddles, estimate, tracks.span)
+        hypotheses = hinted or hypotheses
+        estimate = None if self.is_lost(hypotheses[0]) else self._estimate(hypotheses)
+        tracks = Tracks(hypotheses, unchecked, straddles, estimate, span)
         return Answer(tracks, estimate, heard, True, restarted, hint_refused=bool(ping.hint) and not hinted)
 
     def _correct(
@@ -152,14 +155,15 @@ class Search:
         """The ranked hypotheses after those pings, possibly none; and the leader, if it was lost before them."""
         stepper, last = self.stepper, pings[-1]
         batch = Batch.of(pings) if last.echoes.size else None
-        advanced = [
+        live = [
             each._replace(
                 track=stepper.advance(each.track, batch) if batch else stepper.coast(each.track, last.stamp_ns)
             )
             for each in hypotheses
         ]
-        lost = advanced[0] if advanced and self.is_lost(advanced[0]) else None
-        live = [each for each in advanced if each.tentative and not self.is_lost(each)] if lost else advanced
+        lost = None
+        if live and self.is_lost(live[0]):
+            lost, live = live[0], [each for each in live if each.tentative and not self.is_lost(each)]
         if live and batch:
             live = rank(branch(stepper, live, batch))
         if live and last.unlabelled:
@@ -188,13 +192,12 @@ class Search:
         outcome = list_outcomes(self.stepper, lost, batch, guess)[0]
         return rank([outcome]) if outcome.result.used_count >= guess.trusted.sum() else []
 
-    def _estimate(self, tracks: Tracks, status: str | None = None) -> Estimate | None:
-        leader = tracks.hypotheses[0]
-        if tracks.withheld or self.is_lost(leader):
+    def _estimate(self, hypotheses: Sequence[Hypothesis], status: str | None = None) -> Estimate | None:
+        if is_withheld(hypotheses):
             return None
-        track = leader.track
+        track = hypotheses[0].track
         status = status or ("tracking" if track.heard_ns == track.stamp_ns else "coasting")
-        belief, covariance = track.belief, covering_covariance(tracks.hypotheses)
+        belief, covariance = track.belief, covering_covariance(hypotheses)
         return to_estimate(track.stamp_ns, belief.layout, belief.mean, covariance, track.body, self._setup, status)
 
 

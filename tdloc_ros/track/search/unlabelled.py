@@ -39,7 +39,7 @@ def start_unlabelled(stepper: Stepper, heard: Heard, earlier: Track | None) -> l
     ]
 
 
-def is_check_due(leader: Hypothesis, heard: Heard, unchecked: int, setup: Setup) -> bool:
+def is_check_due(leader: Hypothesis, heard: Heard, unchecked: float, setup: Setup) -> bool:
     """Whether the leader leaves enough echoes unexplained for another position to do better."""
     assert heard.unlabelled
     possible = min(heard.unlabelled.size, len(setup.beacons))
