@@ -12,6 +12,11 @@ from tdloc_ros.model.arrays import Floats, Indices
 Prior = Callable[[Block], tuple[ArrayLike, ArrayLike]]  # the mean and variances of a block that is added
 
 
+def diagonals(matrices: Floats) -> Floats:
+    """(K, n), a view of the diagonals of contiguous matrices (K, n, n) that can be written to."""
+    return matrices.reshape(len(matrices), -1)[:, :: matrices.shape[1] + 1]
+
+
 class Transition:
     """x' = matrix x + shift + noise, for each of K models. It starts as no change, and each process writes its rows."""
 
@@ -22,8 +27,8 @@ class Transition:
         self.matrix = layout.identity[None].repeat(models, 0)
         self.shift = np.zeros((models, layout.size))
         self.noise = np.zeros((models, layout.size, layout.size))
-        self.kept = self.matrix.reshape(models, -1)[:, :: layout.size + 1]  # a view of the matrix's diagonal
-        self.variances = self.noise.reshape(models, -1)[:, :: layout.size + 1]  # and of the noise's
+        self.kept = diagonals(self.matrix)
+        self.variances = diagonals(self.noise)
 
     def restart(self, block: Block, mean: ArrayLike = 0.0, variances: ArrayLike | None = None) -> None:
         """Cut a block off from its past, with its own prior unless another is given."""

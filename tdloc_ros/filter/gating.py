@@ -67,18 +67,18 @@ def correct(
     for _ in range(_MOST_ROUNDS):
         linearized = measurement.linearize(prior.layout, about)
         bends = _curvature_variances(linearized, latest)
-        innovation = Innovation(prior, linearized, about, 0.0 if bends is None else bends)
+        innovation = Innovation(prior, linearized, about)
+        if bends is not None:
+            innovation.widen(bends)
         if linearized.skewed and latest:
-            sigmas = innovation.values / np.sqrt(innovation.predicted.diagonal(0, 1, 2) + innovation.variances)
-            innovation.variances = innovation.variances + late_excess(sigmas) * linearized.variances
+            innovation.widen(late_excess(innovation.values / np.sqrt(innovation.variances)) * linearized.variances)
         if only is None or used is None:
             solution, nis = _gate(innovation, used, allowed)
         else:
             solution = solve(innovation, used)
             nis = _leave_one_out(innovation, solution)
         used = solution.used
-        prices = np.log(innovation.variances / linearized.variances) - tuning.GATE
-        costs = (innovation.values * solution.weighted + prices * used).sum(axis=1) + solution.log_det
+        costs = (innovation.values * solution.weighted - used * tuning.GATE).sum(axis=1) + solution.log_det
         weights, log_likelihood = _reweight(prior.weights, costs)
         posterior, linearized_at = apply(prior, innovation, solution, weights), about
         if latest and not (
@@ -89,20 +89,23 @@ def correct(
 
     best = weights.argmax()
     used, weighted, precision = solution.used[best], solution.weighted[best], solution.precision[best]
-    variances = innovation.variances[best] if innovation.variances.ndim > 1 else innovation.variances
+    noise = innovation.noise[best] if innovation.noise.ndim > 1 else innovation.noise
+    residuals, nis = noise * weighted, nis[best]
+    if not solution.is_whole:
+        residuals = np.where(used, residuals, innovation.values[best] - innovation.covariance[best].dot(weighted))
     count, shared = int(np.count_nonzero(used)), linearized.shared
     return Correction(
         belief=posterior,
         about=linearized_at,
         innovations=prior.weights.dot(innovation.values),
-        residuals=innovation.values[best] - innovation.predicted[best].dot(weighted),
-        nis=nis[best],
-        fits=nis[best] < tuning.GATE if only is None else only,
+        residuals=residuals,
+        nis=nis,
+        fits=nis < tuning.GATE if only is None else only,
         used=used,
         used_count=count,
         log_likelihood=log_likelihood - count * REJECTION_COST,
-        chi_square=float((weighted * weighted).dot(variances)),
-        degrees_of_freedom=float(precision.diagonal().dot(variances)),
+        chi_square=float(weighted.dot(residuals)),
+        degrees_of_freedom=float(precision.diagonal().dot(noise)),
         shared_square=1.0 if shared is None else float(1 + shared.dot(weighted) ** 2 - shared @ precision @ shared),
     )
 
@@ -146,7 +149,7 @@ def _gate(innovation: Innovation, used: Mask | None, allowed: Mask | None) -> tu
     Some may each fit the prior and yet contradict each other, with nothing to choose between them. Those all misfit.
     """
     if used is None:
-        used = innovation.values**2 < tuning.GATE * (innovation.predicted.diagonal(0, 1, 2) + innovation.variances)
+        used = innovation.values**2 < tuning.GATE * innovation.variances
     if allowed is not None:
         used = used & allowed
     nis = np.zeros(used.shape)
@@ -164,11 +167,11 @@ def _gate(innovation: Innovation, used: Mask | None, allowed: Mask | None) -> tu
 
 def _leave_one_out(innovation: Innovation, solution: Solution) -> Floats:
     """(K, M), each one's squared distance, in standard deviations, from what the prior and the others say."""
-    used, precision, weighted, _ = solution
-    if used.all():
+    used, precision, weighted, _, is_whole = solution
+    if is_whole:
         return weighted * weighted / precision.diagonal(0, 1, 2)
-    predicted = innovation.predicted
-    residuals = innovation.values - (predicted @ weighted[:, :, None])[:, :, 0]
-    known = predicted.diagonal(0, 1, 2) - (predicted @ precision * predicted).sum(axis=2)
+    covariance = innovation.covariance
+    residuals = innovation.values - (covariance @ weighted[:, :, None])[:, :, 0]
+    variances = innovation.variances - (covariance @ precision * covariance).sum(axis=2)
     if_used = weighted * weighted / (precision.diagonal(0, 1, 2) + ~used)
-    return np.where(used, if_used, residuals * residuals / (np.abs(known) + innovation.variances))
+    return np.where(used, if_used, residuals * residuals / np.maximum(variances, innovation.noise))

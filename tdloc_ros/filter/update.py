@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from tdloc_ros.filter.belief import Belief
+from tdloc_ros.filter.belief import Belief, diagonals
 from tdloc_ros.filter.state import Layout
 from tdloc_ros.model.arrays import Floats, Mask
 
@@ -36,16 +36,23 @@ class Measurement(Protocol):
 class Innovation:
     """Measurements against each of K models' predictions."""
 
-    def __init__(self, prior: Belief, linearized: Linearized, about: Floats, extra: Floats | float = 0.0) -> None:
-        """`about` is where they were linearized, and `extra` adds to their variances."""
+    def __init__(self, prior: Belief, linearized: Linearized, about: Floats) -> None:
+        """`about` is where they were linearized."""
         self.linearized = linearized
         jacobian = linearized.jacobian
         self.values = linearized.residuals + (about - prior.means).dot(jacobian.T)  # (K, M) ν
-        self.variances = linearized.variances + extra  # the diagonal of R
+        self.noise = linearized.variances  # (M,) or (K, M), the diagonal of R
         self.cross = jacobian @ prior.covariances  # (K, M, n) H P
-        self.predicted = self.cross @ jacobian.T  # (K, M, M) H P Hᵀ, with the shared error
+        self.covariance = self.cross @ jacobian.T  # (K, M, M) S
         if linearized.shared is not None:
-            self.predicted += linearized.shared[:, None] * linearized.shared
+            self.covariance += linearized.shared[:, None] * linearized.shared
+        self.variances = diagonals(self.covariance)  # (K, M)
+        self.variances[:] = self.variances * (1 + 1e-12) + self.noise  # a vague prior must not round the noise away
+
+    def widen(self, extra: Floats) -> None:
+        """Add to the noise's variances."""
+        self.noise = self.noise + extra
+        self.variances += extra
 
 
 class Solution(NamedTuple):
@@ -54,22 +61,25 @@ class Solution(NamedTuple):
     used: Mask  # (K, M)
     precision: Floats  # (K, M, M) S⁻¹, zero for those not used
     weighted: Floats  # (K, M) S⁻¹ ν, the weighted innovations
-    log_det: Floats  # (K,) log det (S R⁻¹)
+    log_det: Floats  # (K,) of S, over that of the noise before it was widened
+    is_whole: bool  # every model uses every one
 
 
 def solve(innovation: Innovation, used: Mask) -> Solution:
-    """Invert S in units of the noise, in which it is the identity for a measurement that is not used."""
-    scale = np.sqrt(used / innovation.variances)
-    scales = scale[:, None] * scale[:, :, None]
-    whitened = innovation.predicted * scales
-    diagonal = whitened.reshape(len(used), -1)[:, :: used.shape[1] + 1]
-    diagonal += 1.0 + 1e-12 * diagonal  # a vague prior must not round the noise away
+    """Invert S, in which the rows of the identity stand in for a measurement that is not used."""
+    covariance, is_whole = innovation.covariance, np.count_nonzero(used) == used.size
+    if not is_whole:
+        pairs = used[:, None] & used[:, :, None]
+        covariance = covariance * pairs
+        diagonals(covariance)[~used] = 1.0
     if used.shape[1] == 1:
-        precision, log_det = scales / whitened, np.log(whitened[:, 0, 0])
+        precision, log_det = 1 / covariance, np.log(covariance[:, 0, 0])
     else:
-        precision, log_det = np.linalg.inv(whitened) * scales, np.linalg.slogdet(whitened)[1]
+        precision, log_det = np.linalg.inv(covariance), np.linalg.slogdet(covariance)[1]
+    if not is_whole:
+        precision *= pairs
     weighted = (precision @ innovation.values[:, :, None])[:, :, 0]
-    return Solution(used, precision, weighted, log_det)
+    return Solution(used, precision, weighted, log_det - used.dot(np.log(innovation.linearized.variances)), is_whole)
 
 
 def apply(prior: Belief, innovation: Innovation, solution: Solution, weights: Floats) -> Belief:
@@ -81,7 +91,7 @@ def apply(prior: Belief, innovation: Innovation, solution: Solution, weights: Fl
     means = prior.means + (innovation.values[:, None] @ gain)[:, 0]
     covariances = prior.covariances - gain.transpose(0, 2, 1) @ innovation.cross
     if linearized.considered or max(solution.log_det.tolist()) > _VAGUE + len(linearized.residuals):
-        noise = gain * np.where(solution.used, innovation.variances, 0.0)[:, :, None]
+        noise = gain * np.where(solution.used, innovation.noise, 0.0)[:, :, None]
         if linearized.shared is not None:
             noise += linearized.shared[:, None] * (linearized.shared @ gain)[:, None]
         covariances -= (linearized.jacobian @ covariances.transpose(0, 2, 1) - noise).transpose(0, 2, 1) @ gain
@@ -91,14 +101,16 @@ def apply(prior: Belief, innovation: Innovation, solution: Solution, weights: Fl
 
 
 def condition(
-    prior: Belief, measurement: Measurement, models: slice = slice(None), extra: Floats | float = 0.0
+    prior: Belief, measurement: Measurement, models: slice = slice(None), extra: Floats | None = None
 ) -> Belief:
     """Those models take measurements as they are. Their weights are left for other evidence to decide.
 
     `extra` adds to the variances: (M,) for each of those models.
     """
     part = Belief(prior.layout, prior.weights[models], prior.means[models], prior.covariances[models])
-    innovation = Innovation(part, measurement.linearize(prior.layout, prior.mean), prior.mean, extra)
+    innovation = Innovation(part, measurement.linearize(prior.layout, prior.mean), prior.mean)
+    if extra is not None:
+        innovation.widen(extra)
     part = apply(part, innovation, solve(innovation, np.ones(innovation.values.shape, bool)), part.weights)
     means, covariances = prior.means.copy(), prior.covariances.copy()
     means[models], covariances[models] = part.means, part.covariances

@@ -37,7 +37,11 @@ class LearntErrors(NamedTuple):
     one_way: bool = False  # the echoes have shown that the signal has no return leg, or is radio
 
 
+def lasting_length(distance: float | Floats) -> Floats:
+    """The travel in m over which a lasting error decays to 1/e, at that distance from its beacon."""
+    return np.maximum(tuning.LASTING_LENGTH, tuning.LASTING_ANGLE * distance)
+
+
 def persistence(travel: float | Floats, seconds: float | Floats, distance: float | Floats) -> Floats:
     """The correlation of a lasting error with itself, after that travel and time, at that distance from its beacon."""
-    length = np.maximum(tuning.LASTING_LENGTH, tuning.LASTING_ANGLE * distance)
-    return np.exp(-travel / length - seconds / tuning.LASTING_TIME)
+    return np.exp(-travel / lasting_length(distance) - seconds / tuning.LASTING_TIME)

@@ -18,7 +18,7 @@ class Batch(NamedTuple):
     """Each echo is one measurement, but for differences: there it is two."""
 
     echoes: Echoes
-    links: list[Link]  # of each echo
+    links: tuple[Link, ...]  # of each echo
     arms: dict[str, Vector]  # of the transducers among those
     repeated: bool = False  # some are a parked vehicle's repeats, which say nothing about the noise
     resolution: float = 0.0  # m, the steps that the ranges come in
@@ -30,7 +30,7 @@ class Batch(NamedTuple):
         echoes = pings[0].echoes if len(pings) == 1 else join_pings([ping.echoes for ping in pings])
         return cls(
             echoes=echoes,
-            links=[(ping.transducer, row) for ping in pings for row in ping.echoes.beacon.tolist()],
+            links=tuple([(ping.transducer, row) for ping in pings for row in ping.echoes.beacon.tolist()]),
             arms={ping.transducer: ping.arm for ping in pings},
             repeated=any(ping.repeated for ping in pings),
             resolution=pings[-1].resolution,

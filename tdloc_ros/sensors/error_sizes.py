@@ -4,6 +4,7 @@ On clean ranges the biases' priors shrink away, so that such ranges lose nothing
 """
 
 import math
+from statistics import fmean
 
 import numpy as np
 
@@ -13,9 +14,7 @@ from tdloc_ros.filter.state import layout_of
 from tdloc_ros.filter.update import condition
 from tdloc_ros.model import tuning
 from tdloc_ros.model.arrays import Floats, Mask
-from tdloc_ros.model.delay import sight
 from tdloc_ros.model.inputs import NANOSECONDS
-from tdloc_ros.model.range_error import persistence
 from tdloc_ros.sensors.batch import Batch
 from tdloc_ros.sensors.doubts import DRIFT, Absent, doubts_in, drift_since, is_absent
 from tdloc_ros.sensors.motion import POSITION, VELOCITY
@@ -27,22 +26,28 @@ from tdloc_ros.sensors.range_errors import (
     RangeErrors,
     error_rows,
     first_guesses,
+    persist,
     retire_links,
 )
-from tdloc_ros.sensors.roughness import follow_unrest
+from tdloc_ros.sensors.roughness import Roughness, follow_unrest
 from tdloc_ros.sensors.setup import Setup
+
+_SMOOTH, _CALM = Roughness(), {}
 
 
 def learn_sizes(
     belief: Belief, errors: RangeErrors, batch: Batch, result: Correction, setup: Setup
 ) -> tuple[Belief, RangeErrors]:
     """After a correction that has used some echoes."""
+    noise, roughness, unrest = errors.noise, _SMOOTH, _CALM
     if not batch.repeated:
         rounding = min(batch.resolution**2 / 12 / setup.range_sigma**2, 1.0)
-        errors = errors._replace(noise=errors.noise.update(result.chi_square, result.degrees_of_freedom, rounding))
-        if batch.pairs is None and not errors.is_clean(setup):
-            errors = errors._replace(roughness=errors.roughness.update(batch.links, result.nis, result.used))
-    errors = errors._replace(unrest=follow_unrest(errors.unrest, batch, result, errors.noise.level))
+        noise = noise.update(result.chi_square, result.degrees_of_freedom, rounding)
+    if not errors.is_clean(setup):  # else the links are all alike
+        roughness, unrest = errors.roughness, follow_unrest(errors.unrest, batch, result, noise.level)
+        if batch.pairs is None and not batch.repeated:
+            roughness = roughness.update(batch.links, result.nis, result.used)
+    errors = errors._replace(noise=noise, roughness=roughness, unrest=unrest)
     if errors.shared and batch.echoes.clock is None:
         shared = errors.shared * (1 + (result.shared_square - 1) / tuning.SHARED_MEMORY)
         errors = errors._replace(shared=shared if shared > (tuning.CLEAN * setup.range_sigma) ** 2 else 0.0)
@@ -104,9 +109,8 @@ def _resize_biases(belief: Belief, errors: RangeErrors, batch: Batch, setup: Set
 def _renewed_share(belief: Belief, stamp_ns: int, past: Learning, setup: Setup) -> float:
     """How much of the present lasting errors the sums do not hold yet."""
     seconds = 0.0 if past.stamp_ns is None else max(stamp_ns - past.stamp_ns, 0) / NANOSECONDS
-    distances = sight(belief.mean[POSITION], setup.anchors[error_rows(belief.layout).beacons])[0]
-    kept = persistence(math.hypot(*belief.mean[VELOCITY].tolist()) * seconds, seconds, distances)
-    return 1 - float(kept.mean()) ** 2
+    rows, travel = error_rows(belief.layout), math.hypot(*belief.mean[VELOCITY].tolist()) * seconds
+    return 1 - fmean(persist(rows, setup, belief.mean[POSITION], travel, seconds)[rows.lasting].tolist()) ** 2
 
 
 def _evidence(rows: ErrorRows, estimates: Floats, resolved: Floats) -> tuple[Floats, Floats]:

@@ -15,9 +15,9 @@ from numpy.typing import ArrayLike
 from tdloc_ros.filter.belief import Belief, Transition
 from tdloc_ros.filter.state import Block, Layout, layout_of
 from tdloc_ros.model import tuning
-from tdloc_ros.model.arrays import Floats
+from tdloc_ros.model.arrays import Floats, Mask
 from tdloc_ros.model.delay import sight
-from tdloc_ros.model.range_error import ErrorSizes, LearntErrors, persistence
+from tdloc_ros.model.range_error import ErrorSizes, LearntErrors, lasting_length
 from tdloc_ros.sensors.batch import Link
 from tdloc_ros.sensors.doubts import FLIGHT, chance_present, doubts_in
 from tdloc_ros.sensors.motion import POSITION, VELOCITY
@@ -27,6 +27,7 @@ from tdloc_ros.sensors.setup import Setup
 KIND_NAMES = "scale", "offset", "constant", "lasting"
 SCALE_KIND, OFFSET_KIND, CONSTANT_KIND, LASTING_KIND = range(4)
 SCALE = Block("scale", (1.0,))
+_CELL = 2.0  # m, within which a beacon's distance makes little difference to how long an error lasts
 
 
 @cache
@@ -50,6 +51,7 @@ class ErrorRows:
         self.kinds = np.array([KIND_NAMES.index(block.name) for block in self.blocks])
         self.by_kind = (self.kinds == np.arange(len(KIND_NAMES))[:, None]).astype(float)  # (4, E)
         self.offsets, self.constants, self.lasting = map(self._span, (OFFSET_KIND, CONSTANT_KIND, LASTING_KIND))
+        self.own = slice(self.scale + self.constants.start, layout.size)  # the rows that are not common to all beacons
         self.links = {block.owner: number for number, block in enumerate(self.blocks[self.lasting])}
         self.beacons = np.array([beacon for _, beacon in self.links], dtype=np.intp)  # of each link
         self.beacon_count = self.constants.stop - self.constants.start
@@ -59,8 +61,12 @@ class ErrorRows:
         for link, number in self.links.items():
             self.incidence[number, [layout[block].start for block in _blocks_of(link)]] = 1.0
         self.incidence[-1, self.all][self.offsets][:1] = 1.0
-        self.own = self.incidence.copy()  # without what is common to all beacons
-        self.own[:, self.all][:, self.offsets] = 0.0
+
+    @lru_cache(maxsize=64)  # noqa: B019 (layouts are few, and cached themselves)
+    def select(self, links: tuple[Link, ...]) -> tuple[Floats, Mask | None]:
+        """(M, n), those links' rows of the `incidence`. Also which of them have no states, if any."""
+        numbers = [self.links.get(link, -1) for link in links]
+        return self.incidence.take(numbers, axis=0), np.less(numbers, 0) if -1 in numbers else None
 
     def _span(self, kind: int) -> slice:
         return slice(*np.searchsorted(self.kinds, [kind, kind + 1]).tolist())
@@ -125,7 +131,7 @@ class RangeErrors(NamedTuple):
             priors[rows.lasting] *= self.roughness.of(rows.links)
         return priors
 
-    def hear(self, links: list[Link]) -> "RangeErrors":
+    def hear(self, links: tuple[Link, ...]) -> "RangeErrors":
         """With states for those links, as far as there is room."""
         count = self.echoes + len(links)
         heard = {**self.heard, **dict.fromkeys(links, count)}
@@ -156,15 +162,27 @@ def first_guesses(setup: Setup) -> Floats:
     return np.square([scale, offset if scale else 0.0, max(medium.constant * sigma, settings.lasting_sigma), lasting])
 
 
+def persist(rows: ErrorRows, setup: Setup, position: Floats, travel: float, seconds: float) -> Floats:
+    """(E,), the correlation of each of those states with itself, after that travel and time."""
+    x, y, z = position.tolist()
+    return np.exp(_decay_rates(rows, setup, x // _CELL, y // _CELL, z // _CELL).dot((-travel, -seconds)))
+
+
+@lru_cache(maxsize=16)
+def _decay_rates(rows: ErrorRows, setup: Setup, *cell: float) -> Floats:
+    """(E, 2), for each metre of travel and each second, in the middle of that cell of the map."""
+    distances = sight((np.array(cell) + 0.5) * _CELL, setup.anchors[rows.beacons])[0]
+    rates = np.tile([0.0, 1 / tuning.DRIFT_TIME], (len(rows.kinds), 1))
+    rates[rows.constants, 0] = 1 / (tuning.CONSTANT_LENGTH * max(setup.beacons.width, tuning.SMALLEST_SITE))
+    rates[rows.lasting, 0], rates[rows.lasting, 1] = 1 / lasting_length(distances), 1 / tuning.LASTING_TIME
+    return rates
+
+
 def predict_errors(step: Transition, errors: RangeErrors, setup: Setup) -> None:
     """Write the rows of these states, each a first-order Gauss-Markov process."""
     rows, about, seconds = error_rows(step.layout), step.about, step.seconds
     travel = math.hypot(*about[VELOCITY].tolist()) * seconds
-    length = tuning.CONSTANT_LENGTH * max(setup.beacons.width, tuning.SMALLEST_SITE)
-    kept, priors = np.empty(len(rows.kinds)), errors.priors(rows)
-    kept.fill(math.exp(-seconds / tuning.DRIFT_TIME))
-    kept[rows.constants] = math.exp(-seconds / tuning.DRIFT_TIME - travel / length)
-    kept[rows.lasting] = persistence(travel, seconds, sight(about[POSITION], setup.anchors[rows.beacons])[0])
+    kept, priors = persist(rows, setup, about[POSITION], travel, seconds), errors.priors(rows)
 
     # A path that is blocked reads long, and changes faster the longer it reads.
     lasting, variance = about[rows.all][rows.lasting], errors.variances.item(LASTING_KIND)

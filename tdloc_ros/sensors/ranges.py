@@ -11,7 +11,7 @@ from tdloc_ros.filter.state import Block, Layout
 from tdloc_ros.filter.update import Linearized
 from tdloc_ros.model import tuning
 from tdloc_ros.model.arrays import Floats
-from tdloc_ros.model.delay import predict_ranges
+from tdloc_ros.model.delay import sight
 from tdloc_ros.model.fix_settings import is_radio
 from tdloc_ros.model.inputs import NANOSECONDS
 from tdloc_ros.sensors.batch import Batch
@@ -21,6 +21,7 @@ from tdloc_ros.sensors.motion import KINEMATICS, POSITION, VELOCITY, Bank, time_
 from tdloc_ros.sensors.range_errors import CONSTANT_KIND, RangeErrors, error_rows
 
 _FINEST = 1e-6  # of a range: with less noise than this, rounding would spoil the update
+_LEG_SHARES = {1: np.ones(1), 2: np.full(2, 0.5)}  # a range is the mean of its legs: out, or out and back
 
 
 @cache
@@ -62,10 +63,10 @@ class Ranges:
         echoes = batch.echoes
         self._batch, self._body, self._errors, self._considered = batch, body, errors, considered
         self._ranges = echoes.ranges
-        self._sent = time_basis(echoes.offset)
-        self._heard = None if echoes.one_way else time_basis(echoes.heard_offset)
+        times = np.array([echoes.offset] if echoes.one_way else [echoes.offset, echoes.heard_offset])
+        self._bases = time_basis(times)  # (L, M, 3), for the L legs of each flight
         floor = (_FINEST * max(self._ranges.tolist())) ** 2
-        self._variances = np.square(echoes.range_sigma) * errors.noise.level + (floor + extra)
+        self._variances = echoes.sigma**2 * (errors.noise.level * echoes.speed**2 / 4) + (floor + extra)
         if errors.unrest:
             self._variances += [errors.unrest.get(link, 0.0) for link in batch.links]
         self._skewed = is_radio(echoes.speed) and echoes.clock is None  # in sound, a reflection comes much later
@@ -76,7 +77,7 @@ class Ranges:
         self._levers = None
         if any(arm != body.origin for arm in batch.arms.values()):
             levers = np.subtract([batch.arms[name] for name, _ in batch.links], body.origin)
-            self._levers = levers + body.sweep(levers) * ((echoes.offset + echoes.heard_offset) / 2)[:, None]
+            self._levers = levers + body.sweep(levers) * times.mean(axis=0)[:, None]
 
     def linearize(self, layout: Layout, state: Floats) -> Linearized:
         batch, rows = self._batch, error_rows(layout)
@@ -84,17 +85,15 @@ class Ranges:
         if self._levers is not None:
             levers, by_state = self._body.rotate(layout, state, self._levers)
             anchors = anchors - levers
-        heard = None if self._heard is None else self._heard.dot(motion)
-        distances, by_sent, by_heard = predict_ranges(self._sent.dot(motion), heard, anchors)
+        legs, directions = sight(self._bases @ motion, anchors)
+        distances = _LEG_SHARES[len(legs)].dot(legs)
+        by_motion = self._bases.transpose(1, 2, 0) @ directions.transpose(1, 0, 2) / len(legs)
 
-        numbers = [rows.links.get(link, -1) for link in batch.links]
-        jacobian, stretch = rows.incidence.take(numbers, axis=0), 1 + state.item(rows.scale)
-        residuals = self._ranges - stretch * distances - jacobian.dot(state)
-        by_motion = self._sent[:, :, None] * by_sent[:, None]
-        if self._heard is not None:
-            by_motion += self._heard[:, :, None] * by_heard[:, None]
-        jacobian[:, KINEMATICS] = by_motion.reshape(-1, 9) * stretch
+        incidence, stateless = rows.select(batch.links)
+        jacobian, stretch = incidence.copy(), 1 + state.item(rows.scale)
         jacobian[:, rows.scale] = distances
+        residuals = self._ranges - distances - jacobian.dot(state)
+        jacobian[:, KINEMATICS] = by_motion.reshape(-1, 9) * stretch
         lines = by_motion[:, 0]
         if self._levers is not None:
             jacobian += stretch * (lines[:, None] @ by_state)[:, 0]
@@ -104,9 +103,8 @@ class Ranges:
             residuals -= self._pattern(layout, state, lines, jacobian)
 
         variances = self._variances
-        if -1 in numbers:
-            unmodelled = tuning.UNMODELLED_REPEATS * self._errors.variances[CONSTANT_KIND:].sum()
-            variances = variances + np.less(numbers, 0) * unmodelled
+        if stateless is not None:
+            variances = variances + stateless * tuning.UNMODELLED_REPEATS * self._errors.variances[CONSTANT_KIND:].sum()
         if batch.pairs is not None:
             first, second = batch.pairs
             residuals, jacobian = residuals[first] - residuals[second], jacobian[first] - jacobian[second]

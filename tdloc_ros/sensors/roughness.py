@@ -27,7 +27,7 @@ class Roughness(NamedTuple):
         """Their factors."""
         return np.exp([self.links.get(link, _UNTRIED)[0] for link in links])
 
-    def update(self, links: list[Link], nis: Floats, used: Mask) -> "Roughness":
+    def update(self, links: Iterable[Link], nis: Floats, used: Mask) -> "Roughness":
         """With the echoes of one step."""
         usual, known, memory = self.usual, dict(self.links), tuning.ROUGHNESS_MEMORY[1]
         for link, square, counts in zip(links, nis.tolist(), used.tolist(), strict=True):

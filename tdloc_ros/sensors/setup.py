@@ -17,7 +17,7 @@ class Setup:
     def __init__(self, beacons: Beacons, settings: Settings, speed: float) -> None:
         """`speed` is the signal's, which a message may state in place of the settings."""
         self.beacons, self.settings, self.speed = beacons, settings, speed
-        self.anchors = beacons.positions.copy()  # (B, 3) m, as the echoes last gave them: a remedy may move one
+        self.anchors = beacons.positions  # (B, 3) m
         self.centre = beacons.positions.mean(axis=0).tolist()  # m
         self.is_radio = is_radio(speed)
         self.medium = tuning.RADIO if self.is_radio else tuning.SOUND

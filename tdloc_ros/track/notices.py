@@ -54,7 +54,7 @@ def list_outcomes(answer: Answer, beacons: Beacons) -> list[EchoOutcome]:
     batch, belief = leader.batch, leader.track.belief
     rows = error_rows(belief.layout)
     residuals, used = batch.to_echoes(leader.result.residuals, leader.result.used)
-    residuals = residuals + rows.own.dot(belief.mean).take([rows.links.get(link, -1) for link in batch.links])
+    residuals = residuals + rows.select(batch.links)[0][:, rows.own].dot(belief.mean[rows.own])
     count = batch.echoes.size if answer.pings[-1].unlabelled else sum(ping.echoes.size for ping in answer.pings)
     return name_outcomes(batch.echoes.beacon[-count:], (residuals, used), beacons)
 

@@ -71,7 +71,6 @@ class Tracker:
         if not 0.5 < heard.echoes.speed / self._speed < 2:  # the messages speak of another medium than the settings
             self._speed = heard.echoes.speed
             self.configure(self.settings)
-        self._setup.anchors[heard.echoes.beacon] = heard.echoes.anchor
         row = self._timeline.insert(Observation(heard, fix, self._hint))
         if not self.settings.tracking:
             return self._answer_with_fix(heard, fix)
@@ -180,7 +179,11 @@ class Tracker:
 
     def _freshness(self, tracks: Tracks, stamp_ns: int) -> TrackState:
         leader = tracks.leader
-        fresh = leader and not is_withheld(tracks.hypotheses) and stamp_ns - leader.track.heard_ns <= self._timeline.patience_ns
+        fresh = (
+            leader
+            and not is_withheld(tracks.hypotheses)
+            and stamp_ns - leader.track.heard_ns <= self._timeline.patience_ns
+        )
         return TrackState.TRACKING if fresh else TrackState.COASTING
 
     def _describe_signal(self, leader: Hypothesis | None, echoes: Echoes) -> tuple[float, LearntErrors | None]:

@@ -17,6 +17,7 @@ from tdloc_ros.sensors.batch import Batch
 
 _WRONG_SPREAD = math.log(math.pi * tuning.WRONG_WIDTH)  # minus the log density of a wrong echo at zero
 _UNTRIED = 10 * tuning.BEACON_FAILURE  # the chance that a beacon is faulty when first heard
+_TRUSTED = 1.2 * tuning.BEACON_FAILURE  # near the least that this chance comes down to
 _LONGEST_RECORD = 16  # pings; enough for a window
 
 
@@ -37,6 +38,8 @@ class Integrity(NamedTuple):
 
     def after(self, batch: Batch, result: Correction, likelihood: float, dimensions: int) -> "Integrity":
         """With one more ping, given the log likelihood of the echoes used."""
+        if result.used_count == batch.size and self._trusts(batch):
+            return self._after_sound_ping(batch.size, likelihood)
         everyone, evidence, late = dict(self.faulty), self.evidence, self.late * self.evidence
         if_diverged, signed = -batch.size * _WRONG_SPREAD, batch.pairs is None
         beacons = batch.echoes.beacon.tolist() if signed else [-1] * batch.size  # either of a pair may be at fault
@@ -66,6 +69,19 @@ class Integrity(NamedTuple):
         learnt = Integrity(everyone, share, min(evidence, tuning.LATE_MEMORY), self.divergence, self.record)
         excesses, credit = self._follow_excesses(batch, result, dimensions)
         return learnt.note(likelihood + credit, support=likelihood - if_diverged)._replace(excesses=excesses)
+
+    def _trusts(self, batch: Batch) -> bool:
+        """Whether each of its beacons has done well for so long that one more sound echo would change nothing."""
+        chances = [self.faulty.get(row, _UNTRIED) for _, row in batch.links]
+        return max(chances) < _TRUSTED and not self.excesses
+
+    def _after_sound_ping(self, size: int, likelihood: float) -> "Integrity":
+        likelihood += size * math.log((1.0 - tuning.BEACON_FAILURE) * (1.0 - self.late))
+        share = max(self.late * self.evidence / (self.evidence + size), tuning.LATE_SHARES[0])
+        learnt = Integrity(
+            self.faulty, share, min(self.evidence + size, tuning.LATE_MEMORY), self.divergence, self.record
+        )
+        return learnt.note(likelihood, support=likelihood + size * _WRONG_SPREAD)
 
     def _follow_excesses(
         self, batch: Batch, result: Correction, dimensions: int

@@ -38,7 +38,7 @@ def follow_images(setup: Setup, hypotheses: list[Hypothesis], straddled: bool) -
     """
     leader = hypotheses[0]
     belief = leader.track.belief
-    anchors = setup.anchors[error_rows(belief.layout).beacons]
+    anchors = setup.anchors.take(error_rows(belief.layout).beacons, axis=0)
     mirror = mirror_among(anchors, belief.mean[POSITION], setup.settings, leader.track.has_height)
     if mirror is None:
         return hypotheses, False
