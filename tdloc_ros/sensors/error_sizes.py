@@ -65,7 +65,16 @@ def learn_sizes(
             belief = condition(belief, Absent(block)).arrange(
                 layout_of(belief.layout.coupled, errors.blocks), errors.prior
             )
-    return retire_links(belief, errors)
+    return retire_links(*_choose_constants(belief, errors, setup))
+
+
+def _choose_constants(belief: Belief, errors: RangeErrors, setup: Setup) -> tuple[Belief, RangeErrors]:
+    """On clean ranges the beacons' biases need no states. Should one grow, it shows as a lasting error."""
+    is_clean = errors.is_clean(setup) and (not errors.has_constants or errors.is_clean(setup, CONSTANT_KIND))
+    if errors.has_constants != is_clean:
+        return belief, errors
+    errors = errors._replace(has_constants=not is_clean).keep(errors.heard)
+    return belief.arrange(layout_of(belief.layout.coupled, errors.blocks), errors.prior), errors
 
 
 def _resize_biases(belief: Belief, errors: RangeErrors, batch: Batch, setup: Setup) -> tuple[Belief, RangeErrors]:

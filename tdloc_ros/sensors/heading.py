@@ -23,25 +23,29 @@ def turn(step: Transition, aligned: bool, angle: float, variances: Floats, by: M
     An aligned heading is kept at unit length. One that is not shrinks toward zero, the mean of an unknown one.
     Returns the direction (2,) in which it moves as the angle grows.
     """
-    rows = step.layout[HEADING]
-    before, rotation = complex(*step.about[rows].tolist()), cmath.rect(1, angle)
+    rows, about = step.layout[HEADING], step.about
+    before, rotation = complex(*about[rows].tolist()), cmath.rect(1, angle)
+    by_state = np.zeros(step.layout.size, complex)  # of the heading, as cos + i sin
     if aligned:
         length = max(abs(before), 0.1)
         after = rotation * before / length
-        across = np.array([-after.imag, after.real])
-        step.matrix[:, rows, rows] = across[:, None] * np.array([-before.imag / length**2, before.real / length**2])
-        step.shift[:, rows] = after.real, after.imag
-        step.noise[:, rows, rows] = variances[:, None, None] * (across[:, None] * across)
+        by_state[rows] = -1j * after * before.imag / length**2, 1j * after * before.real / length**2
     else:
-        kept = math.exp(-min(variances.tolist()) / 2)
-        rotation *= kept
-        across = np.array([-(rotation * before).imag, (rotation * before).real])
-        step.matrix[:, rows, rows] = (rotation.real, -rotation.imag), (rotation.imag, rotation.real)
-        step.variances[:, rows] = -np.expm1(-variances[:, None]) / 2
+        rotation *= math.exp(-min(variances.tolist()) / 2)
+        after = rotation * before
+        by_state[rows] = rotation, 1j * rotation
+    across, shift = 1j * after, after if aligned else 0j
     for column, slope in by.items():
-        step.matrix[:, rows, column] = across * slope
-        step.shift[:, rows] -= across * (slope * step.about[column])
-    return across
+        by_state[column] = across * slope
+        shift -= across * slope * about.item(column)
+    step.matrix[:, rows] = by_state.view(float).reshape(-1, 2).T
+    step.shift[:, rows] = shift.real, shift.imag
+    direction = np.array([across.real, across.imag])
+    if aligned:
+        step.noise[:, rows, rows] = variances[:, None, None] * (direction[:, None] * direction)
+    else:
+        step.variances[:, rows] = -np.expm1(-variances[:, None]) / 2
+    return direction
 
 
 class FreeTurn(NamedTuple):

@@ -22,12 +22,16 @@ class Log:
         self.hold_ns, self._history_ns = round(hold * NANOSECONDS), round(history * NANOSECONDS)
         self.stamps: list[int] = []
         self.rows: list[Sequence[float]] = []
+        self._dropped = 0  # readings
+        self._noises: dict[int, tuple[Floats, float]] = {}  # by the number of readings before they were measured
 
     def add(self, stamp_ns: int, row: Sequence[float]) -> bool:
         """Keep a reading, unless its stamp is a repeat."""
         place = bisect_right(self.stamps, stamp_ns)
         if place and self.stamps[place - 1] == stamp_ns:
             return False
+        if place < len(self.stamps):
+            self._noises.clear()
         self.stamps.insert(place, stamp_ns)
         self.rows.insert(place, row)
         if len(self.stamps) > _CAPACITY:
@@ -36,8 +40,9 @@ class Log:
 
     def drop_before(self, stamp_ns: int) -> None:
         """Forget what no step from that time on can need."""
-        count = max(bisect_right(self.stamps, stamp_ns - self._history_ns) - tuning.NOISE_READINGS, 0)
+        count = max(bisect_right(self.stamps, stamp_ns - self._history_ns) - 2 * tuning.NOISE_READINGS, 0)
         del self.stamps[:count], self.rows[:count]
+        self._dropped += count
 
     def row_at(self, stamp_ns: int) -> int:
         """That of the last reading up to that time, or -1."""
@@ -68,11 +73,23 @@ class Log:
         return times, rows
 
     def noise(self, stamp_ns: int) -> tuple[Floats, float] | None:
-        """The variance of each column's white noise, by second differences, and the period in s. None if too soon."""
+        """The variance of each column's white noise, and the period in s. None if too soon.
+
+        They are measured anew whenever half of the readings behind them are new.
+        """
         stop = bisect_right(self.stamps, stamp_ns)
-        first = max(stop - tuning.NOISE_READINGS, 0)
-        if stop - first < 5:
+        if stop < 5:
             return None
+        count = self._dropped + stop
+        if count > tuning.NOISE_READINGS:
+            count -= count % (tuning.NOISE_READINGS // 2)
+        if count not in self._noises:
+            self._noises = {count: self._measure_noise(count - self._dropped)}
+        return self._noises[count]
+
+    def _measure_noise(self, stop: int) -> tuple[Floats, float]:
+        """By second differences, over the readings before that row."""
+        first = max(stop - tuning.NOISE_READINGS, 0)
         rows = np.array(self.rows[first:stop])
         squares = np.square(rows[2:] + rows[:-2] - 2 * rows[1:-1])
         squares.sort(axis=0)

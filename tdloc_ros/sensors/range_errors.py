@@ -54,12 +54,12 @@ class ErrorRows:
         self.own = slice(self.scale + self.constants.start, layout.size)  # the rows that are not common to all beacons
         self.links = {block.owner: number for number, block in enumerate(self.blocks[self.lasting])}
         self.beacons = np.array([beacon for _, beacon in self.links], dtype=np.intp)  # of each link
-        self.beacon_count = self.constants.stop - self.constants.start
+        self.beacon_count = len(set(self.beacons.tolist()))
 
         # Each link's derivative by the states. A last row is for the links that have none.
         self.incidence = np.zeros((len(self.links) + 1, layout.size))
         for link, number in self.links.items():
-            self.incidence[number, [layout[block].start for block in _blocks_of(link)]] = 1.0
+            self.incidence[number, [layout[block].start for block in _blocks_of(link) if block in layout]] = 1.0
         self.incidence[-1, self.all][self.offsets][:1] = 1.0
 
     @lru_cache(maxsize=64)  # noqa: B019 (layouts are few, and cached themselves)
@@ -109,6 +109,7 @@ class RangeErrors(NamedTuple):
     unrest: Mapping[Link, float] = {}  # m², of the links that have any
     heard: Mapping[Link, int] = {}  # the links that have states, and `echoes` at the last echo of each
     echoes: int = 0  # so far
+    has_constants: bool = True  # the beacons' biases have states, which on clean ranges they give up
     was_afar: bool = False  # the vehicle has been far outside the beacons
     learning: Learning = Learning()
     remembered: Mapping[int, tuple[float, float]] = {}  # by beacon: what its echoes said, as information and its mean
@@ -143,12 +144,13 @@ class RangeErrors(NamedTuple):
         """With states for just those links."""
         offsets = [block for block in self.blocks if block.name == "offset"]
         blocks = {*offsets, *(block for link in heard for block in _blocks_of(link))}
+        blocks = {block for block in blocks if self.has_constants or block.name != "constant"}
         ordered = sorted(blocks, key=lambda block: (KIND_NAMES.index(block.name), block.owner))
         return self._replace(heard=heard, blocks=(*doubts_in(self.blocks), SCALE, *ordered))
 
-    def is_clean(self, setup: Setup) -> bool:
-        """Whether the lasting errors have proved slight beside the noise."""
-        return self.variances.item(LASTING_KIND) < self.noise.level * (tuning.CLEAN * setup.range_sigma) ** 2
+    def is_clean(self, setup: Setup, kind: int = LASTING_KIND) -> bool:
+        """Whether the errors of that kind have proved slight beside the noise."""
+        return self.variances.item(kind) < self.noise.level * (tuning.CLEAN * setup.range_sigma) ** 2
 
 
 def first_guesses(setup: Setup) -> Floats:
@@ -219,14 +221,16 @@ def summarize_errors(belief: Belief, errors: RangeErrors, setup: Setup) -> Learn
     means = belief.mean[rows.all].tolist()
     sigmas = np.sqrt(np.abs(belief.covariance.diagonal()[rows.all])).tolist()
     scale, offset, constant, lasting = np.sqrt(errors.variances).tolist()
-    names = [setup.beacons.ids[block.owner] for block in rows.blocks[rows.constants]]
+    constants = {
+        block.owner: mean for block, mean in zip(rows.blocks[rows.constants], means[rows.constants], strict=True)
+    }
     return LearntErrors(
         sizes=ErrorSizes(setup.range_sigma * math.sqrt(errors.noise.level), lasting, constant, offset, scale),
         offset=means[rows.offsets.start],
         offset_sigma=sigmas[rows.offsets.start],
         scale=means[0],
         scale_sigma=sigmas[0],
-        constants=dict(zip(names, means[rows.constants], strict=True)),
+        constants={setup.beacons.ids[row]: constants.get(row, 0.0) for row in sorted(set(rows.beacons.tolist()))},
         one_way=FLIGHT in belief.layout
         and chance_present(FLIGHT, belief.layout, belief.mean, belief.covariance) > 0.99,
     )

@@ -64,4 +64,5 @@ def name_outcomes(rows: Indices, verdict: tuple[Floats, Mask] | None, beacons: B
     names = [beacons.ids[row] for row in rows.tolist()]
     if verdict is None:
         return [EchoOutcome(name, math.nan, False) for name in names]
-    return list(map(EchoOutcome, names, *(column.tolist()[-len(names) :] for column in verdict)))
+    residuals, used = (column.tolist()[-len(names) :] for column in verdict)
+    return list(map(EchoOutcome._make, zip(names, residuals, used, strict=True)))
