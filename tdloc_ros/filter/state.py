@@ -21,7 +21,7 @@ class Block:
 class Layout(dict[Block, slice]):
     """Which rows each block has. The `coupled` ones come first; each later state changes by itself alone."""
 
-    __hash__ = object.__hash__  # it never changes
+    __hash__ = object.__hash__  # type: ignore[assignment]  # unlike other dicts, it never changes
 
     def __init__(self, coupled: tuple[Block, ...], independent: tuple[Block, ...]) -> None:
         self.coupled, self.independent = coupled, independent

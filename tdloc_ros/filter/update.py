@@ -72,6 +72,7 @@ def solve(innovation: Innovation, used: Mask) -> Solution:
         pairs = used[:, None] & used[:, :, None]
         covariance = covariance * pairs
         diagonals(covariance)[~used] = 1.0
+    precision: Floats
     if used.shape[1] == 1:
         precision, log_det = 1 / covariance, np.log(covariance[:, 0, 0])
     else:

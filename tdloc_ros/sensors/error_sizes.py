@@ -4,6 +4,7 @@ On clean ranges the biases' priors shrink away, so that such ranges lose nothing
 """
 
 import math
+from collections.abc import Mapping
 from statistics import fmean
 
 import numpy as np
@@ -15,7 +16,7 @@ from tdloc_ros.filter.update import condition
 from tdloc_ros.model import tuning
 from tdloc_ros.model.arrays import Floats, Mask
 from tdloc_ros.model.inputs import NANOSECONDS
-from tdloc_ros.sensors.batch import Batch
+from tdloc_ros.sensors.batch import Batch, Link
 from tdloc_ros.sensors.doubts import DRIFT, Absent, doubts_in, drift_since, is_absent
 from tdloc_ros.sensors.motion import POSITION, VELOCITY
 from tdloc_ros.sensors.range_errors import (
@@ -32,20 +33,19 @@ from tdloc_ros.sensors.range_errors import (
 from tdloc_ros.sensors.roughness import Roughness, follow_unrest
 from tdloc_ros.sensors.setup import Setup
 
-_SMOOTH, _CALM = Roughness(), {}
-
 
 def learn_sizes(
     belief: Belief, errors: RangeErrors, batch: Batch, result: Correction, setup: Setup
 ) -> tuple[Belief, RangeErrors]:
     """After a correction that has used some echoes."""
-    noise, roughness, unrest = errors.noise, _SMOOTH, _CALM
+    noise, roughness = errors.noise, Roughness()
+    unrest: Mapping[Link, float] = {}
     if not batch.repeated:
         rounding = min(batch.resolution**2 / 12 / setup.range_sigma**2, 1.0)
         noise = noise.update(result.chi_square, result.degrees_of_freedom, rounding)
-    if not errors.is_clean(setup):  # else the links are all alike
+    if errors.has_constants:  # else the links are all alike
         roughness, unrest = errors.roughness, follow_unrest(errors.unrest, batch, result, noise.level)
-        if batch.pairs is None and not batch.repeated:
+        if batch.pairs is None and not (batch.repeated or errors.is_clean(setup)):
             roughness = roughness.update(batch.links, result.nis, result.used)
     errors = errors._replace(noise=noise, roughness=roughness, unrest=unrest)
     if errors.shared and batch.echoes.clock is None:
@@ -101,7 +101,8 @@ def _resize_biases(belief: Belief, errors: RangeErrors, batch: Batch, setup: Set
     guess = lasting * tuning.CONSTANT_PER_LASTING**2
     if is_unchecked:  # the position absorbs nearly all of the biases, so little speaks for small ones
         guess = max(guess, errors.noise.level * setup.range_sigma**2)
-    wanted[CONSTANT_KIND] = min(_pool(guess, squares[CONSTANT_KIND], counts[CONSTANT_KIND]), largest)
+    if errors.has_constants:
+        wanted[CONSTANT_KIND] = min(_pool(guess, squares[CONSTANT_KIND], counts[CONSTANT_KIND]), largest)
 
     fresh = _renewed_share(belief, batch.echoes.stamp_ns, past, setup)
     variance, count = past.variance + fresh * squares[LASTING_KIND], past.resolved + fresh * counts[LASTING_KIND]

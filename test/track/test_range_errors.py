@@ -23,7 +23,8 @@ LASTING = {
 
 @pytest.mark.parametrize("sim", LASTING.values(), ids=LASTING)
 def test_position_and_velocity_are_honest_live_and_smoothed(simulate, sim):
-    drives = [simulate(18, seed=seed, **sim) for seed in range(3)]
+    seconds = 54 if "speed" in sim else 18  # a slow drive takes longer to meet enough lasting errors
+    drives = [simulate(seconds, seed=seed, **sim) for seed in range(3)]
     live = [drive.errors(drive.run(), start=3) for drive in drives]
     smoothed = [drive.smoothed_errors(start=3) for drive in drives]
     for runs in (live, smoothed):
@@ -35,6 +36,14 @@ def test_position_and_velocity_are_honest_live_and_smoothed(simulate, sim):
     assert sum(run.position_rms for run in smoothed) < 0.95 * sum(run.position_rms for run in live)
     for before, after in zip(live, smoothed, strict=True):
         assert after.velocity_rms < 0.6 * before.velocity_rms
+
+
+def test_a_bias_that_comes_to_a_clean_site_is_learnt(simulate):
+    drive = simulate(70).lengthen(45, 70, {"b4": 0.02, "b7": -0.02})
+    updates = drive.run()
+    assert not any(updates[440].errors.constants.values())
+    assert updates[-1].errors.constants["b4"] > 0.005 and updates[-1].errors.constants["b7"] < -0.005
+    assert drive.errors(updates, start=45).position_nees < 2
 
 
 def test_wandering_errors_do_not_pass_for_manoeuvres(simulate):
