@@ -23,7 +23,7 @@ LASTING = {
 
 @pytest.mark.parametrize("sim", LASTING.values(), ids=LASTING)
 def test_position_and_velocity_are_honest_live_and_smoothed(simulate, sim):
-    seconds = 54 if "speed" in sim else 18  # a slow drive takes longer to meet enough lasting errors
+    seconds = 120 if "speed" in sim else 18  # a slow drive takes longer to meet enough lasting errors
     drives = [simulate(seconds, seed=seed, **sim) for seed in range(3)]
     live = [drive.errors(drive.run(), start=3) for drive in drives]
     smoothed = [drive.smoothed_errors(start=3) for drive in drives]
@@ -39,11 +39,11 @@ def test_position_and_velocity_are_honest_live_and_smoothed(simulate, sim):
 
 
 def test_a_bias_that_comes_to_a_clean_site_is_learnt(simulate):
-    drive = simulate(70).lengthen(45, 70, {"b4": 0.02, "b7": -0.02})
+    drive = simulate(120).lengthen(90, 120, {"b4": 0.02, "b7": -0.02})
     updates = drive.run()
-    assert not any(updates[440].errors.constants.values())
+    assert not any(updates[890].errors.constants.values())
     assert updates[-1].errors.constants["b4"] > 0.005 and updates[-1].errors.constants["b7"] < -0.005
-    assert drive.errors(updates, start=45).position_nees < 2
+    assert drive.errors(updates, start=90).position_nees < 2
 
 
 def test_wandering_errors_do_not_pass_for_manoeuvres(simulate):
