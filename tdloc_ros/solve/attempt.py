@@ -17,14 +17,25 @@ from tdloc_ros.solve.centre import Centre
 from tdloc_ros.solve.clocks import Clocks
 from tdloc_ros.solve.cost import ACCELERATION_SHARE, Cost
 from tdloc_ros.solve.curvature import is_nearly_linear, widen
+from tdloc_ros.solve.enclosure import may_be_ceiling_image
 from tdloc_ros.solve.lifting import SdpSolution, lift
-from tdloc_ros.solve.mirror import Choice, choose_minimum, find_minima, is_clear_of_mirror, may_have_rival
+from tdloc_ros.solve.mirror import (
+    Choice,
+    choose_minimum,
+    find_minima,
+    is_clear_of_mirror,
+    may_have_rival,
+)
 from tdloc_ros.solve.refine import Fit, refine
 from tdloc_ros.solve.sdp import solve_sdp
 from tdloc_ros.solve.window import echoes_needed
 
 LOOSEST = 0.25  # a position whose standard deviation is this share of the longest range is no position
 UNDETERMINED = "the beacons heard leave the position undetermined in some direction"
+_OVERHEAD = (
+    "the time differences fit a point high over the beacons, as they do when a tag on the floor is heard by way of "
+    "the ceiling; raise the tag, or set `side` to above if it really is up there"
+)
 _NEAR = 6.0  # standard deviations of range from a beacon, within which its circle bends too much
 
 
@@ -114,6 +125,8 @@ def _judge(
     if echoes.beacon_count <= p and not is_clear_of_mirror(centre, fit):
         mirror = "line" if p == 2 else "plane"
         return FixStatus.AMBIGUOUS, f"too near the {mirror} of the {p} beacons heard to tell the side"
+    if may_be_ceiling_image(fit.position, echoes, settings):
+        return FixStatus.AMBIGUOUS, _OVERHEAD
     return FixStatus.OK, ""
 
 

@@ -50,7 +50,7 @@ def list_error_models(echoes: Echoes, settings: Settings) -> list[ErrorModel]:
     """Those that the medium and the settings allow. The speed of sound is always in doubt."""
     models = [AS_STATED, ErrorModel(HOPEFUL)]
     radio, spread = is_radio(echoes.speed), settings.propagation_speed_spread
-    if spread:
+    if spread and not (radio and echoes.clock is not None):  # a radio's scale error is that of two-way ranging
         models.append(ErrorModel(HOPEFUL, scale_sigma=_RADIO_SCALE_SIGMA if radio else spread, unusual=radio))
     if echoes.clock is None and (spread or not radio):
         models.append(ErrorModel(HOPEFUL, offset=True, unusual=True))

@@ -15,12 +15,14 @@ from tdloc_ros.model.settings import Settings
 from tdloc_ros.solve.attempt import LOOSEST, attempt_fix, cost_threshold, in_space, relative_spread
 from tdloc_ros.solve.centre import find_centre
 from tdloc_ros.solve.cost import lift_to_space
+from tdloc_ros.solve.enclosure import is_among_beacons, may_be_ceiling_image
 from tdloc_ros.solve.fix import FAILURES, allow_for_lasting_errors, solve_fix, suit_settings
 from tdloc_ros.solve.mirror import DECISIVE
 from tdloc_ros.solve.readings import AS_STATED, HOPEFUL, Reading, find_readings, list_error_models
 from tdloc_ros.solve.refine import Fit
 
 MOST_STARTS = 8
+_AGREEING = 2 / 3  # the share of the time differences that a start must explain; chosen
 _SAME = 3.0  # standard deviations within which two readings are one
 
 
@@ -48,7 +50,10 @@ def find_starts(echoes: Echoes, settings: Settings, fix: Fix | None = None) -> l
     echoes = allow_for_lasting_errors(echoes, settings)
     try:
         with np.errstate(all="ignore"):
-            return _solve_readings(echoes, _list_readings(echoes, fix, settings), settings)
+            readings = _list_readings(echoes, fix, settings)
+            if readings and echoes.clock is not None:
+                readings = _keep_credible(echoes, readings, settings)
+            return _solve_readings(echoes, readings, settings)
     except FAILURES:
         return []
 
@@ -72,6 +77,23 @@ def _list_readings(echoes: Echoes, fix: Fix, settings: Settings) -> list[Reading
     return readings + [reading for model in models for reading in find_readings(echoes, model, settings)]
 
 
+def _keep_credible(echoes: Echoes, readings: list[Reading], settings: Settings) -> list[Reading]:
+    """Those of time differences that may start a track. One that may not still rules out any that fit far worse."""
+    bar = min(reading.price for reading in readings) + DECISIVE
+    contenders = [reading for reading in readings if reading.price <= bar]
+    if any(may_be_ceiling_image(reading.position, echoes, settings) for reading in contenders):
+        return []
+    return [reading for reading in contenders if _is_credible(echoes, reading)]
+
+
+def _is_credible(echoes: Echoes, reading: Reading) -> bool:
+    """Outside the beacons, time differences are hardly checked, and with a fault some will fit there by chance."""
+    if echoes.clock is None or (reading.trusted.all() and reading.noise == 1):
+        return True
+    agreeing = echoes.take(reading.trusted).measurement_count
+    return agreeing > _AGREEING * echoes.measurement_count and is_among_beacons(reading.position, echoes)
+
+
 def _solve_readings(echoes: Echoes, readings: list[Reading], settings: Settings) -> list[Start]:
     """The starts that the readings lead to, each once, with their prices counted from the best."""
     solved: list[tuple[Start, Fit]] = []
@@ -89,7 +111,7 @@ def _solve_readings(echoes: Echoes, readings: list[Reading], settings: Settings)
         if is_known(reading.position, reading):
             continue
         for fit, price in _solve_reading(echoes, reading, settings):
-            if not is_known(fit.position, reading):
+            if not is_known(fit.position, reading) and _is_credible(echoes, reading._replace(position=fit.position)):
                 position, velocity = in_space(fit.position, settings), lift_to_space(fit.velocity)
                 start = Start(position, velocity, reading.trusted, reading.offset, reading.scale, reading.noise, price)
                 solved.append((start, fit))

@@ -115,6 +115,56 @@ def test_a_window_of_differences_follows_the_motion_and_drops_a_blocked_beacon(r
     assert deviations(fix, (0.78, 2, 1)) < 4
 
 
+def test_a_beacon_that_is_blocked_in_many_pairs_is_one_fault(rng, deviations):
+    star = [(3, 0), (3, 5), (3, 6), (3, 1), (3, 4), (0, 7), (7, 1), (1, 6), (6, 2), (2, 5), (5, 4)]
+    for position in rng.uniform((-2, -3, 0.5), (3, 3, 2.5), (10, 3)):
+        echoes = timed(CAGE, position, star, rng, {3: 1.0})
+        fix = solve_fix(echoes._replace(sigma=5 * echoes.sigma), SPACE)
+        assert (fix.evidence.rejected == (echoes.beacon == 3)).all()
+        assert deviations(fix, position) < 4
+
+
+def test_the_most_differences_that_a_ping_may_have_are_solved(rng, deviations):
+    fix = solve_fix(timed(CAGE, (1, 2, 1), [rng.choice(8, 2, replace=False) for _ in range(256)], rng), SPACE)
+    assert fix.evidence.certified
+    assert deviations(fix, (1, 2, 1)) < 4
+
+
+def by_way_of_the_ceiling(position, groups, rng):
+    """Radio to a tag on the floor, which the low beacons hear only as reflected at z = 3.2."""
+    image = np.array([*position[:2], 6.4 - position[2]])
+    excess = np.linalg.norm(CAGE - image, axis=1) - np.linalg.norm(CAGE - position, axis=1)
+    echoes = timed(CAGE, position, groups, rng, {row: excess[row] for row in np.flatnonzero(CAGE[:, 2] < 1)})
+    return echoes._replace(sigma=7 * echoes.sigma)
+
+
+@pytest.mark.parametrize("groups", [None, RING])
+def test_a_tag_on_the_floor_is_not_taken_for_its_image_in_the_ceiling(rng, groups):
+    for x, y in rng.uniform(-0.5, 1.5, (5, 2)):
+        echoes = by_way_of_the_ceiling(np.array([x, y, 0.0]), groups, rng)
+        assert solve_fix(echoes, SPACE.changed(side="above")).estimate.position[2] > 6  # it does fit up there
+        fix = solve_fix(echoes, SPACE)
+        assert fix.status is FixStatus.AMBIGUOUS
+        assert "ceiling" in fix.reason
+        assert find_starts(echoes, SPACE) == []
+
+
+@pytest.mark.parametrize(
+    ("anchors", "position", "side"),
+    [
+        (CAGE, (1, 2, 8), "above"),
+        (CAGE, (1, 2, 4.5), "none"),
+        (CAGE, (9, 2, 7), "none"),
+        (CAGE, (1, 2, -4), "none"),
+        (CAGE * (1, 1, 0.5), (1, 2, 8), "none"),
+    ],
+    ids=["stated", "just over", "off to a side", "below", "over a low layout"],
+)
+def test_elsewhere_outside_the_beacons_a_track_starts(rng, anchors, position, side):
+    start = find_starts(timed(anchors, position, rng=rng), SPACE.changed(side=side))[0]
+    assert start.position == pytest.approx(position, abs=0.5)
+
+
 @pytest.mark.parametrize("p", [2, 3])
 def test_few_receivers_anywhere_are_refused_or_right(rng, deviations, p):
     answered = 0

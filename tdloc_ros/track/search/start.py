@@ -15,7 +15,6 @@ from tdloc_ros.model.inputs import NANOSECONDS
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.sensors.batch import Batch
 from tdloc_ros.sensors.range_errors import KIND_NAMES, OFFSET_KIND, SCALE_KIND, Noise
-from tdloc_ros.sensors.setup import Setup
 from tdloc_ros.solve.starts import Start, find_starts
 from tdloc_ros.track.search.hypotheses import Hypothesis, Twin
 from tdloc_ros.track.search.integrity import Integrity
@@ -40,9 +39,7 @@ def start_tracks(stepper: Stepper, heard: Heard, fix: Fix, earlier: Track | None
     may_be_noisy = earlier is None or not _knows_noise(earlier) or earlier.errors.noise.level > 2
     ways = []
     for start in starts:
-        if (start.noise > 1 and not (may_be_noisy or start.offset or start.scale)) or not _is_credible(
-            start, batch, setup
-        ):
+        if start.noise > 1 and not (may_be_noisy or start.offset or start.scale):
             continue
         choices = _choices(echoes, start, setup.settings, is_window=bool(span) and start is starts[0])
         begun = [begin_track(stepper, batch, start._replace(trusted=trusted), earlier) for trusted in choices]
@@ -103,17 +100,6 @@ def _knows_noise(track: Track) -> bool:
     """Whether it has measured the noise lately. A window that straddles a jump could pass for a noisier one."""
     is_recent = track.stamp_ns - track.heard_ns < tuning.NOISE_TRUSTED * NANOSECONDS
     return is_recent and track.errors.noise.evidence > 2 * tuning.STATED_EVIDENCE
-
-
-def _is_credible(start: Start, batch: Batch, setup: Setup) -> bool:
-    """Far outside the beacons, time differences are hardly checked, and some of any set will fit there by chance."""
-    if batch.echoes.clock is None or (start.trusted.all() and start.noise == 1):
-        return True
-    anchors = batch.echoes.anchor[:, : setup.settings.dimensions]
-    extent, position = np.ptp(anchors, axis=0), start.position[: setup.settings.dimensions]
-    outside = np.abs(position - anchors.min(axis=0) - extent / 2) - extent / 2
-    agreeing = batch.to_measurements(start.trusted).mean()
-    return bool(outside.max() < extent.max() / 4 and agreeing > 2 / 3 and not (start.scale and setup.is_radio))
 
 
 def _choices(echoes: Echoes, start: Start, settings: Settings, is_window: bool) -> list[Mask]:
