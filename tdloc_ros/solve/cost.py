@@ -89,6 +89,13 @@ def lift_to_space(vectors: Floats) -> Floats:
     return vectors.dot(identity(3)[: vectors.shape[-1]])
 
 
+def measure_distances(positions: Floats, anchor: Floats) -> Floats:
+    """(H, M) from positions (H, p) to levelled anchors (M, 3), by one matrix product, since there may be many."""
+    points, arms = lift_to_space(positions) - anchor[0], anchor - anchor[0]
+    squared = np.square(points).sum(axis=1, keepdims=True) - points.dot(2 * arms.T) + np.square(arms).sum(axis=1)
+    return np.sqrt(np.abs(squared))
+
+
 def static_tolerance(echoes: Echoes, settings: FixSettings) -> Floats:
     """(M,) metres: the standard deviation of each range about that of a vehicle at rest."""
     drift = (echoes.offset + echoes.heard_offset) * (0.25 * settings.max_speed)  # at half the top speed, mid-flight

@@ -17,7 +17,7 @@ from tdloc_ros.model.fix_settings import FixSettings
 from tdloc_ros.numerics.batch import Rows, fit_batch
 from tdloc_ros.numerics.losses import CAUCHY
 from tdloc_ros.solve.clocks import Clocks
-from tdloc_ros.solve.cost import level_anchors, lift_to_space, static_tolerance
+from tdloc_ros.solve.cost import level_anchors, lift_to_space, measure_distances, static_tolerance
 
 _LATTICE = (-0.7, 0.05, 0.7)  # in widths of the layout from its middle: beyond each side, and just off any mirror
 _DESCENT_STEPS = 12
@@ -49,7 +49,7 @@ class Hyperbolas:
 
     def measure_misfits(self, positions: Floats) -> Floats:
         """(H,): the χ² at positions (H, p)."""
-        distance = sight(lift_to_space(positions)[:, None], self._anchor)[0]
+        distance = measure_distances(positions, self._anchor)
         return np.square(self._clocks.remove(self._ranges - distance) / self._tolerance).sum(axis=1)
 
     def merge_clocks(self) -> Echoes | None:

@@ -8,6 +8,9 @@ import numpy as np
 
 from tdloc_ros.model.arrays import Floats, Indices
 
+_MOST_SUBSETS = 120  # that are all tried
+_SAMPLED = 30  # for each member: with half the echoes wrong, none is clean less than once in 2000, even in sets of 4
+
 
 def intersect_spheres(centres: Floats, squared_radii: Floats, sign: Floats | float = 1.0) -> Floats:
     """(2 H, n): both points where each of H sets of n spheres in n dimensions meet; not finite if a set is degenerate.
@@ -32,11 +35,11 @@ def intersect_spheres(centres: Floats, squared_radii: Floats, sign: Floats | flo
 
 
 @lru_cache(maxsize=64)
-def choose_subsets(count: int, size: int, most: int) -> Indices:
-    """All subsets of that size from `count` things, or a fixed sample of `most` of them."""
-    if math.comb(count, size) <= most:
+def choose_subsets(count: int, size: int) -> Indices:
+    """All subsets of that size from `count` things, or a fixed sample if they are many."""
+    if math.comb(count, size) <= _MOST_SUBSETS:
         return np.array(list(itertools.combinations(range(count), size)), dtype=np.intp).reshape(-1, size)
-    return np.random.default_rng(0).random((most, count)).argsort(axis=1)[:, :size].copy()
+    return np.random.default_rng(0).random((_SAMPLED * size, count)).argsort(axis=1)[:, :size].copy()
 
 
 def _find_normal(edges: Floats) -> Floats:

@@ -9,11 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from tdloc_ros.model.arrays import Floats, Mask
-from tdloc_ros.model.delay import sight
 from tdloc_ros.model.echoes import Echoes
 from tdloc_ros.model.fix_settings import FixSettings
 from tdloc_ros.solve.centre import Centre
-from tdloc_ros.solve.cost import Cost, identity, level_anchors, lift_to_space, static_tolerance
+from tdloc_ros.solve.cost import Cost, identity, level_anchors, measure_distances, static_tolerance
 from tdloc_ros.solve.hyperbolic import Hyperbolas, signature
 from tdloc_ros.solve.intersect import choose_subsets, intersect_spheres
 from tdloc_ros.solve.window import echoes_needed
@@ -25,7 +24,6 @@ _REPEAT_PRICE = 2.0  # of each further echo from a beacon that is blocked: one f
 _CLEAR_LEAD = 7.0  # over any explanation that puts the vehicle elsewhere: odds of 30 to 1
 _ELSEWHERE = 5.0  # standard deviations
 
-_MAX_SUBSETS = 120  # with half the echoes wrong, all of them hold a wrong one less than once in 2000, even in sets of 4
 _FINALISTS = 8
 _MAX_ROUNDS = 10
 
@@ -106,7 +104,7 @@ def _intersect_subsets(echoes: Echoes, settings: FixSettings) -> Floats:
     p, anchor, ranges = settings.dimensions, level_anchors(echoes, settings), echoes.ranges
     drop = np.square(anchor[:, p:]).sum(axis=1)
     order = ranges.argsort()  # so that the table's order does not matter
-    subsets = order[choose_subsets(echoes.size, p + echoes.clock_count, _MAX_SUBSETS)]
+    subsets = order[choose_subsets(echoes.size, p + echoes.clock_count)]
     if echoes.clock is None:
         return intersect_spheres(anchor[subsets, :p], (ranges**2 - drop)[subsets])
     return intersect_spheres(np.column_stack([anchor[:, :p], ranges])[subsets], -drop[subsets], signature(p))[:, :p]
@@ -119,7 +117,7 @@ def _price(residual: Floats) -> Floats:
 def _shortlist(cost: Cost, points: Floats, settings: FixSettings) -> tuple[Floats, Mask]:
     """The best few proposals that differ in which echoes they explain."""
     echoes = cost.echoes
-    distance = sight(lift_to_space(points)[:, None], level_anchors(echoes, settings))[0]
+    distance = measure_distances(points, level_anchors(echoes, settings))
     excess: Floats = echoes.ranges - distance
     if cost.clocks:
         excess = cost.clocks.remove_medians(excess)

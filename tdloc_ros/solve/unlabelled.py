@@ -18,6 +18,7 @@ from tdloc_ros.model.echoes import Echoes
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.numerics.batch import Prior, fit_batch
 from tdloc_ros.numerics.losses import GemanMcClure
+from tdloc_ros.solve.cost import measure_distances
 from tdloc_ros.solve.fix import FAILURES
 from tdloc_ros.solve.intersect import intersect_spheres
 from tdloc_ros.solve.matching import GATE, Matching
@@ -100,28 +101,29 @@ def _propose(matching: Matching) -> Floats:
     np.random.default_rng(0).shuffle(subsets)
     subsets.sort(key=lambda subset: sum(echo >= named for echo in subset))  # labelled echoes leave less to try
 
-    points, tried = [], 0
+    beacons, echoes, tried = [], [], 0
     for subset in subsets:
         options = [matching.named[[echo]] if echo < named else matching.free for echo in subset]
-        chosen = np.stack(np.meshgrid(*options), axis=-1).reshape(-1, p)
-        points.append(_intersect(matching, chosen, matching.apparent[list(subset)]))
-        tried += len(chosen)
+        beacons.append(np.stack(np.meshgrid(*options, copy=False), axis=-1).reshape(-1, p))
+        echoes.append(np.broadcast_to(subset, beacons[-1].shape))
+        tried += len(beacons[-1])
         if tried >= _BUDGET:
             break
-    return np.concatenate(points)
+    return _intersect(matching, np.concatenate(beacons), matching.apparent[np.concatenate(echoes)])
 
 
 def _intersect(matching: Matching, chosen: Indices, apparent: Floats) -> Floats:
-    """The points for p apparent ranges and choices of beacons (H, p), but for those whose spheres are plainly apart."""
-    p, slack = matching.dimensions, GATE * matching.tolerance(float(apparent.max()))
-    anchor, ranges = matching.anchor[chosen], apparent - matching.wait[chosen]
+    """The points for choices of beacons and apparent ranges (H, p), but for those whose spheres are plainly apart."""
+    p, slack = matching.dimensions, GATE * matching.tolerance(apparent.max(axis=1))
+    spacing = sight(matching.anchor[:, None], matching.anchor)[0]
+    ranges = apparent - matching.wait[chosen]
     meet = np.ones(len(chosen), dtype=bool)
     for first, second in itertools.combinations(range(p), 2):
-        apart = sight(anchor[:, first], anchor[:, second])[0]
+        apart = spacing[chosen[:, first], chosen[:, second]]
         meet &= chosen[:, first] != chosen[:, second]
         meet &= apart > abs(ranges[:, first] - ranges[:, second]) - slack
         meet &= apart < ranges[:, first] + ranges[:, second] + slack
-    anchor, ranges = anchor[meet], ranges[meet]
+    anchor, ranges = matching.anchor[chosen[meet]], ranges[meet]
     points = intersect_spheres(anchor[..., :p], ranges**2 - np.square(anchor[..., p:]).sum(axis=2))
     return points[np.isfinite(points).all(axis=1)]
 
@@ -130,7 +132,7 @@ def _shortlist(matching: Matching, points: Floats) -> Floats:
     """The points at which the most beacons have an echo near their range."""
     spacing, scores = matching.longest / len(matching.apparent), []
     for some in np.array_split(points, 1 + len(points) * len(matching.anchor) // _BATCH):
-        distance = sight(some[:, None] @ np.eye(matching.dimensions, 3), matching.anchor)[0]
+        distance = measure_distances(some, matching.anchor)
         apparent, tolerance = distance + matching.wait, matching.tolerance(distance)
         miss = (matching.apparent[matching.find_nearest(apparent)] - apparent) / tolerance
         scores.append(np.log1p(np.exp(-0.5 * miss * miss) * spacing / tolerance).sum(axis=1))
