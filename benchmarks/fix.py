@@ -50,6 +50,7 @@ def main() -> None:
     _as_echoes_grow(rng, layouts // 50)
     _on_awkward_layouts(rng, layouts // len(scenes.AWKWARD))
     _by_time_differences(rng, layouts // 10)
+    _by_windows_of_differences(rng, layouts // 10)
 
 
 def _in_the_hall(rng: np.random.Generator, count: int) -> None:
@@ -108,9 +109,19 @@ def _by_time_differences(rng: np.random.Generator, count: int) -> None:
     print_table("Arrival times", ["layout", "solver", "median ms", "error over bound", "refused %", "wrong %"], rows)
 
 
+def _by_windows_of_differences(rng: np.random.Generator, count: int) -> None:
+    faults = {"none": {}, "one wild": {"wild": 1}, "two wild": {"wild": 2}, "a blocked beacon": {"blocked": 1}}
+    drawn = {name: [scenes.time_pairs(rng, **fault) for _ in range(count)] for name, fault in faults.items()}
+    records = _race(dict.fromkeys(faults, ENTRANTS[OURS]), drawn)
+    rows = [[name, *_summary(record)] for name, record in records.items()]
+    print_table("Windows of differences", ["fault", *_HEADER[1:]], rows)
+
+
 def _race(entrants: Mapping[str, Entrant], given: Mapping[str, Sequence[Scene]]) -> dict[str, Floats]:
     """For each entrant, a row for each of its scenes: milliseconds, error in metres, and in its own deviations."""
     records: dict[str, list[tuple[float, float, float]]] = {name: [] for name in entrants}
+    for name, entrant in entrants.items():
+        entrant.solve(given[name][0])  # imports and compiling are no part of a fix
     for first in tqdm(range(0, len(next(iter(given.values()))), _BATCH), leave=False, disable=None):
         for name, (solve, stride) in entrants.items():
             records[name] += [_attempt(solve, scene) for scene in given[name][first : first + _BATCH : stride]]

@@ -13,6 +13,8 @@ from tdloc_ros.model.fix_settings import FixSettings
 from tdloc_ros.sim.hall import paper_hall
 
 _DEFAULTS = {dimensions: FixSettings(dimensions=dimensions) for dimensions in (2, 3)}
+_LIGHT = 299_792_458.0  # m/s
+_PAIR_NOISE = 0.1 / 2**0.5  # m in each echo of a difference
 
 
 class Scene(NamedTuple):
@@ -57,6 +59,25 @@ def time_arrivals(rng: Generator, scene: Scene, sigma: float) -> Scene:
     noise = np.full(echoes.size, 2 * sigma / echoes.speed)
     arrivals = echoes.with_ranges(ranges)._replace(sigma=noise, one_way=True, clock=np.zeros_like(echoes.beacon))
     return scene._replace(echoes=arrivals)
+
+
+def time_pairs(rng: Generator, *, wild: int = 0, blocked: int = 0) -> Scene:
+    """A window of 11 radio differences in random pairs, 400 a second, to a drone among eight beacons.
+
+    `wild` of their echoes, and all those of `blocked` beacons, read 0.7 to 3 m long.
+    """
+    corners = np.array([(x, y, z) for x in (-4, 4) for y in (-4, 4) for z in (0.2, 3)]) + rng.normal(0, 0.15, (8, 3))
+    position, velocity = rng.uniform((-4, -4, 0), (4, 4, 3)), rng.uniform(0, 2) * _direction(rng, 3)
+    beacon = np.concatenate([rng.choice(8, 2, replace=False) for _ in range(11)])
+    clock = np.arange(len(beacon)) // 2
+    offset = (clock - clock[-1]) / 400
+    ranges = sight(position + offset[:, None] * velocity, corners[beacon])[0] + rng.normal(0, _PAIR_NOISE, len(beacon))
+    ranges[rng.choice(len(beacon), wild, replace=False)] += rng.uniform(0.7, 3, wild)
+    for row in rng.choice(8, blocked, replace=False):
+        ranges[beacon == row] += rng.uniform(0.7, 3)
+    sigma, zeros = np.full(len(beacon), 2 * _PAIR_NOISE / _LIGHT), np.zeros(len(beacon))
+    echoes = Echoes(0, _LIGHT, beacon, corners[beacon], zeros, zeros, sigma, offset, one_way=True, clock=clock)
+    return Scene(echoes.with_ranges(ranges + rng.uniform(-5, 5, 11)[clock]), position, velocity, _DEFAULTS[3])
 
 
 def lengthen(rng: Generator, scene: Scene, count: int) -> Scene:

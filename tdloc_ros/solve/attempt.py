@@ -15,7 +15,7 @@ from tdloc_ros.model.fix import Evidence, Fix, FixStatus
 from tdloc_ros.model.fix_settings import FixSettings
 from tdloc_ros.solve.centre import Centre
 from tdloc_ros.solve.clocks import Clocks
-from tdloc_ros.solve.cost import ACCELERATION_SHARE, Cost
+from tdloc_ros.solve.cost import ACCELERATION_SHARE, Cost, lift_to_space
 from tdloc_ros.solve.curvature import is_nearly_linear, widen
 from tdloc_ros.solve.enclosure import may_be_ceiling_image
 from tdloc_ros.solve.lifting import SdpSolution, lift
@@ -97,16 +97,16 @@ def attempt_fix(
     return Attempt(Fix(status, echoes, estimate, evidence, reason), choice)
 
 
-def in_space(position: Floats, settings: FixSettings) -> Floats:
-    """A position (p,) as (3,): in 2-D, at the transducer's height."""
-    return np.array([*position.tolist(), settings.height][:3])
+def unpack_motion(fit: Fit, settings: FixSettings) -> tuple[Floats, Floats]:
+    """A fit's position and velocity, each (3,)."""
+    return _place(fit.position, settings), lift_to_space(fit.velocity)
 
 
 def relative_spread(echoes: Echoes, centre: Centre, fit: Fit, settings: FixSettings) -> float:
     """The standard deviation of the fit's position, over the longest range."""
     if echoes.clock is None:
         return fit.spread / centre.longest
-    return fit.spread / float(sight(in_space(fit.position, settings), echoes.anchor)[0].max())
+    return fit.spread / float(sight(_place(fit.position, settings), echoes.anchor)[0].max())
 
 
 def _judge(
@@ -130,11 +130,16 @@ def _judge(
     return FixStatus.OK, ""
 
 
+def _place(position: Floats, settings: FixSettings) -> Floats:
+    """A position (p,) as (3,): in 2-D, at the transducer's height."""
+    return np.array([*position.tolist(), settings.height][:3])
+
+
 def _synchronise(echoes: Echoes, position: Floats, settings: FixSettings) -> Echoes:
     """Take off each unknown clock what it shows at a position (p,), so that the ranges are about the distances."""
     if echoes.clock is None:
         return echoes
-    distance = sight(in_space(position, settings), echoes.anchor)[0]
+    distance = sight(_place(position, settings), echoes.anchor)[0]
     return echoes.with_ranges(distance + Clocks(echoes, echoes.sigma).remove(echoes.ranges - distance))
 
 

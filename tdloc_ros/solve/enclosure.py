@@ -24,7 +24,7 @@ def is_among_beacons(position: Floats, echoes: Echoes) -> bool:
 
 
 def may_be_ceiling_image(position: Floats, echoes: Echoes, settings: FixSettings) -> bool:
-    """Whether time differences that fit a position (p,) could as well come from the floor below it.
+    """Whether time differences that fit a position could as well come from the floor below it.
 
     A tag that lies on the floor may be heard by way of the ceiling, at the low beacons or at all of them. That looks
     like its image in the ceiling, which is over a tall layout by the layout's own height or more.

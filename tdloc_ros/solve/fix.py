@@ -1,5 +1,6 @@
 """One fix, from echoes that may include wrong ones."""
 
+from contextlib import suppress
 from typing import TypeVar
 
 import numpy as np
@@ -82,15 +83,15 @@ def _solve_agreeing(echoes: Echoes, consensus: Subset, settings: FixSettings) ->
     centre = find_centre(agreeing, settings)
     if centre is None:
         return None
-    fix = attempt_fix(agreeing, centre.moved_to(consensus.position), settings).fix
+    fix = attempt_fix(agreeing, centre.moved_to(consensus.fit.position), settings).fix
     if fix.evidence is None:
         return None
-    residuals = consensus.residual * echoes.range_sigma
+    residuals = consensus.fit.residual * echoes.range_sigma
     residuals[consensus.kept] = fix.evidence.residuals
     fix = fix._replace(echoes=echoes, evidence=fix.evidence._replace(residuals=residuals, rejected=~consensus.kept))
 
     # Echoes that only just failed suggest more noise than was stated, in the kept ones too.
-    plausible = consensus.residual[np.abs(consensus.residual) < _NEAR_MISS]
+    plausible = consensus.fit.residual[np.abs(consensus.fit.residual) < _NEAR_MISS]
     if fix.estimate is None or len(plausible) <= agreeing.size:
         return fix
     freedom = len(plausible) - agreeing.clock_count - settings.dimensions
@@ -100,10 +101,8 @@ def _solve_agreeing(echoes: Echoes, consensus: Subset, settings: FixSettings) ->
 
 def _solve_for_the_record(echoes: Echoes, centre: Centre, settings: FixSettings) -> Fix:
     """A ping that is all but certain to fail still gets its evidence, though not at the slow fallback's price."""
-    try:
+    with suppress(SolverError):
         fix = attempt_fix(echoes, centre, settings, fallback=False).fix
         if fix.evidence:
             return fix
-    except SolverError:
-        pass
     return Fix(FixStatus.INCONSISTENT, echoes, reason="the echoes disagree: no position comes near to fitting them")

@@ -12,6 +12,7 @@ from tdloc_ros.model.echoes import Echoes
 from tdloc_ros.model.fix_settings import is_radio
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.numerics.batch import Rows
+from tdloc_ros.solve.cost import lift_to_space
 
 GATE = 3.5  # standard deviations within which a fitted range matches an echo; noise takes one in 2000 beyond
 _REACH = 1.5  # times the longest echo, up to which a beacon should have been heard if there is no `max_range`
@@ -68,8 +69,8 @@ class Matching:
     def linearise(self, states: Floats) -> tuple[Rows, Indices, Floats]:
         """For states (H, 2p + 1): each beacon's row against its nearest echo, that echo, and the beacon's distance."""
         p, scale = self.dimensions, states[:, -1:]
-        position = states[:, None, :p] @ np.eye(p, 3)
-        velocity = states[:, None, p : 2 * p] @ np.eye(p, 3)
+        position = lift_to_space(states[:, :p])[:, None]
+        velocity = lift_to_space(states[:, p : 2 * p])[:, None]
         flight = ((sight(position, self.anchor)[0] + self.wait) / self._half_speed)[..., None]
         heard = None if self._unlabelled.one_way else position + velocity * flight
         expected = predict_ranges(position, heard, self.anchor)

@@ -15,6 +15,7 @@ from tdloc_ros.solve.centre import Centre
 from tdloc_ros.solve.cost import Cost, identity, level_anchors, measure_distances, static_tolerance
 from tdloc_ros.solve.hyperbolic import Hyperbolas, signature
 from tdloc_ros.solve.intersect import choose_subsets, intersect_spheres
+from tdloc_ros.solve.refine import Fit
 from tdloc_ros.solve.window import echoes_needed
 
 # Prices are -2 log odds. A reflection can only make an echo late, so an early one is the less likely fault.
@@ -26,17 +27,14 @@ _ELSEWHERE = 5.0  # standard deviations
 
 _FINALISTS = 8
 _MAX_ROUNDS = 10
+_RIDGE = 1e-9
 
 
 class Subset(NamedTuple):
     """Echoes that agree, and where they put the vehicle."""
 
     kept: Mask  # (M,)
-    position: Floats  # (p,)
-    state: Floats  # (K,)
-    covariance: Floats  # (K, K)
-    residual: Floats  # (M,) of every echo, in standard deviations
-    score: float  # the cost, plus the price of those left out
+    fit: Fit  # with a residual for every echo, and in its cost the price of those left out
 
 
 def find_consensus(echoes: Echoes, centre: Centre, settings: FixSettings) -> Subset | None:
@@ -44,21 +42,15 @@ def find_consensus(echoes: Echoes, centre: Centre, settings: FixSettings) -> Sub
     subsets = find_subsets(Cost(echoes, settings), centre, settings)
     if not subsets:
         return None
-    best, *others = subsets
+    (kept, best), *others = subsets
 
     # A few of many random delays can agree by chance, but hardly with all the others late.
-    share = 0.5 if (best.residual[~best.kept] < 0).any() else 0.4
-    count = echoes.take(best.kept).measurement_count
+    share = 0.5 if (best.residual[~kept] < 0).any() else 0.4
+    count = echoes.take(kept).measurement_count
     if count <= echoes_needed(settings) or count <= share * echoes.measurement_count:
         return None
-
-    p = settings.dimensions
-    for other in others:
-        if other.score < best.score + _CLEAR_LEAD and (other.kept & ~best.kept).any():
-            apart = other.position - best.position
-            if apart @ np.linalg.solve(best.covariance[:p, :p], apart) > _ELSEWHERE**2:
-                return None
-    return best
+    rivals = [other.fit for other in others if other.fit.cost < best.cost + _CLEAR_LEAD and (other.kept & ~kept).any()]
+    return None if any(best.sigmas_to(rival.position) > _ELSEWHERE for rival in rivals) else subsets[0]
 
 
 def find_subsets(cost: Cost, centre: Centre, settings: FixSettings) -> list[Subset]:
@@ -110,7 +102,7 @@ def _intersect_subsets(echoes: Echoes, settings: FixSettings) -> Floats:
     return intersect_spheres(np.column_stack([anchor[:, :p], ranges])[subsets], -drop[subsets], signature(p))[:, :p]
 
 
-def _price(residual: Floats) -> Floats:
+def _price_each(residual: Floats) -> Floats:
     return np.where(residual > 0, _LATE_PRICE, _EARLY_PRICE)
 
 
@@ -123,7 +115,7 @@ def _shortlist(cost: Cost, points: Floats, settings: FixSettings) -> tuple[Float
         excess = cost.clocks.remove_medians(excess)
     residual = excess / np.hypot(static_tolerance(echoes, settings), cost.scale_sigma * distance)
     squared = residual * residual
-    kept = squared < _price(residual)
+    kept = squared < _price_each(residual)
     score = (squared * kept).sum(axis=1) + price_left_out(echoes, residual, kept)
     chosen: dict[bytes, int] = {}
     for row in score.argsort().tolist():
@@ -136,24 +128,27 @@ def _shortlist(cost: Cost, points: Floats, settings: FixSettings) -> tuple[Float
 
 def _trade_echoes(cost: Cost, state: Floats, kept: Mask) -> list[Subset]:
     """Alternate a Gauss-Newton step with taking in the echoes that fit, or else dropping the worst that does not."""
-    prior, diagonal = cost.prior, identity(cost.size)
+    prior = cost.prior
+    ridge = _RIDGE * identity(cost.size)  # so that a choice which leaves some direction free does not raise
     traded = kept
     for _ in range(_MAX_ROUNDS):
         kept = traded
         residual, jacobian = cost.linearise(state)
         used = (jacobian * kept[..., None]).transpose(0, 2, 1)
-        covariance = np.linalg.inv((used @ jacobian + prior) * (1 + 1e-9 * diagonal) + 1e-30 * diagonal)
+        covariance = np.linalg.inv((used @ jacobian + prior) * (1 + ridge) + ridge**3)
         downhill = used @ residual[..., None] - (state @ prior)[..., None]
         step = covariance @ downhill
-        state, residual = state + step[..., 0], residual - (jacobian @ step)[..., 0]
+        state = state + step[..., 0]
+        residual -= (jacobian @ step)[..., 0]
 
-        squared, left_out = residual * residual, price_left_out(cost.echoes, residual, kept)
+        squared = residual * residual
+        left_out = price_left_out(cost.echoes, residual, kept)
         score = np.where(kept, squared, 0.0).sum(axis=1) + (state @ prior * state).sum(axis=1) + left_out
         score[~np.isfinite(score)] = np.inf
 
         # What each echo adds to the cost, or would add: its residual, allowing for how far it drags the fit.
         leverage = (jacobian @ covariance * jacobian).sum(axis=2)
-        surplus = squared / np.where(kept, np.maximum(1 - leverage, 1e-6), 1 + leverage) - _price(residual)
+        surplus = squared / np.where(kept, np.maximum(1 - leverage, 1e-6), 1 + leverage) - _price_each(residual)
         misfit = np.where(kept, surplus, 0.0)
         worst = misfit.max(axis=1, keepdims=True)
         traded = np.where(worst > 0, kept & (misfit < worst), kept | (surplus < 0))
@@ -164,7 +159,7 @@ def _trade_echoes(cost: Cost, state: Floats, kept: Mask) -> list[Subset]:
         if not (unsettled & contender).any():
             break
     return [
-        Subset(kept[row], state[row, : cost.dimensions], state[row], covariance[row], residual[row], float(score[row]))
+        Subset(kept[row], Fit(cost.dimensions, state[row], covariance[row], float(score[row]), residual[row]))
         for row in score.argsort()
         if score[row] < np.inf
     ]

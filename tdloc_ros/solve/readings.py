@@ -10,6 +10,7 @@ from tdloc_ros.model.arrays import Floats, Mask
 from tdloc_ros.model.echoes import Echoes
 from tdloc_ros.model.fix_settings import is_radio
 from tdloc_ros.model.settings import Settings
+from tdloc_ros.solve.attempt import unpack_motion
 from tdloc_ros.solve.centre import find_centre
 from tdloc_ros.solve.cost import Cost
 from tdloc_ros.solve.outliers import Subset, find_subsets, price_left_out
@@ -23,15 +24,16 @@ FAULT_PRICE = 4.0  # of a hopeful noise, and of an offset: one site in eight has
 _BLOCKED_PRICE = 7.0  # of a beacon: one in four is blocked, and by a metre or two, which is some 30 standard deviations
 
 
-class Reading(NamedTuple):
+class Start(NamedTuple):
     """One way to read the echoes: each trusted range is (1 + scale) distance + offset, and noise."""
 
-    position: Floats  # (p,) m
-    trusted: Mask  # (M,)
+    position: Floats  # (3,) m, of the transducer
+    velocity: Floats  # (3,) m/s
+    trusted: Mask  # (M,) the echoes that it explains
     offset: float = 0.0  # m
     scale: float = 0.0
     noise: float = 1.0  # the factor on the stated noise that it needs
-    price: float = 0.0
+    price: float = 0.0  # -2 log of its odds
 
 
 class ErrorModel(NamedTuple):
@@ -49,7 +51,8 @@ AS_STATED = ErrorModel()
 def list_error_models(echoes: Echoes, settings: Settings) -> list[ErrorModel]:
     """Those that the medium and the settings allow. The speed of sound is always in doubt."""
     models = [AS_STATED, ErrorModel(HOPEFUL)]
-    radio, spread = is_radio(echoes.speed), settings.propagation_speed_spread
+    radio = is_radio(echoes.speed)
+    spread = settings.propagation_speed_spread
     if spread and not (radio and echoes.clock is not None):  # a radio's scale error is that of two-way ranging
         models.append(ErrorModel(HOPEFUL, scale_sigma=_RADIO_SCALE_SIGMA if radio else spread, unusual=radio))
     if echoes.clock is None and (spread or not radio):
@@ -57,7 +60,7 @@ def list_error_models(echoes: Echoes, settings: Settings) -> list[ErrorModel]:
     return models
 
 
-def find_readings(echoes: Echoes, model: ErrorModel, settings: Settings) -> Iterator[Reading]:
+def find_readings(echoes: Echoes, model: ErrorModel, settings: Settings) -> Iterator[Start]:
     """The believable readings under one model. Some may be the same."""
     fewest_beacons = settings.dimensions + (2 if model.unusual else 1)
     if model.unusual and echoes.beacon_count < fewest_beacons:
@@ -71,8 +74,8 @@ def find_readings(echoes: Echoes, model: ErrorModel, settings: Settings) -> Iter
     for subset in find_subsets(cost, centre, settings):
         if _is_believable(echoes, subset, model, fewest_beacons):
             noise, price = _price_fit(cost, subset, model.noise)
-            price += float(price_left_out(echoes, subset.residual, subset.kept, _BLOCKED_PRICE))
-            plain = Reading(subset.position, subset.kept, noise=noise, price=price)
+            price += float(price_left_out(echoes, subset.fit.residual, subset.kept, _BLOCKED_PRICE))
+            plain = Start(*unpack_motion(subset.fit, settings), subset.kept, noise=noise, price=price)
             reading = _add_shared_error(plain, echoes, subset, model) if model.offset or model.scale_sigma else plain
             if reading and math.isfinite(reading.price):
                 yield reading
@@ -85,26 +88,26 @@ def _is_believable(echoes: Echoes, subset: Subset, model: ErrorModel, fewest_bea
     kept = echoes.take(subset.kept)
     if kept.beacon_count < fewest_beacons or kept.measurement_count < fewest_beacons:
         return False
-    if (subset.residual[~subset.kept] < 0).any():
+    if (subset.fit.residual[~subset.kept] < 0).any():
         return 2 * kept.measurement_count > echoes.measurement_count
     return 2 * kept.beacon_count >= echoes.beacon_count or (model == AS_STATED and kept.beacon_count > fewest_beacons)
 
 
 def _price_fit(cost: Cost, subset: Subset, noise: float) -> tuple[float, float]:
     """The likelier factor on the stated noise, 1 or the `noise` that the cost assumed, and the price under it."""
-    kept = subset.residual[subset.kept]
+    kept = subset.fit.residual[subset.kept]
     misfit = float(kept @ kept)
-    prior = float(subset.state @ cost.prior @ subset.state)
+    prior = float(subset.fit.state @ cost.prior @ subset.fit.state)
     spare = max(len(kept) - cost.dimensions - cost.shared_errors, 0)
     as_stated = noise**2 * misfit + prior
     noisy = misfit + prior + 2 * spare * math.log(noise) + FAULT_PRICE
     return (1.0, as_stated) if as_stated <= noisy else (noise, noisy)
 
 
-def _add_shared_error(reading: Reading, echoes: Echoes, subset: Subset, model: ErrorModel) -> Reading | None:
+def _add_shared_error(reading: Start, echoes: Echoes, subset: Subset, model: ErrorModel) -> Start | None:
     """With the offset or scale that ends the state. It costs the log of how far the echoes narrow it down (Occam)."""
-    error = float(subset.state[-1])
-    sigma = math.sqrt(abs(subset.covariance[-1, -1])) * reading.noise / model.noise
+    error = float(subset.fit.state[-1])
+    sigma = math.sqrt(abs(subset.fit.covariance[-1, -1])) * reading.noise / model.noise
     if model.unusual and not abs(error) > _SHOWN * sigma:
         return None
     prior_sigma = float(echoes.ranges.mean()) if model.offset else model.scale_sigma

@@ -18,12 +18,12 @@ from tdloc_ros.model.echoes import Echoes
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.numerics.batch import Prior, fit_batch
 from tdloc_ros.numerics.losses import GemanMcClure
-from tdloc_ros.solve.cost import measure_distances
+from tdloc_ros.solve.cost import lift_to_space, measure_distances
 from tdloc_ros.solve.fix import FAILURES
 from tdloc_ros.solve.intersect import intersect_spheres
 from tdloc_ros.solve.matching import GATE, Matching
-from tdloc_ros.solve.readings import FAULT_PRICE, HOPEFUL
-from tdloc_ros.solve.starts import Start, confirm_start
+from tdloc_ros.solve.readings import FAULT_PRICE, HOPEFUL, Start
+from tdloc_ros.solve.starts import confirm_start
 
 MOST_BEACONS = {2: 100, 3: 32}  # that may have been heard, by dimensions: past that, one try exhausts the budget
 MOST_LABELLINGS = 32  # four readings of a layout with eight symmetries
@@ -88,7 +88,7 @@ def _search(matching: Matching, settings: Settings) -> list[Labelling]:
     labellings = []
     for row in _choose_distinct(matching, states[:, :p], echo, log_likelihood):
         echoes = matching.label(echo[row])
-        for start in confirm_start(echoes, states[row, :p], float(states[row, -1]), settings):
+        for start in confirm_start(echoes, lift_to_space(states[row, :p]), float(states[row, -1]), settings):
             labellings.append(Labelling(echoes, start, float(log_likelihood[row]) - start.price / 2))
     return sorted(labellings, key=lambda labelling: -labelling.log_likelihood)
 

@@ -11,7 +11,7 @@ from tdloc_ros.model.fix import LazyFix
 from tdloc_ros.model.inputs import NANOSECONDS, PoseHint
 from tdloc_ros.sensors.batch import Batch
 from tdloc_ros.sensors.motion import ACCELERATION, POSITION
-from tdloc_ros.solve.starts import Start
+from tdloc_ros.solve.readings import Start
 from tdloc_ros.track.estimate import extrapolate, to_estimate
 from tdloc_ros.track.search.check import check_leader, pings_between_checks
 from tdloc_ros.track.search.hint import apply_hint

@@ -15,7 +15,8 @@ from tdloc_ros.model.inputs import NANOSECONDS
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.sensors.batch import Batch
 from tdloc_ros.sensors.range_errors import KIND_NAMES, OFFSET_KIND, SCALE_KIND, Noise
-from tdloc_ros.solve.starts import Start, find_starts
+from tdloc_ros.solve.readings import Start
+from tdloc_ros.solve.starts import find_starts
 from tdloc_ros.track.search.hypotheses import Hypothesis, Twin
 from tdloc_ros.track.search.integrity import Integrity
 from tdloc_ros.track.search.mirror import mirror_among, reflect
