@@ -14,7 +14,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from tdloc_ros import __version__
-from tdloc_ros.cli.memory import MemoryShortage, memory_watched
+from tdloc_ros.cli.memory import BLAS_BUFFERS, LIBRARIES, MemoryShortage, memory_watched, require_memory
 from tdloc_ros.model.display import printable, suggest
 from tdloc_ros.model.errors import InputError
 
@@ -83,6 +83,7 @@ def _run(argv: Sequence[str]) -> int:
     subparsers = parser.add_subparsers(title="commands", dest="command", metavar="COMMAND", required=True)
     for name, summary in _COMMANDS.items():
         if name in argv[:1]:
+            require_memory(LIBRARIES)
             module = importlib.import_module(f"tdloc_ros.cli.{name}")
             module.register(subparsers)
         else:
@@ -97,6 +98,7 @@ def _run(argv: Sequence[str]) -> int:
         command = subparsers.choices[arguments.command]
         hint = suggest(unknown[0], re.findall(r"--[\w-]+", command.format_help()))
         command.error(f"unrecognized arguments: {' '.join(unknown)}{hint}")
+    require_memory(BLAS_BUFFERS)
     code: int = module.run(arguments)
     sys.stdout.flush()
     return code

@@ -10,6 +10,9 @@ from pathlib import Path
 
 _PERIOD = 0.1  # s of CPU time between two looks
 _RESERVE = 16 << 20  # bytes; several times what a long recording takes up in one period
+# These two are address space, which only `ulimit` runs short of. An OpenBLAS that gets none tries again for ever.
+BLAS_BUFFERS = 64 << 20  # bytes that NumPy's and SciPy's take between them, at the first ping
+LIBRARIES = 224 << 20  # bytes that importing them and our other libraries takes
 
 
 class MemoryShortage(BaseException):
@@ -24,9 +27,11 @@ def memory_watched() -> Iterator[None]:
         return
 
     def look(*_: object) -> None:
-        if not (_can_allocate(_RESERVE) and _room() > _RESERVE):
+        try:
+            require_memory()
+        except MemoryShortage:
             signal.setitimer(signal.ITIMER_VIRTUAL, 0)
-            raise MemoryShortage
+            raise
 
     before = signal.signal(signal.SIGVTALRM, look)
     signal.setitimer(signal.ITIMER_VIRTUAL, _PERIOD, _PERIOD)
@@ -37,13 +42,14 @@ def memory_watched() -> Iterator[None]:
         signal.signal(signal.SIGVTALRM, before)
 
 
-def _can_allocate(size: int) -> bool:
-    """Whether the limits of `ulimit` allow it. No page is touched."""
+def require_memory(address_space: int = 0) -> None:
+    """Raise `MemoryShortage` unless there is memory to spare, and `ulimit` allows that many more bytes."""
     try:
-        mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE).close()
+        mmap.mmap(-1, address_space + _RESERVE, access=mmap.ACCESS_COPY).close()  # no page is touched
     except OSError:
-        return False
-    return True
+        raise MemoryShortage from None
+    if _room() <= _RESERVE:
+        raise MemoryShortage
 
 
 def _room() -> float:

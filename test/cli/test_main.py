@@ -140,3 +140,11 @@ except MemoryShortage:
 """
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True)
     assert 200 < int(done.stdout) < 1000
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="others do not enforce the limit")
+@pytest.mark.usefixtures("tdloc_process")
+def test_a_limit_that_leaves_blas_no_buffer_is_refused_before_it_can_hang():
+    command = f"ulimit -v 250000; ulimit -t 20; exec '{sys.executable}' -m tdloc_ros.cli locate --help"
+    done = subprocess.run(["bash", "-c", command], capture_output=True, text=True, check=False)
+    assert (done.returncode, "not enough memory" in done.stderr) == (1, True)
