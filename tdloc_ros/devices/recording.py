@@ -16,10 +16,10 @@ from tdloc_ros.devices.settings import DeviceSettings, listed
 from tdloc_ros.devices.site import RecordedSite
 from tdloc_ros.files.bag.layout import is_bag
 from tdloc_ros.files.bag.reader import Bag
-from tdloc_ros.files.readings import Readings, Tagged, Watch
+from tdloc_ros.files.readings import Lazy, Readings, Tagged, Watch
 from tdloc_ros.files.spool import Spool
 from tdloc_ros.files.streams import PINGS, STREAMS
-from tdloc_ros.files.text import lines
+from tdloc_ros.files.text import estimate_lines, lines
 from tdloc_ros.messages.pressure import Water
 from tdloc_ros.model.display import some_of
 from tdloc_ros.model.errors import InputError
@@ -57,12 +57,12 @@ class DeviceRun:
             settings = sources[topic].settings
             reports = read_bag(self._bag.messages, sources)
         elif device.settings.line_format:
-            settings, reports = device.settings, read_log(path, watch(lines(path)), device.settings)
+            settings = device.settings
+            reports = read_log(path, watch(Lazy(lambda: lines(path), estimate_lines(path))), settings)
         else:
             path.stat()  # a missing file is the better error
             raise InputError(f"{path} is not a bag; to read it as a log of text, give --line-format")
         self._pings = _Pings(path, reports, self.site, settings, PingMaker(settings, range_speed, device.speed))
-
         if not self._bag and not settings.tag:
             self._pings.drop_strays()
 

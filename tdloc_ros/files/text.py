@@ -58,6 +58,15 @@ def lines(path: TextFile) -> Generator[tuple[int, str], None, None]:
             yield number, unfinished
 
 
+def estimate_lines(path: TextFile) -> int:
+    """About how many it has, for a progress bar. 0 for a pipe, which must be left unread."""
+    if isinstance(path, MemoryFile) or not (path.is_file() and os.access(path, os.R_OK)):
+        return 0
+    with path.open("rb") as file:
+        sample = file.read(_SAMPLE)
+    return path.stat().st_size * sample.count(b"\n") // max(len(sample), 1)
+
+
 def _open_text(path: TextFile) -> io.TextIOWrapper:
     try:
         raw = io.BytesIO(path.data) if isinstance(path, MemoryFile) else io.FileIO(path)

@@ -1,12 +1,13 @@
 """Read a stream from a table."""
 
 import logging
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import groupby
 from operator import itemgetter
 from typing import Any
 
-from tdloc_ros.files.readings import Readings, Tagged, Watch
+from tdloc_ros.files.readings import Lazy, Readings, Tagged, Watch
 from tdloc_ros.files.streams import ARRIVALS, DELAYS, DIFFERENCES, PINGS, SENSORS, Stream
 from tdloc_ros.files.tables import pings
 from tdloc_ros.files.tables.delay_table import DelayTable
@@ -17,8 +18,8 @@ from tdloc_ros.files.tables.layout import Layout, Values
 from tdloc_ros.files.tables.order import OrderedRows
 from tdloc_ros.files.tables.sensors import MOUNT_COLUMNS
 from tdloc_ros.files.tables.stamp_column import STAMP
-from tdloc_ros.files.tables.table import Block, Table
-from tdloc_ros.files.text import TextFile
+from tdloc_ros.files.tables.table import BLOCK, Block, Table
+from tdloc_ros.files.text import TextFile, estimate_lines
 from tdloc_ros.messages.context import Context
 from tdloc_ros.model.errors import InputError
 from tdloc_ros.model.inputs import Mount
@@ -68,7 +69,7 @@ def read_table(
     tags: set[str] = set()
     transducers: set[str] = set()
     places: set[Any] = set()
-    for block in watch(delays.blocks() if delays else table.blocks()):
+    for block in watch(Lazy(delays.blocks if delays else table.blocks, math.ceil(estimate_lines(table.path) / BLOCK))):
         keys = [table.read(block, STAMP, stamp)]
         if tag:
             keys.append(table.read(block, TAG, tag))

@@ -21,7 +21,7 @@ _log = logging.getLogger(__name__)
 Row = tuple[int, list[str]]  # its number, and its cells
 Lines = Iterable[tuple[int, str]]
 
-_BLOCK = 500  # rows that are read together, a column at a time
+BLOCK = 500  # rows that are read together, a column at a time
 _WHOLE_SECOND = re.compile(r"\d:\d\d:\d\d$")
 _COMMENT = re.compile(r"\s*(//|#(?!N/A|NAME\?|[A-Z/0]+!))")  # but not a spreadsheet's error, such as #REF!
 
@@ -62,7 +62,7 @@ class Table:
     def blocks(self, rows: Iterable[Row] | None = None) -> Iterator[Block]:
         """The table's rows, or those given, some at a time."""
         rest = iter(self.rows() if rows is None else rows)
-        while some := list(islice(rest, _BLOCK)):
+        while some := list(islice(rest, BLOCK)):
             numbers, cells = zip(*some, strict=True)
             yield Block(numbers, list(zip(*cells, strict=False)))
         if (comma := self._reader.doubtful_comma) and self._delimiter != ";":
