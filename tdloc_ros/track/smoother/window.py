@@ -59,7 +59,7 @@ class Window:
         hand_out_answers(stretch.list_answers(), nodes, until_ns)
         stretch.forget_until(until_ns)
 
-        track = []
+        track: list[Estimate] = []
         for result in self._fit(past, nodes, learnt, setup):
             if result.node is chain[seam_row]:
                 self._seam = result
