@@ -68,7 +68,11 @@ class Evidence:
             neither, scale, offset, _ = scores
             if max(offset, scale) > neither and scale < offset + tuning.DECISIVE:
                 scores[1] = -math.inf
-        return models[int(np.argmax(scores))]
+        best = models[int(np.argmax(scores))]
+        held = self._undetermined(best)
+        if held is not None and held.shape[1] == len(self._shared_biases(best)):
+            del best[BIASES]
+        return best
 
     def priors(self, model: Model) -> Priors:
         """The model, for the fit."""
@@ -116,17 +120,26 @@ class Evidence:
         return Posterior(free, mean, root, float(whitened @ whitened / 2 + np.log(root.diagonal() / sigma[free]).sum()))
 
     def _undetermined(self, model: Model) -> Floats | None:
-        """The combinations of biases that look too much like a shift of the track to be changed."""
+        """The combinations of biases that are too unsure to be changed.
+
+        Some look much like a shift of the track. And lasting errors come back with each visit to a place, so however
+        long the drive, their mean over its ground passes for a bias, and would be wrong on other ground.
+        """
         if BIASES not in model or LAYOUT in model:
             return None
-        singled = [self._site.bias[part.beacon] for part in model if part.kind == "bias" and part.beacon >= 0]
-        columns = np.setdiff1d(self._columns(BIASES), singled).astype(np.intp)
+        columns = self._shared_biases(model)
         others = self._posterior({part: sigma for part, sigma in model.items() if part != BIASES})
         sharpness, ways = self._sharpness(columns, others)
+        sharpness /= 1 + sharpness * (tuning.PATTERN * self._lasting) ** 2
         weak = sharpness * model[BIASES] ** 2 < tuning.DETERMINED
         held = np.zeros((self._site.size, int(weak.sum())))
         held[columns] = ways[:, weak]
         return held
+
+    def _shared_biases(self, model: Model) -> Indices:
+        """The columns of the biases that have one prior in common: all but those that are singled out."""
+        singled = [self._site.bias[part.beacon] for part in model if part.kind == "bias" and part.beacon >= 0]
+        return np.setdiff1d(self._columns(BIASES), singled).astype(np.intp)
 
     def _sharpness(self, columns: Indices, posterior: Posterior) -> tuple[Floats, Floats]:
         """Eigenvalues and eigenvectors of the information on more unknowns, beyond what the free ones can mimic."""

@@ -69,14 +69,22 @@ def test_latencies_are_found_among_lasting_errors_within_their_stated_uncertaint
     assert np.abs(miss).max() * 343 / 2 < 0.08 and (np.abs(miss) < 3 * result.latency_sigma).all()
 
 
+def bend(wavenumber, phase):
+    """Errors that follow the place, as sums of random waves. The arguments are RMS values, in rad/m and rad."""
+    waves = np.random.default_rng(0).normal(0, 1, (len(HALL), 8, 3)) * [wavenumber, wavenumber, phase]
+    return lambda row, position: 0.025 * np.sin(waves[row] @ [*position[:2], 1]).sum()
+
+
 def test_errors_that_come_back_on_every_lap_move_no_beacon():
-    waves = np.random.default_rng(0).normal(0, 0.6, (len(HALL), 8, 3)) * [1, 1, 10]  # rad/m in x and y, and a phase
-
-    def bent(row, position):
-        return 0.025 * np.sin(waves[row] @ [*position[:2], 1]).sum()
-
-    result = calibrate(truthful(bent, 90, ping_rate=2, trajectory="circle"), HALL, Settings(), move_beacons=True)
+    pings = truthful(bend(0.6, 6), 90, ping_rate=2, trajectory="circle")
+    result = calibrate(pings, HALL, Settings(), move_beacons=True)
     assert (result.beacons.positions == HALL.positions).all() and not result.rough
+
+
+def test_the_mean_of_such_errors_over_one_lap_is_no_latency():
+    result = calibrate(truthful(bend(0.25, 5), 44, ping_rate=2, trajectory="circle"), HALL, Settings())
+    assert not result.beacons.latencies.any()
+    assert result.settings.lasting_sigma > 0.02
 
 
 def test_ranges_through_a_wall_are_left_out_and_change_nothing():
