@@ -22,7 +22,6 @@ from tdloc_ros.report.findings import list_findings
 from tdloc_ros.report.page import render_report
 from tdloc_ros.report.recorder import replay_run
 from tdloc_ros.report.style import require_matplotlib
-from tdloc_ros.report.waveform import waveform_section
 from tdloc_ros.report.words import count
 
 _MOST_LINES = 20
@@ -67,6 +66,8 @@ def run(arguments: argparse.Namespace) -> int:
     options.show_status("drawing")
     source, waveform = loading.open_recording(arguments), ""
     if isinstance(source, SoundRun):
+        from tdloc_ros.report.waveform import waveform_section  # SciPy's filters take long to import
+
         waveform = waveform_section(source.sound, recording, analyses[0].run, arguments.waveform_at)
     page = render_report(analyses, f"Localization report: {arguments.recording.absolute().name}", waveform)
     options.show_status("")
