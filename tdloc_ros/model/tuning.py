@@ -252,4 +252,6 @@ RETUNING_STEP = 5.0  # the largest factor by which one pass changes a variance; 
 CLOCK_SCALE = 0.005  # the σ that a radio's scale keeps, unless the whole drive shows a larger one; recorded
 SHOWN_SCALE = 4.0  # standard errors, by which it must; chosen
 PACE_EVIDENCE = 5.0  # starts that the top speed in the settings counts for; chosen
+VOTED_DOWN = 0.3  # the share of the weight below which the filter does not believe a sensor; chosen
+GRIP_GATE = 2.0**2  # squared σ, for the speed of wheels near a slip; chosen, as a sound reading left out costs little
 FAILING = 5.0  # s before a sensor's fault shows, in which it was already going wrong; chosen

@@ -26,7 +26,6 @@ POOR = {
     "odometry at 2 Hz": {"odometry_rate": 2},
     "odometry every 3 s": {"odometry_rate": 1 / 3},
 }
-ONE_READING = "wheels that move the state give it one reading's velocity, whose noise hindsight cannot average out"
 
 
 @pytest.fixture(scope="module")
@@ -58,15 +57,7 @@ def test_a_good_one_helps(errors_with, sensor, medium):
     assert errors_with(medium, **sensor)[0].velocity_rms < 0.8 * errors_with(medium)[0].velocity_rms
 
 
-@pytest.mark.parametrize(
-    ("sensor", "medium"),
-    [
-        ({"imu_rate": 100}, "sound"),
-        ({"imu_rate": 100}, "radio"),
-        pytest.param({"odometry_rate": 20}, "sound", marks=pytest.mark.xfail(strict=True, reason=ONE_READING)),
-        ({"odometry_rate": 20}, "radio"),
-    ],
-    ids=["IMU-sound", "IMU-radio", "wheels-sound", "wheels-radio"],
-)
+@pytest.mark.parametrize("medium", MEDIA)
+@pytest.mark.parametrize("sensor", [{"imu_rate": 100}, {"odometry_rate": 20}], ids=["IMU", "wheels"])
 def test_it_helps_the_smoothed_velocity_too(errors_with, sensor, medium):
     assert errors_with(medium, **sensor)[1].velocity_rms < 0.8 * errors_with(medium)[1].velocity_rms

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
@@ -15,8 +16,7 @@ from tdloc_ros.sensors.setup import Setup
 from tdloc_ros.sensors.source import Condition
 from tdloc_ros.sensors.wheels import WheelTurn
 from tdloc_ros.track.history import Answer, FilterStep
-
-_CLEAR = 0.3  # a share of the weight, below which the filter has voted a sensor down
+from tdloc_ros.track.smoother.grip import judge_grip, measure_with_wheels, time_to_show
 
 
 @dataclass(slots=True)
@@ -31,6 +31,20 @@ class Node:
     pace: float = 1.0  # the factor on the variance of the velocity, should the motion start afresh here
     widening: Floats | float = 1.0  # the factor on each echo's variance, for being late
     answers: tuple[tuple[Answer, bool], ...] = ()  # that it speaks for, each with whether a twin leaves it unsettled
+    trial_noise: float | None = None  # the path noise that wheels on trial get, should their speed fit
+
+    def doubt_wheel_turn(self) -> None:
+        """If only the wheels follow the heading here, it becomes unknown."""
+        if any(isinstance(each, WheelTurn) for each in self.step.processes):
+            self.step = replace(self.step, processes=(*self.step.processes, NewHeading()))
+
+    def end_trial(self, *, has_grip: bool) -> None:
+        """Use the wheels from now on, or leave them out for good."""
+        if has_grip and self.trial_noise:
+            self.model = self.model._replace(path_noise=self.trial_noise)
+        elif not self.step.body.aligned:
+            self.doubt_wheel_turn()
+        self.trial_noise = None
 
 
 def make_chain(steps: list[FilterStep], setup: Setup) -> list[Node]:
@@ -38,15 +52,21 @@ def make_chain(steps: list[FilterStep], setup: Setup) -> list[Node]:
     steps = _with_hindsight(steps)
     times = np.array([(step.stamp_ns - steps[0].stamp_ns) / NANOSECONDS for step in steps])
     barred = _list_barred(steps, times)
-    seen, lead = [_is_slipping(step) for step in steps], setup.time_unit / 2
-    slipping = _widen_slips(seen, times, lead, least_grip=tuning.FAILING)
-    misleading = _list_misled(steps, _widen_slips(seen, times, lead, least_grip=0.0))
+    grip = judge_grip(steps, times, setup)
     nodes = []
-    for step, names, slips, misled in zip(steps, barred, slipping, misleading, strict=True):
-        if (misled or "wheels" in names) and any(isinstance(each, WheelTurn) for each in step.processes):
-            step = replace(step, processes=(*step.processes, NewHeading()))
-        nodes.append(Node(step, _one_model(step, (*names, "wheels") if slips else names), step.mean, step.used, names))
+    for step, names, slips, misled in zip(steps, barred, grip.slips.tolist(), grip.misled.tolist(), strict=True):
+        model = _one_model(step, (*names, "wheels") if slips else names)
+        node = Node(measure_with_wheels(step), model, step.mean, step.used, names)
+        if node.step is not step and model.path_noise < math.inf:
+            # Wheels that moved the state left the jerk untested. From midway, the passes can reach calm or violent.
+            node.model = model._replace(jerk=math.sqrt(model.jerk * step.bank.jerk.max()))
+        if misled or "wheels" in names:
+            node.doubt_wheel_turn()
+        nodes.append(node)
     _loosen_wheels(nodes, times, setup)
+    for node in compress(nodes, grip.on_trial):
+        if node.model.path_noise < math.inf:
+            node.trial_noise, node.model = node.model.path_noise, node.model._replace(path_noise=math.inf)
     return nodes
 
 
@@ -111,35 +131,14 @@ def _list_barred(steps: list[FilterStep], times: Floats) -> list[tuple[str, ...]
     return barred[::-1]
 
 
-def _is_slipping(step: FilterStep) -> bool:
-    return step.bank.models[-1].path_noise < math.inf and step.bank.share("wheels", step.weights) < _CLEAR
-
-
-def _widen_slips(flags: list[bool], times: Floats, lead: float, *, least_grip: float) -> list[bool]:
-    """The filter saw each slip `lead` seconds late, and a grip of under `least_grip` seconds between two was none."""
-    slips = np.r_[-math.inf, times[flags], math.inf]
-    following = np.searchsorted(slips, times)
-    return ((slips[following] - times <= lead) | (slips[following] - slips[following - 1] < least_grip)).tolist()
-
-
 def _loosen_wheels(nodes: list[Node], times: Floats, setup: Setup) -> None:
-    """Wheels that go wrong show only once their error passes that of a range. Each step has the worst noise by then."""
+    """Each step has the worst noise that the filter found by the time that its own would have shown."""
     loosest = max(tuning.WHEEL_PATH_NOISES) ** 2
-    delay = min(setup.range_sigma**2 / loosest / setup.settings.max_speed, tuning.FAILING)
     noises = np.array([node.model.path_noise for node in nodes])
-    ends = np.searchsorted(times, times + delay, side="right")
+    ends = np.searchsorted(times, times + time_to_show(setup), side="right")
     for row, (node, end) in enumerate(zip(nodes, ends.tolist(), strict=True)):
         if node.model.path_noise < math.inf:
             node.model = node.model._replace(path_noise=min(float(noises[row:end].max()), loosest))
-
-
-def _list_misled(steps: list[FilterStep], slipping: list[bool]) -> list[bool]:
-    """A slip that cost the filter its heading had been spoiling it from the start."""
-    flags, misled = [], False
-    for step, slips in zip(steps[::-1], slipping[::-1], strict=True):
-        misled = slips and (misled or not step.body.aligned)
-        flags.append(misled)
-    return flags[::-1]
 
 
 def _one_model(step: FilterStep, barred: tuple[str, ...]) -> Model:
@@ -157,6 +156,7 @@ def _one_model(step: FilterStep, barred: tuple[str, ...]) -> Model:
         return (math.exp(logs / total) if total else math.inf), total
 
     force_noise, inertial = mean("force_noise")
+    is_inertial = inertial > tuning.VOTED_DOWN and step.body.aligned and "imu" not in barred
     path_noise = math.inf if "wheels" in barred else mean("path_noise")[0]
     return Model(
         jerk=mean("jerk", of_free=path_noise == math.inf)[0],
@@ -164,6 +164,6 @@ def _one_model(step: FilterStep, barred: tuple[str, ...]) -> Model:
         turning=mean("turning")[0],
         level=0,
         dwell=math.inf,
-        force_noise=force_noise if inertial > _CLEAR and step.body.aligned and "imu" not in barred else math.inf,
+        force_noise=force_noise if is_inertial else math.inf,
         path_noise=path_noise,
     )

@@ -6,7 +6,7 @@ import numpy as np
 
 from tdloc_ros.filter.belief import Belief, Transition
 from tdloc_ros.filter.state import shared_rows
-from tdloc_ros.filter.update import Linearized
+from tdloc_ros.filter.update import Linearized, Measurement
 from tdloc_ros.model import tuning
 from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.delay import sight
@@ -18,6 +18,7 @@ from tdloc_ros.sensors.range_errors import OFFSET_KIND, RangeErrors, error_rows,
 from tdloc_ros.sensors.ranges import Ranges
 from tdloc_ros.sensors.setup import Setup
 from tdloc_ros.track.smoother.chain import Node
+from tdloc_ros.track.smoother.grip import scale_row
 
 LEFT_OUT = 1e6  # the factor on the variance of an echo that is judged but not used
 _VAGUEST = 100.0  # times the variance of a start: a prediction that is vaguer would only cost digits
@@ -36,13 +37,17 @@ def linearize_transition(
         theirs, ours = shared_rows(old, layout)
         fresh, earlier, about = belief.covariances[0].diagonal().copy(), about, node.about.copy()
         fresh[ours], about[ours] = 0.0, earlier[theirs]
+    if step.body.aligned and HEADING in layout:
+        about = _with_direction(about, node)
 
     transition, bank = Transition(layout, seconds, about, 1), Bank((node.model,))
     for process in (FreeMotion(setup.settings.dimensions),) if step.starts else step.processes:
         process.predict(transition, bank)
     predict_errors(transition, errors._replace(unrest=step.unrest), setup)
-    if not step.considered:
-        _keep_scale_from_calming(transition, node)
+    if node.model.path_noise < math.inf and step.body.aligned:
+        _keep_scale_from_calming(transition, node, row=scale_row(layout), power=1)
+    elif not step.considered:
+        _keep_scale_from_calming(transition, node, row=error_rows(layout).scale, power=-1)
     prior = belief.predict(transition)
 
     is_cut = before is None or _is_cut(prior, transition, node, errors, setup)
@@ -59,11 +64,24 @@ def linearize_transition(
     return prior, transition.matrix[0], transition.noise[0], is_cut
 
 
-def _keep_scale_from_calming(transition: Transition, node: Node) -> None:
-    """Ranges measure (1 + scale) times the motion, so a larger scale must not pass for a calmer drive."""
-    about, row = transition.about, error_rows(transition.layout).scale
+def _with_direction(about: Floats, node: Node) -> Floats:
+    """A heading that was unknown until this step has no direction to linearize at, so it borrows the step's own."""
+    rows = node.step.layout[HEADING]
+    if math.hypot(*about[rows].tolist()) > 1 - tuning.HEADING_STRETCH:
+        return about
+    about = about.copy()
+    about[rows] = node.about[rows]
+    return about
+
+
+def _keep_scale_from_calming(transition: Transition, node: Node, *, row: int, power: int) -> None:
+    """The motion is what a sensor measures, times (1 + its scale) to that power.
+
+    A scale that shrinks the whole drive must not pass for a calmer one, so the disturbances shrink with it.
+    """
+    about = transition.about
     disturbance = node.about[KINEMATICS] - transition.matrix[0, KINEMATICS].dot(about) - transition.shift[0, KINEMATICS]
-    by_scale = -disturbance / (1 + about[row])
+    by_scale = power * disturbance / (1 + about[row])
     transition.matrix[0, KINEMATICS, row] += by_scale
     transition.shift[0, KINEMATICS] -= by_scale * about[row]
 
@@ -83,10 +101,10 @@ def linearize_measurements(node: Node, errors: RangeErrors) -> Linearized:
     step, about, shared = node.step, node.about, None
     parts = [Linearized(np.zeros(0), np.zeros((0, step.layout.size)), np.zeros(0))]
     for each in step.conditions:
-        if each.exposures is None or node.model.path_noise < math.inf:
-            part = each.measurement.linearize(step.layout, about)
-            extra = 0.0 if each.exposures is None else node.model.path_noise * each.exposures
-            parts.append(part._replace(variances=part.variances + extra))
+        if each.exposures is None:
+            parts.append(each.measurement.linearize(step.layout, about))
+        elif node.model.path_noise < math.inf:
+            parts.append(_linearize_wheels(each.measurement, node.model.path_noise * each.exposures, node))
     for name, measurement, used in step.checks:
         if name not in node.barred:
             part = measurement.linearize(step.layout, about)
@@ -105,6 +123,15 @@ def linearize_measurements(node: Node, errors: RangeErrors) -> Linearized:
     if shared is not None:
         shared = np.pad(shared, (len(residuals) - len(shared), 0))
     return Linearized(residuals, jacobian, variances, shared)
+
+
+def _linearize_wheels(rolling: Measurement, path_variances: Floats, node: Node) -> Linearized:
+    """The slope with their scale is the motion's, not the reading's. Else noise would pass for a smaller scale."""
+    part = rolling.linearize(node.step.layout, node.about)
+    if node.step.body.aligned:
+        row = scale_row(node.step.layout)
+        part.jacobian[:, row] += part.residuals / (1 + node.about[row])
+    return part._replace(variances=part.variances + path_variances)
 
 
 def considered_covariance(node: Node, covariance: Floats, setup: Setup) -> Floats:

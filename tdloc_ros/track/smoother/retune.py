@@ -28,6 +28,7 @@ from tdloc_ros.sensors.range_errors import (
 )
 from tdloc_ros.sensors.setup import Setup
 from tdloc_ros.track.smoother.chain import Node
+from tdloc_ros.track.smoother.grip import fits_speed
 from tdloc_ros.track.smoother.linearize import LEFT_OUT
 from tdloc_ros.track.smoother.passes import Smoothed
 
@@ -36,7 +37,7 @@ def retune(nodes: list[Node], results: Iterable[Smoothed], errors: RangeErrors, 
     """Use up a pass, and change the nodes for the next. Returns the sizes of the range errors for it."""
     disturbances = np.zeros((len(nodes), 2, 2))  # of motion and turning: the squared estimate, and its resolution
     biases, noise, masks, speeds = np.zeros((2, len(KIND_NAMES))), np.zeros(2), [], []
-    variances = errors.variances.copy()
+    variances, verdicts = errors.variances.copy(), []
     for row, result in zip(reversed(range(len(nodes))), results, strict=True):
         node, layout = result.node, result.node.step.layout
         if node is nodes[-1] and setup.is_radio:
@@ -50,11 +51,15 @@ def retune(nodes: list[Node], results: Iterable[Smoothed], errors: RangeErrors, 
         rows = error_rows(layout)
         evidence = np.array([result.adjoint**2, result.information.diagonal()]) * result.noise.diagonal()
         biases += evidence[:, rows.all].dot(rows.by_kind.T)
+        if node.trial_noise:
+            verdicts.append((node, fits_speed(node.step, result.mean, result.covariance)))
         if node.used is not None:
             noise += _noise_evidence(result)
             masks.append((node, *_gate(result, setup)))
     for node, used, widening in masks:  # not before, since a pass filters each block twice
         node.used, node.widening = used, widening
+    for node, has_grip in verdicts:
+        node.end_trial(has_grip=has_grip)
     _retune_motion(nodes, disturbances, setup)
 
     usual = setup.settings.max_speed**2 / 2 * setup.settings.dimensions
@@ -63,13 +68,30 @@ def retune(nodes: list[Node], results: Iterable[Smoothed], errors: RangeErrors, 
         node.pace = pace
 
     ratios = _ratio(*biases)[CONSTANT_KIND:]
-    if errors.is_clean(setup):
+    has_stood = np.ptp([node.about[POSITION] for node in nodes], axis=0).max() < tuning.LASTING_LENGTH
+    if errors.is_clean(setup) or has_stood:
         variances[CONSTANT_KIND:] *= ratios
     elif not any(setup.is_afar(node.about[POSITION]) for node in nodes):  # from afar, motion passes for them
         variances[CONSTANT_KIND:] *= np.maximum(ratios, 1.0)  # they return with each lap, which passes for small ones
     variances[LASTING_KIND] = max(variances[LASTING_KIND], setup.settings.lasting_sigma**2)
-    level = max(errors.noise.level * float(_ratio(*noise)), tuning.NOISE_BOUNDS[0] ** 2)
+    level = max(errors.noise.level * float(_ratio(*noise)), _least_noise(variances, setup))
     return errors._replace(variances=variances, noise=Noise(level))
+
+
+def first_sizes(learnt: RangeErrors, setup: Setup) -> RangeErrors:
+    """For the first pass, from what the filter has learnt."""
+    level = max(learnt.noise.level, _least_noise(learnt.variances, setup))
+    return RangeErrors(learnt.variances, learnt.blocks, Noise(level), roughness=learnt.roughness)
+
+
+def _least_noise(variances: Floats, setup: Setup) -> float:
+    """As a share of the stated variance.
+
+    Noise that is slight beside the lasting errors passes for their change from echo to echo, so its estimate can
+    collapse. Sound echoes would then fail the gate, and the rest be followed too closely.
+    """
+    unseen = tuning.CLEAN**2 * variances.item(LASTING_KIND) / setup.range_sigma**2
+    return max(min(unseen, 1.0), tuning.NOISE_BOUNDS[0] ** 2)
 
 
 def _scale_prior(result: Smoothed, prior: float) -> float:

@@ -18,7 +18,7 @@ from tdloc_ros.track.history import FilterStep, Stretch
 from tdloc_ros.track.smoother.answers import answer_anew, hand_out_answers
 from tdloc_ros.track.smoother.chain import Node, list_ancestors, make_chain
 from tdloc_ros.track.smoother.passes import Smoothed, smooth_once
-from tdloc_ros.track.smoother.retune import retune
+from tdloc_ros.track.smoother.retune import first_sizes, retune
 
 Progress = Callable[[Iterable[Any], int], Iterable[Any]]  # passes on a known number of steps
 
@@ -68,7 +68,7 @@ class Window:
 
     def _fit(self, past: Smoothed | None, nodes: list[Node], learnt: RangeErrors, setup: Setup) -> Iterable[Smoothed]:
         """The last pass, which goes backward."""
-        errors = RangeErrors(learnt.variances, learnt.blocks, learnt.noise, roughness=learnt.roughness)
+        errors = first_sizes(learnt, setup)
         for _ in range(tuning.SMOOTHING_PASSES - 1):
             errors = retune(nodes, self._progress(smooth_once(past, nodes, errors, setup), len(nodes)), errors, setup)
         return self._progress(smooth_once(past, nodes, errors, setup), len(nodes))

@@ -10,6 +10,8 @@ from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.inputs import NANOSECONDS, Echo, Ping, WheelOdometry
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.model.truth import TrueState
+from tdloc_ros.sensors.range_errors import Noise, RangeErrors
+from tdloc_ros.sensors.setup import Setup
 from tdloc_ros.sim.hall import paper_hall
 from tdloc_ros.sim.settings import SimSettings
 from tdloc_ros.sim.simulator import Simulator
@@ -17,12 +19,12 @@ from tdloc_ros.track.history import FilterStep
 from tdloc_ros.track.localizer import Localizer
 from tdloc_ros.track.replay import replay
 from tdloc_ros.track.smoother import smooth, smooth_lazily
+from tdloc_ros.track.smoother.retune import first_sizes
 
 HALL = paper_hall()
 HIGH_HALL = Beacons(HALL.ids, np.column_stack([HALL.positions[:, :2], [0, 4, 4, 0, 2, 2, 4, 0, 4.5]]))
 SEABED = Beacons("abcd", [(0, 400, -1300), (500, 0, -1350), (0, -500, -1330), (-500, 0, -1320)], 1.0)
 SHIP = {"propagation_speed": 1500, "delay_sigma": 1e-4, "ping_rate": 0.2, "speed": 4, "acceleration": 0.1}
-PARKED = "at rest the echoes cannot show that the beacons have no biases, so σ is three times the error"
 
 
 def drive(duration=12, beacons=HALL, **values):
@@ -58,7 +60,7 @@ def nees(estimates, run):
         {"polled": True},
         {"blackout_period": 7},
         {"carry_period": 5},
-        pytest.param({"speed": 0}, marks=pytest.mark.xfail(strict=True, reason=PARKED)),
+        {"speed": 0},
         {"trajectory": "flight", "beacons": HIGH_HALL},
         {"propagation_speed": 299792458, "delay_sigma": 5e-10},
         {"beacons": SEABED, "duration": 600, "polled": True, **SHIP},
@@ -142,6 +144,14 @@ def test_wheels_give_the_heading_in_reverse_and_move_the_estimate_to_base_link()
     assert rms(smoothed, run) < 0.007
 
 
+def test_noisy_wheels_do_not_shrink_the_drive(simulate):
+    corners = Beacons("abcd", [(-6, -5), (6, -5), (6, 5), (-6, 5)])
+    radio = {"propagation_speed": 299792458, "range_sigma": 0.15, "polled": True}
+    run = simulate(40, corners, odometry_rate=10, wheel_sigma=0.1, **radio)
+    live, smoothed = run.smooth().errors()
+    assert smoothed.position_rms < 0.8 * live.position_rms
+
+
 @pytest.fixture(scope="module")
 def slipping_and_then_silent():
     run = drive(odometry_rate=20)
@@ -159,10 +169,31 @@ def test_slipping_and_then_silent_wheels_do_not_drag_the_track(slipping_and_then
     assert smoothed[60].has_heading and not smoothed[-1].has_heading
 
 
-@pytest.mark.xfail(strict=True, reason="hindsight waits for the filter, which takes 1.4 s to believe the wheels again")
 def test_the_heading_is_back_a_second_after_a_slip(slipping_and_then_silent):
     _, smoothed = slipping_and_then_silent
     assert smoothed[50].has_heading
+
+
+@pytest.mark.parametrize("slip", [0.3, -0.3])
+def test_a_slip_that_the_filter_sees_late_is_left_out_from_start_to_end(simulate, slip):
+    radio = {"propagation_speed": 299792458, "range_sigma": 0.08}
+    slipping = simulate(13, odometry_rate=20, wheel_slip=slip, fault_time=5, fault_duration=3, **radio)
+    with_wheels, without = (run.smoothed_errors(4, 9) for run in (slipping, simulate(13, **radio)))
+    assert with_wheels.velocity_rms < 1.2 * without.velocity_rms
+
+
+def test_wheels_that_are_left_out_between_two_slips_give_no_heading(simulate):
+    run = simulate(10, odometry_rate=20)
+    for start in (3, 7):
+        run.edit_wheels(start, start + 1, lambda reading: reading._replace(vx=reading.vx + 1))
+    assert run.smoothed_errors(3, 8).headed == 0
+
+
+@pytest.mark.parametrize(("lasting", "least"), [(0.0, 0.001), (0.02, 0.006), (1.0, 0.01)])
+def test_the_noise_does_not_collapse_beside_larger_lasting_errors(lasting, least):
+    setup = Setup(HALL, Settings(range_sigma=0.01), speed=343)
+    collapsed = RangeErrors(np.square([0, 0, 0, lasting]), blocks=(), noise=Noise(level=1e-4))
+    assert 0.01 * math.sqrt(first_sizes(collapsed, setup).noise.level) == pytest.approx(least)
 
 
 def test_repeated_late_and_wild_stamps_change_nothing():
