@@ -1,6 +1,7 @@
-"""The time and memory of `tdloc calibrate` and `tdloc survey` on drives as long as a shift, with wheels and an IMU."""
+"""The time and memory of smoothing, calibration, survey and the report on a whole shift, with wheels and an IMU."""
 
 import argparse
+import sys
 import tempfile
 from pathlib import Path
 
@@ -9,6 +10,12 @@ from benchmarks.table import print_table
 
 _LAP = 600  # s that are simulated; a longer drive repeats them
 _MOST_MB = 4096
+_COMMANDS = {
+    "locate --smooth": "locate {drive} --beacons {beacons} --smooth -o {out}.csv",
+    "calibrate": "calibrate {drive} --beacons {beacons} -o {out}",
+    "survey": "survey {drive} -o {out}",
+    "report": "report {drive} --beacons {beacons} -o {out}.html",
+}
 
 
 def _repeat(table: Path, target: Path, laps: int) -> None:
@@ -26,17 +33,20 @@ def _repeat(table: Path, target: Path, laps: int) -> None:
 def main() -> None:
     """Print the table, and exit with 1 if a command takes over 4 GB."""
     parser = argparse.ArgumentParser(prog="python -m benchmarks.shift", description=__doc__)
-    parser.add_argument("--hours", type=float, nargs="+", default=[0.5, 2, 8], help="the drives' lengths")
+    parser.add_argument("--hours", type=float, nargs="+", default=[8], help="the drives' lengths (default: 8)")
+    lengths = parser.parse_args().hours
     rows = []
     with tempfile.TemporaryDirectory() as scratch:
         lap, drive = Path(scratch, "lap"), Path(scratch, "drive")
         tdloc(ROOT, f"simulate --duration {_LAP} --imu-rate 200 --bias b4=0.2 --multipath 0.05 -o {lap}")
         drive.mkdir()
-        for hours in parser.parse_args().hours:
-            for name in ("delays.csv", "odometry.csv", "imu.csv"):
-                _repeat(lap / name, drive / name, round(hours * 3600 / _LAP))
-            for command, flags in (("calibrate", f"--beacons {lap}/beacons.csv"), ("survey", "")):
-                rows.append([hours, command, *tdloc(ROOT, f"{command} {drive} {flags} -o {scratch}/site")])
+        for hours in lengths:
+            for name in ("delays.csv", "odometry.csv", "imu.csv", "truth.csv"):
+                _repeat(lap / name, drive / name, max(round(hours * 3600 / _LAP), 1))
+            for name, line in _COMMANDS.items():
+                cost = tdloc(ROOT, line.format(drive=drive, beacons=lap / "beacons.csv", out=Path(scratch, "out")))
+                print(f"{hours:g} h, {name}: {cost.seconds:.0f} s, {cost.megabytes:.0f} MB", file=sys.stderr)
+                rows.append([hours, name, *cost])
     print_table(
         "Nine beacons at 10 pings a second, wheels at 50 Hz and an IMU at 200 Hz, from CSV files",
         ["Hours", "Command", "CPU (s)", "Peak (MB)"],
