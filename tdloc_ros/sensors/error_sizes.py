@@ -70,7 +70,9 @@ def learn_sizes(
 
 def _choose_constants(belief: Belief, errors: RangeErrors, setup: Setup) -> tuple[Belief, RangeErrors]:
     """On clean ranges the beacons' biases need no states. Should one grow, it shows as a lasting error."""
-    is_clean = errors.is_clean(setup) and (not errors.has_constants or errors.is_clean(setup, CONSTANT_KIND))
+    largest = np.abs(belief.mean[error_rows(belief.layout).own]).max()
+    slight = tuning.SIZE_CLIP * tuning.CLEAN * setup.range_sigma * math.sqrt(errors.noise.level)
+    is_clean = errors.is_clean(setup) and bool(largest < slight)
     if errors.has_constants != is_clean:
         return belief, errors
     errors = errors._replace(has_constants=not is_clean).keep(errors.heard)

@@ -148,9 +148,9 @@ class RangeErrors(NamedTuple):
         ordered = sorted(blocks, key=lambda block: (KIND_NAMES.index(block.name), block.owner))
         return self._replace(heard=heard, blocks=(*doubts_in(self.blocks), SCALE, *ordered))
 
-    def is_clean(self, setup: Setup, kind: int = LASTING_KIND) -> bool:
-        """Whether the errors of that kind have proved slight beside the noise."""
-        return self.variances.item(kind) < self.noise.level * (tuning.CLEAN * setup.range_sigma) ** 2
+    def is_clean(self, setup: Setup) -> bool:
+        """Whether the lasting errors have proved slight beside the noise."""
+        return self.variances.item(LASTING_KIND) < self.noise.level * (tuning.CLEAN * setup.range_sigma) ** 2
 
 
 def first_guesses(setup: Setup) -> Floats:
