@@ -9,6 +9,7 @@ from scipy.stats import multivariate_normal
 
 from tdloc_ros.filter.belief import Belief, Transition
 from tdloc_ros.filter.gating import correct
+from tdloc_ros.filter.parts import LARGEST_PART, correct_in_parts
 from tdloc_ros.filter.state import Block, layout_of
 from tdloc_ros.filter.update import Linearized, condition
 
@@ -145,6 +146,20 @@ def test_one_that_is_not_allowed_is_judged_but_not_used(prior, measurement):
     result = correct(prior, measurement, allowed=allowed)
     assert result.fits.all()
     assert_gaussians(result.belief, [kalman_update(*each, measurement.take(allowed)) for each in gaussians(prior)])
+
+
+def test_many_measurements_in_parts_give_what_they_give_at_once(prior, random):
+    size = 3 * LARGEST_PART + 1
+    matrix = random.normal(size=(size, SIZE))
+    measurement = Linear(matrix @ prior.mean + random.uniform(-1, 1, size), matrix, np.ones(size))
+    measurement.values[[5, 100]] += 40
+    allowed = np.arange(size) != 7
+    whole, parts = correct(prior, measurement, allowed=allowed), correct_in_parts(prior, measurement, size, allowed)
+    assert np.flatnonzero(~parts.used).tolist() == [5, 7, 100] and parts.fits[7]
+    assert_gaussians(parts.belief, gaussians(whole.belief))
+    assert_allclose(parts.belief.weights, whole.belief.weights)
+    assert_allclose(parts.innovations, whole.innovations)
+    assert parts.log_likelihood == pytest.approx(whole.log_likelihood)
 
 
 def test_mixing_keeps_the_mixtures_mean_and_covariance(prior, random):

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from tdloc_ros.filter.gating import Correction, Guess, correct
+from tdloc_ros.filter.parts import LARGEST_PART, correct_in_parts
 from tdloc_ros.model import tuning
 from tdloc_ros.model.inputs import NANOSECONDS
 from tdloc_ros.sensors.batch import Batch
@@ -60,7 +61,10 @@ def list_outcomes(stepper: Stepper, advanced: Hypothesis, batch: Batch, guess: G
             results.append(results[0].undo(track.belief))
         return [judge(stepper, track, integrity, batch, result) for result in results]
 
-    result = correct(track.belief, ranges, allowed=integrity.allowed(batch), guess=guess)
+    if batch.size > LARGEST_PART and not guess:
+        result = correct_in_parts(track.belief, ranges, batch.size, integrity.allowed(batch))
+    else:
+        result = correct(track.belief, ranges, allowed=integrity.allowed(batch), guess=guess)
     if 2 * result.used_count <= batch.size >= dimensions + 2 and batch.echoes.clock is None:
         track, result = _try_shared_error(stepper, track, batch, result)
     outcome = judge(stepper, track, integrity, batch, result)
