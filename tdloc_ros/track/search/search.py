@@ -18,7 +18,7 @@ from tdloc_ros.track.search.hint import apply_hint
 from tdloc_ros.track.search.hypotheses import Hypothesis, covering_covariance, is_withheld, rank
 from tdloc_ros.track.search.mirror import follow_images
 from tdloc_ros.track.search.outcomes import FEW, branch, list_outcomes
-from tdloc_ros.track.search.start import guess_at, start_tracks
+from tdloc_ros.track.search.start import checkable_echoes, guess_at, start_tracks
 from tdloc_ros.track.search.unlabelled import associate, check_unlabelled, is_check_due, start_unlabelled
 from tdloc_ros.track.stepper import Stepper
 from tdloc_ros.track.track import Track
@@ -47,7 +47,7 @@ class Tracks(NamedTuple):
     """Everything that one ping hands on to the next."""
 
     hypotheses: Sequence[Hypothesis] = ()  # the leader first, which is kept when lost, for what it has learnt
-    unchecked: float = 0  # pings since a fix was last held against the leader
+    unchecked: float = 0  # pings since a fix was last held against the leader, or failed to start one
     straddles: bool = False  # the leader may be on either side of a mirror
     estimate: Estimate | None = None  # of the last step
     span: Span = Span()
@@ -129,7 +129,9 @@ class Search:
         seconds = (ping.heard.stamp_ns - tracks.span.stepped_ns) / NANOSECONDS
         unchecked, restarted = tracks.unchecked + min(seconds / tuning.CHECK_SPACING, 1), False
         if not hypotheses:
-            hypotheses, unchecked = self._resume(lost, ping) or self._acquire(lost, ping), 0
+            if unchecked >= 1:
+                hypotheses = self._resume(lost, ping) or self._acquire(lost, ping)
+                unchecked = 0 if hypotheses or ping.fix().echoes.measurement_count >= checkable_echoes(self._settings) else 1
             restarted = bool(hypotheses and lost and lost.integrity.divergence >= tuning.DOUBTFUL)
         elif ping.heard.unlabelled:
             if is_check_due(hypotheses[0], ping.heard, unchecked, self._setup):
@@ -138,7 +140,7 @@ class Search:
             hypotheses, unchecked = check_leader(self.stepper, hypotheses, ping.heard, ping.fix()), 0
         if not hypotheses:
             kept = [lost._replace(track=lost.track.trust_sensors())] if lost else []
-            return Answer(Tracks(kept, span=span), pings=heard)
+            return Answer(Tracks(kept, unchecked, span=span), pings=heard)
         if hypotheses[0].tentative:
             hypotheses[0], restarted = hypotheses[0]._replace(tentative=0), True
 
