@@ -35,9 +35,9 @@ from tdloc_ros.sensors.setup import Setup
 
 
 def learn_sizes(
-    belief: Belief, errors: RangeErrors, batch: Batch, result: Correction, setup: Setup
+    belief: Belief, errors: RangeErrors, batch: Batch, result: Correction, setup: Setup, spare: int
 ) -> tuple[Belief, RangeErrors]:
-    """After a correction that has used some echoes."""
+    """After a correction that has used some echoes, with so many beacons to `spare`."""
     noise, roughness = errors.noise, Roughness()
     unrest: Mapping[Link, float] = {}
     if not batch.repeated:
@@ -56,7 +56,7 @@ def learn_sizes(
 
     if setup.is_afar(belief.mean[POSITION]):
         errors = errors._replace(was_afar=True)
-    belief, errors = _resize_biases(belief, errors, batch, setup)
+    belief, errors = _resize_biases(belief, errors, batch, setup, spare)
     for block in doubts_in(errors.blocks):
         if is_absent(block, belief, batch.echoes.stamp_ns, setup.range_sigma):
             successor = (drift_since(batch.echoes.stamp_ns),) if block.name == DRIFT else ()
@@ -79,7 +79,9 @@ def _choose_constants(belief: Belief, errors: RangeErrors, setup: Setup) -> tupl
     return belief.arrange(layout_of(belief.layout.coupled, errors.blocks), errors.prior), errors
 
 
-def _resize_biases(belief: Belief, errors: RangeErrors, batch: Batch, setup: Setup) -> tuple[Belief, RangeErrors]:
+def _resize_biases(
+    belief: Belief, errors: RangeErrors, batch: Batch, setup: Setup, spare: int
+) -> tuple[Belief, RangeErrors]:
     """Move the priors of the constants and the lasting errors toward what their estimates say."""
     rows, past = error_rows(belief.layout), errors.learning
     estimates, priors = belief.mean[rows.all], np.maximum(errors.priors(rows), 1e-300)
@@ -87,7 +89,7 @@ def _resize_biases(belief: Belief, errors: RangeErrors, batch: Batch, setup: Set
     squares, counts = _evidence(rows, estimates / np.sqrt(priors), resolved)
     squares *= errors.variances
 
-    is_unchecked = rows.beacon_count == setup.settings.dimensions + 1
+    is_unchecked = spare == 1
     factor = tuning.LARGEST_UNCHECKED if is_unchecked else tuning.LARGEST_BIAS
     if batch.echoes.clock is not None:
         factor = tuning.LARGEST_TIMED_BIAS
@@ -95,7 +97,7 @@ def _resize_biases(belief: Belief, errors: RangeErrors, batch: Batch, setup: Set
     largest += (factor * setup.settings.lasting_sigma) ** 2
     guess = first_guesses(setup)[LASTING_KIND]
     excess = max(errors.noise.level - 1, 0.0) * setup.range_sigma**2  # noise beyond the stated may well be lasting
-    guess += excess * (rows.beacon_count if is_unchecked else 1)  # and one spare beacon shows only its share of that
+    guess += excess * rows.beacon_count / max(spare, 1)  # and only the spare beacons' share of that shows
     lasting = min(_pool(guess, past.variance + squares[LASTING_KIND], past.resolved + counts[LASTING_KIND]), largest)
     rounding = min(batch.resolution**2 / 12, setup.range_sigma**2)  # it lasts for as long as the vehicle stands
     wanted = errors.variances.copy()

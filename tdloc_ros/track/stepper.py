@@ -125,7 +125,7 @@ class Stepper:
             has_height=track.has_height,
             has_clock=batch.echoes.clock is not None,
         )
-        belief, errors = learn_sizes(belief, errors, batch, result, self.setup)
+        belief, errors = learn_sizes(belief, errors, batch, result, self.setup, self.count_spare(track, batch))
         return track._replace(heard_ns=track.stamp_ns, belief=belief, errors=errors, step=step)
 
     def change(self, track: Track, body: Body, *processes: Process) -> Track:
@@ -142,18 +142,22 @@ class Stepper:
         )
         return track._replace(belief=belief, body=body, step=step)
 
+    def count_spare(self, track: Track, batch: Batch) -> int:
+        """The beacons in earshot, less those that it takes to pin the position and any transmit time."""
+        unknowns = self.setup.settings.dimensions - track.has_height + (batch.echoes.clock is not None)
+        return error_rows(track.belief.layout).beacon_count - unknowns
+
     def _considered(self, track: Track, batch: Batch) -> slice | None:
         """The range errors that the geometry does not determine. Only the motion model could speak for them.
 
         With no beacon to spare, that is all of them. From afar, the distance takes up any scale or offset, and
         what the filter would then make of them on coming closer is no better.
         """
-        layout, setup = track.belief.layout, self.setup
-        rows = error_rows(layout)
-        if rows.beacon_count <= setup.settings.dimensions + (batch.echoes.clock is not None) - track.has_height:
+        layout = track.belief.layout
+        if self.count_spare(track, batch) <= 0:
             return slice(layout.coupled_size, layout.size)
-        if track.errors.was_afar or setup.is_afar(track.belief.mean[POSITION]):
-            return slice(layout.coupled_size, rows.scale + rows.offsets.stop)
+        if track.errors.was_afar or self.setup.is_afar(track.belief.mean[POSITION]):
+            return slice(layout.coupled_size, error_rows(layout).own.start)
         if FLIGHT in layout and not _shows_flight(track):
             return layout[FLIGHT]
         return None

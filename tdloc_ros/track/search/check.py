@@ -53,7 +53,7 @@ def _start_tentative(stepper: Stepper, leader: Hypothesis, heard: Heard, fix: Fi
     integrity = leader.integrity
     # What a young leader has learnt of the ranges may be the very fault, so a fresh track does not take that over.
     is_suspect = integrity.divergence > tuning.SUSPECT
-    echoes, is_checked = leader.track.errors.echoes, len(integrity.faulty) > stepper.setup.settings.dimensions + 1
+    echoes, is_checked = leader.track.errors.echoes, stepper.count_spare(leader.track, leader.batch) > 1
     proven = echoes > tuning.PROVEN_ECHOES or (is_suspect and (is_checked or echoes > tuning.YOUNG_ECHOES))
     started = start_tracks(stepper, heard, fix, leader.track if proven else None)
     started = [each for each in started if proven or is_suspect or not _is_merely_noisier(each.track, leader.track)]

@@ -131,7 +131,9 @@ class Search:
         if not hypotheses:
             if unchecked >= 1:
                 hypotheses = self._resume(lost, ping) or self._acquire(lost, ping)
-                unchecked = 0 if hypotheses or ping.fix().echoes.measurement_count >= checkable_echoes(self._settings) else 1
+                unchecked = (
+                    0 if hypotheses or ping.fix().echoes.measurement_count >= checkable_echoes(self._settings) else 1
+                )
             restarted = bool(hypotheses and lost and lost.integrity.divergence >= tuning.DOUBTFUL)
         elif ping.heard.unlabelled:
             if is_check_due(hypotheses[0], ping.heard, unchecked, self._setup):
