@@ -48,6 +48,11 @@ class Timeline:
         usual_ns = intervals[len(intervals) * 2 // 3] if intervals else NANOSECONDS // 2
         return 5 * usual_ns // 2 + self._round_trip_ns
 
+    def is_behind_stream(self, stamp_ns: int) -> bool:
+        """Whether a reading is older than the newest ping, while pings come several to a span."""
+        newest = self.entries[-1]
+        return stamp_ns <= newest.stamp_ns and newest.tracks.span.is_fast
+
     def insert(self, ping: Observation) -> int:
         """Slot a ping in, and return its row. Its state, and those after it, are still to be worked out."""
         self._catch_up()

@@ -1,9 +1,11 @@
 """The intake's events in, updates out."""
 
+import math
 from collections import defaultdict, deque
 from functools import cached_property
 
 from tdloc_ros.intake.events import Heard, Reading, Restart, Retraction
+from tdloc_ros.model import tuning
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.echoes import Echoes
 from tdloc_ros.model.estimate import Estimate
@@ -52,7 +54,10 @@ class Tracker:
 
     def add(self, event: Reading | PoseHint | Restart | Retraction) -> None:
         """Any event but a ping."""
-        if isinstance(event, Reading):
+        if isinstance(event, Reading) and self._timeline.is_behind_stream(event.stamp_ns):
+            self._late.append(event)
+        elif isinstance(event, Reading):
+            self._add_late_readings(event.stamp_ns)
             self._add_reading(event)
         elif isinstance(event, PoseHint):
             self._hint = event
@@ -65,6 +70,7 @@ class Tracker:
 
     def add_ping(self, heard: Heard) -> Update:
         """The answer to one ping, at its own stamp."""
+        self._add_late_readings(heard.stamp_ns)
         fix = self._prepare_fix(heard)
         if not (heard.echoes.size or heard.unlabelled) or heard.stamp_ns < self._timeline.entries[0].stamp_ns:
             return self._record(self._answer_silence(heard, fix))
@@ -117,6 +123,8 @@ class Tracker:
         self._timeline = Timeline(self._make_search())
         self._recent: defaultdict[str, deque[Echoes]] = defaultdict(lambda: deque(maxlen=_WINDOW_PINGS))
         self._stretch = self._history.begin() if self._history else None
+        self._late: list[Reading] = []
+        self._late_ns = -math.inf  # when such readings were last added
         self._hint = None
         self._fixed_ns: int | None = None  # with tracking off, the stamp of the last estimate
         self._learnt: tuple[object, LearntErrors | None] = None, None
@@ -125,6 +133,13 @@ class Tracker:
     def _make_search(self) -> Search:
         setup = Setup(self.beacons, self.settings, self._speed)
         return Search(Stepper(setup, self._sources, keeps_steps=self._history is not None))
+
+    def _add_late_readings(self, stamp_ns: int) -> None:
+        """They make steps be taken again. In a fast stream of pings, once in a span is enough for that."""
+        if self._late and abs(stamp_ns - self._late_ns) >= tuning.SPAN * NANOSECONDS:
+            for reading in self._late:
+                self._add_reading(reading)
+            self._late, self._late_ns = [], stamp_ns
 
     def _add_reading(self, reading: Reading) -> None:
         if not self.settings.tracking:

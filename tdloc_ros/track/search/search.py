@@ -24,6 +24,7 @@ from tdloc_ros.track.stepper import Stepper
 from tdloc_ros.track.track import Track
 
 _SPAN_NS = round(tuning.SPAN * NANOSECONDS)
+_FAST_GAP = 0.6 * tuning.SPAN  # s; with longer gaps, a span would seldom save a step
 
 
 class Observation(NamedTuple):
@@ -41,6 +42,10 @@ class Span(NamedTuple):
     stepped_ns: float = -math.inf
     heard_ns: float = -math.inf  # the last ping's stamp
     gap: float = 0.0  # s, the usual one between pings, weighted by its length so that bursts do not count
+
+    @property
+    def is_fast(self) -> bool:
+        return 0 < self.gap < _FAST_GAP
 
 
 class Tracks(NamedTuple):
@@ -86,7 +91,7 @@ class Search:
         gap += (seconds - gap) * seconds / tuning.GAP_MEMORY
         if waiting and (seconds >= tuning.SPAN or not is_lone):
             tracks, waiting = self._step(tracks, waiting, tracks.span).tracks, ()
-        if is_lone and stamp_ns - stepped_ns < _SPAN_NS and gap < 0.6 * tuning.SPAN:
+        if is_lone and stamp_ns - stepped_ns < _SPAN_NS and gap < _FAST_GAP:
             hypotheses, unchecked, straddles, estimate, _ = tracks
             span = Span((*waiting, ping), stepped_ns, stamp_ns, gap)
             carried = estimate and extrapolate(estimate, hypotheses[0].track.belief.mean[ACCELERATION], stamp_ns)
