@@ -70,8 +70,8 @@ def correct(
         innovation = Innovation(prior, linearized, about)
         if bends is not None:
             innovation.widen(bends)
-        if linearized.skewed and latest:
-            innovation.widen(late_excess(innovation.values / np.sqrt(innovation.variances)) * linearized.variances)
+        if linearized.tail and latest:
+            innovation.widen(linearized.tail(innovation.values / np.sqrt(innovation.variances)) * linearized.variances)
         if only is None or used is None:
             solution, nis = _gate(innovation, used, allowed)
         else:
@@ -81,9 +81,7 @@ def correct(
         costs = (innovation.values * solution.weighted - used * tuning.GATE).sum(axis=1) + solution.log_det
         weights, log_likelihood = _reweight(prior.weights, costs)
         posterior, linearized_at = apply(prior, innovation, solution, weights), about
-        if latest and not (
-            (bends is not None or linearized.skewed) and _is_much_tighter(posterior, latest, linearized)
-        ):
+        if latest and not ((bends is not None or linearized.tail) and _is_much_tighter(posterior, latest, linearized)):
             break
         about, latest = posterior.mean, posterior
 
@@ -119,13 +117,6 @@ def _curvature_variances(linearized: Linearized, belief: Belief | None) -> Float
     if max(spreads.tolist()) ** 2 < _STRAIGHT * 4 * min(radii.tolist()) ** 2 * min(linearized.variances.tolist()):
         return None
     return spreads[:, None] ** 2 / (4 * radii * radii + spreads[:, None])
-
-
-def late_excess(sigmas: Floats) -> Floats:
-    """The share by which a measurement's variance grows if it is that late: a heavy tail, as Student's t has."""
-    start, gain = tuning.LATE_TAIL
-    excess = np.minimum(np.maximum(sigmas, start), math.sqrt(tuning.GATE)) - start
-    return gain * excess * excess
 
 
 def _is_much_tighter(posterior: Belief, before: Belief, linearized: Linearized) -> bool:

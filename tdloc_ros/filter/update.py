@@ -3,6 +3,7 @@
 The first part works on M × M matrices alone, so it is cheap to repeat with other measurements left out.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -22,7 +23,7 @@ class Linearized(NamedTuple):
     variances: Floats  # (M,)
     shared: Floats | None = None  # (M,), the σ in each of one error that they have in common
     considered: slice | None = None  # states that they must leave as they are, as in Schmidt's filter
-    skewed: bool = False  # their noise has a heavy tail on the long side
+    tail: Callable[[Floats], Floats] | None = None  # if it is heavy: the share of variance to add, at so many σ
     curvature: tuple[slice, Floats] | None = None  # the states in which they curve, and the radii (M,)
 
 

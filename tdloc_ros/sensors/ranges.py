@@ -12,13 +12,13 @@ from tdloc_ros.filter.update import Linearized
 from tdloc_ros.model import tuning
 from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.delay import sight
-from tdloc_ros.model.fix_settings import is_radio
 from tdloc_ros.model.inputs import NANOSECONDS
 from tdloc_ros.sensors.batch import Batch
 from tdloc_ros.sensors.body import HEADING, Body
 from tdloc_ros.sensors.doubts import FLIGHT, WIND
 from tdloc_ros.sensors.motion import KINEMATICS, POSITION, VELOCITY, Bank, time_basis
 from tdloc_ros.sensors.range_errors import CONSTANT_KIND, RangeErrors, error_rows
+from tdloc_ros.sensors.tails import choose_tail
 
 _FINEST = 1e-6  # of a range: with less noise than this, rounding would spoil the update
 _LEG_SHARES = {1: np.ones(1), 2: np.full(2, 0.5)}  # a range is the mean of its legs: out, or out and back
@@ -69,7 +69,6 @@ class Ranges:
         self._variances = echoes.sigma**2 * (errors.noise.level * echoes.speed**2 / 4) + (floor + extra)
         if errors.unrest:
             self._variances += [errors.unrest.get(link, 0.0) for link in batch.links]
-        self._skewed = is_radio(echoes.speed) and echoes.clock is None  # in sound, a reflection comes much later
         self._shared = errors.shared if echoes.clock is None else 0.0
         if batch.has_clock:
             self._shared = tuning.UNKNOWN_CLOCK**2 * float(self._variances.max())
@@ -112,7 +111,9 @@ class Ranges:
         elif batch.has_clock:
             residuals -= np.sort(residuals)[(len(residuals) - 1) // 2]
         shared = np.full(len(residuals), math.sqrt(self._shared)) if self._shared else None
-        return Linearized(residuals, jacobian, variances, shared, self._considered, self._skewed, (POSITION, distances))
+        return Linearized(
+            residuals, jacobian, variances, shared, self._considered, choose_tail(batch), (POSITION, distances)
+        )
 
     def _doubted(
         self, block: Block, layout: Layout, state: Floats, lines: Floats, distances: Floats, jacobian: Floats

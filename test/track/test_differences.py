@@ -73,3 +73,19 @@ def test_each_ping_of_a_fast_stream_is_answered_and_alike_live_and_offline(simul
 
     drive.delay(lambda item: 0.03 * isinstance(item, AnyPing))
     assert_same(drive.feed(drive.localizer())[150:], run.updates[150:])
+
+
+def test_an_imu_that_lags_behind_a_fast_stream_is_used_whoever_asks_in_between(simulate, assert_same):
+    drive = simulate(9, CAGE, measurement="ring", trajectory="drone", polled=True, ping_rate=100, imu_rate=100, **RADIO)
+    prompt = drive.errors(drive.run(), start=7)
+    drive.delay(lambda item: 0.08 * (not isinstance(item, AnyPing)))
+    updates, asked, localizer = drive.feed(drive.localizer()), [], drive.localizer()
+    for item in drive.inputs:
+        if isinstance(item, AnyPing):
+            asked.append(localizer.add_ping(item))
+        else:
+            localizer.add(item)
+            localizer.state_at(item.stamp_ns)
+    assert_same(asked, updates)
+    assert updates[-1].estimate.has_heading
+    assert drive.errors(updates, start=7).position_rms < 1.1 * prompt.position_rms

@@ -8,7 +8,6 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from tdloc_ros.filter.gating import late_excess
 from tdloc_ros.model import tuning
 from tdloc_ros.model.arrays import Floats, Mask
 from tdloc_ros.model.delay import sight
@@ -27,6 +26,7 @@ from tdloc_ros.sensors.range_errors import (
     error_rows,
 )
 from tdloc_ros.sensors.setup import Setup
+from tdloc_ros.sensors.tails import choose_tail
 from tdloc_ros.track.smoother.chain import Node
 from tdloc_ros.track.smoother.grip import fits_speed
 from tdloc_ros.track.smoother.linearize import LEFT_OUT
@@ -135,7 +135,8 @@ def _gate(result: Smoothed, setup: Setup) -> tuple[Mask, Floats | float]:
     nis = sigmas * sigmas
     admits = not live.any() and _is_straight(result, batch, variances)
     kept = (used | admits) & (nis < max(tuning.GATE, tuning.WORST * float((nis * used).max())))
-    return kept, 1 + late_excess(sigmas) if setup.is_radio and batch.echoes.clock is None else 1.0
+    tail = choose_tail(batch)
+    return kept, 1 + tail(sigmas) if tail else 1.0
 
 
 def _is_straight(result: Smoothed, batch: Batch, variances: Floats) -> bool:
