@@ -97,7 +97,7 @@ def _resize_biases(
     largest += (factor * setup.settings.lasting_sigma) ** 2
     guess = first_guesses(setup)[LASTING_KIND]
     excess = max(errors.noise.level - 1, 0.0) * setup.range_sigma**2  # noise beyond the stated may well be lasting
-    guess += excess * rows.beacon_count / max(spare, 1)  # and only the spare beacons' share of that shows
+    guess += excess * (rows.beacon_count if is_unchecked else 1)  # and one spare beacon shows only its share of that
     lasting = min(_pool(guess, past.variance + squares[LASTING_KIND], past.resolved + counts[LASTING_KIND]), largest)
     rounding = min(batch.resolution**2 / 12, setup.range_sigma**2)  # it lasts for as long as the vehicle stands
     wanted = errors.variances.copy()
