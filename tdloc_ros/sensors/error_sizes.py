@@ -44,7 +44,8 @@ def learn_sizes(
         rounding = min(batch.resolution**2 / 12 / setup.range_sigma**2, 1.0)
         noise = noise.update(result.chi_square, result.degrees_of_freedom, rounding)
     if errors.has_constants:  # else the links are all alike
-        roughness, unrest = errors.roughness, follow_unrest(errors.unrest, batch, result, noise.level)
+        roughness = errors.roughness
+        unrest = follow_unrest(errors.unrest, batch, result, noise.level, setup.settings.lasting_sigma)
         if batch.pairs is None and not (batch.repeated or errors.is_clean(setup)):
             roughness = roughness.update(batch.links, result.nis, result.used)
     errors = errors._replace(noise=noise, roughness=roughness, unrest=unrest)

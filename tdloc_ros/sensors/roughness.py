@@ -4,6 +4,7 @@ Its roughness is a factor on its lasting variance, which grows while its echoes 
 Its unrest is a variance that a large residual leaves for the next few echoes, since errors come in bursts.
 """
 
+import math
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
@@ -39,9 +40,12 @@ class Roughness(NamedTuple):
         return Roughness(usual, known)
 
 
-def follow_unrest(unrest: Mapping[Link, float], batch: Batch, result: Correction, level: float) -> Mapping[Link, float]:
+def follow_unrest(
+    unrest: Mapping[Link, float], batch: Batch, result: Correction, level: float, lasting: float
+) -> Mapping[Link, float]:
     """By link, in m², after a correction. `level` is the noise's variance over the stated one.
 
+    A residual is large beside the whole stated error: calibration states the noise and the `lasting` σ apart.
     A gross error is the gate's business, and says nothing of the next echo. But differences keep no record of
     faulty beacons, so there a run of gross errors builds up.
     """
@@ -52,8 +56,8 @@ def follow_unrest(unrest: Mapping[Link, float], batch: Batch, result: Correction
     known = dict(unrest)
     for link, residual, sigma in zip(batch.links, residuals.tolist(), batch.echoes.range_sigma.tolist(), strict=True):
         before = known.pop(link, 0.0)
-        excess = max(residual**2 - level * (least * sigma) ** 2, 0.0)
-        if abs(residual) > most * sigma:
+        excess = max(residual**2 - least**2 * (level * sigma**2 + lasting**2), 0.0)
+        if abs(residual) > most * math.hypot(sigma, lasting):
             excess = 0.0 if batch.pairs is None else min(excess, (least * sigma) ** 2 + tuning.UNREST_GROWTH * before)
         after = before + (excess * (1.0 if residual > 0 else tuning.SHORT_UNREST) - before) * tuning.UNREST_GAIN
         if after > level * (tuning.CLEAN * sigma) ** 2:

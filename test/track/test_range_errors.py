@@ -9,6 +9,8 @@ from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.inputs import Ping
 from tdloc_ros.model.update import TrackState
 from tdloc_ros.sim.hall import paper_hall
+from tdloc_ros.track.history import FilterHistory
+from tdloc_ros.track.localizer import Localizer
 
 HALL = paper_hall()
 CORNERS = Beacons(HALL.ids[:4], HALL.positions[:4])
@@ -172,3 +174,15 @@ def test_the_echoes_decide_whether_there_is_a_return_leg(simulate, one_way):
     for errors in (drive.errors(updates, start=10), drive.smoothed_errors(one_way=False)):
         assert errors.position_rms < 0.01
         assert errors.position_nees < 1.6
+
+
+def test_a_burst_is_measured_against_the_noise_and_the_stated_lasting_error_together(simulate):
+    """Calibration states them apart. Its small noise must not make every burst a gross error."""
+    drive = simulate(12, propagation_speed=299_792_458.0, range_sigma=0.02, lasting_sigma=0.08)
+    ping = drive.pings[-1]
+    first, *others = ping.echoes
+    drive.inputs[-1] = ping._replace(echoes=[first._replace(delay=first.delay + 2 * 0.5 / 299_792_458.0), *others])
+    history = FilterHistory()
+    localizer = Localizer(drive.beacons, drive.localizer(lasting_sigma=0.08).settings, history=history)
+    drive.feed(localizer)
+    assert list(history.stretches[0].errors.unrest) == [("", 0)]
