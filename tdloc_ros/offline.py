@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from tdloc_ros.files.beacons import read_beacons
 from tdloc_ros.files.memory import Data
+from tdloc_ros.files.readings import in_batches
 from tdloc_ros.files.recording import read_recording
 from tdloc_ros.files.streams import TRACK
 from tdloc_ros.model.beacons import Beacons
@@ -37,7 +38,7 @@ def locate(
     if not isinstance(beacons, Beacons):
         by_id = isinstance(beacons, Mapping) and not {"id", "beacon"} & set(beacons)  # else its keys name columns
         beacons = Beacons(beacons) if by_id else read_beacons(beacons)
-    inputs = read_recording(recording, beacons=beacons, settings=settings, **reading)
+    inputs = in_batches(read_recording(recording, beacons=beacons, settings=settings, **reading))
     localizer = Localizer(beacons, settings)
     if smooth:
         track = list(smoother.smooth(inputs, beacons, settings, localizer=localizer))

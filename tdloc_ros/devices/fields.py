@@ -4,6 +4,7 @@ import dataclasses
 import re
 from array import array
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -47,14 +48,16 @@ class Field:
         return step[1], int(step[2]) if step[2] and step[2] != "*" else None
 
     def _follow(self, value: Any, steps: list[tuple[str, int | None]], message: Any) -> Any:
+        if isinstance(value, np.ndarray) and not steps:
+            return value.tolist()
         if isinstance(value, _ARRAYS):
             return _flat([self._follow(item, steps, message) for item in value])
         if not steps:
-            if _names(value) and not is_time(value):
+            if _names(value.__class__) and not is_time(value):
                 raise self._misfit("is a group of fields, not one value", message)
             return _plain(value)
         name, index = steps[0]
-        if not (spelled := _spelling(value, name)):
+        if not (spelled := _spelling(value.__class__, name)):
             if self._is_optional:
                 return 0
             raise self._misfit("is not in the message", message)
@@ -88,23 +91,26 @@ def loosely(name: str) -> str:
     return name.replace("_", "").lower()
 
 
-def _spelling(message: Any, name: str) -> str | None:
-    names = _names(message)
+@lru_cache(maxsize=1024)
+def _spelling(kind: Any, name: str) -> str | None:
+    names = _names(kind)
     return name if name in names else next((each for each in names if loosely(each) == loosely(name)), None)
 
 
-def _names(value: Any) -> list[str]:
-    if hasattr(value, "get_fields_and_field_types"):
-        return list(value.get_fields_and_field_types())
-    if dataclasses.is_dataclass(value):  # of rosbags, which lists constants too, with their values as defaults
-        return [each.name for each in dataclasses.fields(value) if each.default is dataclasses.MISSING]
+@lru_cache(maxsize=1024)
+def _names(kind: Any) -> list[str]:
+    """The fields of a type of message; none for any other type."""
+    if hasattr(kind, "get_fields_and_field_types"):
+        return list(kind.get_fields_and_field_types())
+    if dataclasses.is_dataclass(kind):  # of rosbags, which lists constants too, with their values as defaults
+        return [each.name for each in dataclasses.fields(kind) if each.default is dataclasses.MISSING]
     return []
 
 
 def _paths(value: Any, path: str) -> Iterator[str]:
     if isinstance(value, _ARRAYS):
         yield from _paths(value[0] if len(value) else None, f"{path}[]")
-    elif (names := _names(value)) and not is_time(value):
+    elif (names := _names(value.__class__)) and not is_time(value):
         for name in names:
             yield from _paths(getattr(value, name), f"{path}.{name}".lstrip("."))
     else:

@@ -10,8 +10,8 @@ from tdloc_ros.devices.clock import DeviceClock, to_nanoseconds
 from tdloc_ros.devices.fields import Field, FieldError, describe_fields, is_time
 from tdloc_ros.devices.report import Reading, Report
 from tdloc_ros.devices.settings import DeviceSettings, listed
+from tdloc_ros.messages.fields import nanoseconds_of
 from tdloc_ros.model.errors import SettingError
-from tdloc_ros.model.inputs import NANOSECONDS
 
 _CONDITION = re.compile(r"([^=!<>]+)(==?|!=|<=?|>=?)([^=!<>]+)")
 _COMPARISONS: dict[str, Callable[[Any, Any], bool]] = {
@@ -94,7 +94,7 @@ class MessageReader:
     def _on_our_clock(self, times: list[Any], arrival_ns: int) -> list[int]:
         """A ROS time is taken as it is, and a number is the device's own time."""
         if is_time(times[0]):
-            return [_nanoseconds(time) or arrival_ns for time in times]
+            return [nanoseconds_of(time) or arrival_ns for time in times]
         stamps = []
         for time in times:
             stamp_ns = None if isinstance(time, str) else to_nanoseconds(time, self._settings.stamp_unit)
@@ -155,11 +155,7 @@ def _within_limits(value: float, least: float, greatest: float) -> float:
 def _own_stamp(message: Any) -> int:
     """0 if it has none, or if its driver leaves it empty."""
     stamp = getattr(getattr(message, "header", message), "stamp", None)
-    return _nanoseconds(stamp) if is_time(stamp) else 0
-
-
-def _nanoseconds(time: Any) -> int:
-    return int(time.sec * NANOSECONDS + time.nanosec)
+    return nanoseconds_of(stamp) if is_time(stamp) else 0
 
 
 def _number(value: Any, field: Field) -> float:

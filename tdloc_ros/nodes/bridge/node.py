@@ -4,7 +4,6 @@ import time
 from collections.abc import Iterable
 from typing import Any
 
-from geometry_msgs.msg import TransformStamped
 from rclpy.node import Node
 from tf2_msgs.msg import TFMessage
 
@@ -16,8 +15,10 @@ from tdloc_ros.devices.settings import BEACONS_TOPIC, BridgeSettings, DeviceSett
 from tdloc_ros.devices.site import LiveSite, beacon_table
 from tdloc_ros.devices.tags import ActiveTags
 from tdloc_ros.files.streams import encode
+from tdloc_ros.messages.transforms import StampedLink, write_links
 from tdloc_ros.model.display import some_of
 from tdloc_ros.model.errors import InputError
+from tdloc_ros.model.frames import Transform
 from tdloc_ros.model.inputs import NANOSECONDS, Differences, Ping
 from tdloc_ros.model.screening import Problem
 from tdloc_ros.nodes.bridge.inputs import PortInput, TopicInput
@@ -116,9 +117,6 @@ class BridgeNode(Node):
         except InputError as error:
             self.log.warn(Problem("bad beacons", str(error)))
             return
-        table = TFMessage(transforms=[TransformStamped(child_frame_id=name) for name in beacons.ids])
-        for each, position in zip(table.transforms, beacons.positions.tolist(), strict=True):
-            each.header.stamp = self.get_clock().now().to_msg()
-            point = each.transform.translation
-            point.x, point.y, point.z = position
-        self._beacons.publish(table)
+        now_ns = self.get_clock().now().nanoseconds
+        places = zip(beacons.ids, beacons.positions.tolist(), strict=True)
+        self._beacons.publish(write_links([StampedLink(now_ns, "", name, Transform(place)) for name, place in places]))

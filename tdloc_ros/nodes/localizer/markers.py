@@ -7,13 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 from builtin_interfaces.msg import Duration
-from geometry_msgs.msg import Point, Vector3
+from geometry_msgs.msg import Point, Quaternion, Vector3
 from rclpy.node import Node
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from tdloc_ros.messages.body import orientation
-from tdloc_ros.messages.fields import set_rotation
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.estimate import Estimate
 from tdloc_ros.model.inputs import Mount
@@ -141,7 +140,8 @@ class _Figure:
     def _draw_vehicle(self, estimate: Estimate, transducers: Sequence[Mount]) -> None:
         here, ahead = _point(estimate.position), _point(_LOOK_AHEAD * estimate.velocity)
         self._car.action, self._car.pose.position = Marker.ADD, here
-        set_rotation(self._car.pose.orientation, orientation(estimate))
+        x, y, z, w = orientation(estimate)
+        self._car.pose.orientation = Quaternion(x=x, y=y, z=z, w=w)
         if transducers and estimate.has_heading:
             self._transducers.action, self._transducers.pose = Marker.ADD, self._car.pose
             self._transducers.points = [_point(mount.position) for mount in transducers]
