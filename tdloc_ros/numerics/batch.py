@@ -6,6 +6,7 @@ complement), so the work is linear in B. Any axes before B hold separate batches
 """
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -36,16 +37,34 @@ class Prior(NamedTuple):
 NO_PRIOR = Prior()
 
 
-class BatchFit(NamedTuple):
-    """A local minimum."""
+class BatchFit:
+    """A local minimum. Its covariances cost as much as a step, so they are worked out when they are read."""
 
-    own: Floats  # (..., B, n)
-    shared: Floats  # (..., m)
-    rows: Rows  # linearized there
-    weight: Floats  # (..., B, K) from the loss: near 0 for an outlier
-    cost: Floats  # (..., B) each item's loss and prior, with an equal part of the shared prior
-    own_covariance: Floats  # (..., B, n, n) marginal
-    shared_covariance: Floats  # (..., m, m) marginal
+    def __init__(self, problem: "_Problem", point: "_Point") -> None:
+        self._problem, self._point = problem, point
+        self.own = point.own  # (..., B, n)
+        self.shared = point.shared  # (..., m)
+        self.rows = point.rows  # linearized there
+        self.cost = point.cost  # (..., B) each item's loss and prior, with an equal part of the shared prior
+
+    @property
+    def weight(self) -> Floats:
+        """(..., B, K) from the loss: near 0 for an outlier."""
+        return self._problem.loss.weight(self.rows.residual)
+
+    @property
+    def own_covariance(self) -> Floats:
+        """(..., B, n, n) marginal."""
+        return self._equations.own_covariance() * self._problem.own.free[..., None]
+
+    @property
+    def shared_covariance(self) -> Floats:
+        """(..., m, m) marginal."""
+        return self._equations.shared_inverse * self._problem.shared.free[..., None]
+
+    @cached_property
+    def _equations(self) -> "_NormalEquations":
+        return _NormalEquations(self._problem, self._point, damping=np.zeros(self.cost.shape))
 
 
 def fit_batch(
@@ -85,15 +104,14 @@ def fit_batch(
         if (np.abs(gain) < tolerance).all():
             break
         damping = damping * np.where(taken, _EASE, _STIFFEN)
-    final = _NormalEquations(problem, here, np.zeros_like(damping))
-    return BatchFit(here.own, here.shared, here.rows, final.weight, here.cost, *final.covariances())
+    return BatchFit(problem, here)
 
 
 class _Penalty:
     """A prior, spread over unknowns of that `shape`."""
 
     def __init__(self, prior: Prior, shape: tuple[int, ...]) -> None:
-        sigma = np.broadcast_to(prior.sigma, shape)
+        sigma = np.full(shape, prior.sigma)
         self.mean, self.free = prior.mean, sigma > 0
         self.precision: Floats = np.where(self.free, sigma, 1.0) ** -2.0  # 1 for a held one, which nothing else pulls
 
@@ -103,12 +121,16 @@ class _Penalty:
     def cost(self, values: Floats) -> Floats:
         return (self.precision * (values - self.mean) ** 2).sum(-1)
 
-    def pull(self, values: Floats) -> Floats:
-        return (self.precision * (self.mean - values))[..., None]
+    def pull(self, measured: Floats, values: Floats) -> Floats:
+        """The right side of the normal equations, from the measurements' part of it."""
+        return measured * self.free[..., None] + (self.precision * (self.mean - values))[..., None]
 
-    def information(self, measured: Floats, damping: Floats) -> Floats:
-        diagonal = np.einsum("...ii->...i", measured) * (damping[..., None] + _RIDGE) + self.precision + _RIDGE
-        return measured + diagonal[..., None] * np.eye(measured.shape[-1])
+    def invert(self, measured: Floats, damping: Floats) -> Floats:
+        """The inverse of their matrix, from the measurements' part of it."""
+        information = measured * (self.free[..., None] & self.free[..., None, :])
+        diagonal = np.einsum("...ii->...i", information)  # a view
+        diagonal += diagonal * (damping[..., None] + _RIDGE) + self.precision + _RIDGE
+        return np.linalg.inv(information)
 
 
 class _Point(NamedTuple):
@@ -147,35 +169,32 @@ class _NormalEquations:
     """[A C; Cᵀ D] [own step; shared step] = [a; d], where A is block-diagonal."""
 
     def __init__(self, problem: _Problem, point: _Point, damping: Floats) -> None:
-        rows, self._problem = point.rows, problem
-        self.weight = problem.loss.weight(rows.residual)
-        residual = rows.residual[..., None]
-        by_own = rows.by_own * problem.own.free[..., None, :]
-        weighted = _transpose(by_own * self.weight[..., None])
-        self._own_inverse = np.linalg.inv(problem.own.information(weighted @ by_own, damping))  # A⁻¹
-        self._own_step = self._own_inverse @ (weighted @ residual + problem.own.pull(point.own))  # A⁻¹ a
+        rows = point.rows
+        weight, residual = problem.loss.weight(rows.residual)[..., None], rows.residual[..., None]
+        weighted: Floats = _transpose(rows.by_own * weight)
+        self._own_inverse = problem.own.invert(weighted @ rows.by_own, damping)  # A⁻¹
+        self._own_step = self._own_inverse @ problem.own.pull(weighted @ residual, point.own)  # A⁻¹ a
 
         size = point.shared.shape[-1]
-        self._response = np.zeros((*point.own.shape, size))  # A⁻¹ C
-        self._shared_inverse = np.zeros((*point.shared.shape, size))  # (D - Cᵀ A⁻¹ C)⁻¹
-        self._shared_pull = np.zeros((*point.shared.shape, 1))  # d - Cᵀ A⁻¹ a
+        self._response: Floats = np.zeros((*point.own.shape, size))  # A⁻¹ C
+        self.shared_inverse: Floats = np.zeros((*point.shared.shape, size))  # (D - Cᵀ A⁻¹ C)⁻¹
+        self._shared_pull: Floats = np.zeros((*point.shared.shape, 1))  # d - Cᵀ A⁻¹ a
         if size and rows.by_shared is not None:
-            by_shared = rows.by_shared * problem.shared.free[..., None, None, :]
-            self._response = self._own_inverse @ (weighted @ by_shared)
-            weighted = _transpose(_join_items(by_shared * self.weight[..., None]))
-            reduced = weighted @ _join_items(by_shared - by_own @ self._response)
-            self._shared_inverse = np.linalg.inv(problem.shared.information(reduced, damping[..., 0]))
-            left = _join_items(residual - by_own @ self._own_step)
-            self._shared_pull = weighted @ left + problem.shared.pull(point.shared)
+            coupling: Floats = weighted @ rows.by_shared * problem.own.free[..., None]  # C
+            self._response = self._own_inverse @ coupling
+            coupling, weighted = _transpose(_join_items(coupling)), _transpose(_join_items(rows.by_shared * weight))
+            reduced = weighted @ _join_items(rows.by_shared) - coupling @ _join_items(self._response)
+            self.shared_inverse = problem.shared.invert(reduced, damping[..., 0])
+            left = weighted @ _join_items(residual) - coupling @ _join_items(self._own_step)
+            self._shared_pull = problem.shared.pull(left, point.shared)
+            self._response *= problem.shared.free[..., None, None, :]
 
     def step(self) -> tuple[Floats, Floats]:
-        shared = self._shared_inverse @ self._shared_pull
+        shared = self.shared_inverse @ self._shared_pull
         return (self._own_step - self._response @ shared[..., None, :, :])[..., 0], shared[..., 0]
 
-    def covariances(self) -> tuple[Floats, Floats]:
-        passed_on = self._response @ self._shared_inverse[..., None, :, :] @ _transpose(self._response)
-        own_free, shared_free = self._problem.own.free, self._problem.shared.free
-        return (self._own_inverse + passed_on) * own_free[..., None], self._shared_inverse * shared_free[..., None]
+    def own_covariance(self) -> Floats:
+        return self._own_inverse + self._response @ self.shared_inverse[..., None, :, :] @ _transpose(self._response)
 
 
 def _transpose(matrices: Floats) -> Floats:

@@ -14,7 +14,6 @@ from tdloc_ros.numerics.batch import BatchFit, Prior, Rows, fit_batch
 from tdloc_ros.numerics.losses import CAUCHY, MAD_TO_SIGMA, Loss
 
 _SUBSETS = 6  # minimal ones tried as starts; with two wrong ranges in nine, one is clean 96 times in 100
-_STEPS = 25  # of each descent, at most; a point needs about three, but its mirror image may have far to go
 _SETTLED = 0.1  # in χ²
 _TINY = 1e-9  # m
 
@@ -39,10 +38,12 @@ def multilaterate(
     height: Floats | float = 0.0,
     prior: Prior | None = None,
     loss: Loss = CAUCHY,
+    steps: int = 25,
 ) -> Placement:
     """`anchors` is (P, K, 3) or (K, 3), and `ranges` (P, K), NaN where absent. Each point needs at least one range.
 
     The offset is held at 0, and in 2-D z is held at `height`. A `prior` on the four numbers replaces both rules.
+    Each descent takes `steps` at most. A point needs about three, but its mirror image may have far to go.
 
     >>> anchors = np.array([[0.0, 0, 0], [6, 0, 0], [0, 8, 0]])
     >>> multilaterate(anchors, np.array([[5.0, 5, 5]]), 0.01, dimensions=2).point.round(3).tolist()
@@ -62,10 +63,10 @@ def multilaterate(
     )
     start, roughness = problem.choose_start()
     forgiving = problem._replace(inverse_sigma=problem.inverse_sigma / roughness[:, None])
-    near = forgiving.descend(start, CAUCHY)
+    near = forgiving.descend(start, CAUCHY, steps)
 
     # Outliers would bend the anchors' line, so the image is taken across the line of those that agree.
-    fit = problem.descend(np.stack([near.own, problem.reflect(near.own, near.weight * heard)]), loss)
+    fit = problem.descend(np.stack([near.own, problem.reflect(near.own, near.weight * heard)]), loss, steps)
     better, points = fit.cost.argmin(0), np.arange(len(ranges))
     return Placement(
         point=fit.own[better, points],
@@ -96,8 +97,8 @@ class _Problem(NamedTuple):
         expected, jacobian = predict_ranges(points[..., None, :], self.anchors)
         return Rows((self.ranges - expected) * self.inverse_sigma, jacobian * self.inverse_sigma[..., None])
 
-    def descend(self, points: Floats, loss: Loss) -> BatchFit:
-        return fit_batch(self.linearize, points, loss=loss, own_prior=self.prior, steps=_STEPS, tolerance=_SETTLED)
+    def descend(self, points: Floats, loss: Loss, steps: int) -> BatchFit:
+        return fit_batch(self.linearize, points, loss=loss, own_prior=self.prior, steps=steps, tolerance=_SETTLED)
 
     def choose_start(self) -> tuple[Floats, Floats]:
         """The best closed-form point, from all ranges or a minimal subset, and its errors' size in σ, at least 1."""
