@@ -1,37 +1,34 @@
 """Hold the explanations against each other. The simplest that leaves only the usual errors wins."""
 
+from collections.abc import Generator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
+from tdloc_ros.diagnose import tuning
 from tdloc_ros.diagnose.explanations import EXPLANATIONS, describe_scale
 from tdloc_ros.diagnose.finding import Finding, length
-from tdloc_ros.diagnose.fitting import Fit, Scene, Trial, fit_trials
+from tdloc_ros.diagnose.fitting import Fit, Scene, Trial, fit_trials, say
 from tdloc_ros.diagnose.measures import (
-    PRIOR_PLACES,
     find_change,
     measure_gap,
     measure_miss,
+    measure_misses,
     measure_size,
     measure_usual,
     rescore,
 )
 from tdloc_ros.diagnose.remedy import NO_REMEDY, Remedy
-from tdloc_ros.diagnose.rounds import LATEST
-from tdloc_ros.diagnose.trials import COMMON, say
-
-DECISIVE = 8.0  # of score, which is odds of 55 to 1
-_OVERWHELMING = 60.0  # of score
-_WORTH_A_LOOK = 1.5  # times the expected error, by which the worst beacon's ranges miss
-_STRUCTURED = 1.25  # times the white noise: a misfit that is worth a look whenever the drive has doubled
-_NOISIER = 1.35  # times the least noise left by explanations that give each round one more unknown
-_PLAIN = 3.0  # times the usual error: the size of a fault that is named
-_LEAST_PLACES = 2.4  # fewer show no geometry
-_LEAST_SCALE = 0.005  # that is worth a word: 3 °C of air
-_LEAST_RISE = 0.08  # of a range; less changes all ranges nearly alike, as a drifting clock does
 
 APPLIED, LEFT_OUT = ", as it now is", ", so it is left out"  # how the evidence ends, where there is a remedy
 SOUND = Finding("", "", "", "")
+
+
+class Look(NamedTuple):
+    """How things stood when all explanations were last tried."""
+
+    places: float = 1.5  # that the rounds covered; a parked vehicle's are 1
+    misses: Mapping[str, float] = {}  # m by beacon, if nothing was found to blame for them
 
 
 class Verdict(NamedTuple):
@@ -45,39 +42,59 @@ class Verdict(NamedTuple):
     changed_ns: int | None = None  # since then the ranges have told another story
     fit: Fit | None = None
     partial: Finding | None = None  # whose remedy is kept, although it leaves the ranges unexplained
-    refined: bool = False  # it is the last verdict with better figures, so the track can go on
-    trials: int = 1  # how many were fitted
-    looked: float = 1.5  # the places that the rounds covered when all explanations were last tried
+    looked: Look = Look()
 
 
-def compare(scene: Scene, held: Verdict) -> Verdict:
-    """A remedy that is `held` stands until the ranges refute it, since its fault may not show everywhere."""
+def compare(scene: Scene, held: Verdict, *, cut: bool) -> Generator[None, None, Verdict]:
+    """A remedy that is `held` stands until the ranges refute it, since its fault may not show everywhere.
+
+    It pauses between its steps. `cut` says that the rounds have just been cut off at a change.
+    """
     trials = [Trial(say(SOUND), harmless=True)]
     if held.finding and held.remedy.is_testable:
         trials.append(Trial(say(held.partial or held.finding, held.remedy), remedy=held.remedy))
     fits = fit_trials(trials, scene)
-    kept = len(fits) - 1 if fits[-1].score < fits[0].score + DECISIVE else 0
-    looked = held.looked
-    if _is_worth_a_look(fits[kept], scene, looked):
-        fits += fit_trials([trial for explain in EXPLANATIONS for trial in explain(scene, fits[0])], scene)
-        fits = rescore(fits, scene)
-        looked = max(scene.places, looked) if held.settled else looked
-    verdict = _choose(fits, fits[kept], scene)
-    if kept and verdict.fit is fits[kept] and verdict.settled and looked > held.looked:
-        verdict = _refine(verdict, fits, scene)
+    standing = fits[-1] if fits[-1].score < fits[0].score + tuning.DECISIVE else fits[0]
+    if len(fits) > 1 and not cut and (changed_ns := find_change(fits, standing, scene)) is not None:
+        return held._replace(changed_ns=changed_ns)
+
+    # A plain misfit is looked into unless the last look saw the same. Any other is, whenever the drive has doubled.
+    misses = dict(zip(scene.names, measure_misses(standing, scene, excused=scene.usual_offset).tolist(), strict=True))
+    limit = tuning.WORTH_A_LOOK * standing.expected
+    plain = max(misses.values()) > limit
+    new = any(miss > held.looked.misses.get(name, 0.0) + limit for name, miss in misses.items())
+    slight = standing.noise / standing.typical > tuning.ALIKE * scene.rounds.white / scene.typical
+    if new or (scene.places > 2 * held.looked.places and (plain or slight or standing is not fits[0])):
+        kept = 0 if standing is fits[0] else 1
+        fits = rescore(fits + (yield from _fit_explanations(scene, given=fits[0])), scene)
+        verdict = _choose(fits, fits[kept], scene)
+        places = max(scene.places, held.looked.places) if held.settled else held.looked.places
+        if kept and verdict.fit is fits[kept] and verdict.settled and places > held.looked.places:
+            verdict = _refine(verdict, fits, scene)
+        blameless = verdict.settled and not (verdict.finding and verdict.finding.warning)
+        looked = Look(places, misses if blameless else {})
+    elif plain:
+        return held._replace(fit=standing, changed_ns=None)
+    else:
+        verdict, looked = _choose(fits, standing, scene), Look(held.looked.places)
+
     assert verdict.fit
     changed_ns = find_change(fits, verdict.fit, scene)
     if held.remedy.period and verdict.remedy is NO_REMEDY:  # it does no harm where no sound is late
         verdict = held._replace(fit=verdict.fit)
-    return verdict._replace(changed_ns=changed_ns, trials=len(fits), looked=looked)
+    return verdict._replace(changed_ns=changed_ns, looked=looked)
 
 
-def _is_worth_a_look(standing: Fit, scene: Scene, looked: float) -> bool:
-    """Always where ranges plainly miss. A slight misfit, or a remedy, gets a look whenever the drive has doubled."""
-    if measure_miss(standing) > _WORTH_A_LOOK * standing.expected:
-        return True
-    slight = standing.noise / standing.typical > _STRUCTURED * scene.rounds.white / scene.typical
-    return (slight or standing.trial.remedy is not NO_REMEDY) and scene.places > 2 * looked
+def _fit_explanations(scene: Scene, given: Fit) -> Generator[None, None, list[Fit]]:
+    fits = []
+    for family in EXPLANATIONS:
+        yield
+        offered = [trial.start_from(given) for explain in family for trial in explain(scene, given)]
+        if trials := [trial for trial in offered if scene.places > tuning.LEAST_PLACES or not trial.needs_drive]:
+            if scene.rounds.size > 2 * tuning.LATEST:  # on fewer rounds, both make one short step
+                yield
+            fits += fit_trials(trials, scene)
+    return fits
 
 
 def _choose(fits: list[Fit], standing: Fit, scene: Scene) -> Verdict:
@@ -86,13 +103,13 @@ def _choose(fits: list[Fit], standing: Fit, scene: Scene) -> Verdict:
     candidates = [fit for fit in fits if fit.is_usual(scene) and (fit is standing or _is_earned(fit, given, scene))]
     loose = [fit for fit in candidates if fit.trial.is_loose]
     quietest = min((fit.noise for fit in loose), default=0.0)
-    candidates = [fit for fit in candidates if not fit.trial.is_loose or fit.noise < _NOISIER * quietest]
+    candidates = [fit for fit in candidates if not fit.trial.is_loose or fit.noise < tuning.ALIKE * quietest]
     if not candidates:
         return _give_up(standing, scene)
     candidates.sort(key=lambda fit: fit.score)
-    best, *others = plausible = [fit for fit in candidates if fit.score < candidates[0].score + DECISIVE]
-    suspicious = not best.trial.harmless and best.score < given.score - DECISIVE / 2
-    slight = standing.is_usual(scene) and measure_size(best, scene) < _PLAIN * measure_usual(best, scene)
+    best, *others = plausible = [fit for fit in candidates if fit.score < candidates[0].score + tuning.DECISIVE]
+    suspicious = not best.trial.harmless and best.score < given.score - tuning.DECISIVE / 2
+    slight = standing.is_usual(scene) and measure_size(best, scene) < tuning.PLAIN * measure_usual(best, scene)
     if slight or any(fit is standing for fit in plausible):
         best, others = standing, []
     if best is given:
@@ -120,7 +137,7 @@ def _hedge(verdict: Verdict, rivals: list[Fit], given: Fit) -> Verdict:
         return verdict._replace(settled=all(harmless))
 
     doubt = max(measure_gap(given.points, fit.points) for fit in (best, *rivals))
-    if all(harmless) or doubt < _PLAIN * best.expected:  # the tracker's own covariance covers that
+    if all(harmless) or doubt < tuning.PLAIN * best.expected:  # the tracker's own covariance covers that
         doubt = 0.0
     if any(harmless) and not one_culprit:
         return Verdict(settled=False, doubt=doubt, fit=best)
@@ -135,25 +152,25 @@ def _hedge(verdict: Verdict, rivals: list[Fit], given: Fit) -> Verdict:
 
 
 def _refine(verdict: Verdict, fits: list[Fit], scene: Scene) -> Verdict:
-    """The verdict that stands, with its figures measured anew on the longer drive."""
+    """The verdict that stands, with its figures measured anew. Only far better ones restart the track."""
     assert verdict.finding and verdict.fit
     same = [fit for fit in fits if fit.trial.spread and fit.trial.describe(fit)[0].key == verdict.finding.key]
     best = min(same, key=lambda fit: fit.score, default=None)
-    if best is None or best.costs.sum() > verdict.fit.costs.sum():
+    if best is None or (gain := (verdict.fit.costs - best.costs) @ scene.weights) < 0:
         return verdict
     finding, remedy = _describe(best, fits[0], scene)
-    return verdict._replace(finding=finding, remedy=remedy, fit=best, refined=True)
+    if gain < tuning.DECISIVE and not remedy.acts_like(verdict.remedy):
+        remedy = verdict.remedy
+    return verdict._replace(finding=finding, remedy=remedy, harm=measure_gap(verdict.fit.points, best.points), fit=best)
 
 
 def _is_earned(fit: Fit, given: Fit, scene: Scene) -> bool:
-    """No height or place is claimed before a drive could show it, and no other reading unless it is far better."""
+    """No change of height is claimed unless it is large, and no other reading unless it is far better."""
     if fit.trial.height_spread:
-        return np.abs(fit.points[:, 2] - scene.settings.height).max() > _LEAST_RISE * fit.typical
-    if fit.trial.moves is not None and fit.trial.rarity > COMMON:  # an unset beacon needs no drive
-        return scene.places > _LEAST_PLACES
+        return np.abs(fit.points[:, 2] - scene.settings.height).max() > tuning.LEAST_RISE * fit.typical
     if fit.trial.remedy is not NO_REMEDY and not fit.trial.spread:
-        halved = 2 * measure_miss(fit) / fit.typical < measure_miss(given) / given.typical
-        return halved or fit.score < given.score - _OVERWHELMING
+        closer = tuning.BETTER * measure_miss(fit, scene) / fit.typical < measure_miss(given, scene) / given.typical
+        return closer or fit.score < given.score - tuning.OVERWHELMING
     return True
 
 
@@ -169,7 +186,7 @@ def _describe(fit: Fit, given: Fit, scene: Scene) -> tuple[Finding, Remedy]:
     finding, remedy = fit.trial.describe(fit)
     if finding.evidence:
         return finding, remedy
-    before, after = length(measure_miss(given)), length(fit.noise)
+    before, after = length(measure_miss(given, scene)), length(fit.noise)
     evidence = f"ranges miss by {before} as things stand, and by {after} with that put right"
     if remedy is not NO_REMEDY:
         evidence += LEFT_OUT if remedy.left_out else APPLIED
@@ -178,8 +195,8 @@ def _describe(fit: Fit, given: Fit, scene: Scene) -> tuple[Finding, Remedy]:
 
 def _give_up(standing: Fit, scene: Scene) -> Verdict:
     """Nothing fits. A remedy that stands is kept, since it may be one of two faults."""
-    miss = measure_miss(standing)
-    doubt = min(miss, 2 * standing.noise) if standing.inliers.sum() > 0.8 * scene.rounds.heard.sum() else miss
+    miss = measure_miss(standing, scene)
+    doubt = min(miss, 2 * standing.noise) if standing.is_whole(scene) else miss
     finding, remedy = standing.trial.describe(standing)
     evidence = f"they miss the table by {length(miss)}, and no one beacon, swap, unit, height or offset accounts for it"
     text = "the ranges' errors are unexplained" + (f", even though {finding.text}" if finding.text else "")
@@ -191,11 +208,12 @@ def _give_up(standing: Fit, scene: Scene) -> Verdict:
 
 def _note_settings(fit: Fit, scene: Scene) -> Finding | None:
     """What the user could state about a sound site, so that it need not be learnt after each start."""
-    if abs(fit.scale) > max(_LEAST_SCALE, 4 * fit.scale_sigma) and scene.places > PRIOR_PLACES:
+    if abs(fit.scale) > max(tuning.LEAST_SCALE, tuning.ASTRAY * fit.scale_sigma) and scene.places > tuning.PRIOR_PLACES:
         evidence = f"the ranges show it to ± {fit.scale_sigma:.2%}"
         return describe_scale(fit.scale, scene.speed)._replace(evidence=evidence)
     stated, noise = scene.settings.range_noise(scene.speed), min(scene.rounds.white, fit.noise)
-    if noise < 2 * stated or scene.rounds.white > 1.5 * fit.noise or scene.rounds.size < 4 * LATEST:
+    brisk = scene.rounds.white > tuning.ALIKE * fit.noise  # then the ranges' jitter is motion
+    if noise < tuning.BETTER * stated or brisk or scene.rounds.size < tuning.MANY_ROUNDS:
         return None
     evidence = f"they scatter by {length(noise)}, not {length(stated)}"
     advice = f"set range_sigma to {noise:.2g}"

@@ -4,14 +4,8 @@ from collections import Counter
 from collections.abc import Iterable
 
 from tdloc_ros.diagnose.finding import Finding, seconds
-from tdloc_ros.diagnose.symptoms import RELAYED
+from tdloc_ros.diagnose.symptoms import EXPLAINS, RELAYED
 from tdloc_ros.model.update import Update
-
-_SYMPTOMS = {  # by a finding's cause, the problems that it accounts for
-    **dict.fromkeys(["table unit", "delay unit", "medium"], ("too long", "too short", "under latency", "restart")),
-    **dict.fromkeys(["swap", "misplaced", "height", "dimensions", "offset", "lag", "wheels"], ("restart",)),
-    "stamps": ("repeat", "duplicate", "too many echoes", "restart"),
-}
 
 
 class ProblemCounts:
@@ -30,7 +24,7 @@ class ProblemCounts:
 
     def unexplained(self, findings: Iterable[Finding]) -> list[tuple[str, int, str]]:
         """Cause, count and first case of those that no finding accounts for, the commonest first."""
-        explained = {*RELAYED, *(cause for finding in findings for cause in _SYMPTOMS.get(finding.cause, ()))}
+        explained = {*RELAYED, *(cause for finding in findings for cause in EXPLAINS.get(finding.cause, ()))}
         if self._counts["too late"] <= 2 * self._counts["time jump"]:  # they are how a jump begins
             explained.add("too late")
         return [(cause, n, self._firsts[cause]) for cause, n in self._counts.most_common() if cause not in explained]

@@ -5,21 +5,19 @@ them all alike. Each function gets the fit of the site as it is given, to start 
 """
 
 import itertools
+import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from tdloc_ros.diagnose import tuning
 from tdloc_ros.diagnose.finding import Finding, length
-from tdloc_ros.diagnose.fitting import Fit, Scene, Trial, apply_remedy, locate
+from tdloc_ros.diagnose.fitting import Fit, Scene, Trial, apply_remedy, locate, say
+from tdloc_ros.diagnose.mixups import other_units, swapped_beacons
 from tdloc_ros.diagnose.remedy import NO_REMEDY, Remedy
-from tdloc_ros.diagnose.table import biased_beacons, blocked_beacons, shifted_group, single_beacons, swapped_beacons
-from tdloc_ros.diagnose.trials import COMMON, RARE, UNUSUAL, say
-from tdloc_ros.diagnose.units import other_units
+from tdloc_ros.diagnose.table import biased_beacons, blocked_beacons, shifted_group, single_beacons
 from tdloc_ros.model.delay import sight
 from tdloc_ros.model.fix_settings import is_radio
-
-_USUAL_OFFSET = {True: 0.5, False: 0.12}  # m, for radio and for sound: what devices have out of the box
-_WIND = 5.0  # m/s, σ
 
 
 def common_offset(scene: Scene, given: Fit) -> Iterator[Trial]:
@@ -30,16 +28,16 @@ def common_offset(scene: Scene, given: Fit) -> Iterator[Trial]:
         verb, side = ("add", "to") if metres > 0 else ("take", "from")
         text = f"every range reads {length(metres)} {'long' if metres > 0 else 'short'}"
         advice = f"{verb} {2 * abs(metres) / scene.speed:.3g} s {side} each beacon's latency, or run tdloc calibrate"
-        unusual = bool(abs(metres) > _USUAL_OFFSET[is_radio(scene.speed)])
+        unusual = bool(abs(metres) > max(2 * scene.usual_offset, tuning.SOUND_OFFSET))
         return Finding("offset", text, "", advice, warning=unusual), NO_REMEDY
 
     if scene.rounds.clocked:
         return
     lengthens = np.ones((*given.residuals.shape, 1))
-    trial = Trial(describe, COMMON, harmless=True, spread=[scene.typical / 3], lengthens=lengthens)
+    trial = Trial(describe, tuning.COMMON, harmless=True, spread=[tuning.LARGE * scene.typical], lengthens=lengthens)
     radius = float(np.linalg.norm(scene.anchors[:, :2].std(axis=0)))
     if scene.typical < 3 * radius:  # further out, an offset cannot be told from the distance
-        yield trial._replace(points=given.points)
+        yield trial
     if scene.typical > 1.5 * radius:  # the vehicle may yet be among the beacons
         middle = np.tile([*scene.anchors[:, :2].mean(axis=0), *given.points[-1, 2:]], (scene.rounds.size, 1))
         yield trial._replace(spread=[scene.typical], start=[scene.typical - radius], points=middle)
@@ -62,7 +60,7 @@ def common_scale(scene: Scene, given: Fit) -> Iterator[Trial]:
         return describe_scale(fit.scale + fit.values[0], scene.speed), NO_REMEDY
 
     lengthens = sight(given.points[:, None, :3], scene.anchors)[0][..., None]
-    yield Trial(describe, COMMON, harmless=True, spread=[0.045], lengthens=lengthens, points=given.points)
+    yield Trial(describe, tuning.COMMON, harmless=True, spread=[tuning.MODERATE], lengthens=lengthens)
 
 
 def shared_error(scene: Scene, given: Fit) -> Iterator[Trial]:
@@ -71,13 +69,13 @@ def shared_error(scene: Scene, given: Fit) -> Iterator[Trial]:
         return
     text, advice = "the ranges of each ping share an error", "the usual causes are a late trigger and a drifting clock"
     describe = say(Finding("shared error", text, "", advice, warning=False))
-    points = locate(scene, [apply_remedy(NO_REMEDY, scene)], spreads=(0, 0.05 * scene.typical))[0][0]
+    points = locate(scene, [apply_remedy(NO_REMEDY, scene)], spreads=(0, tuning.MODERATE * scene.typical))[0][0]
     spread = float(np.quantile(np.abs(points[:, 3]), 0.7)) + given.expected
-    rarity = COMMON if scene.rounds.latest.one_way else UNUSUAL
+    rarity = tuning.COMMON if scene.rounds.latest.one_way else tuning.UNUSUAL
     yield Trial(describe, rarity, harmless=True, clock_spread=spread, points=points)
     if scene.rounds.latest.one_way:
         growing = (scene.rounds.times / scene.rounds.times[-1])[:, None, None] ** np.arange(2)
-        yield Trial(describe, rarity, harmless=True, spread=[2 * spread] * 2, lengthens=growing, points=given.points)
+        yield Trial(describe, rarity, harmless=True, spread=[2 * spread] * 2, lengthens=growing)
 
 
 def wind(scene: Scene, given: Fit) -> Iterator[Trial]:
@@ -89,8 +87,8 @@ def wind(scene: Scene, given: Fit) -> Iterator[Trial]:
 
     if not is_radio(scene.speed):
         lengthens = (given.points[:, None, :2] - scene.anchors[:, :2]) / scene.speed
-        rarity = COMMON if scene.rounds.latest.one_way else RARE
-        yield Trial(describe, rarity, harmless=True, spread=[_WIND] * 2, lengthens=lengthens, points=given.points)
+        rarity = tuning.COMMON if scene.rounds.latest.one_way else tuning.RARE
+        yield Trial(describe, rarity, harmless=True, spread=[tuning.WIND] * 2, lengthens=lengthens)
 
 
 def wrong_height(scene: Scene, given: Fit) -> Iterator[Trial]:
@@ -109,10 +107,15 @@ def wrong_height(scene: Scene, given: Fit) -> Iterator[Trial]:
         moves = np.zeros((len(scene.names), 3, 1))
         moves[:, 2] = -1.0
         away = np.copysign(scene.typical, stated - scene.anchors[:, 2].mean())
-        for start in (0.3 * away, -0.05 * away):
-            yield Trial(
-                describe, UNUSUAL, spread=[0.2 * scene.typical], start=[start], moves=moves, points=given.points
-            )
+        trial = Trial(
+            describe,
+            tuning.UNUSUAL,
+            needs_drive=True,
+            spread=[tuning.LARGE * scene.typical],
+            moves=moves,
+        )
+        for start in (tuning.LARGE * away, -tuning.MODERATE * away):  # away from the beacons' level, and towards it
+            yield trial._replace(start=[start])
 
 
 def changing_height(scene: Scene, given: Fit) -> Iterator[Trial]:
@@ -121,16 +124,16 @@ def changing_height(scene: Scene, given: Fit) -> Iterator[Trial]:
     def describe(fit: Fit) -> tuple[Finding, Remedy]:
         rises = np.abs(fit.points[:, 2] - scene.settings.height)
         text = f"the transducer's height changes, to {length(np.quantile(rises, 0.9))} from the stated one"
-        advice = "set dimensions to 3" + (
-            ", and side if the beacons are level" if scene.settings.side == "none" else ""
-        )
+        advice = "set dimensions to 3"
+        if scene.settings.side == "none":
+            advice += ", and side if the beacons are level"
         return Finding("dimensions", text, "", advice), NO_REMEDY
 
     if scene.settings.dimensions == 3:
         return
     points = locate(scene, [apply_remedy(NO_REMEDY, scene)], spreads=(scene.typical, 0))[0][0]
     spread = float(np.sqrt(np.mean((points[:, 2] - scene.settings.height) ** 2))) + given.expected
-    yield Trial(describe, UNUSUAL, height_spread=spread, points=points)
+    yield Trial(describe, tuning.UNUSUAL, height_spread=spread, points=points)
 
 
 def polls_under_one_stamp(scene: Scene, given: Fit) -> Iterator[Trial]:
@@ -147,7 +150,7 @@ def polls_under_one_stamp(scene: Scene, given: Fit) -> Iterator[Trial]:
 
     if len(turns) > scene.settings.dimensions and not rounds.clocked:
         lengthens = (rounds.rates * [turns.get(row, 0) for row in rounds.rows.tolist()])[..., None]
-        yield Trial(describe, UNUSUAL, spread=[rounds.interval / len(turns)], lengthens=lengthens, points=given.points)
+        yield Trial(describe, tuning.UNUSUAL, spread=[rounds.interval / len(turns)], lengthens=lengthens)
 
 
 def sound_of_the_last_ping(scene: Scene, given: Fit) -> Iterator[Trial]:
@@ -155,7 +158,8 @@ def sound_of_the_last_ping(scene: Scene, given: Fit) -> Iterator[Trial]:
     rounds = scene.rounds
     remedy = Remedy(period=rounds.period)
     reach = remedy.reach(scene.speed, rounds.latest.one_way)
-    if rounds.clocked or not np.nanmax(rounds.ranges) < 1.05 * reach < 1.5 * scene.beacons.width:
+    capped = np.nanmax(rounds.ranges) < (1 + tuning.MODERATE) * reach
+    if rounds.clocked or not capped or reach > math.sqrt(2) * scene.beacons.width:  # no place in the site is further
         return
     inputs = apply_remedy(NO_REMEDY, scene)
     rank = np.argsort(np.argsort(rounds.ranges, axis=1), axis=1)
@@ -164,22 +168,12 @@ def sound_of_the_last_ping(scene: Scene, given: Fit) -> Iterator[Trial]:
     text = f"sound from over {length(reach)} away is heard after the next ping, and taken for that one's"
     advice = f"lower the ping rate to under {reach / rounds.period / scene.beacons.width:.3g} Hz"
     describe = say(Finding("ping rate", text, "", advice), remedy)
-    yield Trial(describe, RARE, remedy=remedy, points=points[costs.argmin(axis=0), np.arange(rounds.size)])
+    yield Trial(describe, tuning.RARE, remedy=remedy, points=points[costs.argmin(axis=0), np.arange(rounds.size)])
 
 
-EXPLANATIONS: tuple[Callable[[Scene, Fit], Iterator[Trial]], ...] = (
-    common_scale,
-    common_offset,
-    shared_error,
-    wind,
-    single_beacons,
-    biased_beacons,
-    blocked_beacons,
-    shifted_group,
-    wrong_height,
-    changing_height,
-    polls_under_one_stamp,
-    sound_of_the_last_ping,
-    swapped_beacons,
-    other_units,
+# In families that are fitted together, each in about the same time.
+EXPLANATIONS: tuple[tuple[Callable[[Scene, Fit], Iterator[Trial]], ...], ...] = (
+    (common_scale, common_offset, shared_error, wind, wrong_height, changing_height, polls_under_one_stamp),
+    (single_beacons, biased_beacons, blocked_beacons, shifted_group),
+    (sound_of_the_last_ping, swapped_beacons, other_units),
 )

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
+from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.inputs import NANOSECONDS, Vector
 from tdloc_ros.model.screening import Problem
 
@@ -47,6 +48,12 @@ def length(metres: float) -> str:
     """
     metres = abs(metres)
     return f"{metres:.0f} m" if 10 <= metres < 1e6 else f"{metres:#.2g} m"
+
+
+def to_vector(position: Floats) -> Vector:
+    """One of a finding's `positions`."""
+    x, y, z = position.tolist()
+    return x, y, z
 
 
 def seconds(stamp_ns: int) -> str:

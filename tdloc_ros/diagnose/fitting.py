@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tdloc_ros.diagnose import tuning
 from tdloc_ros.diagnose.finding import Finding
 from tdloc_ros.diagnose.remedy import NO_REMEDY, Remedy, count_wraps
 from tdloc_ros.diagnose.rounds import Rounds, median_of
@@ -23,14 +24,8 @@ from tdloc_ros.model.settings import Settings
 from tdloc_ros.numerics.batch import BatchFit, Prior, Rows, fit_batch
 from tdloc_ros.numerics.multilateration import multilaterate
 
-_OUTLIERS = 0.05, 0.01  # shares of the echoes that read long, and short; reflections and obstacles only lengthen
-_RADIO_ERROR = 0.1  # m, the lasting error of ultra-wideband radios on the real recordings
-_RADIO_OFFSET = 0.25  # m, σ of an uncalibrated antenna's delay
-_SURVEY_ERROR = 0.001  # of a range: a tape measure's, on a table
-_SCALE = 0.02  # σ: 12 °C of air
-_TOLERABLE = 3.0, 0.01  # times the expected error, and share of the range: real errors are under one of these
-_LEAST_WEIGHT = 0.15  # of a round in the same place as the last, for its white noise
-_ANNEALING = 4, 3, 3  # steps of the fit, with the noise measured anew after each group
+_ROUGH_STEPS = 6  # of the search for a start, which is twice what a point needs
+_ANNEALING = 4, 3, 3  # steps of the fit, with the noise measured anew after each group; the first is forgiving
 
 
 class Leads(NamedTuple):
@@ -38,7 +33,6 @@ class Leads(NamedTuple):
 
     order: Sequence[int] = ()  # the table's rows, as the device lists them
     residuals: Mapping[int, float] = {}  # m by row, by which the tracker has lately seen each beacon read long
-
     lag: float = 0.0  # s, over which the device has been found to smooth its ranges
 
 
@@ -51,11 +45,13 @@ class Scene:
         self.names = [beacons.ids[row] for row in rounds.rows]
         self.anchors = beacons.positions[rounds.rows]
         self.speed = rounds.latest.speed
+        self.unknowns = settings.dimensions + rounds.clocked  # of a round
         self.typical = self.measure_typical(rounds.ranges)  # m, a range
+        self.usual_offset = tuning.RADIO_OFFSET if is_radio(self.speed) else 0.0  # m
         reach = max(self.typical, float(np.linalg.norm(self.anchors.std(axis=0))) * rounds.clocked)
         self.novelty = rounds.measure_novelty(reach, settings.max_speed)  # (B,)
         self.places = float(self.novelty.sum())  # at which the lasting errors are independent
-        self.weights = np.maximum(self.novelty, _LEAST_WEIGHT)  # (B,) how much each round counts
+        self.weights = np.maximum(self.novelty, tuning.LEAST_WEIGHT)  # (B,) how much each round counts
 
     def measure_typical(self, ranges: Floats) -> float:
         """A typical range in m. Time differences show none, but their spread is about a third of it."""
@@ -68,8 +64,9 @@ class Scene:
         stated = self.settings.range_noise(speed)
         travel = (self.rounds.flight + self.leads.lag) * float(np.median(np.abs(self.rounds.rates)))
         bend = min(4 * travel**2 / self.typical, travel)  # a mean over time is not quite the range halfway
-        error = math.hypot(min(max(stated, white), 4 * stated), self.settings.lasting_sigma, bend)
-        return max(error, _RADIO_ERROR) if is_radio(speed) else error
+        noise = min(max(stated, white), tuning.ASTRAY * stated)  # any more is motion, or a fault
+        error = math.hypot(noise, self.settings.lasting_sigma, bend)
+        return max(error, tuning.RADIO_ERROR) if is_radio(speed) else error
 
 
 class Trial(NamedTuple):
@@ -78,6 +75,7 @@ class Trial(NamedTuple):
     describe: Callable[["Fit"], tuple[Finding, Remedy]]  # an explanation that cannot be applied gives NO_REMEDY
     rarity: float = 0.0  # -2 log of its odds against a sound site
     harmless: bool = False  # the tracker copes with it
+    needs_drive: bool = False  # from one place it looks like biases
     remedy: Remedy = NO_REMEDY  # applied before the fit
     spread: Sequence[float] = ()  # (E,) the prior σ of each unknown
     start: Sequence[float] = ()  # (E,) 0 if not given
@@ -86,12 +84,21 @@ class Trial(NamedTuple):
     noise: Floats | float = 0.0  # (N,) m, σ of a lasting error besides the common ones
     height_spread: float = 0.0  # m, σ of each round's own height, in 2-D
     clock_spread: float = 0.0  # m, σ of an error that a round's ranges share
-    points: Floats | None = None  # (B, 4) x, y, z and that error, to start from; None to search afresh
+    points: Floats | None = None  # (B, 4) x, y, z and that error, to start from
+
+    def start_from(self, given: "Fit") -> "Trial":
+        """With that fit's points, unless it has its own. Those under a remedy are searched for afresh."""
+        return self._replace(points=given.points) if self.points is None and self.remedy is NO_REMEDY else self
 
     @property
     def is_loose(self) -> bool:
         """Whether it gives each round one more unknown."""
         return bool(self.height_spread or self.clock_spread)
+
+
+def say(finding: Finding, remedy: Remedy = NO_REMEDY) -> Callable[["Fit"], tuple[Finding, Remedy]]:
+    """The description of a trial whose fit adds nothing to it."""
+    return lambda _: (finding, remedy)
 
 
 class Fit(NamedTuple):
@@ -115,8 +122,13 @@ class Fit(NamedTuple):
     def is_usual(self, scene: Scene) -> bool:
         """Whether it leaves only such errors as real sites have, or as the ranges show by themselves."""
         white = scene.rounds.white * self.typical / scene.typical
-        tolerable = max(_TOLERABLE[0] * self.expected, _TOLERABLE[1] * self.typical, min(2 * white, self.typical / 20))
+        shown = min(2 * white, tuning.MODERATE * self.typical)
+        tolerable = max(tuning.PLAIN * self.expected, tuning.SLIGHT * self.typical, shown)
         return self.noise < tolerable and self.inliers.sum() > scene.rounds.heard.sum() / 2
+
+    def is_whole(self, scene: Scene) -> bool:
+        """Whether it takes few of the ranges for outliers."""
+        return self.inliers.sum() > tuning.MOSTLY * scene.rounds.heard.sum()
 
 
 class Inputs(NamedTuple):
@@ -162,9 +174,10 @@ def locate(
     placed = multilaterate(
         np.repeat([each.anchors for each in inputs], count, axis=0),
         ranges.reshape(-1, ranges.shape[2]),
-        np.repeat(0.01 * typical, count)[:, None],
+        np.repeat(tuning.SLIGHT * typical, count)[:, None],
         dimensions=3 if spreads[0] else settings.dimensions,
         prior=Prior(np.array([0.0, 0.0, settings.height, 0.0]), np.where(free, np.inf, [0, 0, *spreads])),
+        steps=_ROUGH_STEPS,
     )
     points = placed.point.reshape(len(inputs), count, 4)
     points[..., 3] += np.stack([median_of(each.ranges[picks], axis=1) for each in inputs]) - median_of(ranges, axis=2)
@@ -177,26 +190,25 @@ def fit_trials(trials: Sequence[Trial], scene: Scene) -> list[Fit]:
     own: Floats = batch.own_start
     shared: Floats = batch.shared_start
     for group, steps in enumerate(_ANNEALING):
-        loss = _Mixture(batch.sigma / batch.typical[:, None, None], scene, soft=not group)
         fit = fit_batch(
             batch.linearize,
             own,
             shared,
-            loss=loss,
+            loss=batch.make_loss(soft=not group),
             own_prior=batch.own_prior,
             shared_prior=batch.shared_prior,
             steps=steps,
             tolerance=0.2,
         )
         own, shared = fit.own, fit.shared
-        batch.measure_noise(fit, loss)
+        batch.measure_noise(fit)
     return batch.conclude(fit)
 
 
 class _Mixture:
-    """A Gaussian, and outliers spread evenly over a typical range. A `soft` one keeps pulling on those."""
+    """A Gaussian, and outliers spread evenly over a typical range. A `soft` one is Student's t, and keeps pulling."""
 
-    def __init__(self, sigma: Floats, scene: Scene, soft: bool = False) -> None:
+    def __init__(self, sigma: Floats, scene: Scene, soft: bool) -> None:
         """`sigma` is (H, B, N), as a share of that range."""
         self._width, self._soft = math.sqrt(math.tau) * sigma, soft
         self._weights = scene.weights[:, None] * scene.rounds.heard
@@ -204,7 +216,7 @@ class _Mixture:
     def densities(self, error: Floats) -> tuple[Floats, Floats]:
         """Of an inlier and of an outlier."""
         shape = (1 + error * error / 5) ** -2.5 if self._soft else np.exp(-0.5 * np.minimum(error * error, 200))
-        return shape / self._width, np.where(error > 0, *_OUTLIERS) * (1e-9 if self._soft else 1.0)
+        return shape / self._width, np.where(error > 0, *tuning.OUTLIERS) * (1e-9 if self._soft else 1.0)
 
     def chance(self, error: Floats) -> Floats:
         inlier, outlier = self.densities(error)
@@ -227,20 +239,20 @@ class Batch:
         inputs = [apply_remedy(trial.remedy, scene, trial.points) for trial in trials]
         self._anchors = np.stack([each.anchors for each in inputs])
         self._ranges = np.nan_to_num(np.stack([each.ranges for each in inputs]))
-        self.typical = np.array([scene.typical * each.stretch for each in inputs])
+        stretch = np.array([each.stretch for each in inputs])
+        self.typical = scene.typical * stretch
         self._expected = np.array([scene.expect_error(each.speed, each.stretch * rounds.white) for each in inputs])
         stated = np.array([scene.settings.range_noise(each.speed) for each in inputs])
-        stretch = np.array([each.stretch for each in inputs])
-        self._least = np.clip(0.8 * stretch * rounds.white, 0.1 * stated, stated)
+        self._least = np.clip(stretch * rounds.white / tuning.ALIKE, stated / 10, stated)  # m, the floor of the noise
         self._moves = np.zeros((len(trials), count, 3, size))
         self._lengthens = np.zeros((len(trials), rounds.size, count, size))
         self._extra = np.zeros(self._ranges.shape) + (stretch[:, None, None] * rounds.spread) ** 2
 
         self.shared_start = np.zeros((len(trials), size + 2 + count))
         spreads = np.zeros_like(self.shared_start)
-        spreads[:, size:] = np.maximum(self._expected, _SURVEY_ERROR * self.typical)[:, None]
-        spreads[:, size] = [_RADIO_OFFSET if is_radio(each.speed) else 0.0 for each in inputs] + spreads[:, size]
-        spreads[:, size + 1] = _SCALE
+        spreads[:, size:] = np.maximum(self._expected, tuning.SURVEY_ERROR * self.typical)[:, None]
+        spreads[:, size] += [tuning.RADIO_OFFSET if is_radio(each.speed) else 0.0 for each in inputs]
+        spreads[:, size + 1] = tuning.SCALE
         own_spreads = np.zeros((len(trials), 1, 4))
         for index, trial in enumerate(trials):
             unknowns = len(trial.spread)
@@ -261,8 +273,8 @@ class Batch:
         found = iter(locate(scene, afresh)[0] if afresh else ())
         self.own_start = np.stack([next(found) if trial.points is None else trial.points for trial in trials])
         self._set_noise(self.typical)
-        misses = np.abs(self._residuals(self.own_start, self.shared_start)).reshape(len(trials), -1)
-        self._set_noise(2 * median_of(misses, axis=1, share=0.6))
+        misses = np.abs(self._in_metres(self.linearize(self.own_start, self.shared_start))).reshape(len(trials), -1)
+        self._set_noise(2 * median_of(misses, axis=1, share=0.6))  # on the wide side, so that few start as outliers
 
     def linearize(self, own: Floats, shared: Floats) -> Rows:
         size, count = self._size, self._anchors.shape[1]
@@ -275,39 +287,41 @@ class Batch:
         by_own = np.ones((*distance.shape, 4))
         by_own[..., :3] = direction * stretch[..., None]
         by_shared = np.empty((*distance.shape, size + 2 + count))
-        by_shared[..., :size] = self._lengthens - np.einsum("hbni,hnie->hbne", by_own[..., :3], self._moves)
+        by_shared[..., :size] = self._lengthens - (by_own[..., :3].swapaxes(1, 2) @ self._moves).swapaxes(1, 2)
         by_shared[..., size] = 1.0
         by_shared[..., size + 1] = distance
         by_shared[..., size + 2 :] = np.eye(count)
         by_shared *= inverse[..., None]
         return Rows((self._ranges - predicted) * inverse, by_own * inverse[..., None], by_shared)
 
-    def measure_noise(self, fit: BatchFit, loss: _Mixture) -> None:
+    def make_loss(self, soft: bool = False) -> _Mixture:
+        return _Mixture(self.sigma / self.typical[:, None, None], self._scene, soft)
+
+    def measure_noise(self, fit: BatchFit) -> None:
         """One step of expectation-maximization, with the degrees of freedom that the positions take."""
         error = fit.rows.residual
-        chance = _Mixture(self.sigma / self.typical[:, None, None], self._scene).chance(error) * self._heard
+        chance = self.make_loss().chance(error) * self._heard
         taken = (self._own_spreads > 0).sum(axis=2)
         freedom = np.maximum(chance.sum(axis=2) - taken, 0.05).sum(axis=1)
         self._set_noise(self._noise * np.sqrt((chance * error**2).sum(axis=(1, 2)) / freedom))
 
     def conclude(self, fit: BatchFit) -> list[Fit]:
-        size, rows = self._size, self.linearize(fit.own, fit.shared)
-        loss = _Mixture(self.sigma / self.typical[:, None, None], self._scene)
+        size, rows, loss = self._size, self.linearize(fit.own, fit.shared), self.make_loss()
         inliers = loss.chance(rows.residual) * self._heard
         by_own = rows.by_own * self._own_spreads[:, :, None]
         information = (by_own * inliers[..., None]).swapaxes(2, 3) @ by_own
         own_sigma = np.where(np.asarray(self.own_prior.sigma) > 0, self.own_prior.sigma, np.inf)
         costs = loss.cost(rows.residual).sum(axis=2) / self._scene.weights
-        costs += np.linalg.slogdet(information + np.eye(4))[1] + (
-            ((fit.own - self.own_prior.mean) / own_sigma) ** 2
-        ).sum(2)
+        costs += np.linalg.slogdet(information + np.eye(4))[1]
+        costs += (((fit.own - self.own_prior.mean) / own_sigma) ** 2).sum(axis=2)
 
         spreads = np.asarray(self.shared_prior.sigma)
         units = np.where(spreads > 0, spreads, 1.0)
-        posterior = fit.shared_covariance / (units[:, None] * units[..., None])
+        covariance = fit.shared_covariance
+        posterior = covariance / (units[:, None] * units[..., None])
         posterior += (spreads == 0)[:, None] * np.eye(spreads.shape[1])
         scores = costs @ self._scene.weights + ((fit.shared / units) ** 2).sum(axis=1) - np.linalg.slogdet(posterior)[1]
-        residuals = self._residuals(fit.own, fit.shared) + fit.shared[:, None, size + 2 :]
+        residuals = self._in_metres(rows) + fit.shared[:, None, size + 2 :]
         anchors = self._place_anchors(fit.shared)
         return [
             Fit(
@@ -319,7 +333,7 @@ class Batch:
                 anchors=anchors[index],
                 offset=float(fit.shared[index, size]),
                 scale=float(fit.shared[index, size + 1]),
-                scale_sigma=math.sqrt(abs(fit.shared_covariance[index, size + 1, size + 1])),
+                scale_sigma=math.sqrt(abs(covariance[index, size + 1, size + 1])),
                 residuals=residuals[index],
                 inliers=inliers[index],
                 noise=float(self._noise[index]),
@@ -332,8 +346,8 @@ class Batch:
     def _place_anchors(self, shared: Floats) -> Floats:
         return self._anchors + (self._moves @ shared[:, None, : self._size, None])[..., 0]
 
-    def _residuals(self, own: Floats, shared: Floats) -> Floats:
-        return np.where(self._heard, self.linearize(own, shared).residual * self.sigma, np.nan)
+    def _in_metres(self, rows: Rows) -> Floats:
+        return np.where(self._heard, rows.residual * self.sigma, np.nan)
 
     def _set_noise(self, noise: Floats) -> None:
         self._noise = np.maximum(np.nan_to_num(noise), self._least)

@@ -1,10 +1,10 @@
 """The findings that hold now, and those that are worth telling of a whole recording."""
 
 from collections import deque
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 
 from tdloc_ros.diagnose.finding import Finding, Key
-from tdloc_ros.diagnose.symptoms import judge_absence, relay
+from tdloc_ros.diagnose.symptoms import EXPLAINS, OF_THE_TRACK, judge_absence, relay
 from tdloc_ros.model.screening import Problem
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.model.update import Update
@@ -15,20 +15,8 @@ _STARTING = 5  # pings for which a first fix from polled beacons may have a mirr
 _MISSING = 0.1  # of a recording's pings with no estimate, before that needs a reason
 _MOST = 200  # findings in the history
 _PASSING = {"no position", "silent", "ambiguous"}  # these count only while they hold
-_VAGUE = {
-    "bias",
-    "scatter",
-    "offset",
-    "unexplained",
-}  # how other faults look until a drive shows them
+_VAGUE = {"bias", "scatter", "offset", "unexplained"}  # how other faults look until a drive shows them
 _EXCUSES = {"no position", "mirror", "symmetry", "stamps"}  # for having no estimate
-_OF_THE_TRACK = "wheels", "imu", "mirror"  # problems that a wrong track causes
-_EXPLAINS = {  # by a finding's cause, the problems that it accounts for
-    **dict.fromkeys(["wheels", "mount", "lag", "mirrored"], ("wheels", "imu")),
-    **dict.fromkeys(["dimensions", "shared stamp", "ambiguous", "unexplained"], _OF_THE_TRACK),
-    "smoothing": (*_OF_THE_TRACK, "lag"),
-    "imu": ("imu",),
-}
 
 
 class Ledger:
@@ -57,16 +45,17 @@ class Ledger:
         self.outdated |= is_new
         return is_new
 
-    def has_problem(self, causes: Collection[str], within: int = _ECHO) -> bool:
-        """Whether any of those has come within that many pings."""
-        return any(self.pings - self._problems[each][0] <= within for each in causes if each in self._problems)
+    def has_just_noted(self, cause: str) -> bool:
+        """Whether a problem of that cause has come since the last ping."""
+        return cause in self._problems and self._problems[cause][0] == self.pings
 
     def count(self, update: Update) -> None:
         """One ping."""
         self.pings += 1
         if update.estimate:
-            self.outdated |= self.streak >= PATIENCE
-            self.streak = 0
+            if self.streak:
+                self.outdated |= self.streak >= PATIENCE
+                self.streak = 0
         else:
             self._unlocated.append(update)
             self._missed += 1
@@ -82,7 +71,7 @@ class Ledger:
 
     def forgive(self) -> None:
         """A remedy has come, so the problems that the wrong track had say nothing."""
-        for cause in _OF_THE_TRACK:
+        for cause in OF_THE_TRACK:
             self._problems.pop(cause, None)
             self._history.pop((cause, ()), None)
 
@@ -90,7 +79,7 @@ class Ledger:
         """The reviews' findings, and then the problems that those do not account for."""
         self.outdated = False
         self._problems = {cause: each for cause, each in self._problems.items() if self.pings - each[0] < _ECHO}
-        explained = {cause for finding in named for cause in _EXPLAINS.get(finding.cause, ())}
+        explained = {cause for finding in named for cause in EXPLAINS.get(finding.cause, ())}
         for cause in explained:
             self._history.pop((cause, ()), None)
         unexplained = [problem for _, problem in self._problems.values() if problem.cause not in explained]

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tdloc_ros.diagnose.comparison import APPLIED, DECISIVE, LEFT_OUT
+from tdloc_ros.diagnose import tuning
+from tdloc_ros.diagnose.comparison import APPLIED, LEFT_OUT
 from tdloc_ros.diagnose.finding import Finding, length
-from tdloc_ros.diagnose.reckoning import Errors, InertialReckoning, WheelReckoning
-from tdloc_ros.diagnose.remedy import MotionRemedy
-from tdloc_ros.diagnose.trials import COMMON, RARE, UNUSUAL
+from tdloc_ros.diagnose.reckoning import InertialReckoning, WheelReckoning
+from tdloc_ros.diagnose.remedy import Errors
 from tdloc_ros.intake.events import Reading
 from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.inputs import NANOSECONDS, Imu, Vector
@@ -21,11 +21,8 @@ from tdloc_ros.numerics.losses import CAUCHY
 _PIECE_LENGTH = 80.0  # times the noise, so that a piece's shape shows
 _FEWEST = 10  # rounds in a piece
 _FREEDOM = 6.0  # independent numbers in a piece's shape, given that the path's errors last
-_BETTER = 1.8  # times smaller a miss, for a fault to be named
-_FAR_BETTER = 3.0  # likewise for a lag on only two pieces, which it can suit by chance
-_GOOD = 1.25  # times the noise of a range: the miss of a path that fits
-_LEAST_LAG = 0.04  # s; stamps are seldom better than this
-_SOUND = Errors(0.0, 0.07, 0.0, 0.03, 0.01, 0.0, 0.0, 0.0, 0.0)  # σ: what the tracker learns, and a radio's scale
+_FIXED = Errors(*[0.0] * len(Errors()))
+_SOUND = _FIXED._replace(forward=0.07, turning=0.03, bias=0.01)  # σ: what the tracker learns, and a radio's scale
 _DEGREE = math.radians(1)
 
 _Reckoning = WheelReckoning | InertialReckoning
@@ -44,9 +41,9 @@ class MotionVerdict(NamedTuple):
     """On one sensor."""
 
     finding: Finding | None = None
-    remedy: MotionRemedy = MotionRemedy()
+    remedy: Errors = Errors()
     doubt: float = 0.0  # m, by which base_link may still be off
-    errors: Errors = Errors()
+    errors: Errors = Errors()  # as fitted, with those that any sensor has
 
 
 class _Guess(NamedTuple):
@@ -56,43 +53,39 @@ class _Guess(NamedTuple):
     spread: Errors = _SOUND
 
 
-def compare_motion(
-    path: Path, readings: Sequence[Reading], stamp_delay: float, held: MotionVerdict
-) -> MotionVerdict | None:
-    """A verdict that is `held` stands until the drive refutes it. None if the vehicle has hardly moved.
-
-    `readings` are in order, and span the path.
-    """
+def compare_motion(path: Path, readings: Sequence[Reading], stamp_delay: float, held: MotionVerdict) -> MotionVerdict:
+    """A verdict that is `held` stands until the drive refutes it. `readings` are in order, and span the path."""
     inertial = isinstance(readings[0].value, Imu)
     reckoning = (InertialReckoning if inertial else WheelReckoning)(readings, path.stamps_ns[0], path.arm)
     pieces = _Pieces(path, reckoning)
-    if pieces.count < 2:
-        return None
+    if pieces.count < 2:  # the vehicle has hardly moved
+        return held
     standing = [_Guess(lambda _: MotionVerdict(), 0.0)]
     if held.finding:
         standing.append(_Guess(lambda _: held, 0.0, held.errors))
     errors, misses, scores = pieces.fit(standing)
-    kept = int(bool(held.finding) and scores[1] < scores[0] + DECISIVE)
-    before, to_beat = float(misses[kept]), scores[kept] - DECISIVE
-    if before < 0.8 * path.noise:
+    kept = int(bool(held.finding) and scores[1] < scores[0] + tuning.DECISIVE)
+    before, to_beat = float(misses[kept]), scores[kept] - tuning.DECISIVE
+    if before < path.noise / tuning.ALIKE:
         return standing[kept].describe(errors[kept])
     if isinstance(reckoning, WheelReckoning) and (finding := _name_unfilled(reckoning, before, path.noise)):
-        return MotionVerdict(finding, MotionRemedy(left_out=True))
+        return MotionVerdict(finding, Errors(forward=0.0))
 
     name = "IMU" if inertial else "wheel odometry"
-    guesses = [*_lags(name, stamp_delay), *(_inertial_faults(reckoning) if inertial else _wheel_faults(reckoning))]
+    faults = _wheel_faults(reckoning) if isinstance(reckoning, WheelReckoning) else _inertial_faults(reckoning)
+    guesses = [*_lags(name, stamp_delay), *faults]
     errors, misses, scores = pieces.fit(guesses)
     best = int(scores.argmin())
     verdict = guesses[best].describe(errors[best])
     exact = not inertial and guesses[best].spread == _SOUND  # a fitted number can mimic slip or a poor gyro
-    better = _FAR_BETTER if pieces.count == 2 and errors[best].lag else _BETTER
-    good = exact or misses[best] < _GOOD * path.noise
+    better = tuning.PLAIN if pieces.count == 2 and errors[best].lag else tuning.BETTER  # it may suit two by chance
+    good = exact or misses[best] < tuning.ALIKE * path.noise
     if not (verdict.finding and good and scores[best] < to_beat and better * misses[best] < before):
         return standing[kept].describe(errors[0])
     evidence = f"dead reckoning misses the echoes' path by {length(before)}"
     evidence += f", and by {length(misses[best])} with that put right"
-    if verdict.remedy != MotionRemedy():
-        evidence += LEFT_OUT if verdict.remedy.left_out else APPLIED
+    if verdict.remedy != Errors():
+        evidence += LEFT_OUT if verdict.remedy.leaves_out else APPLIED
     return verdict._replace(finding=verdict.finding._replace(evidence=evidence), errors=errors[best])
 
 
@@ -107,9 +100,8 @@ class _Pieces:
         seconds = np.clip(_PIECE_LENGTH * path.noise / (speed + 1e-9), *reckoning.seconds)
         size = max(_FEWEST, min(round(seconds / interval), len(times) // 2))
         rows = np.arange(len(times) % size, len(times)).reshape(-1, size)
-        rows = rows[
-            np.abs(path.points[rows] - path.points[rows].mean(axis=1, keepdims=True)).mean(axis=1) > 3 * path.noise
-        ]
+        extents = np.abs(path.points[rows] - path.points[rows].mean(axis=1, keepdims=True)).mean(axis=1)
+        rows = rows[extents > tuning.PLAIN * path.noise]
         self.count, self._times = len(rows), times[rows]
         if self.count:
             powers = (self._times - self._times[:, :1])[..., None] ** np.arange(reckoning.degree + 1)
@@ -127,9 +119,8 @@ class _Pieces:
             sigma = self._measure(errors)[:, None] * math.sqrt(2 * self._times.size / freedom)
 
             def linearize(own: Floats, _shared: Floats, sigma: Floats = sigma) -> Rows:
-                misses = self._miss((own + nudges[:, None]).reshape(-1, own.shape[1])).reshape(
-                    len(nudges), len(own), -1
-                )
+                nudged = (own + nudges[:, None]).reshape(-1, own.shape[1])
+                misses = self._miss(nudged).reshape(len(nudges), len(own), -1)
                 jacobian = np.zeros((*misses.shape[1:], own.shape[1]))
                 jacobian[..., free] = np.moveaxis(misses[0] - misses[1:], 0, -1) / 1e-5
                 return Rows(misses[0] / sigma, jacobian / sigma[..., None])
@@ -150,51 +141,49 @@ class _Pieces:
         return np.concatenate([misses.real, misses.imag]).T
 
     def _measure(self, errors: Floats) -> Floats:
-        """(M,) m, a σ that a tenth of wild points does not move."""
+        """(M,) m, a σ that a tenth of wild points does not move: 85% of a Gaussian lies within 1.44 σ."""
         return np.maximum(np.quantile(np.abs(self._miss(errors)), 0.85, axis=1) / 1.44, self._noise / 3)
 
 
 def _lags(name: str, stamp_delay: float) -> Iterator[_Guess]:
     def describe(errors: Errors) -> MotionVerdict:
-        if abs(errors.lag) < _LEAST_LAG:
+        if abs(errors.lag) < tuning.LEAST_LAG:
             return MotionVerdict()
         text = f"pings are stamped {abs(errors.lag):.3f} s {'late' if errors.lag > 0 else 'early'} against the {name}"
         advice = f"set stamp_delay to {stamp_delay + errors.lag:.3f}, or stamp the transmit time"
-        return MotionVerdict(Finding("lag", text, "", advice), MotionRemedy(lag=errors.lag))
+        return MotionVerdict(Finding("lag", text, "", advice), Errors(lag=errors.lag))
 
-    for lag in (0.0, 0.7, -0.7):
-        yield _Guess(describe, UNUSUAL, Errors(lag=lag), _SOUND._replace(lag=1.0))
-
-
-def _blame(cause: str, text: str, advice: str, remedy: MotionRemedy) -> Callable[[Errors], MotionVerdict]:
-    return lambda _: MotionVerdict(Finding(cause, text, "", advice), remedy)
+    for lag in (0.0, 0.7, -0.7):  # s, starts from which the fit reaches any lag within a second
+        yield _Guess(describe, tuning.UNUSUAL, Errors(lag=lag), _SOUND._replace(lag=1.0))
 
 
-def _inertial_faults(reckoning: _Reckoning) -> Iterator[_Guess]:
-    assert isinstance(reckoning, InertialReckoning)
+def _blame(cause: str, text: str, advice: str, remedy: Errors, rarity: float = tuning.UNUSUAL) -> _Guess:
+    """A fault of a known size."""
+    return _Guess(lambda _: MotionVerdict(Finding(cause, text, "", advice), remedy), rarity, start=remedy)
+
+
+def _inertial_faults(reckoning: InertialReckoning) -> Iterator[_Guess]:
     if reckoning.rates.std() > 0.1:  # rad/s; in degrees, a gyro's noise alone is more
-        describe = _blame("imu", "the IMU reads rates in degrees a second", "send rad/s", MotionRemedy(turning=_DEGREE))
-        yield _Guess(describe, UNUSUAL, Errors(turning=_DEGREE))
+        yield _blame("imu", "the IMU reads rates in degrees a second", "send rad/s", Errors(turning=_DEGREE))
     text, advice = "the IMU's axes are swapped, or the beacon table is mirrored", "in both, y is to the left of x"
-    yield _Guess(_blame("mirrored", text, advice, MotionRemedy(left_out=True)), UNUSUAL, Errors(mirror=-1.0), _SOUND)
+    yield _blame("mirrored", text, advice, Errors(mirror=-1.0))
 
 
-def _wheel_faults(reckoning: _Reckoning) -> Iterator[_Guess]:
-    assert isinstance(reckoning, WheelReckoning)
+def _wheel_faults(reckoning: WheelReckoning) -> Iterator[_Guess]:
+    """Each is offered only where this drive could tell it from the others."""
     arm, (ahead, aside, turning) = reckoning.arm, np.sqrt((reckoning.twists**2).mean(axis=0))
-    loose_arm = _SOUND._replace(ahead=0.5, aside=0.5)
+    loose_arm = _SOUND._replace(ahead=0.5, aside=0.5)  # m, the size of a small vehicle
 
-    def blame(fault: str, advice: str, remedy: MotionRemedy) -> Callable[[Errors], MotionVerdict]:
-        return _blame("wheels", f"the wheel odometry's {fault}", advice, remedy)
+    def blame(fault: str, advice: str, remedy: Errors, rarity: float = tuning.UNUSUAL) -> _Guess:
+        return _blame("wheels", f"the wheel odometry's {fault}", advice, remedy, rarity)
 
     def wrong_speed(errors: Errors) -> MotionVerdict:
         fault = f"speed reads {1 / errors.forward:.3g} times the true one"
-        remedy = MotionRemedy(forward=errors.forward, sideways=errors.forward)
-        return blame(fault, "check the wheel radius, and send m/s", remedy)(errors)
+        return blame(fault, "check the wheel radius, and send m/s", Errors(forward=errors.forward)).describe(errors)
 
     def wrong_turn(errors: Errors) -> MotionVerdict:
         fault = f"yaw rate reads {1 / errors.turning:.3g} times the true one"
-        return blame(fault, "check the distance between the wheels", MotionRemedy(turning=errors.turning))(errors)
+        return blame(fault, "check the distance between the wheels", Errors(turning=errors.turning)).describe(errors)
 
     def wrong_arm(errors: Errors) -> MotionVerdict:
         shift = complex(errors.ahead, errors.aside)
@@ -204,29 +193,23 @@ def _wheel_faults(reckoning: _Reckoning) -> Iterator[_Guess]:
 
     text = "the wheel odometry's yaw rate has the wrong sign, or the beacon table is mirrored"
     advice = "count it positive to the left, with the gyro upright, and see that the table's y is to the left of its x"
-    describe = _blame("mirrored", text, advice, MotionRemedy(turning=-1.0))
-    yield _Guess(describe, UNUSUAL, Errors(turning=-1.0))
-    if arm.imag or aside > 0.2 * ahead:
-        yield _Guess(_blame("mirrored", text, advice, MotionRemedy(left_out=True)), UNUSUAL + 1, Errors(mirror=-1.0))
-    yield _Guess(wrong_speed, RARE, Errors(), _SOUND._replace(forward=1.0))
-    yield _Guess(wrong_turn, RARE, Errors(), _SOUND._replace(turning=0.5))
-    yield _Guess(wrong_arm, RARE + COMMON, Errors(), loose_arm)
+    yield _blame("mirrored", text, advice, Errors(turning=-1.0))
+    if arm.imag or aside > tuning.LARGE * ahead:
+        yield _blame("mirrored", text, advice, Errors(mirror=-1.0), tuning.UNUSUAL + 1)
+    yield _Guess(wrong_speed, tuning.RARE, spread=_SOUND._replace(forward=1.0))
+    yield _Guess(wrong_turn, tuning.RARE, spread=_SOUND._replace(turning=0.5))
+    yield _Guess(wrong_arm, tuning.RARE + tuning.COMMON, spread=loose_arm)
     if arm:
-        describe = blame(
-            "speed has the wrong sign", "count it positive forward", MotionRemedy(forward=-1.0, sideways=-1.0)
-        )
-        yield _Guess(describe, UNUSUAL, Errors(forward=-1.0))
+        yield blame("speed has the wrong sign", "count it positive forward", Errors(forward=-1.0))
     if turning > 1:  # rad/s
-        describe = blame("yaw rate is in degrees a second", "send rad/s", MotionRemedy(turning=_DEGREE))
-        yield _Guess(describe, UNUSUAL, Errors(turning=_DEGREE), _SOUND._replace(turning=0.03 * _DEGREE))
-    if aside > 0.05 * ahead:
-        describe = blame(
-            "sideways speed has the wrong sign", "count it positive to the left", MotionRemedy(sideways=-1.0)
-        )
-        yield _Guess(describe, RARE, Errors(sideways=-1.0))
+        guess = blame("yaw rate is in degrees a second", "send rad/s", Errors(turning=_DEGREE))
+        yield guess._replace(spread=_SOUND._replace(turning=_SOUND.turning * _DEGREE))
+    if aside > tuning.MODERATE * ahead:
+        advice = "count it positive to the left"
+        yield blame("sideways speed has the wrong sign", advice, Errors(sideways=-1.0), tuning.RARE)
         advice = "give the twist in the frame of the body, as child_frame_id names it"
-        describe = blame("velocity is in the world's frame", advice, MotionRemedy(left_out=True))
-        yield _Guess(describe, UNUSUAL, Errors(follows=0.0), loose_arm if arm else _SOUND)
+        guess = blame("velocity is in the world's frame", advice, Errors(follows=0.0))
+        yield guess._replace(spread=loose_arm) if arm else guess
 
 
 def _name_unfilled(reckoning: WheelReckoning, miss: float, noise: float) -> Finding | None:
@@ -235,7 +218,7 @@ def _name_unfilled(reckoning: WheelReckoning, miss: float, noise: float) -> Find
     if not (forward or sideways):
         evidence = "it reads 0 while the vehicle moves, so it is left out"
         return Finding("wheels", "the wheel odometry's twist is never filled", evidence, "publish the velocity in it")
-    if not (turning or sideways) and miss > 2 * _BETTER * noise:
+    if not (turning or sideways) and miss > 2 * tuning.BETTER * noise:
         evidence = "it reads 0 while the echoes' path turns, so it is left out"
         return Finding("wheels", "the wheel odometry has no yaw rate", evidence, "publish it in twist.angular.z")
     return None

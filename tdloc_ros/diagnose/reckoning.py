@@ -1,30 +1,16 @@
 """The transducer's path by dead reckoning, under many guesses at once about what is wrong with the sensor."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
+from tdloc_ros.diagnose.remedy import Errors
 from tdloc_ros.intake.events import Reading
 from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.inputs import NANOSECONDS, Imu, Vector, WheelOdometry
 from tdloc_ros.model.reckoning import Planar, integrate_imu, integrate_wheels, rotation_by
 
 _STEPS = 400  # into which the wheels' readings are averaged
-
-
-class Errors(NamedTuple):
-    """What would put a sensor right; each field is a number, or (M,) for M guesses. The default is a sound sensor."""
-
-    lag: float = 0.0  # s, by which the pings are stamped late against it
-    forward: float = 1.0  # factors on its speeds
-    sideways: float = 1.0
-    turning: float = 1.0  # and on its rates of turn
-    bias: float = 0.0  # rad/s
-    ahead: float = 0.0  # m, by which the transducer is not where it is stated
-    aside: float = 0.0
-    follows: float = 1.0  # 1 if its velocity is in the body's axes, and 0 if in the world's
-    mirror: float = 1.0  # -1 if the map is a mirror image of the world
 
 
 class WheelReckoning:

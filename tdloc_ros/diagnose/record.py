@@ -1,7 +1,7 @@
 """The latest measurements, as they were before any remedy. Storing a reference is all that a sound ping costs."""
 
 import math
-from collections import deque
+from collections import defaultdict, deque
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from tdloc_ros.diagnose.rounds import Rounds
 from tdloc_ros.intake.events import ORIGIN, Event, Heard, Reading, Restart, Retraction
 from tdloc_ros.model.beacons import Beacons, spell_id
 from tdloc_ros.model.echoes import Echoes
-from tdloc_ros.model.inputs import AnyPing, Imu, Ping, WheelOdometry
+from tdloc_ros.model.inputs import AnyPing, Ping
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.model.update import Update
 
@@ -22,28 +22,24 @@ _PATIENCE = 50  # pings of other transducers, after which the one that is follow
 class Record:
     """Of one transducer, since the others' arms need a heading. Bounded, whatever arrives."""
 
-    def __init__(self, beacons: Beacons) -> None:
+    def __init__(self) -> None:
         self.answers: deque[tuple[AnyPing, Update]] = deque(maxlen=_RAW)  # the last pings as they arrived
         self.pings: deque[Echoes] = deque()  # of these, only the stamp, signal, beacons and delays are read
-        self.readings: dict[type, deque[Reading]] = {kind: deque(maxlen=_READINGS) for kind in (WheelOdometry, Imu)}
+        self.readings: dict[type, deque[Reading]] = defaultdict(lambda: deque(maxlen=_READINGS))  # by kind
         self.past: Rounds | None = None  # those of the last review, which reach further back than the pings
         self.arm = ORIGIN
-        self._beacons, self._echoes = beacons, 0
+        self._echoes = 0
         self._transducer: str | None = None
         self._ignored = 0
 
-    def add(self, event: Event) -> None:
-        """Any but a ping."""
-        if isinstance(event, Reading):
-            if (kept := self.readings.get(type(event.value))) is not None:
-                kept.append(event)
-        elif isinstance(event, Retraction):
+    def follow_clock(self, event: Event) -> None:
+        """Drop what a retraction or a restart makes void."""
+        if isinstance(event, Retraction):
             while self.pings and self.pings[-1].stamp_ns == event.stamp_ns:
                 self._echoes -= self.pings.pop().size
         elif isinstance(event, Restart):
             self.forget_before(math.inf)
-            for kept in self.readings.values():
-                kept.clear()
+            self.readings.clear()
 
     def add_ping(self, heard: Heard, echoes: Echoes) -> None:
         """Keep a ping's echoes, and forget the oldest."""
@@ -61,21 +57,23 @@ class Record:
         while self._echoes > ECHOES:
             self._echoes -= len(self.pings.popleft().delay)
 
+    def recall(self, kind: type, span_ns: int) -> list[Reading]:
+        """The readings of that kind over their last span of time: in order, and one for each stamp."""
+        by_stamp = {each.stamp_ns: each for each in self.readings[kind]}
+        stamps_ns = sorted(by_stamp)
+        return [by_stamp[stamp_ns] for stamp_ns in stamps_ns if stamp_ns >= stamps_ns[-1] - span_ns]
+
     def forget_before(self, stamp_ns: float) -> None:
         """Drop the older pings and rounds."""
         self.past = None
         self.pings = deque(ping for ping in self.pings if ping.stamp_ns >= stamp_ns)
         self._echoes = sum(ping.size for ping in self.pings)
 
-    def read_leniently(self, ping: Ping, like: Echoes, settings: Settings) -> Echoes:
-        """With the echoes that are too long or too short to be ranges, since their unit may be wrong."""
-        index = self._beacons.index
-        delays = {
-            index[spell_id(name)]: delay
-            for name, delay, _ in ping.echoes
-            if spell_id(name) in index and 0 < delay < 1e12
-        }
-        speed = ping.propagation_speed if 0 < ping.propagation_speed <= 3e8 else settings.propagation_speed
-        return like._replace(
-            speed=speed, beacon=np.array(list(delays), dtype=np.intp), delay=np.array([*delays.values()])
-        )
+
+def read_leniently(ping: Ping, like: Echoes, beacons: Beacons, settings: Settings) -> Echoes:
+    """With the echoes that are too long or too short to be ranges, since their unit may be wrong."""
+    rows = [beacons.index.get(spell_id(echo.beacon)) for echo in ping.echoes]
+    pairs = zip(rows, ping.echoes, strict=True)
+    delays = {row: echo.delay for row, echo in pairs if row is not None and 0 < echo.delay < 1e12}
+    speed = ping.propagation_speed if 0 < ping.propagation_speed <= 3e8 else settings.propagation_speed
+    return like._replace(speed=speed, beacon=np.array(list(delays), dtype=np.intp), delay=np.array([*delays.values()]))

@@ -11,7 +11,7 @@ from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.delay import sight
 from tdloc_ros.model.inputs import NANOSECONDS, Echo, Imu, Ping, SensorInput, WheelOdometry
 
-_PACE = 1.0  # m/s, σ of a range's rate, by which sound of the last ping is out of date
+_PACE = 1.0  # m/s, σ of a range's rate, by which sound of the last ping is out of date: a walking pace
 
 
 class Remedy(NamedTuple):
@@ -82,22 +82,30 @@ def count_wraps(ranges: Floats, distances: Floats, reach: float) -> Floats:
     return (distances - ranges > reach / 2).astype(float)
 
 
-class MotionRemedy(NamedTuple):
-    """For the wheel odometry's or the IMU's readings. The default changes nothing."""
+class Errors(NamedTuple):
+    """What puts the wheels or an IMU right; each field is a number, or (M,) for M guesses. The default is nothing."""
 
-    lag: float = 0.0  # s, added to their stamps
-    forward: float = 1.0  # factors on the wheels' speeds
-    sideways: float = 1.0
-    turning: float = 1.0  # and on the rates of turn
-    left_out: bool = False
+    lag: float = 0.0  # s, by which the pings are stamped late against it
+    forward: float = 1.0  # factors on its speeds
+    sideways: float = 1.0  # besides `forward`
+    turning: float = 1.0  # and on its rates of turn
+    bias: float = 0.0  # rad/s
+    ahead: float = 0.0  # m, by which the transducer is not where it is stated
+    aside: float = 0.0
+    follows: float = 1.0  # 1 if its velocity is in the body's axes, and 0 if in the world's
+    mirror: float = 1.0  # -1 if the map is a mirror image of the world
 
-    def repair(self, value: SensorInput) -> SensorInput | None:
+    @property
+    def leaves_out(self) -> bool:
+        """Whether no factor can mend the readings."""
+        return self.follows != 1 or self.mirror != 1 or self.forward == 0
+
+    def repair(self, value: SensorInput) -> SensorInput:
         """A reading in base_link's axes, put right."""
-        if self.left_out:
-            return None
         stamp_ns = value.stamp_ns + round(self.lag * NANOSECONDS)
         if isinstance(value, Imu):
             x, y, z = (rate * self.turning for rate in value.angular_velocity)
             return value._replace(stamp_ns=stamp_ns, angular_velocity=(x, y, z))
         assert isinstance(value, WheelOdometry)
-        return WheelOdometry(stamp_ns, value.vx * self.forward, value.vy * self.sideways, value.yaw_rate * self.turning)
+        vx, vy = value.vx * self.forward, value.vy * self.forward * self.sideways
+        return WheelOdometry(stamp_ns, vx, vy, value.yaw_rate * self.turning)

@@ -5,21 +5,26 @@ moves while the sound is in flight, and time differences in any pairs all become
 """
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
+from tdloc_ros.diagnose import tuning
 from tdloc_ros.model.arrays import Floats, Indices, Mask
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.echoes import Echoes
 from tdloc_ros.model.inputs import NANOSECONDS
+from tdloc_ros.model.settings import Settings
 from tdloc_ros.numerics.losses import MAD_TO_SIGMA
 
-LATEST = 8  # rounds, one after the other, with which every sample ends
 _MOST_BEACONS = 16  # the most heard; the work grows with the cube of their number
 _NODES = np.arange(4)  # of a cubic
 _OTHERS = np.array([np.delete(_NODES, node) for node in _NODES])
-_PLACE = 0.3  # of the range: the travel after which the lasting errors are new ones (twice their correlation length)
+_NEAR, _BEYOND = 0.75, 0.3  # intervals that a moment may lie from a range, and past the last; so no gap is bridged
+_DECILE = 0.126  # σ, under which a tenth of a Gaussian's errors lie
+_NEIGHBOURS = np.arange(1, 4)  # on each side; of three, one is sound 94 times in 100 even if 40% are late
+_JUMP = 5.0  # σ, which noise passes once in two million times
 
 
 class Rounds(NamedTuple):
@@ -84,18 +89,17 @@ class Rounds(NamedTuple):
         changes = np.diff(self.ranges, axis=0, prepend=self.ranges[:1])
         if self.clocked:
             changes = changes - median_of(changes, axis=1)[:, None]
-        return np.maximum(
-            1.5 * median_of(np.abs(changes), axis=1) - 1.5 * np.hypot(self.white, median_of(self.spread, axis=1)), 0.0
-        )
+        beyond = median_of(np.abs(changes), axis=1) - np.hypot(self.white, median_of(self.spread, axis=1))
+        return 1.5 * np.maximum(beyond, 0.0)  # the median range changes by about two thirds of the travel
 
     def measure_novelty(self, typical: float, max_speed: float) -> Floats:
         """(B,) from 0 to 1, how far each round is a new place. `typical` is a range in m."""
         travel = np.minimum(self.measure_travel()[1:], max_speed * np.diff(self.times))
-        return np.concatenate([[1.0], np.minimum(travel / (_PLACE * typical), 1.0)])
+        return np.concatenate([[1.0], np.minimum(travel / (tuning.PLACE * typical), 1.0)])
 
     def thin(self, count: int) -> "Rounds":
         """The latest rounds, and that many others, spread half by travel and half by time."""
-        older = self.size - LATEST
+        older = self.size - tuning.LATEST
         if older <= count:
             return self
         travel = self.measure_travel()[:older]
@@ -111,9 +115,16 @@ def median_of(values: Floats, axis: int, share: float = 0.5) -> Floats:
     return np.where(count, np.take_along_axis(np.sort(values, axis=axis), ranks, axis=axis), 0.0).squeeze(axis)
 
 
-def gather(pings: Sequence[Echoes], beacons: Beacons, dimensions: int, most: int) -> Rounds | None:
-    """Up to `most` rounds that have a range to spare, spread evenly but for the latest. None if there are too few."""
-    latest = pings[-1]
+def gather(
+    pings: Sequence[Echoes], beacons: Beacons, settings: Settings, most: int, apart: float = 0.0
+) -> Rounds | None:
+    """Up to `most` rounds that have a range to spare, spread evenly but for the latest. None if there are too few.
+
+    The latest are `apart` seconds apart, where the pings come faster and there are enough of them.
+    """
+    if not pings:
+        return None
+    latest, dimensions = pings[-1], settings.dimensions
     sizes = np.array([len(ping.delay) for ping in pings])
     times = np.array([ping.stamp_ns - latest.stamp_ns for ping in pings], dtype=float) / NANOSECONDS
     beacon = np.concatenate([ping.beacon for ping in pings])
@@ -130,18 +141,23 @@ def gather(pings: Sequence[Echoes], beacons: Beacons, dimensions: int, most: int
     longest = 0.0 if latest.one_way else 2 * len(kept) * np.ptp(moments) / len(moments)
     flights = np.where(delay < longest, delay / 2, 0.0)
     when, middle = np.repeat(times, sizes) + flights, float(np.median(flights))
-    paired = latest.clock is not None and all(ping.clock is not None and ping.size % 2 == 0 for ping in pings)
-    paired = paired and all(ping.size == 2 or ping.clock[2] for ping in pings if ping.clock is not None)
-    series = _Series.of_pairs(column, when, ranges) if paired else _Series(column, when, ranges)
+    paired = latest.clock is not None and not (sizes % 2).any()
+    paired = paired and all(ping.clock is not None and ping.clock[2] for ping in compress(pings, sizes > 2))
+    link, when, measured = _pair(column, when, ranges) if paired else (column, when, ranges)
+    stated = settings.range_noise(latest.speed)
+    series = _Series(link, when, measured, stated)
+    if series.is_strewn and latest.clock is None:  # a time difference errs either way
+        series = _Series(*series.drop_strays(settings.max_acceleration), stated)
     if not series.links.size:
         return None
 
     period = float(np.median(np.diff(moments)))
-    stride = max(round(series.interval / (np.ptp(moments) / (len(moments) - 1))), 1)
+    interval = max(series.interval, min(apart, np.ptp(moments) / tuning.MANY_ROUNDS))
+    stride = max(round(interval / np.diff(moments).mean()), 1)
     moments = moments[::-stride][::-1]
     if len(moments) > most:
-        older = np.linspace(0, len(moments) - LATEST - 1, most - LATEST).astype(np.intp)
-        moments = np.concatenate([moments[older], moments[-LATEST:]])
+        older = np.linspace(0, len(moments) - tuning.LATEST - 1, most - tuning.LATEST).astype(np.intp)
+        moments = np.concatenate([moments[older], moments[-tuning.LATEST :]])
     resampled = series.resample(moments + middle, exact=latest.clock is not None and not paired)
     values, spread, rates = _unpair(series.links, len(kept), *resampled) if paired else resampled
     rows = heard[kept] if paired else heard[kept][series.links]
@@ -154,27 +170,38 @@ def gather(pings: Sequence[Echoes], beacons: Beacons, dimensions: int, most: int
 class _Series:
     """The values of several links, one link after the other, each in order of time."""
 
-    def __init__(self, link: Indices, when: Floats, values: Floats) -> None:
+    def __init__(self, link: Indices, when: Floats, values: Floats, stated: float) -> None:
+        """`stated` is the σ of their noise, in m."""
         order = np.lexsort((when, link))
         link, when, values = link[order], when[order], values[order]
         counts = np.bincount(link + 1)[link + 1]
         usable = (link >= 0) & (counts >= len(_NODES)) & (np.diff(when, prepend=np.inf) != 0)
-        self._when, self._values = when[usable], values[usable]
-        links, first, counts = np.unique(link[usable], return_index=True, return_counts=True)
+        self._link, self._when, self._values = link, when, values = link[usable], when[usable], values[usable]
+        links, first, counts = np.unique(link, return_index=True, return_counts=True)
         enough = counts >= len(_NODES)
         self.links, self._first, self._counts = links[enough], first[enough], counts[enough]
-        if self.links.size:
-            self.interval = float(np.median((when[usable][first + counts - 1] - when[usable][first]) / counts))
-            self.interval *= float(np.median(counts) / (np.median(counts) - 1))
-            third = np.diff(self._values, 3)[link[usable][3:] == link[usable][:-3]]
-            self.white = MAD_TO_SIGMA * float(np.median(np.abs(third))) / 20**0.5
+        self.is_strewn = False  # with outliers, so many that they spoil half of the cubics
+        if not self.links.size:
+            return
+        self.interval = float(np.median((when[first + counts - 1] - when[first]) / np.maximum(counts - 1, 1)))
 
-    @classmethod
-    def of_pairs(cls, column: Indices, when: Floats, ranges: Floats) -> "_Series":
-        """Of time differences, each two echoes in a row. A link is a pair of columns, the lower first."""
-        first, second = column[::2], column[1::2]
-        link = np.minimum(first, second) * _MOST_BEACONS + np.maximum(first, second)
-        return cls(np.maximum(link, -1), when[::2], (ranges[::2] - ranges[1::2]) * np.sign(second - first))
+        # Differences cancel the motion and leave the noise. An outlier spoils several, so the least are trusted first.
+        second = np.abs(np.diff(values, 2)[link[2:] == link[:-2]]) / 6**0.5
+        third = np.abs(np.diff(values, 3)[link[3:] == link[:-3]]) / 20**0.5
+        self._limit = tuning.PLAIN * max(float(np.quantile(second, 0.1)) / _DECILE, stated)  # m, of a sound error
+        self.white = MAD_TO_SIGMA * float(median_of(np.where(third <= self._limit, third, np.nan), axis=0))
+        self.is_strewn = bool(np.mean(third > self._limit) > 0.5)
+
+    def drop_strays(self, max_acceleration: float) -> tuple[Indices, Floats, Floats]:
+        """Links, times and values without the late echoes: those further above a chord than a vehicle can bend."""
+        link, when, values = self._link, self._when, self._values
+        here = np.arange(len(link))[:, None, None]
+        before, after = np.maximum(here - _NEIGHBOURS[:, None], 0), np.minimum(here + _NEIGHBOURS, len(link) - 1)
+        since, until = when[here] - when[before], when[after] - when[here]
+        chord = (values[before] * until + values[after] * since) / (since + until)
+        late = values[here] - chord > self._limit + max_acceleration * since * until / 2
+        sound = ~(late & (link[before] == link[after])).any(axis=(1, 2))
+        return link[sound], when[sound], values[sound]
 
     def resample(self, moments: Floats, exact: bool) -> tuple[Floats, Floats, Floats]:
         """Values, their errors and their rates, each (B, links), by the cubic through the four nearest values."""
@@ -192,12 +219,27 @@ class _Series:
 
         # What the cubic adds to the parabola through the nearest three is a fair guess at its own error.
         nearest = np.sort(np.abs(time), axis=-1)
-        error = (value / divisors).sum(axis=-1) * nearest[..., :3].prod(axis=-1)
+        third = (value / divisors).sum(axis=-1)
+        error = third * nearest[..., :3].prod(axis=-1)
         amplified = np.maximum((weights**2).sum(axis=-1) - 1, 0) * self.white**2
-        inside = (time[..., 0] < 0.3 * self.interval) & (time[..., -1] > -0.3 * self.interval)
-        near = nearest[..., 0] <= (0.0 if exact else 0.75 * self.interval)
+        inside = (time[..., 0] < _BEYOND * self.interval) & (time[..., -1] > -_BEYOND * self.interval)
+        near = nearest[..., 0] <= (0.0 if exact else _NEAR * self.interval)
         rates = (2 * value[..., 3] - value[..., 1] - value[..., 0]) / (2 * time[..., 3] - time[..., 1] - time[..., 0])
-        return np.where(inside & near, (weights * value).sum(axis=-1), np.nan), np.sqrt(error**2 + amplified), rates
+        values = (weights * value).sum(axis=-1)
+
+        # The cubic would smear an outlier over its neighbours. That spoils two of the three slopes, but not the median.
+        jumps = np.nonzero(np.abs(third) > _JUMP * self.white * np.sqrt((divisors**-2.0).sum(axis=-1)))
+        closest = (*jumps, np.abs(time[jumps]).argmin(axis=-1))
+        rates[jumps] = median_of(np.diff(value[jumps]) / np.diff(time[jumps]), axis=1)
+        values[jumps] = value[closest] - time[closest] * rates[jumps]
+        return np.where(inside & near, values, np.nan), np.sqrt(error**2 + amplified), rates
+
+
+def _pair(column: Indices, when: Floats, ranges: Floats) -> tuple[Indices, Floats, Floats]:
+    """Links, times and values of time differences, each two echoes in a row. A link is two columns, the lower first."""
+    first, second = column[::2], column[1::2]
+    link = np.minimum(first, second) * _MOST_BEACONS + np.maximum(first, second)
+    return np.maximum(link, -1), when[::2], (ranges[::2] - ranges[1::2]) * np.sign(second - first)
 
 
 def _unpair(links: Indices, count: int, values: Floats, errors: Floats, rates: Floats) -> tuple[Floats, Floats, Floats]:

@@ -1,77 +1,121 @@
-"""When to review: often at first, then seldom, and soon again when the track gets into trouble or out of it.
+"""When to review: after a wait that grows with the time for which things have stood as they are, or at an alert.
 
-It counts data and work, never time, so that a replay is reviewed just where the live run was.
+Time is counted in beats. A ping counts for the tenths of a second since the last one, and for one beat at most, so a
+fast device costs no more than one at 10 Hz. Only stamps are read, and a replay is reviewed just where the live run was.
 """
 
-from tdloc_ros.diagnose.record import ECHOES
+from typing import NamedTuple
+
+from tdloc_ros.diagnose import tuning
 from tdloc_ros.model.inputs import NANOSECONDS
 from tdloc_ros.model.update import Update
 
-_FIRST = 8  # pings
-_GROWTH, _WARY_GROWTH = 2.0, 1.25  # of the interval; the second while no explanation has won
-_SHORT = 100  # pings at most between reviews, while estimates are in doubt
-_SELDOM_NS, _FEWEST = 15 * NANOSECONDS, 40  # the time between reviews, and the least pings, where echoes are few
-_ASTRAY = 4.0  # times the stated noise: a residual that counts as trouble, even if the tracker takes the echo
-_CONTENT_ECHOES = 4 * ECHOES  # between reviews at most, while the tracker takes nearly every echo as it is
-_GAIN = 0.15  # the latest ping's weight in the level of trouble
-_TROUBLED, _CALM = 0.08, 0.02  # shares of the echoes that are rejected, beyond the usual share
-_GRAVE = 0.6  # the share that is looked into in any case
-_BACKOFF = 200  # echoes, doubled by each comparison that finds no harm
-_HABIT = 0.01  # the latest ping's weight in that usual share
-_ECHOES_A_TRIAL = 25  # that earn the fit of one trial, which takes about 1.5 ms: at most 60 µs an echo
-_SAVINGS = 400  # trials, which pay for the first ten reviews of a faulty site
+_BEAT_NS = tuning.BEAT * NANOSECONDS
+_LEAST_BEATS = 1 / 32  # for a ping, so that stamps that stand still are reviewed too
+_SOON, _SELDOM = 100, 2000  # beats between reviews at most, with and without doubt
+_MOST_STEPS = 3  # after one ping, so that even between slow pings no other sensor waits long
+_MOST_PINGS = 5000  # between reviews, so that they see half of what a device of time differences sends
+
+# The wait, as a share of the time for which things have stood, so that the work grows with that time's logarithm.
+UNSETTLED, WARY, CONTENT = 0.5, 1.0, 3.0
+
+
+class _Run(NamedTuple):
+    """A beacon's last echoes in a row, all astray."""
+
+    beats: int  # in which there was one
+    stamp_ns: int  # of the last that was counted
 
 
 class Schedule:
     """One for each localizer."""
 
     def __init__(self) -> None:
-        self._credit = float(_SAVINGS)
-        self._trouble = self._habit = 0.0
-        self._troubled = self._doubtful = False
-        self._backoff, self._respite = (
-            _BACKOFF,
-            0,
-        )  # echoes for which mild trouble is let pass: the last, and those left
-        self._since_ns = 0  # the first stamp since the last review
-        self.hasten()
+        self._stamp_ns = 0
+        self._gap = 0.0  # beats between the last two pings
+        self._age = 0.0  # beats for which things have stood as they are
+        self._waited, self._wait = 0.0, float(tuning.LATEST)  # beats since the last review began, and until the next
+        self._pings = 0  # since then
+        self._respite = 0.0  # beats for which an alert waits. It doubles with each, since real sites raise many.
+        self._alerted = False
+        self._troubled = False  # some beacon had long been astray when the last review began
+        self._content = False  # the last review found all well
+        self._runs: dict[str, _Run] = {}  # by beacon
 
-    def hasten(self) -> None:
-        """Review soon, and then often."""
-        self._interval, self._waited, self._echoes = float(_FIRST), 0, 0
+    def count(self, update: Update, noise: float) -> bool:
+        """Take one ping, and return whether a review is due. `noise` is the stated σ of a range, in m.
 
-    def is_due(self, update: Update, noise: float) -> bool:
-        """Count one ping. `noise` is the stated σ of a range, in m."""
-        count, limit = len(update.echoes), _ASTRAY * noise
-        sound = sum([accepted and -limit < residual < limit for _, residual, accepted in update.echoes])
-        troubled = 1 - sound / count if count else bool(update.problems)
-        self._trouble += _GAIN * min(count / 4 or 1, 1) * (troubled - self._trouble)
-        self._habit += _HABIT * (troubled - self._habit)
-        excess = self._trouble - 2 * self._habit
-        self._respite -= count
-        setting_in = excess > _TROUBLED and not self._troubled and (self._respite < 0 or self._trouble > _GRAVE)
-        self._troubled = setting_in or (self._troubled and excess > _CALM)
-        passing = self._doubtful and self._habit > _TROUBLED and self._trouble < self._habit / 3
-        if passing:
-            self._habit = self._trouble
-        if (setting_in or passing) and self._interval - self._waited > _FIRST:
-            self.hasten()
+        Stray echoes are no fault of the site. A beacon raises an alert when all of its latest are astray, and again
+        when that ends while there is a warning. Pings whose echoes are all dropped count as one more beacon, "".
+        """
+        beats = self._gap = abs(update.stamp_ns - self._stamp_ns) / _BEAT_NS
+        self._stamp_ns = update.stamp_ns
+        self._waited += 1.0 if beats > 1 else beats if beats > _LEAST_BEATS else _LEAST_BEATS
 
-        work = max(count, 4)
-        self._credit = min(self._credit + work / _ECHOES_A_TRIAL, _SAVINGS)
-        self._waited += 1
-        self._echoes += count
-        if self._waited == 1:
-            self._since_ns = update.stamp_ns
-        sparse = self._waited >= _FEWEST and update.stamp_ns - self._since_ns > _SELDOM_NS and self._echoes < ECHOES / 5
-        full = self._echoes > (_CONTENT_ECHOES if self._habit < _CALM else 0.8 * ECHOES)
-        return self._credit > 0 and (self._waited >= self._interval or full or sparse)
+        runs, limit = self._runs, tuning.ASTRAY * noise
+        for name, residual, accepted in update.echoes:
+            if not (accepted and -limit < residual < limit):
+                self._lengthen_run(name)
+            elif name in runs:
+                self._end_run(name)
+        if not update.echoes:
+            if update.problems:
+                self._lengthen_run("")
+        elif "" in runs:
+            self._end_run("")
 
-    def plan(self, trials: int, settled: bool, doubtful: bool, fruitless: bool) -> None:
-        """Set the next review, after one that fitted that many trials. A `fruitless` one found no harm."""
-        if fruitless:
-            self._backoff = self._respite = min(2 * self._backoff, _CONTENT_ECHOES)
-        self._credit -= trials
-        self._doubtful = doubtful
-        self._interval = min(self._interval * (_GROWTH if settled else _WARY_GROWTH), _SHORT if doubtful else ECHOES)
-        self._waited = self._echoes = 0
+        self._pings += 1
+        alerted = self._alerted and self._waited >= self._respite
+        return alerted or self._waited >= self._wait or self._pings > _MOST_PINGS
+
+    @property
+    def steps(self) -> int:
+        """How many of a review's may follow the last ping: one for each beat since the one before."""
+        return min(max(round(self._gap), 1), _MOST_STEPS)
+
+    @property
+    def has_passed(self) -> bool:
+        """Whether the trouble is over that there was when the last review began."""
+        return self._troubled and not self._runs
+
+    def postpone(self) -> None:
+        """Review once the latest rounds are new ones."""
+        self._age += self._waited
+        self._waited, self._wait, self._alerted = 0.0, tuning.LATEST, False
+
+    def alert(self) -> None:
+        """Something has changed, and a review is wanted soon."""
+        self._alerted = True
+
+    def start_over(self) -> None:
+        """What was known no longer holds. Review soon, and then often."""
+        self.postpone()
+        self._age, self._respite, self._troubled = 0.0, tuning.LATEST, False
+        self._runs.clear()
+
+    def begin(self) -> None:
+        """A review begins."""
+        if self._alerted:
+            self._respite = min(2 * self._respite + tuning.LATEST, _SOON)
+        self._troubled = any(run.beats >= tuning.LATEST for run in self._runs.values())
+        self._alerted = False
+        self._age += self._waited
+        self._waited = self._pings = 0
+
+    def plan(self, pace: float, *, changed: bool, doubtful: bool) -> None:
+        """It has ended. `pace` is one of the three above, and `changed` says that the ranges tell a new story."""
+        if pace != CONTENT and (changed or self._content):
+            self._age = 0.0
+        self._content = pace == CONTENT
+        self._wait = min(tuning.LATEST + pace * self._age, _SOON if doubtful else _SELDOM)
+
+    def _lengthen_run(self, name: str) -> None:
+        run = self._runs.get(name)
+        if run is None:
+            self._runs[name] = _Run(1, self._stamp_ns)
+        elif abs(self._stamp_ns - run.stamp_ns) > 0.75 * _BEAT_NS:  # stamps jitter
+            self._runs[name] = _Run(run.beats + 1, self._stamp_ns)
+            self._alerted |= run.beats + 1 == tuning.LATEST
+
+    def _end_run(self, name: str) -> None:
+        self._alerted |= self._runs.pop(name).beats >= tuning.LATEST and not self._content

@@ -1,4 +1,4 @@
-"""Findings that need no fit: what the stamps and ids show, what the intake and the tracker report, and silence."""
+"""Findings that need no comparison: what stamps, ids, silence and outliers show, and what others report."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
@@ -6,7 +6,8 @@ from statistics import median
 
 import numpy as np
 
-from tdloc_ros.diagnose.finding import Finding, listed, seconds
+from tdloc_ros.diagnose import tuning
+from tdloc_ros.diagnose.finding import Finding, length, listed, seconds
 from tdloc_ros.diagnose.fitting import Fit, Scene
 from tdloc_ros.model.beacons import Beacons, spell_id
 from tdloc_ros.model.delay import sight
@@ -27,6 +28,16 @@ RELAYED = {  # causes of problems that become findings, and the advice for each
     "wheels": "check it for slip, for its frame, and that it gives any sideways speed",
     **dict.fromkeys(["imu", "rangefinder", "barometer", "depth gauge"], _CHECK_SENSOR),
     **{f"{name} clock": _ONE_CLOCK for name in ["wheel odometry", "IMU", "rangefinder", "barometer", "depth gauge"]},
+}
+OF_THE_TRACK = "wheels", "imu", "mirror"  # problems that a wrong track causes
+EXPLAINS = {  # by a finding's cause, the problems and findings that it accounts for
+    **dict.fromkeys(["table unit", "delay unit", "medium"], ("too long", "too short", "under latency", "restart")),
+    **dict.fromkeys(["swap", "misplaced", "height", "offset"], ("restart",)),
+    **dict.fromkeys(["wheels", "mount", "lag", "mirrored"], ("wheels", "imu", "restart")),
+    **dict.fromkeys(["dimensions", "shared stamp", "ambiguous", "unexplained"], (*OF_THE_TRACK, "restart")),
+    "smoothing": (*OF_THE_TRACK, "lag"),
+    "imu": ("imu",),
+    "stamps": ("repeat", "duplicate", "too many echoes", "restart"),
 }
 _OTHER_SIDE = "keep further from the beacons' line or plane, or move a beacon off it"
 _WITHOUT_FIX = {
@@ -122,6 +133,19 @@ def judge_silence(scene: Scene, fit: Fit, heard: set[int]) -> Iterator[Finding]:
         for name in (scene.beacons.ids[row] for row in silent):
             evidence = "beacons further away are heard"
             yield Finding("silent", f"{name} is silent", evidence, "check its power and its id", beacons=(name,))
+
+
+def judge_reflections(scene: Scene, fit: Fit) -> Iterator[Finding]:
+    """Beacons whose echoes are late a quarter to half of the time, and decisively more often than the others'."""
+    late = (fit.inliers < 0.5) & (fit.residuals > 0)
+    counts, heard = late.sum(axis=0), scene.rounds.heard.sum(axis=0)
+    usual = heard * np.maximum((counts.sum() - counts) / (heard.sum() - heard), min(tuning.OUTLIERS))
+    surprise = 2 * (counts * np.log(counts / usual) - counts + usual)  # a score, by Poisson's law
+    for column in np.flatnonzero((heard <= 4 * counts) & (2 * counts < heard) & (surprise > tuning.SURE)):
+        name, excess = scene.names[column], float(np.median(fit.residuals[late[:, column], column]))
+        evidence = f"{counts[column]} of {heard[column]} read about {length(excess)} long"
+        advice = "clear its path of obstacles and reflectors"
+        yield Finding("scatter", f"{name}'s echoes are often late", evidence, advice, beacons=(name,))
 
 
 def judge_absence(unlocated: Sequence[Update], settings: Settings) -> Finding:

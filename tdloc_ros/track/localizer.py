@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 
-from tdloc_ros.diagnose import Diagnosis, Finding
+from tdloc_ros.diagnose import NO_DOUBT, Diagnosis, Finding
 from tdloc_ros.intake import Intake, Taken
 from tdloc_ros.intake.events import Event, Heard
 from tdloc_ros.model.beacons import Beacons
@@ -68,7 +68,7 @@ class Localizer:
         if taken.problems or update.problems:
             update = update._replace(problems=[*taken.problems, *filter(self._is_news, update.problems)])
         self._diagnosis.observe(ping, update)
-        return self._cover_doubt(update)
+        return update if self._diagnosis.doubt is NO_DOUBT else self._cover_doubt(update)
 
     def add(self, item: SensorInput | Mount | PoseHint) -> Sequence[Problem]:
         """Any input but a ping. Returns why not, if it cannot be used."""
@@ -102,7 +102,8 @@ class Localizer:
 
     def conclude(self) -> tuple[Finding, ...]:
         """The verdict on a whole recording, once it has been fed."""
-        self.review()
+        if self._diagnosis.catch_up():
+            self._restart_track()
         return self._diagnosis.conclude()
 
     def cover(self, estimate: Estimate) -> Estimate | None:
@@ -136,8 +137,6 @@ class Localizer:
 
     def _cover_doubt(self, update: Update) -> Update:
         doubt = self._diagnosis.doubt
-        if not any(doubt):
-            return update
         state = TrackState.LOST if doubt.withheld else update.state
         return update._replace(state=state, estimate=doubt.apply(update.estimate))
 

@@ -94,7 +94,10 @@ def test_it_makes_no_difference_when_the_review_is_done(case):
 def test_the_fit_s_jacobians(case):
     run = case(3)
     pings = [event.echoes for event in take_recording(run.inputs, run.beacons, run.settings).stretches[0]]
-    scene, random = Scene(gather(pings, run.beacons, 2, most=10), run.beacons, run.settings), np.random.default_rng(0)
+    scene, random = (
+        Scene(gather(pings, run.beacons, run.settings, most=10), run.beacons, run.settings),
+        np.random.default_rng(0),
+    )
     trial = Trial(None, spread=[1, 1], moves=random.normal(size=(4, 3, 2)), lengthens=random.normal(size=(1, 4, 2)))
     batch = Batch([trial], scene)
     own, shared = batch.own_start, random.normal(0, 0.1, batch.shared_start.shape)
@@ -124,3 +127,10 @@ def test_no_input_makes_it_raise(seed):
             Ping(stamp, [Echo(f"b{chance.randrange(6)}", value(0.06), value(0)) for _ in range(9)], value(0))
         )
     assert localizer.conclude()
+
+
+def test_one_beacon_whose_echoes_are_often_late_is_named(case):
+    run = case(7, paper_hall(), height=0)
+    for ping in run.inputs[::3]:
+        ping.echoes[4] = Echo("b5", ping.echoes[4].delay + 0.004)
+    assert run.verdict().text == "b5's echoes are often late"

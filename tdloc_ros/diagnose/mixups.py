@@ -1,14 +1,17 @@
-"""Other readings of the same numbers: a table that is not in metres, or delays that are not round trips in seconds."""
+"""Other readings of the same numbers: ids that are swapped, or a table or delays in another unit."""
 
+import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from tdloc_ros.diagnose.finding import Finding
-from tdloc_ros.diagnose.fitting import Fit, Scene, Trial, apply_remedy
+from tdloc_ros.diagnose import tuning
+from tdloc_ros.diagnose.finding import Finding, listed, to_vector
+from tdloc_ros.diagnose.fitting import Fit, Scene, Trial, apply_remedy, locate, say
 from tdloc_ros.diagnose.remedy import NO_REMEDY, Remedy
-from tdloc_ros.diagnose.trials import RARE, say, shortlist
+from tdloc_ros.diagnose.rounds import median_of
+from tdloc_ros.model.delay import sight
 
 _LENGTHS = {"millimetres": 1e-3, "centimetres": 1e-2, "inches": 0.0254, "feet": 0.3048}
 _DELAYS = {  # by the factor that puts them right
@@ -22,13 +25,51 @@ _DELAYS = {  # by the factor that puts them right
 }
 _MEDIA = {"sound in air": 343.0, "sound in water": 1500.0, "radio": 299_792_458.0}
 _DEGREE = 111_195.0  # m, on a sphere of the Earth's mean radius
-_MOST = 0.8  # share of the ranges
-_NEAREST, _FURTHEST = 0.2, 30.0  # a range, over the radius of the beacons heard
+_SPARE = 6  # beacons beyond the unknowns, up to which every pair is tried, since a swap may drag the fit along
+_NEAREST, _FURTHEST = 0.2, 30.0  # a range, over the radius of the beacons heard, at any site that gives a position
+
+
+def swapped_beacons(scene: Scene, given: Fit) -> Iterator[Trial]:
+    """Ids that are mixed up: any pair among a few beacons, or among many, whatever the track of the rest suggests."""
+    rows, candidates = scene.rounds.rows.tolist(), []
+    if len(rows) <= scene.unknowns + _SPARE:
+        candidates = [{first: second, second: first} for first, second in itertools.combinations(rows, 2)]
+    distances = sight(given.points[:, None, :3], scene.anchors)[0] + given.points[:, 3:]
+    matches = median_of(np.abs(scene.rounds.ranges[:, :, None] - distances[:, None]), axis=0).argmin(axis=1).tolist()
+    moves = {row: rows[match] for row, match in zip(rows, matches, strict=True) if row != rows[match]}
+    if moves and set(moves) == set(moves.values()) and moves not in candidates:
+        candidates.append(moves)
+    yield from _shortlist([_swap(scene, moves) for moves in candidates], scene, given, count=3)
+
+
+def _swap(scene: Scene, moves: dict[int, int]) -> Trial:
+    """Each key's beacon is where the table puts that of its value."""
+    table, ids = scene.beacons.positions.copy(), scene.beacons.ids
+    table[list(moves)] = table[list(moves.values())]
+    names = tuple(ids[row] for row in sorted(moves))
+    advice = "exchange their positions"
+    if len(moves) > 2:
+        advice = listed([f"give {ids[row]} the position of {ids[other]}" for row, other in moves.items()])
+    positions = {ids[row]: to_vector(table[row]) for row in moves}
+    text, remedy = f"{listed(names)} are swapped in the beacon table", Remedy(table)
+    finding = Finding("swap", text, "", advice, beacons=names, positions=positions)
+    return Trial(say(finding, remedy), tuning.RARE * len(moves) / 2, remedy=remedy)
+
+
+def _shortlist(trials: Sequence[Trial], scene: Scene, given: Fit, count: int) -> list[Trial]:
+    """Of many trials with no unknowns, the best on five rounds, and the best on the latest. None on a fair site."""
+    misses = np.abs(given.residuals[scene.rounds.heard])
+    if not trials or np.quantile(misses, 0.9) < 2 * min(given.expected, tuning.SLIGHT * given.typical):
+        return []
+    picks = np.linspace(0, scene.rounds.size - 1, 5).astype(int).tolist()
+    costs = locate(scene, [apply_remedy(trial.remedy, scene) for trial in trials], picks)[1]
+    best = [*np.argsort(costs.sum(axis=1), kind="stable")[:count].tolist(), int(costs[:, -1].argmin())]
+    return [trials[index] for index in dict.fromkeys(best)]
 
 
 def other_units(scene: Scene, given: Fit) -> Iterator[Trial]:
     """Those whose ranges are at all in proportion to the site. They are guesses, and yield to ranges that fit."""
-    if given.is_usual(scene) and given.inliers.sum() > _MOST * scene.rounds.heard.sum():
+    if given.is_usual(scene) and given.is_whole(scene):
         return
     # Time differences fit almost as well when shrunk, so for that they must be too large to be possible.
     may_shrink = not scene.rounds.clocked or _measure_excess(scene) > 1
@@ -41,7 +82,7 @@ def other_units(scene: Scene, given: Fit) -> Iterator[Trial]:
         size = float(np.std(ranges) * 2 if scene.rounds.clocked else np.median(ranges))
         if _NEAREST < size / (float(np.linalg.norm(inputs.anchors.std(axis=0))) + 1e-12) < _FURTHEST:
             trials.append(trial)
-    yield from shortlist(trials, scene, given, count=2)
+    yield from _shortlist(trials, scene, given, count=2)
 
 
 def _measure_excess(scene: Scene) -> float:
@@ -51,7 +92,7 @@ def _measure_excess(scene: Scene) -> float:
 
 
 def _offer(cause: str, text: str, advice: str, remedy: Remedy) -> Trial:
-    return Trial(say(Finding(cause, text, "", advice), remedy), RARE, remedy=remedy)
+    return Trial(say(Finding(cause, text, "", advice), remedy), tuning.RARE, remedy=remedy)
 
 
 def _tables(scene: Scene) -> Iterator[Trial]:
@@ -70,7 +111,7 @@ def _tables(scene: Scene) -> Iterator[Trial]:
         if abs(middle[north]) < 90 and abs(middle[1 - north]) <= 360:
             metres_a_degree = np.array([_DEGREE, _DEGREE, 1])
             metres_a_degree[1 - north] *= math.cos(math.radians(middle[north]))
-            yield Trial(say(finding, NO_REMEDY), RARE, remedy=Remedy((table - middle) * metres_a_degree))
+            yield Trial(say(finding, NO_REMEDY), tuning.RARE, remedy=Remedy((table - middle) * metres_a_degree))
 
 
 def _delays(scene: Scene) -> Iterator[Trial]:
@@ -78,9 +119,8 @@ def _delays(scene: Scene) -> Iterator[Trial]:
         yield _offer("delay unit", text, advice, Remedy(factor=factor))
     for unit, metres in {"metres": 1.0, **_LENGTHS}.items():
         advice = "send 2 r / c in seconds, or in a file give metres in a column named `range`"
-        yield _offer(
-            "delay unit", f"the delays are distances in {unit}", advice, Remedy(factor=2 * metres / scene.speed)
-        )
+        factor = 2 * metres / scene.speed
+        yield _offer("delay unit", f"the delays are distances in {unit}", advice, Remedy(factor=factor))
     for medium, speed in _MEDIA.items():
         if not 0.5 < speed / scene.speed < 2:
             advice = f"give a propagation_speed near {speed:.0f} m/s, in the settings and in any ping that states one"
