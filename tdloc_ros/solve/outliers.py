@@ -22,6 +22,7 @@ from tdloc_ros.solve.window import echoes_needed
 _LATE_PRICE = 3.3**2  # noise makes one echo in 2000 that late
 _EARLY_PRICE = 4.5**2  # and one in 300,000 that early
 _REPEAT_PRICE = 2.0  # of each further echo from a beacon that is blocked: one fault makes them all late; chosen
+_UNSTEADY = 3.0  # times the noise, the σ of those echoes about their mean; chosen
 _CLEAR_LEAD = 7.0  # over any explanation that puts the vehicle elsewhere: odds of 30 to 1
 _ELSEWHERE = 5.0  # standard deviations
 
@@ -66,7 +67,7 @@ def find_subsets(cost: Cost, centre: Centre, settings: FixSettings) -> list[Subs
 
 
 def price_left_out(echoes: Echoes, residual: Floats, kept: Mask, late_price: float = _LATE_PRICE) -> Floats:
-    """(...), for choices of echoes (..., M). A beacon whose every echo is late is blocked, and pays in full once."""
+    """(...), for choices of echoes (..., M). A beacon whose echoes are all late alike is blocked: one fault."""
     late = ~kept & (residual > 0)
     price = np.where(kept, 0.0, np.where(late, late_price, _EARLY_PRICE)).sum(axis=-1)
     beacons = list(set(echoes.beacon.tolist()))
@@ -74,8 +75,9 @@ def price_left_out(echoes: Echoes, residual: Floats, kept: Mask, late_price: flo
         return price
     from_beacon = (echoes.beacon[:, None] == beacons).astype(float)
     heard = from_beacon.sum(axis=0)
-    repeats = (late.dot(from_beacon) == heard).dot(heard - 1)
-    return price - repeats * (late_price - _REPEAT_PRICE)
+    scatter = np.square(residual).dot(from_beacon) - np.square(residual.dot(from_beacon)) / heard
+    discount = (heard - 1) * (late_price - _REPEAT_PRICE) - scatter / _UNSTEADY**2
+    return price - np.where(late.dot(from_beacon) == heard, discount.clip(0), 0.0).sum(axis=-1)
 
 
 def _propose(echoes: Echoes, centre: Centre, settings: FixSettings) -> Floats:

@@ -4,6 +4,7 @@ import pytest
 from tdloc_ros.model.fix import FixStatus
 from tdloc_ros.model.fix_settings import FixSettings
 from tdloc_ros.solve.fix import solve_fix
+from tdloc_ros.solve.outliers import price_left_out
 
 
 @pytest.mark.parametrize("late", [{0: 0.3}, {4: -1.0}, {1: 0.5, 6: 2.5}, {0: 1.0, 2: 0.4, 5: 3.0, 8: 0.7}])
@@ -51,3 +52,11 @@ def test_rejecting_echoes_does_not_hide_an_understated_noise(hear, hall, rng, de
     squared = [deviations(fix, (1, 2)) ** 2 for fix in fixes if fix.estimate and fix.evidence.rejected.any()]
     assert len(squared) > 20
     assert np.mean(squared) < 4  # 2 is honest; the stated noise alone would give about 12
+
+
+def test_a_beacon_s_echoes_are_one_fault_only_if_all_are_late_alike(hear, hall):
+    echoes = hear(hall, (1, 2)).take([0, 1, 2, 0, 0])
+    residual = np.array([[30, 0, 0, 0, 0], [30, 0, 0, 31, 29], [30, 0, 0, 80, 10], [30, 0, 0, 30, 0]], dtype=float)
+    one, alike, unlike, some = price_left_out(echoes, residual, residual == 0)
+    assert one < alike < 1.5 * one
+    assert (unlike, some) == pytest.approx((3 * one, 2 * one))
