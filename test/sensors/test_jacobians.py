@@ -216,7 +216,7 @@ def test_the_imus_error_equations_match_integrating_its_readings_again():
     once = increment(state, body)
     linearized = differentiate(lambda at: pose(once, at), state)
     integrated = differentiate(lambda at: pose(increment(at, body), at), state)
-    for block in (TILT, BIASES):
-        for column in range(LAYOUT.size)[LAYOUT[block]]:
-            largest = np.abs(integrated[:, column]).max()
-            np.testing.assert_allclose(linearized[:, column], integrated[:, column], atol=0.1 * largest)
+    for rows in (slice(9), slice(9, None)):  # apart, as gravity makes the motion's far larger than the axes'
+        for column in np.r_[LAYOUT[TILT], LAYOUT[BIASES]]:
+            largest = np.abs(integrated[rows, column]).max()
+            np.testing.assert_allclose(linearized[rows, column], integrated[rows, column], atol=0.1 * largest + 1e-9)
