@@ -143,27 +143,27 @@ def _loosen_wheels(nodes: list[Node], times: Floats, setup: Setup) -> None:
 
 def _one_model(step: FilterStep, barred: tuple[str, ...]) -> Model:
     """Each noise is the geometric mean over the models that have it. A sensor counts where the filter believed it."""
-    weights = step.weights if len(step.weights) == len(step.bank) else np.ones(len(step.bank))
-    weighted = list(zip(step.bank.models, (weights + 1e-12).tolist(), strict=True))
+    bank = step.bank
+    weights = (step.weights if len(step.weights) == len(bank) else np.ones(len(bank))) + 1e-12
+    is_inertial = weights[bank.inertial].sum() > tuning.VOTED_DOWN and step.body.aligned and "imu" not in barred
+    path_noise = math.inf if "wheels" in barred else _geometric_mean(bank.path_noise, weights)
 
-    aided = weights[step.bank.free_count :].sum()  # which says nothing of how hard the vehicle manoeuvred
-    free = [(model, weight + aided / step.bank.free_count) for model, weight in weighted if not model.source]
-
-    def mean(field: str, of_free: bool = False) -> tuple[float, float]:
-        pairs = [(getattr(model, field), weight) for model, weight in (free if of_free else weighted)]
-        total = sum(weight for value, weight in pairs if value < math.inf)
-        logs = sum(weight * math.log(value) for value, weight in pairs if value < math.inf)
-        return (math.exp(logs / total) if total else math.inf), total
-
-    force_noise, inertial = mean("force_noise")
-    is_inertial = inertial > tuning.VOTED_DOWN and step.body.aligned and "imu" not in barred
-    path_noise = math.inf if "wheels" in barred else mean("path_noise")[0]
+    manoeuvres = weights
+    if path_noise == math.inf:  # the weight of a sensor's models says nothing of how hard the vehicle manoeuvred
+        free = weights[: bank.free_count]
+        manoeuvres = free + weights[bank.free_count :].sum() / len(free)
     return Model(
-        jerk=mean("jerk", of_free=path_noise == math.inf)[0],
-        memory=mean("memory", of_free=path_noise == math.inf)[0],
-        turning=mean("turning")[0],
+        jerk=_geometric_mean(bank.jerk[: len(manoeuvres)], manoeuvres),
+        memory=_geometric_mean(np.array(bank.memories[: len(manoeuvres)]), manoeuvres),
+        turning=_geometric_mean(bank.turning, weights),
         level=0,
         dwell=math.inf,
-        force_noise=force_noise if is_inertial else math.inf,
+        force_noise=_geometric_mean(bank.force_noise, weights) if is_inertial else math.inf,
         path_noise=path_noise,
     )
+
+
+def _geometric_mean(values: Floats, weights: Floats) -> float:
+    """Of those that are finite. Infinite if none is."""
+    finite = values < math.inf
+    return math.exp(np.log(values[finite]).dot(weights[finite]) / weights[finite].sum()) if finite.any() else math.inf

@@ -33,48 +33,57 @@ from tdloc_ros.track.smoother.linearize import LEFT_OUT
 from tdloc_ros.track.smoother.passes import Smoothed
 
 
+class _Evidence:
+    """What one pass shows. Each pair of sums is of squared estimates, and of their degrees of freedom."""
+
+    def __init__(self) -> None:
+        self.motion: list[tuple[float, float]] = []  # of each step, the last first
+        self.turning: list[tuple[float, float]] = []  # likewise
+        self.biases = np.zeros((2, len(KIND_NAMES)))
+        self.noise = np.zeros(2)
+        self.speeds: list[float] = []  # m²/s², the mean square wherever the motion starts afresh
+        self.gates: list[tuple[Node, Mask, Floats | float]] = []  # the echoes to use, and the factor on their variances
+        self.grips: list[tuple[Node, bool]] = []  # of wheels on trial
+
+    def add(self, result: Smoothed, setup: Setup) -> None:
+        node, layout = result.node, result.node.step.layout
+        motion = turning = 0.0, 0.0
+        if result.is_cut:
+            self.speeds.append(np.square(result.mean[VELOCITY]).sum() + result.covariance[VELOCITY, VELOCITY].trace())
+        else:
+            motion = _disturbance(result, KINEMATICS)
+        if TURN_RATE in layout and node.step.body.aligned:
+            turning = _disturbance(result, slice(layout[HEADING].start, layout[TURN_RATE].stop))
+        self.motion.append(motion)
+        self.turning.append(turning)
+
+        rows = error_rows(layout)
+        by_state = np.array([result.adjoint**2, result.information.diagonal()]) * result.noise.diagonal()
+        self.biases += by_state[:, rows.all].dot(rows.by_kind.T)
+        if node.used is not None:
+            self.noise += _noise_evidence(result)
+            self.gates.append((node, *_gate(result, setup)))
+        if node.trial_noise:
+            self.grips.append((node, fits_speed(node.step, result.mean, result.covariance)))
+
+
 def retune(nodes: list[Node], results: Iterable[Smoothed], errors: RangeErrors, setup: Setup) -> RangeErrors:
     """Use up a pass, and change the nodes for the next. Returns the sizes of the range errors for it."""
-    disturbances = np.zeros((len(nodes), 2, 2))  # of motion and turning: the squared estimate, and its resolution
-    biases, noise, masks, speeds = np.zeros((2, len(KIND_NAMES))), np.zeros(2), [], []
-    variances, verdicts = errors.variances.copy(), []
-    for row, result in zip(reversed(range(len(nodes))), results, strict=True):
-        node, layout = result.node, result.node.step.layout
-        if node is nodes[-1] and setup.is_radio:
+    evidence, variances = _Evidence(), errors.variances.copy()
+    for result in results:
+        evidence.add(result, setup)
+        if result.node is nodes[-1] and setup.is_radio:
             variances[SCALE_KIND] = _scale_prior(result, variances[SCALE_KIND])
-        if result.is_cut:
-            speeds.append(np.square(result.mean[VELOCITY]).sum() + result.covariance[VELOCITY, VELOCITY].trace())
-        else:
-            disturbances[row, 0] = _disturbance(result, KINEMATICS)
-        if TURN_RATE in layout and node.step.body.aligned:
-            disturbances[row, 1] = _disturbance(result, slice(layout[HEADING].start, layout[TURN_RATE].stop))
-        rows = error_rows(layout)
-        evidence = np.array([result.adjoint**2, result.information.diagonal()]) * result.noise.diagonal()
-        biases += evidence[:, rows.all].dot(rows.by_kind.T)
-        if node.trial_noise:
-            verdicts.append((node, fits_speed(node.step, result.mean, result.covariance)))
-        if node.used is not None:
-            noise += _noise_evidence(result)
-            masks.append((node, *_gate(result, setup)))
-    for node, used, widening in masks:  # not before, since a pass filters each block twice
+
+    for node, used, widening in evidence.gates:  # not before, since a pass filters each block twice
         node.used, node.widening = used, widening
-    for node, has_grip in verdicts:
+    for node, has_grip in evidence.grips:
         node.end_trial(has_grip=has_grip)
-    _retune_motion(nodes, disturbances, setup)
+    _retune_motion(nodes, evidence, setup)
 
-    usual = setup.settings.max_speed**2 / 2 * setup.settings.dimensions
-    pace = (sum(speeds) / usual + tuning.PACE_EVIDENCE) / (len(speeds) + tuning.PACE_EVIDENCE)
-    for node in nodes:  # where each ping starts a track, they at least show how fast the vehicle usually goes
-        node.pace = pace
-
-    ratios = _ratio(*biases)[CONSTANT_KIND:]
-    has_stood = np.ptp([node.about[POSITION] for node in nodes], axis=0).max() < tuning.LASTING_LENGTH
-    if errors.is_clean(setup) or has_stood:
-        variances[CONSTANT_KIND:] *= ratios
-    elif not any(setup.is_afar(node.about[POSITION]) for node in nodes):  # from afar, motion passes for them
-        variances[CONSTANT_KIND:] *= np.maximum(ratios, 1.0)  # they return with each lap, which passes for small ones
+    variances[CONSTANT_KIND:] *= _bias_ratios(nodes, evidence, errors, setup)
     variances[LASTING_KIND] = max(variances[LASTING_KIND], setup.settings.lasting_sigma**2)
-    level = max(errors.noise.level * float(_ratio(*noise)), _least_noise(variances, setup))
+    level = max(errors.noise.level * float(_ratio(*evidence.noise)), _least_noise(variances, setup))
     return errors._replace(variances=variances, noise=Noise(level))
 
 
@@ -82,6 +91,17 @@ def first_sizes(learnt: RangeErrors, setup: Setup) -> RangeErrors:
     """For the first pass, from what the filter has learnt."""
     level = max(learnt.noise.level, _least_noise(learnt.variances, setup))
     return RangeErrors(learnt.variances, learnt.blocks, Noise(level), roughness=learnt.roughness)
+
+
+def _bias_ratios(nodes: list[Node], evidence: _Evidence, errors: RangeErrors, setup: Setup) -> Floats | float:
+    """The factors on the variances of the beacons' biases and the lasting errors."""
+    ratios = _ratio(*evidence.biases)[CONSTANT_KIND:]
+    positions = [node.about[POSITION] for node in nodes]
+    if errors.is_clean(setup) or np.ptp(positions, axis=0).max() < tuning.LASTING_LENGTH:
+        return ratios
+    if any(map(setup.is_afar, positions)):  # from afar, motion passes for them
+        return 1.0
+    return np.maximum(ratios, 1.0)  # on the move they return with each lap, which passes for small ones
 
 
 def _least_noise(variances: Floats, setup: Setup) -> float:
@@ -146,22 +166,28 @@ def _is_straight(result: Smoothed, batch: Batch, variances: Floats) -> bool:
     return bool(bend < tuning.CLEAN * math.sqrt(variances.min()))
 
 
-def _retune_motion(nodes: list[Node], disturbances: Floats, setup: Setup) -> None:
+def _retune_motion(nodes: list[Node], evidence: _Evidence, setup: Setup) -> None:
     """Each step's process noise, from the disturbances of the steps around it."""
     from scipy.ndimage import gaussian_filter1d  # slow to import
 
     seconds = (nodes[-1].step.stamp_ns - nodes[0].step.stamp_ns) / NANOSECONDS
     width = min(max(tuning.RETUNING_WINDOW * setup.time_unit * len(nodes) / max(seconds, 1e-9), 3.0), 1000.0)  # steps
+    disturbances = np.stack([evidence.motion, evidence.turning], axis=1)[::-1]
     sums = gaussian_filter1d(disturbances, width, axis=0) * (math.sqrt(math.tau) * width)
     for node, (motion, turning) in zip(nodes, _ratio(sums[..., 0], sums[..., 1]).tolist(), strict=True):
         model, bank = node.model, node.step.bank
         model = model._replace(turning=_within(model.turning * turning, bank.turning))
         if model.force_noise < math.inf:
-            node.model = model._replace(
-                force_noise=_within(model.force_noise * motion, bank.force_noise[bank.inertial])
-            )
+            levels = bank.force_noise[bank.inertial]
+            node.model = model._replace(force_noise=_within(model.force_noise * motion, levels))
         else:
             node.model = model._replace(jerk=_within(model.jerk * motion, bank.jerk))
+
+    # Where each ping starts a track, they at least show how fast the vehicle usually goes.
+    usual = setup.settings.max_speed**2 / 2 * setup.settings.dimensions
+    pace = (sum(evidence.speeds) / usual + tuning.PACE_EVIDENCE) / (len(evidence.speeds) + tuning.PACE_EVIDENCE)
+    for node in nodes:
+        node.pace = pace
 
 
 def _within(value: float, levels: Floats) -> float:

@@ -45,7 +45,7 @@ class Window:
         """The estimates up to a new seam, or to the end. The history forgets their steps."""
         stretch = self._stretch
         setup, learnt = stretch.setup, stretch.errors
-        if not (stretch.last_steps and setup and learnt):
+        if not (stretch.last_steps and setup and learnt) or stretch.last_steps[0] is self._seam_step:
             return []
         steps = list_ancestors(stretch.last_steps[0])
         until_ns = math.inf if is_last else steps[-tuning.HINDSIGHT_STEPS :][0].stamp_ns
