@@ -277,11 +277,12 @@ def test_the_steps_that_have_been_smoothed_are_let_go(short_windows, beacons):
 
 
 @pytest.mark.parametrize("side", [1, -1])
-def test_a_twin_that_outlasts_a_window_may_still_prove_real(simulate, short_windows, side):
+def test_a_twin_that_outlasts_a_window_may_still_prove_real(short_windows, side):
     """Only the beacons on a line are heard at first, so the leader of then is wrong on one of the two sides."""
     beacons = Beacons("abcd", [(-8, 9 * side), (0, 9 * side), (8, 9 * side), (0, -9 * side)])
-    run = simulate(20, beacons).edit(Ping, 0, 15, lambda ping: ping._replace(echoes=ping.echoes[:3]))
+    run = drive(20, beacons)
+    pings = [ping._replace(echoes=ping.echoes[:3]) if ping.stamp_ns < 15e9 else ping for ping in run.inputs]
     short_windows()
-    hindsight = run.smooth()
-    assert hindsight.errors(start=0)[1].position.max() < 0.1
-    assert hindsight.errors(start=10)[1].coverage == 1
+    smoothed = smooth(pings, beacons, run.settings)
+    assert np.abs(errors(smoothed, run)).max() < 0.1
+    assert smoothed[0].stamp_ns < 10e9 and len(smoothed) > 100
