@@ -119,6 +119,7 @@ LATE_SHARES = 0.01, 0.1, 0.5  # of echoes that are late: at least, at first and 
 LATE_MEMORY = 60.0  # echoes; chosen
 BEACON_FAILURE, BEACON_RECOVERY = 0.003, 0.03  # chances, from one of its echoes to the next; simulated
 FIT_ODDS = 10.0  # how much likelier an echo is to fit if its beacon is sound; simulated
+SUSPECTED = 0.25  # the chance of a fault from which a beacon is blamed; derived: two misfits in a row give more
 BARRED = 0.8  # the chance of a fault at which a beacon is only watched; chosen
 CLEARED = 2.5  # σ₀, how little a watched beacon must read long for its echo to speak for it; chosen
 EXCESS_MEMORY = 10  # echoes, over which a blocked beacon's excess is averaged; chosen

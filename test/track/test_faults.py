@@ -59,6 +59,11 @@ def test_whole_pings_of_four_beacons_find_the_one_that_is_wrong_from_the_start(s
     assert errors.position.max() < 0.06
 
 
+def test_until_it_is_known_which_of_four_beacons_is_wrong_the_covariance_covers_both(simulate):
+    drives = [simulate(4, CORNERS, polled=True, bias="b2=0.5", seed=seed) for seed in range(8)]
+    assert np.mean([drive.errors(drive.run(), start=0.8).confidently_wrong for drive in drives]) < 0.02
+
+
 def test_one_of_four_beacons_may_go_wrong_on_the_way(simulate):
     drive = simulate(15, CORNERS).lengthen(3, 15, {"b2": 0.5})
     errors = drive.errors(drive.run())

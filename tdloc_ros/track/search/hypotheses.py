@@ -104,6 +104,8 @@ def covering_covariance(hypotheses: Sequence[Hypothesis]) -> Floats:
         other = each.track.belief
         gap = other.mean[:6] - leader.mean[:6]
         share = math.exp(each.weight) / total
+        if _blames_another(each, hypotheses[0]):  # the odds on that swing widely, until one of the two fails
+            share = max(share, 1 / tuning.APART**2)
         own = math.exp(each.weight) if each.tentative else share  # a fresh track's errors are no part of the leader's
         covariance[:6, :6] += share * gap[:, None] * gap + own * other.covariance[:6, :6]
     return covariance
@@ -132,9 +134,8 @@ def _has_other_scale(each: Hypothesis, leader: Hypothesis) -> bool:
 
 def _blames_another(each: Hypothesis, leader: Hypothesis) -> bool:
     """With few beacons, leaving out a sound one may fit as well as leaving out the faulty one, for a while."""
-    ours, theirs = each.result.used, leader.result.used
-    is_alike = len(ours) == len(theirs) and ours.sum() == theirs.sum() > 2
-    return bool(is_alike and (ours != theirs).any() and each.sigmas_to(leader) > tuning.APART)
+    ours, theirs = each.integrity.suspects, leader.integrity.suspects
+    return len(ours) == len(theirs) and ours != theirs and each.sigmas_to(leader) > tuning.APART
 
 
 def _merge(kept: Hypothesis, other: Hypothesis) -> Hypothesis:

@@ -31,6 +31,11 @@ class Integrity(NamedTuple):
     record: tuple[float, ...] = ()  # the log likelihood of each of the last pings
     excesses: Mapping[int, tuple[float, int]] = {}  # by beacon that misfits: by how many σ, and for how many echoes
 
+    @property
+    def suspects(self) -> set[int]:
+        """The beacons that have misfitted more than once in a row."""
+        return {row for row, chance in self.faulty.items() if chance > tuning.SUSPECTED}
+
     def allowed(self, batch: Batch) -> Mask | None:
         """The echoes that may be used, or None if all may. A faulty beacon is only watched, until it fits again."""
         allowed = [self.faulty.get(row, 0.0) < tuning.BARRED for _, row in batch.links]
