@@ -28,27 +28,23 @@ class Cost:
         self.dimensions = p = settings.dimensions
         self.ranges = echoes.ranges
         self.sigma = echoes.range_sigma
+        self.clocks = None if echoes.clock is None else Clocks(echoes, self.sigma)
 
         orders = 3 if np.count_nonzero(echoes.offset) else 2
-        self.clocks = None if echoes.clock is None else Clocks(echoes, self.sigma)
-        clocks = self.clocks.members.shape[1] if self.clocks else 0
+        clocks = echoes.clock_count
         self.shared_errors = clocks + (1 if scale_sigma else 0)
         self.size = orders * p + self.shared_errors
-        self._clock_columns = slice(orders * p, orders * p + clocks)
         speed = settings.max_speed if settings.speed_prior or echoes.one_way else math.inf
         self.prior = _prior(p, orders, clocks, speed, ACCELERATION_SHARE * settings.max_acceleration, scale_sigma)
-
-        # A range is the mean of its legs: out from where it is sent and, unless one-way, back to where it is heard.
-        # Those places are linear in the state, by Taylor's series in their times.
-        times = np.array([echoes.offset] if echoes.one_way else [echoes.offset, echoes.heard_offset]).T
-        self._leg_shares = _equal_shares(times.shape[1])
-        self._anchor = level_anchors(echoes, settings).repeat(times.shape[1], axis=0)
-        times = times.reshape(-1, 1)
-        position, velocity, acceleration = _selectors(p, self.size)
-        mean_velocity = velocity if orders == 2 else velocity + times / 2 * acceleration
-        self._placing = (position + times * mean_velocity).reshape(-1, self.size)  # (3 M legs, K)
         self.to_motion = _select_motion(p, self.size)
 
+        # A range is the mean of its legs: out from where it is sent and, unless one-way, back to where it is heard.
+        times = [echoes.offset] if echoes.one_way else [echoes.offset, echoes.heard_offset]
+        self._leg_shares = _equal_shares(len(times))
+        self._anchor = level_anchors(echoes, settings).repeat(len(times), axis=0)
+        self._placing = _place_at(np.array(times).T.reshape(-1, 1), p, orders, self.size)
+
+        self._clock_columns = slice(orders * p, orders * p + clocks)
         self._shared = None
         if self.shared_errors:
             self._shared = np.zeros((echoes.size, self.size))
@@ -100,6 +96,13 @@ def static_tolerance(echoes: Echoes, settings: FixSettings) -> Floats:
     """(M,) metres: the standard deviation of each range about that of a vehicle at rest."""
     drift = (echoes.offset + echoes.heard_offset) * (0.25 * settings.max_speed)  # at half the top speed, mid-flight
     return np.hypot(echoes.range_sigma, drift)
+
+
+def _place_at(times: Floats, p: int, orders: int, size: int) -> Floats:
+    """(3 T, K), which takes a state to the vehicle's places at times (T, 1), by Taylor's series of so many terms."""
+    position, velocity, acceleration = _selectors(p, size)
+    mean_velocity = velocity if orders == 2 else velocity + times / 2 * acceleration
+    return (position + times * mean_velocity).reshape(-1, size)
 
 
 @cache
