@@ -23,6 +23,7 @@ from tf2_msgs.msg import TFMessage
 from tqdm import tqdm
 from visualization_msgs.msg import MarkerArray
 
+from benchmarks.command import OLD_COMMIT, check_out
 from benchmarks.table import print_table
 from tdloc_ros.files.beacons import write_beacons
 from tdloc_ros.files.streams import encode
@@ -41,7 +42,7 @@ from tdloc_ros.sim.simulator import Simulator
 _WARM_UP = 2.0  # s of pings before the measurement
 _LOCALIZER = ("-m", "tdloc_ros.nodes.run", "localizer")
 _RELAY = (str(Path(__file__).with_name("node_relay.py")),)
-_OF_CHECKOUT = "import runpy, sys; sys.path[0] = sys.argv.pop(1); runpy.run_path(sys.path[0] + '/scripts/localizer')"
+_OF_CHECKOUT = "import sys; sys.path[0] = sys.argv.pop(1); from tdloc_ros.nodes import run; run.run_node('localizer')"
 
 _FAST = SimSettings(ping_rate=200, odometry_rate=0)
 _FAST_CAR = _FAST.changed(odometry_rate=50)
@@ -210,12 +211,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--duration", type=float, default=10.0, help="seconds for each case (default 10)")
     parser.add_argument("--only", default="", help="run the cases whose names match this")
-    parser.add_argument("--baseline", type=Path, help="a checkout of another release, to run the robot's case too")
+    words = f"a checkout of another release, to run the robot's case too (default: {OLD_COMMIT}, from git)"
+    parser.add_argument("--baseline", type=Path, help=words)
     arguments = parser.parse_args()
     cases = [case for case in CASES if re.search(arguments.only, case.name)]
-    if arguments.baseline:
-        program = ("-c", _OF_CHECKOUT, str(arguments.baseline.absolute()))
-        cases.append(ROBOT._replace(name="The robot, by the baseline", program=program))
 
     keep_traffic_local()
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):  # the node has to see to these itself
@@ -223,13 +222,17 @@ def main() -> None:
     rclpy.init(args=[])
     with tempfile.TemporaryDirectory() as folder:
         write_beacons(Path(folder, "hall.csv"), paper_hall())
+        if ROBOT in cases:
+            baseline = arguments.baseline or check_out(OLD_COMMIT, Path(folder, "old"))
+            program = ("-c", _OF_CHECKOUT, str(baseline.absolute()))
+            cases.append(ROBOT._replace(name="The robot, by the baseline", program=program))
         numbered = enumerate(tqdm(cases, "node", leave=False, disable=None))
         results = [measure(case, f"/case_{number}", arguments.duration, Path(folder)) for number, case in numbered]
     rclpy.shutdown()
 
     header = ["Node", "Lost", "Estimates for pings", "Median (ms)", "p99 (ms)", "Of one core", "Peak (MB)"]
     print_table("Ping to odometry, nine beacons", [*header, "Growth (MB)"], list(map(_row, cases, results)))
-    if arguments.baseline and ROBOT in cases:
+    if ROBOT in cases:
         ratio = results[cases.index(ROBOT)].processor / results[-1].processor
         print(f"The robot takes {ratio:.2f} of the baseline's processor time.")
 
