@@ -36,6 +36,7 @@ class Loss(NamedTuple):
 
     floor: float  # share of the whole floor that is no longer covered
     mean_growth: float  # the factor by which the error grows, on average over the rest that heard it
+    worst_growth: float  # and at most
 
 
 class Coverage(NamedTuple):
@@ -105,7 +106,9 @@ def _losses(whole: Accuracy, failed: Accuracy, nearest: Indices, heard: Mask, be
     place, slot = np.nonzero(tried & failed.covered)
     row, growth = nearest[place, slot], failed.sigma[place, slot] / whole.sigma[place]
     mean = 1 + np.bincount(row, growth - 1, beacons) / np.bincount(row, minlength=beacons).clip(1)
-    return list(map(Loss, floor.tolist(), mean.tolist()))
+    most = np.ones(beacons)
+    np.maximum.at(most, row, growth)
+    return list(map(Loss, floor.tolist(), mean.tolist(), most.tolist()))
 
 
 def _default_area(beacons: Beacons) -> Floats:

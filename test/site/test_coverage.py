@@ -139,8 +139,9 @@ def test_each_loss_is_that_of_planning_without_the_beacon():
     for row, name in enumerate(HALL.ids):
         rest = Beacons(np.delete(HALL.ids, row), np.delete(HALL.positions, row, axis=0))
         after = map_coverage(rest, settings, area).accuracy
-        worst = np.maximum(worst, after.sigma)
+        kept, worst = whole.covered & after.covered, np.maximum(worst, after.sigma)
         assert coverage.losses[name].floor == pytest.approx((whole.covered & ~after.covered).mean())
+        assert coverage.losses[name].worst_growth == pytest.approx((after.sigma[kept] / whole.sigma[kept]).max())
     assert coverage.after_failure.sigma == pytest.approx(worst)
     assert next(iter(coverage.losses)) == "b9"
 
