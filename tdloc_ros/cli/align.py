@@ -7,7 +7,7 @@ from typing import Any
 
 from tdloc_ros.cli import loading, options
 from tdloc_ros.cli.calibration_text import describe, warn_of_doubts, with_sigma
-from tdloc_ros.cli.site_files import check_site_output, show_progress, sum_up_site, write_site
+from tdloc_ros.cli.site_files import check_site_output, show_excerpting, show_progress, sum_up_site, write_site
 from tdloc_ros.site.alignment import Alignment, align
 
 _log = logging.getLogger(__name__)
@@ -37,7 +37,8 @@ def run(arguments: argparse.Namespace) -> int:
     """Write the site in the reference's frame, and say how well that is known."""
     check_site_output(arguments)
     beacons, settings = loading.load_site(arguments)
-    inputs, reference = loading.load_recording(arguments), loading.load_reference(arguments)
+    inputs = show_excerpting(loading.load_recording(arguments))
+    reference = loading.load_reference(arguments)
     with show_progress() as watch:
         result = align(
             inputs, reference, beacons, settings, lag=arguments.lag, move_beacons=arguments.move_beacons, watch=watch

@@ -5,7 +5,7 @@ from typing import Any
 
 from tdloc_ros.cli import loading, options
 from tdloc_ros.cli.calibration_text import describe, warn_of_doubts
-from tdloc_ros.cli.site_files import check_site_output, show_progress, sum_up_site, write_site
+from tdloc_ros.cli.site_files import check_site_output, show_excerpting, show_progress, sum_up_site, write_site
 from tdloc_ros.site.calibration import calibrate
 
 _EXAMPLES = """
@@ -30,7 +30,7 @@ def run(arguments: argparse.Namespace) -> int:
     """Write the corrected site, and say what changed."""
     check_site_output(arguments)
     beacons, settings = loading.load_site(arguments)
-    first, *others = loading.load_recordings(arguments)
+    first, *others = map(show_excerpting, loading.load_recordings(arguments))
     with show_progress() as watch:
         result = calibrate(
             first, beacons, settings, other_drives=others, move_beacons=arguments.move_beacons, watch=watch

@@ -1,7 +1,7 @@
 """What `calibrate`, `survey` and `align` share: their progress bar, and the folder that they write."""
 
 import argparse
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import count
 
@@ -12,6 +12,7 @@ from tdloc_ros.files.output import atomic_output
 from tdloc_ros.files.params import write_params
 from tdloc_ros.model.beacons import Beacons
 from tdloc_ros.model.errors import InputError
+from tdloc_ros.model.inputs import Input
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.site.progress import Watch
 
@@ -35,6 +36,11 @@ def show_progress() -> Iterator[Watch]:
         yield watch
     finally:
         bars.clear()
+
+
+def show_excerpting(drive: Iterable[Input]) -> Iterator[Input]:
+    """The drive's inputs. Their bar appears only once the fit goes through them for the parts that it needs."""
+    yield from options.progress(drive, "choosing")
 
 
 def check_site_output(arguments: argparse.Namespace, *others: str) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from tdloc_ros.cli import loading, options
-from tdloc_ros.cli.site_files import check_site_output, show_progress, sum_up_site, write_site
+from tdloc_ros.cli.site_files import check_site_output, show_excerpting, show_progress, sum_up_site, write_site
 from tdloc_ros.cli.survey_text import describe, uncertainty_table
 from tdloc_ros.files.output import atomic_output
 from tdloc_ros.model.errors import InputError, MissingExtraError
@@ -44,7 +44,7 @@ def run(arguments: argparse.Namespace) -> int:
     check_site_output(arguments, _UNCERTAINTY, _PICTURE)
     table = loading.load_survey_table(arguments)
     known = {name: (*row, table.sigmas.get(name, 0.0)) for name, row in table.known.items()}
-    first, *others = loading.load_recordings(arguments)
+    first, *others = map(show_excerpting, loading.load_recordings(arguments))
     settings = loading.load_settings(arguments)
     with show_progress() as watch:
         result = survey(
