@@ -9,7 +9,9 @@ import os
 import re
 import tempfile
 import time
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from operator import attrgetter
 from pathlib import Path
 from typing import NamedTuple
 
@@ -40,6 +42,8 @@ from tdloc_ros.sim.settings import SimSettings
 from tdloc_ros.sim.simulator import Simulator
 
 _WARM_UP = 2.0  # s of pings before the measurement
+_TURNS = 3  # of the robot and its baseline; the least processor time counts, as other work only adds to it
+_BASELINE = "The robot, by the baseline"
 _LOCALIZER = ("-m", "tdloc_ros.nodes.run", "localizer")
 _RELAY = (str(Path(__file__).with_name("node_relay.py")),)
 _OF_CHECKOUT = "import sys; sys.path[0] = sys.argv.pop(1); from tdloc_ros.nodes import run; run.run_node('localizer')"
@@ -201,10 +205,10 @@ def _megabytes(pid: int, field: str) -> float:
     return int(re.findall(rf"{field}:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[0]) * 1024 / 1e6
 
 
-def _row(case: Case, result: Result) -> list[object]:
+def _row(name: str, result: Result, lost: int) -> list[object]:
     timing = 1e3 * np.percentile(result.latencies, [50, 99]) if result.latencies else ["-", "-"]
-    counts = [str(result.lost), f"{result.answers} for {result.sent}"]
-    return [case.name, *counts, *timing, f"{result.processor:.1%}", result.peak, f"{result.growth:.1f}"]
+    counts = [str(lost), f"{result.answers} for {result.sent}"]
+    return [name, *counts, *timing, f"{result.processor:.1%}", result.peak, f"{result.growth:.1f}"]
 
 
 def main() -> None:
@@ -220,20 +224,23 @@ def main() -> None:
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):  # the node has to see to these itself
         os.environ.pop(name, None)
     rclpy.init(args=[])
+    turns: dict[str, list[Result]] = defaultdict(list)
     with tempfile.TemporaryDirectory() as folder:
         write_beacons(Path(folder, "hall.csv"), paper_hall())
         if ROBOT in cases:
             baseline = arguments.baseline or check_out(OLD_COMMIT, Path(folder, "old"))
-            program = ("-c", _OF_CHECKOUT, str(baseline.absolute()))
-            cases.append(ROBOT._replace(name="The robot, by the baseline", program=program))
-        numbered = enumerate(tqdm(cases, "node", leave=False, disable=None))
-        results = [measure(case, f"/case_{number}", arguments.duration, Path(folder)) for number, case in numbered]
+            peer = ROBOT._replace(name=_BASELINE, program=("-c", _OF_CHECKOUT, str(baseline.absolute())))
+            cases += [peer, *[ROBOT, peer] * (_TURNS - 1)]
+        for number, case in enumerate(tqdm(cases, "node", leave=False, disable=None)):
+            turns[case.name].append(measure(case, f"/case_{number}", arguments.duration, Path(folder)))
     rclpy.shutdown()
 
+    best = {name: min(results, key=attrgetter("processor")) for name, results in turns.items()}
+    rows = [_row(name, result, lost=sum(each.lost for each in turns[name])) for name, result in best.items()]
     header = ["Node", "Lost", "Estimates for pings", "Median (ms)", "p99 (ms)", "Of one core", "Peak (MB)"]
-    print_table("Ping to odometry, nine beacons", [*header, "Growth (MB)"], list(map(_row, cases, results)))
+    print_table("Ping to odometry, nine beacons", [*header, "Growth (MB)"], rows)
     if ROBOT in cases:
-        ratio = results[cases.index(ROBOT)].processor / results[-1].processor
+        ratio = best[ROBOT.name].processor / best[_BASELINE].processor
         print(f"The robot takes {ratio:.2f} of the baseline's processor time.")
 
 
