@@ -81,7 +81,7 @@ def test_errors_that_come_back_on_every_lap_move_no_beacon():
     assert (result.beacons.positions == HALL.positions).all() and not result.rough
 
 
-def test_the_mean_of_such_errors_over_one_lap_is_no_latency():
+def test_the_mean_of_such_errors_over_the_drive_is_no_latency():
     result = calibrate(truthful(bend(0.25, 5), 44, ping_rate=2, trajectory="circle"), HALL, Settings())
     assert not result.beacons.latencies.any()
     assert result.settings.lasting_sigma > 0.02

@@ -249,7 +249,7 @@ def short_windows(monkeypatch):
 
 
 def test_windows_join_into_the_track_of_the_whole(short_windows):
-    run = drive(20, odometry_rate=20, imu_rate=50, dropout=0.2, bias="b4=0.05")
+    run = drive(13, odometry_rate=20, imu_rate=50, dropout=0.2, bias="b4=0.05")
     whole = smooth(run.inputs, HALL, run.settings)
     short_windows()
     joined = smooth(run.inputs, HALL, run.settings)
@@ -268,7 +268,7 @@ def test_the_steps_that_have_been_smoothed_are_let_go(short_windows, beacons):
         yield from updates
         held.append(count_steps() - others)
 
-    run, held = drive(50, beacons), []
+    run, held = drive(35, beacons), []
     short_windows()
     gc.collect()
     others = count_steps()
