@@ -213,6 +213,7 @@ TRIAL_MEMORY = 30.0  # s, over which the odds between them fade; simulated
 ALIGNMENT_WINDOWS = 3.0, 6.0, 12.0  # s: brisk motion shows the yaw soon, and gentle motion later; chosen
 ALIGNMENT_INTERVAL = 2.0  # s between two; chosen
 ALIGNMENT_SPACING = 0.19  # s between the points of the track; chosen
+ALIGNMENT_RATE = 50.0  # Hz, to which faster readings are averaged there; derived: ten to each point of the track
 ALIGNMENT_MISFIT = 0.1  # of the motion's power, beyond which no yaw fits; derived from ALIGNED
 WRONG_HEADING = 3.0  # σ between the state's heading and an alignment; chosen
 IMU_DRIFT = 0.001  # m/s²: times a window's length squared, what a sound IMU leaves beside a cubic; simulated

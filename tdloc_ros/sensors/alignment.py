@@ -81,12 +81,20 @@ def align(
 def _reckon(log: Log, start_ns: int, end_ns: int, times: Floats, body: Body, biases: Floats, lever: Floats) -> Planar:
     """The transducer's places at times in s after the end, by the readings alone, in the level axes of the end."""
     assert body.frame is not None
-    clock, rows = log.signal(start_ns, end_ns)
+    clock, rows = _thin(*log.signal(start_ns, end_ns))
     rows -= biases
     path = integrate_imu(clock, rows[:, :3], rows[:, 3:])
     level = body.frame.dot(path.rotations[-1].T)
     places = (path.positions + path.rotations.dot(lever)).dot(level[0] + 1j * level[1])
     return np.interp(times, clock - clock[-1], places)
+
+
+def _thin(times: Floats, rows: Floats) -> tuple[Floats, Floats]:
+    """A fast IMU's readings, averaged in groups. The first and the last stay as they are."""
+    group = max(int(len(times) / (times[-1] * tuning.ALIGNMENT_RATE)), 1)
+    firsts = np.r_[0, 1 : len(times) - 1 : group, len(times) - 1]
+    counts = np.diff(firsts, append=len(times))
+    return np.add.reduceat(times, firsts) / counts, np.add.reduceat(rows, firsts) / counts[:, None]
 
 
 def _detrend(values: Planar, cubics: Floats) -> Planar:

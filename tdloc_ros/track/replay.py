@@ -29,7 +29,8 @@ def replay(localizer: Localizer, inputs: Iterable[Input]) -> Iterator[Update]:
         if isinstance(item, AnyPing):
             waiting.append(item)
         else:
-            problems.update((problem.cause, problem) for problem in localizer.add(item))
+            for problem in localizer.add(item):
+                problems[problem.cause] = problem
     yield from answered()
 
 
