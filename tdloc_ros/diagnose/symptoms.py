@@ -55,11 +55,10 @@ _ALIKE = 6  # delays from one beacon under one stamp, which is more than reflect
 def relay(problem: Problem, settings: Settings) -> Finding:
     """A problem whose cause is in `RELAYED`, as a finding."""
     cause, message = problem
-    if cause == "mirror":
-        return Finding(
-            cause, FixStatus.AMBIGUOUS.value, message, RELAYED[cause] if settings.side == "none" else _OTHER_SIDE
-        )
     text, _, consequence = message.partition("; ")
+    if cause == "mirror":  # its message may end in a remedy of its own
+        advice = consequence or (RELAYED[cause] if settings.side == "none" else _OTHER_SIDE)
+        return Finding(cause, FixStatus.AMBIGUOUS.value, text, advice)
     return Finding(cause, f"{text}, so {consequence}" if consequence else text, "", RELAYED[cause])
 
 

@@ -134,3 +134,8 @@ def test_one_beacon_whose_echoes_are_often_late_is_named(case):
     for ping in run.inputs[::3]:
         ping.echoes[4] = Echo("b5", ping.echoes[4].delay + 0.004)
     assert run.verdict().text == "b5's echoes are often late"
+
+
+def test_a_mirror_s_own_remedy_is_the_only_advice():
+    finding = relay(Problem("mirror", "it may be heard by way of the ceiling; raise the tag"), Settings())
+    assert finding.message == "mirror ambiguity: it may be heard by way of the ceiling; raise the tag"
