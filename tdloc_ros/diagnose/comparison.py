@@ -101,9 +101,6 @@ def _choose(fits: list[Fit], standing: Fit, scene: Scene) -> Verdict:
     """The standing explanation stays, unless another is decisively likelier and its fault is plain."""
     given = fits[0]
     candidates = [fit for fit in fits if fit.is_usual(scene) and (fit is standing or _is_earned(fit, given, scene))]
-    loose = [fit for fit in candidates if fit.trial.is_loose]
-    quietest = min((fit.noise for fit in loose), default=0.0)
-    candidates = [fit for fit in candidates if not fit.trial.is_loose or fit.noise < tuning.ALIKE * quietest]
     if not candidates:
         return _give_up(standing, scene)
     candidates.sort(key=lambda fit: fit.score)

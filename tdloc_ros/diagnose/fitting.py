@@ -90,11 +90,6 @@ class Trial(NamedTuple):
         """With that fit's points, unless it has its own. Those under a remedy are searched for afresh."""
         return self._replace(points=given.points) if self.points is None and self.remedy is NO_REMEDY else self
 
-    @property
-    def is_loose(self) -> bool:
-        """Whether it gives each round one more unknown."""
-        return bool(self.height_spread or self.clock_spread)
-
 
 def say(finding: Finding, remedy: Remedy = NO_REMEDY) -> Callable[["Fit"], tuple[Finding, Remedy]]:
     """The description of a trial whose fit adds nothing to it."""

@@ -66,7 +66,7 @@ def compare_motion(path: Path, readings: Sequence[Reading], stamp_delay: float, 
     errors, misses, scores = pieces.fit(standing)
     kept = int(bool(held.finding) and scores[1] < scores[0] + tuning.DECISIVE)
     before, to_beat = float(misses[kept]), scores[kept] - tuning.DECISIVE
-    if before < path.noise / tuning.ALIKE:
+    if before < reckoning.usual_miss * path.noise:
         return standing[kept].describe(errors[kept])
     if isinstance(reckoning, WheelReckoning) and (finding := _name_unfilled(reckoning, before, path.noise)):
         return MotionVerdict(finding, Errors(forward=0.0))

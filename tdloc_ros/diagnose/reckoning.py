@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from tdloc_ros.diagnose import tuning
 from tdloc_ros.diagnose.remedy import Errors
 from tdloc_ros.intake.events import Reading
 from tdloc_ros.model.arrays import Floats
@@ -19,6 +20,7 @@ class WheelReckoning:
     degree = 0  # of the polynomial in time that it cannot know
     adjustable = Errors(*[1.0] * len(Errors()))  # 1 for each error that can be fitted
     seconds = 5.0, 10.0  # that a piece lasts, at least and at most
+    usual_miss = 1 / tuning.ALIKE  # times the noise of a range, for a sound sensor
 
     def __init__(self, readings: Sequence[Reading], origin_ns: int, arm: Vector) -> None:
         times = np.array([each.stamp_ns - origin_ns for each in readings], dtype=float) / NANOSECONDS
@@ -46,6 +48,7 @@ class InertialReckoning:
 
     degree = 3
     seconds = 9.0, 9.0
+    usual_miss = tuning.PLAIN  # its own errors grow with the time
     adjustable = Errors(*[0.0] * len(Errors()))._replace(lag=1.0, forward=1.0)
 
     def __init__(self, readings: Sequence[Reading], origin_ns: int, arm: Vector) -> None:
