@@ -79,7 +79,8 @@ def compare(scene: Scene, held: Verdict, *, cut: bool) -> Generator[None, None, 
         verdict, looked = _choose(fits, standing, scene), Look(held.looked.places)
 
     assert verdict.fit
-    changed_ns = find_change(fits, verdict.fit, scene)
+    confirmed = verdict.settled and verdict.finding and held.finding and verdict.finding.key == held.finding.key
+    changed_ns = find_change(fits[:1] if confirmed else fits, verdict.fit, scene)  # a known fault can only end
     if held.remedy.period and verdict.remedy is NO_REMEDY:  # it does no harm where no sound is late
         verdict = held._replace(fit=verdict.fit)
     return verdict._replace(changed_ns=changed_ns, looked=looked)
@@ -133,9 +134,7 @@ def _hedge(verdict: Verdict, rivals: list[Fit], given: Fit) -> Verdict:
     if one_culprit and best.trial.harmless:
         return verdict._replace(settled=all(harmless))
 
-    doubt = max(measure_gap(given.points, fit.points) for fit in (best, *rivals))
-    if all(harmless) or doubt < tuning.PLAIN * best.expected:  # the tracker's own covariance covers that
-        doubt = 0.0
+    doubt = 0.0 if all(harmless) else max(measure_gap(given.points, fit.points) for fit in (best, *rivals))
     if any(harmless) and not one_culprit:
         return Verdict(settled=False, doubt=doubt, fit=best)
     text = f"either {finding.text}, or {others[0].text}"
