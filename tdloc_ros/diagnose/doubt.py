@@ -7,7 +7,7 @@ import numpy as np
 
 from tdloc_ros.model.estimate import Estimate
 
-_MOST_SPANS = 10_000
+_MOST_SPANS = 10_000  # about 1 MB; later ones are merged
 
 
 class Doubt(NamedTuple):

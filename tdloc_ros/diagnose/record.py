@@ -13,9 +13,9 @@ from tdloc_ros.model.inputs import AnyPing, Ping
 from tdloc_ros.model.settings import Settings
 from tdloc_ros.model.update import Update
 
-ECHOES = 5000  # about a minute of a typical site
-_READINGS = 3000  # of the wheels, and of an IMU
-_RAW = 60  # pings
+_ECHOES = 5000  # that are kept: about a minute of a typical site
+_READINGS = 3000  # of each sensor: a minute of wheels at 50 Hz, or 15 s of an IMU at 200 Hz
+_RAW = 60  # pings as they arrived, which is several rounds even where they are polled
 _PATIENCE = 50  # pings of other transducers, after which the one that is followed is given up
 
 
@@ -54,7 +54,7 @@ class Record:
             return  # ranges and time differences are not compared in one fit
         self.pings.append(echoes)
         self._echoes += len(echoes.delay)
-        while self._echoes > ECHOES:
+        while self._echoes > _ECHOES:
             self._echoes -= len(self.pings.popleft().delay)
 
     def recall(self, kind: type, span_ns: int) -> list[Reading]:

@@ -12,7 +12,7 @@ from tdloc_ros.model.update import Update
 
 _BEAT_NS = tuning.BEAT * NANOSECONDS
 _LEAST_BEATS = 1 / 32  # for a ping, so that stamps that stand still are reviewed too
-_SOON, _SELDOM = 100, 2000  # beats between reviews at most, with and without doubt
+_SOON, _SELDOM = 100, 2000  # beats between reviews at most, with and without doubt: 10 s, and over 3 minutes
 _MOST_STEPS = 3  # after one ping, so that even between slow pings no other sensor waits long
 _MOST_PINGS = 5000  # between reviews, so that they see half of what a device of time differences sends
 
@@ -48,9 +48,9 @@ class Schedule:
         Stray echoes are no fault of the site. A beacon raises an alert when all of its latest are astray, and again
         when that ends while there is a warning. Pings whose echoes are all dropped count as one more beacon, "".
         """
-        beats = self._gap = abs(update.stamp_ns - self._stamp_ns) / _BEAT_NS
+        self._gap = abs(update.stamp_ns - self._stamp_ns) / _BEAT_NS
         self._stamp_ns = update.stamp_ns
-        self._waited += 1.0 if beats > 1 else beats if beats > _LEAST_BEATS else _LEAST_BEATS
+        self._waited += min(max(self._gap, _LEAST_BEATS), 1.0)
 
         runs, limit = self._runs, tuning.ASTRAY * noise
         for name, residual, accepted in update.echoes:

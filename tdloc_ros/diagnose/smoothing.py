@@ -9,7 +9,7 @@ from tdloc_ros.diagnose.finding import Finding, length
 from tdloc_ros.diagnose.fitting import Fit, Scene
 
 ROUNDS = 64  # one after the other, that are looked at
-_QUIET = 6.0  # times under the stated noise, as an exponential average of gain 0.3 makes it
+_QUIET = 6.0  # times under the stated noise, as an exponential average of gain 0.3 makes them scatter
 _STRIDE = 4  # rounds
 _WANDERING = 2.2, 7.0  # over one stride, white noise changes as much as in a round, a random walk 4 times, a drift 16
 _SHORTEST, _LONGEST = 1.0, 20.0  # rounds of lag, from gains of 0.5 and 0.05
