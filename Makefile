@@ -9,7 +9,7 @@
 #
 # TDLOC_ROS=kilted picks the Kilted wheels.
 
-BENCHMARKS ?= fix track pose smooth no_ids sound sound_sites faulty_sites node calibrate survey align shift command
+BENCHMARKS ?= fix track pose smooth no_ids sound sound_sites faulty_sites reviews node calibrate survey align speed
 python := scripts/in-ros python
 
 .PHONY: setup demo test lint bench paper

@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>tdloc_ros</name>
-  <version>0.3.0</version>
+  <version>0.4.0</version>
   <description>Position and velocity from ranges or time differences to fixed beacons, by APF-SDP and tracking.</description>
   <maintainer email="tdloc_ros@example.com">The tdloc_ros project</maintainer>
   <license>Apache-2.0</license>

@@ -1,6 +1,5 @@
-"""CPU time and peak memory of the `tdloc` command, beside an older commit: python -m benchmarks.command --help."""
+"""CPU time and peak memory of the `tdloc` command, beside an older commit."""
 
-import argparse
 import os
 import shlex
 import subprocess
@@ -18,14 +17,6 @@ DRONE = (  # like a small drone with UWB
     "--duration 60 --trajectory drone --beacons {cage} --polled --ping-rate 83 --imu-rate 100 --odometry-rate 0 "
     "--propagation-speed 299792458 --range-sigma 0.05"
 )
-LONG_JOBS = {
-    "locate": "locate {run} --params {run}/params.yaml -o {run}/out.csv",
-    "locate, from a bag": "locate {run}.mcap --params {run}/params.yaml -o {run}/out.csv",
-    "locate --smooth": "locate {run} --params {run}/params.yaml --smooth -o {run}/out.csv",
-    "calibrate": "calibrate {run} --params {run}/params.yaml -o {run}/calibrated",
-    "survey": "survey {run} -o {run}/surveyed",
-    "report": "report {run} --params {run}/params.yaml -o {run}/out.html",
-}
 
 
 class Cost(NamedTuple):
@@ -58,9 +49,9 @@ def check_out(commit: str, folder: Path) -> Path:
     return folder
 
 
-def compare(scratch: Path, commit: str, own: list[str], repeats: int) -> None:
-    """Print `tdloc locate` here and at the commit. The two take turns, and each one's quickest run counts."""
-    old = check_out(commit, scratch / "old")
+def print_locate(scratch: Path, own: list[str], repeats: int) -> None:
+    """Print `tdloc locate` here and at the old commit. The two take turns, and each one's quickest run counts."""
+    old = check_out(OLD_COMMIT, scratch / "old")
     simulations = {
         "Start-up: three pings": "--duration 0.3",
         "Ten minutes in the hall": f"{HALL} --odometry-rate 0",
@@ -79,42 +70,5 @@ def compare(scratch: Path, commit: str, own: list[str], repeats: int) -> None:
         turns = [(tdloc(ROOT, line), tdloc(old, line)) for _ in range(repeats)]
         now, before = map(min, zip(*turns, strict=True))
         rows.append([name, now.seconds, before.seconds, now.seconds / before.seconds, now.megabytes, before.megabytes])
-    print_table("tdloc locate", ["Recording", "CPU s", f"At {commit}", "Ratio", "Peak MB", f"At {commit}"], rows)
-
-
-def show_growth(scratch: Path, seconds: float) -> None:
-    """Print each command's cost on a drive of that length, and on a quarter of it."""
-    costs: dict[str, list[Cost]] = {name: [] for name in LONG_JOBS}
-    durations = seconds / 4, seconds
-    for duration in durations:
-        run = scratch / f"drive{duration:.0f}"
-        tdloc(ROOT, f"simulate --duration {duration} --trajectory eight --imu-rate 200 -o {run}")
-        tdloc(ROOT, f"convert {run} -o {run}.mcap")
-        for name, line in LONG_JOBS.items():
-            costs[name].append(tdloc(ROOT, line.format(run=run)))
-    rows = [
-        [name, short.seconds, long.seconds, short.megabytes, long.megabytes] for name, (short, long) in costs.items()
-    ]
-    columns = [f"{figure}, {duration:g} s" for figure in ("CPU s", "Peak MB") for duration in durations]
-    print_table("A drive with wheels and a 200 Hz IMU", ["Command", *columns], rows)
-
-
-def main() -> None:
-    """Print the tables."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--commit", default=OLD_COMMIT, help="the commit to compare with (default: %(default)s)")
-    parser.add_argument("--repeats", type=int, default=3, help="of each run; 0 skips the comparison (default: 3)")
-    words = "also a recording of your own: what follows `tdloc locate`, in quotes and with absolute paths"
-    parser.add_argument("--recording", action="append", default=[], metavar="ARGUMENTS", help=words)
-    words = "seconds in the longer of two drives, for the memory of every command; 0 skips them (default: 240)"
-    parser.add_argument("--drive", type=float, default=240, help=words)
-    arguments = parser.parse_args()
-    with tempfile.TemporaryDirectory() as scratch:
-        if arguments.repeats:
-            compare(Path(scratch), arguments.commit, arguments.recording, arguments.repeats)
-        if arguments.drive:
-            show_growth(Path(scratch), arguments.drive)
-
-
-if __name__ == "__main__":
-    main()
+    then = f"At {OLD_COMMIT}"
+    print_table("tdloc locate", ["Recording", "CPU s", then, "Ratio", "Peak MB", then], rows)

@@ -46,14 +46,15 @@ def main() -> None:
     parser.add_argument("--layouts", type=int, default=10_000, help="random layouts in all (default: 10000)")
     layouts = parser.parse_args().layouts
     rng = np.random.default_rng(0)
-    _in_the_hall(rng, layouts // 5)
+    print_hall(rng, layouts // 5)
     _as_echoes_grow(rng, layouts // 50)
     _on_awkward_layouts(rng, layouts // len(scenes.AWKWARD))
     _by_time_differences(rng, layouts // 10)
     _by_windows_of_differences(rng, layouts // 10)
 
 
-def _in_the_hall(rng: np.random.Generator, count: int) -> None:
+def print_hall(rng: np.random.Generator, count: int) -> None:
+    """Every solver, on that many pings."""
     clean = [scenes.hall(rng) for _ in range(count)]
     entrants = {**ENTRANTS, "tdloc, two echoes late": Entrant(ENTRANTS[OURS].solve)}
     entrants["SciPy LM, two echoes late"] = ENTRANTS[BEST_PEER]

@@ -211,15 +211,8 @@ def _row(name: str, result: Result, lost: int) -> list[object]:
     return [name, *counts, *timing, f"{result.processor:.1%}", result.peak, f"{result.growth:.1f}"]
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--duration", type=float, default=10.0, help="seconds for each case (default 10)")
-    parser.add_argument("--only", default="", help="run the cases whose names match this")
-    words = f"a checkout of another release, to run the robot's case too (default: {OLD_COMMIT}, from git)"
-    parser.add_argument("--baseline", type=Path, help=words)
-    arguments = parser.parse_args()
-    cases = [case for case in CASES if re.search(arguments.only, case.name)]
-
+def print_cases(cases: list[Case], duration: float, baseline: Path | None = None) -> None:
+    """Each for so many seconds. The robot takes turns with the same case at the baseline."""
     keep_traffic_local()
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):  # the node has to see to these itself
         os.environ.pop(name, None)
@@ -228,11 +221,11 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         write_beacons(Path(folder, "hall.csv"), paper_hall())
         if ROBOT in cases:
-            baseline = arguments.baseline or check_out(OLD_COMMIT, Path(folder, "old"))
+            baseline = baseline or check_out(OLD_COMMIT, Path(folder, "old"))
             peer = ROBOT._replace(name=_BASELINE, program=("-c", _OF_CHECKOUT, str(baseline.absolute())))
-            cases += [peer, *[ROBOT, peer] * (_TURNS - 1)]
+            cases = [*cases, peer, *[ROBOT, peer] * (_TURNS - 1)]
         for number, case in enumerate(tqdm(cases, "node", leave=False, disable=None)):
-            turns[case.name].append(measure(case, f"/case_{number}", arguments.duration, Path(folder)))
+            turns[case.name].append(measure(case, f"/case_{number}", duration, Path(folder)))
     rclpy.shutdown()
 
     best = {name: min(results, key=attrgetter("processor")) for name, results in turns.items()}
@@ -242,6 +235,17 @@ def main() -> None:
     if ROBOT in cases:
         ratio = best[ROBOT.name].processor / best[_BASELINE].processor
         print(f"The robot takes {ratio:.2f} of the baseline's processor time.")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--duration", type=float, default=10.0, help="seconds for each case (default 10)")
+    parser.add_argument("--only", default="", help="run the cases whose names match this")
+    words = f"a checkout of another release, to run the robot's case too (default: {OLD_COMMIT}, from git)"
+    parser.add_argument("--baseline", type=Path, help=words)
+    arguments = parser.parse_args()
+    cases = [case for case in CASES if re.search(arguments.only, case.name)]
+    print_cases(cases, arguments.duration, arguments.baseline)
 
 
 if __name__ == "__main__":

@@ -1,9 +1,9 @@
 """The time and memory of smoothing, calibration, survey and the report on a whole shift, with wheels and an IMU."""
 
-import argparse
 import sys
-import tempfile
 from pathlib import Path
+
+from tqdm import tqdm
 
 from benchmarks.command import ROOT, tdloc
 from benchmarks.table import print_table
@@ -30,31 +30,18 @@ def _repeat(table: Path, target: Path, laps: int) -> None:
                 out.write(f"{float(stamp) + lap * _LAP:.6f},{rest}")
 
 
-def main() -> None:
-    """Print the table, and exit with 1 if a command takes over 4 GB."""
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.shift", description=__doc__)
-    parser.add_argument("--hours", type=float, nargs="+", default=[8], help="the drives' lengths (default: 8)")
-    lengths = parser.parse_args().hours
-    rows = []
-    with tempfile.TemporaryDirectory() as scratch:
-        lap, drive = Path(scratch, "lap"), Path(scratch, "drive")
-        tdloc(ROOT, f"simulate --duration {_LAP} --imu-rate 200 --bias b4=0.2 --multipath 0.05 -o {lap}")
-        drive.mkdir()
-        for hours in lengths:
-            for name in ("delays.csv", "odometry.csv", "imu.csv", "truth.csv"):
-                _repeat(lap / name, drive / name, max(round(hours * 3600 / _LAP), 1))
-            for name, line in _COMMANDS.items():
-                cost = tdloc(ROOT, line.format(drive=drive, beacons=lap / "beacons.csv", out=Path(scratch, "out")))
-                print(f"{hours:g} h, {name}: {cost.seconds:.0f} s, {cost.megabytes:.0f} MB", file=sys.stderr)
-                rows.append([hours, name, *cost])
-    print_table(
-        "Nine beacons at 10 pings a second, wheels at 50 Hz and an IMU at 200 Hz, from CSV files",
-        ["Hours", "Command", "CPU (s)", "Peak (MB)"],
-        rows,
-    )
+def print_long_drives(scratch: Path, lengths: list[float]) -> None:
+    """The lengths are in hours. Exits with 1 if a command takes over 4 GB."""
+    lap, drive, rows = scratch / "lap", scratch / "drive", []
+    tdloc(ROOT, f"simulate --duration {_LAP} --imu-rate 200 --bias b4=0.2 --multipath 0.05 -o {lap}")
+    drive.mkdir()
+    for hours in lengths:
+        for name in ("delays.csv", "odometry.csv", "imu.csv", "truth.csv"):
+            _repeat(lap / name, drive / name, max(round(hours * 3600 / _LAP), 1))
+        for name, line in tqdm(_COMMANDS.items(), f"{hours:g} h", leave=False, disable=None):
+            cost = tdloc(ROOT, line.format(drive=drive, beacons=lap / "beacons.csv", out=scratch / "out"))
+            rows.append([hours, name, *cost])
+    title = "Nine beacons at 10 pings a second, wheels at 50 Hz and an IMU at 200 Hz, from CSV files"
+    print_table(title, ["Hours", "Command", "CPU s", "Peak MB"], rows)
     if max(megabytes for *_, megabytes in rows) > _MOST_MB:
-        parser.exit(1, f"A command took over {_MOST_MB} MB.\n")
-
-
-if __name__ == "__main__":
-    main()
+        sys.exit(f"A command took over {_MOST_MB} MB.")

@@ -41,10 +41,18 @@ def print_speed(recordings: list[Drive]) -> None:
     for count in (30, 256):
         places = np.random.default_rng(count).uniform([-6, -6, 2], [6, 6, 3], (count, 3))
         drives.append(simulate(f"{count} beacons", _SECONDS / 2, Beacons(map(str, range(count)), places)))
+    print_times([*drives, simulate_differences(), *(drive.keep() for drive in recordings)])
+
+
+def simulate_differences() -> Drive:
+    """A drone that listens to eight beacons, as with Loco's TDoA2."""
     room = Beacons(map(str, range(len(_ROOM))), _ROOM)
     stream = {"trajectory": "drone", "measurement": "ring", "polled": True, "ping_rate": 433, **RADIO}
-    drives.append(simulate("433 differences a second", _SECONDS / 2, room, **stream))
-    drives += [drive.keep() for drive in recordings]
+    return simulate("433 differences a second", _SECONDS / 2, room, **stream)
+
+
+def print_times(drives: list[Drive]) -> None:
+    """A row for each drive."""
     header = ["Drive", "Pings a second", "Median ms", "p99 ms", "Peer's pings a second", "CPU time over the peer's"]
     print_table("Tracking speed, one core", header, map(_time, drives))
 

@@ -8,7 +8,7 @@ from importlib import import_module
 from pkgutil import extend_path
 from typing import TYPE_CHECKING
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __path__ = extend_path(__path__, __name__)  # in a source tree, `tdloc_ros.msg` lies among the generated files
 
 _NAMES = {
