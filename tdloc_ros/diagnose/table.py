@@ -104,7 +104,8 @@ def _scatter(scene: Scene, given: Fit, column: int, errors: Floats, track: Float
     blocked = bool(median_of(errors, axis=0, share=0.25) > -size / 2)
     advice = "clear its path of obstacles and reflectors" if blocked else "check the device, and its position"
     text = f"{name}'s ranges err by {length(size)}, and not steadily"
-    warning = size > tuning.ERRATIC * given.expected and scene.rounds.size >= tuning.MANY_ROUNDS
+    needed = tuning.FEW_ROUNDS if size > tuning.GROSS * given.expected else tuning.MANY_ROUNDS
+    warning = size > tuning.ERRATIC * given.expected and scene.rounds.size >= needed
     finding = Finding("scatter", text, "", advice, warning=warning, beacons=(name,))
     mild = blocked or size < tuning.GROSS * given.expected
     describe = say(finding, NO_REMEDY if mild else _leave_out(scene, [column]))

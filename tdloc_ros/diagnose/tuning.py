@@ -13,7 +13,7 @@ A number that serves one method alone, such as the size of a buffer, stands besi
 
 BEAT = 0.1  # s; a faster device is not watched more closely than this [the paper's ping rate]
 LATEST = 8  # rounds in a row that end every sample, and for which a beacon is astray before an alert [chosen]
-FEW_ROUNDS = 24  # fewer show no silence, and no path [chosen]
+FEW_ROUNDS = 24  # fewer show no silence, no gross scatter and no path [chosen]
 MANY_ROUNDS = 32  # that are needed to speak of noise [chosen: they give a σ to an eighth]
 PLACE = 0.3  # ranges of travel, after which the lasting errors are new ones [real: twice their correlation length]
 LEAST_PLACES = 2.4  # fewer show no geometry [chosen]
