@@ -1,10 +1,8 @@
 """CPU time and peak memory of the `tdloc` command, beside an older commit."""
 
-import os
 import shlex
 import subprocess
 import sys
-import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,6 +15,14 @@ DRONE = (  # like a small drone with UWB
     "--duration 60 --trajectory drone --beacons {cage} --polled --ping-rate 83 --imu-rate 100 --odometry-rate 0 "
     "--propagation-speed 299792458 --range-sigma 0.05"
 )
+# A child's peak memory counts its parent's, so a small process stands in between.
+_MEASURE = """
+import resource, subprocess, sys
+code = subprocess.run(sys.argv[1:], stdout=sys.stderr).returncode
+usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)
+sys.exit(code)
+"""
 
 
 class Cost(NamedTuple):
@@ -29,14 +35,10 @@ class Cost(NamedTuple):
 def tdloc(tree: Path, line: str) -> Cost:
     """Run the command of the source in that folder. Its outputs are replaced."""
     command = [sys.executable, "-m", "tdloc_ros.cli", *shlex.split(line), "--force"]
-    with tempfile.TemporaryFile("w+") as said:
-        process = subprocess.Popen(command, cwd=tree, stdout=said, stderr=said)
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = os.waitstatus_to_exitcode(status)
-        if process.returncode:
-            said.seek(0)
-            sys.exit(f"failed in {tree}: tdloc {line}\n{said.read()}")
-    return Cost(usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)
+    done = subprocess.run([sys.executable, "-c", _MEASURE, *command], cwd=tree, capture_output=True, text=True)
+    if done.returncode:
+        sys.exit(f"failed in {tree}: tdloc {line}\n{done.stderr}")
+    return Cost(*map(float, done.stdout.split()))
 
 
 def check_out(commit: str, folder: Path) -> Path:
