@@ -184,9 +184,9 @@ class Diagnosis:
         echoes = heard.echoes
         if len(echoes.sigma):
             self._noise = echoes.sigma.item(0) * echoes.speed / 2
-        if (update.problems or self.repairs.converts) and isinstance(ping, Ping):
+        if (update.problems or self.repairs.remedy.converts) and isinstance(ping, Ping):
             dropped = sum(problem.cause in _OUT_OF_RANGE for problem in update.problems)
-            if self.repairs.converts or dropped > echoes.size:
+            if self.repairs.remedy.converts or dropped > echoes.size:
                 echoes = read_leniently(ping, echoes, self._beacons, self._settings)
         if not len(echoes.delay):
             return

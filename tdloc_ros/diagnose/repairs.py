@@ -17,7 +17,6 @@ class Repairs:
 
     def __init__(self, beacons: Beacons) -> None:
         self.remedy = NO_REMEDY
-        self.converts = False  # the remedy changes the units of pings
         self.motion: dict[type, Errors] = {}  # by the kind of reading
         self.position: Floats | None = None  # the vehicle's, as last known
         self._beacons = beacons
@@ -31,7 +30,7 @@ class Repairs:
 
     def convert(self, ping: AnyPing) -> AnyPing:
         """A ping as it arrived, in the units that it has been found to have."""
-        return self.remedy.convert(ping) if self.converts and isinstance(ping, Ping) else ping
+        return self.remedy.convert(ping) if self.remedy.converts and isinstance(ping, Ping) else ping
 
     def apply_to_ping(self, heard: Heard) -> Heard:
         """The ping as the tracker is to have it."""
@@ -61,5 +60,5 @@ class Repairs:
         restart = remedies != self.motion or not new.acts_like(old)
         if (new.factor, new.speed) != (old.factor, old.speed):
             self._lately.clear()  # they were screened in other units
-        self.remedy, self.converts, self.motion = new, new.converts, remedies
+        self.remedy, self.motion = new, remedies
         return restart

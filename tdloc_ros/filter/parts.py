@@ -1,5 +1,6 @@
 """Correct with very many measurements in turn, since the cost of one correction grows with the cube of their number."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -30,7 +31,7 @@ class _Part(NamedTuple):
 
 def correct_in_parts(prior: Belief, measurement: Measurement, size: int, allowed: Mask | None) -> Correction:
     """As `correct`, for `size` measurements. Each part takes every so many of them, and is gated by those before it."""
-    count = -(-size // LARGEST_PART)
+    count = math.ceil(size / LARGEST_PART)
     parts = [slice(first, size, count) for first in range(count)]
     results, belief = [], prior
     for rows in parts:

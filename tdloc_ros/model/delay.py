@@ -18,6 +18,7 @@ from tdloc_ros.model.arrays import Floats
 from tdloc_ros.model.echoes import Echoes
 
 _ONES = np.ones(3)
+LEG_SHARES = {1: np.ones(1), 2: np.full(2, 0.5)}  # by the number of a range's legs, of which it is the mean
 _TINY = 1e-18  # m², keeps a direction finite when the vehicle is on a beacon
 _SETTLED = 1e-13  # of a delay: some hundred times its rounding
 _MAX_ITERATIONS = 60  # enough to settle at half the speed of the signal

@@ -65,6 +65,11 @@ class Echoes(NamedTuple):
         """(M,) s after the stamp at which each flight ends for the vehicle: when it is sent, if it is one-way."""
         return self.offset if self.one_way else self.offset + self.delay
 
+    @property
+    def leg_offsets(self) -> Floats:
+        """(L, M) s after the stamp at which the vehicle is at its end of each leg: out and, unless one-way, back."""
+        return np.array([self.offset] if self.one_way else [self.offset, self.heard_offset])
+
     def with_ranges(self, ranges: Floats) -> "Echoes":
         """The same echoes, with the delays that give other ranges (M,)."""
         return self._replace(delay=self.latency + ranges * (2 / self.speed))

@@ -73,10 +73,10 @@ def _choose_constants(belief: Belief, errors: RangeErrors, setup: Setup) -> tupl
     """On clean ranges the beacons' biases need no states. Should one grow, it shows as a lasting error."""
     largest = np.abs(belief.mean[error_rows(belief.layout).own]).max()
     slight = tuning.SIZE_CLIP * tuning.CLEAN * setup.range_sigma * math.sqrt(errors.noise.level)
-    is_clean = errors.is_clean(setup) and bool(largest < slight)
-    if errors.has_constants != is_clean:
+    needed = not (errors.is_clean(setup) and largest < slight)
+    if needed == errors.has_constants:
         return belief, errors
-    errors = errors._replace(has_constants=not is_clean).keep(errors.heard)
+    errors = errors._replace(has_constants=needed).keep(errors.heard)
     return belief.arrange(layout_of(belief.layout.coupled, errors.blocks), errors.prior), errors
 
 

@@ -11,7 +11,7 @@ from tdloc_ros.filter.state import Block, Layout
 from tdloc_ros.filter.update import Linearized
 from tdloc_ros.model import tuning
 from tdloc_ros.model.arrays import Floats
-from tdloc_ros.model.delay import sight
+from tdloc_ros.model.delay import LEG_SHARES, sight
 from tdloc_ros.model.inputs import NANOSECONDS
 from tdloc_ros.sensors.batch import Batch
 from tdloc_ros.sensors.body import HEADING, Body
@@ -21,7 +21,6 @@ from tdloc_ros.sensors.range_errors import CONSTANT_KIND, RangeErrors, error_row
 from tdloc_ros.sensors.tails import choose_tail
 
 _FINEST = 1e-6  # of a range: with less noise than this, rounding would spoil the update
-_LEG_SHARES = {1: np.ones(1), 2: np.full(2, 0.5)}  # a range is the mean of its legs: out, or out and back
 
 
 @cache
@@ -63,7 +62,7 @@ class Ranges:
         echoes = batch.echoes
         self._batch, self._body, self._errors, self._considered = batch, body, errors, considered
         self._ranges = echoes.ranges
-        times = np.array([echoes.offset] if echoes.one_way else [echoes.offset, echoes.heard_offset])
+        times = echoes.leg_offsets
         self._bases = time_basis(times)  # (L, M, 3), for the L legs of each flight
         floor = (_FINEST * max(self._ranges.tolist())) ** 2
         self._variances = echoes.sigma**2 * (errors.noise.level * echoes.speed**2 / 4) + (floor + extra)
@@ -85,7 +84,7 @@ class Ranges:
             levers, by_state = self._body.rotate(layout, state, self._levers)
             anchors = anchors - levers
         legs, directions = sight(self._bases @ motion, anchors)
-        distances = _LEG_SHARES[len(legs)].dot(legs)
+        distances = LEG_SHARES[len(legs)].dot(legs)
         by_motion = self._bases.transpose(1, 2, 0) @ directions.transpose(1, 0, 2) / len(legs)
 
         incidence, stateless = rows.select(batch.links)

@@ -1,12 +1,12 @@
 """The least-squares cost that a fix minimises: the range equation's residuals, and priors on the motion."""
 
 import math
-from functools import cache, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
 from tdloc_ros.model.arrays import Floats
-from tdloc_ros.model.delay import sight
+from tdloc_ros.model.delay import LEG_SHARES, sight
 from tdloc_ros.model.echoes import Echoes
 from tdloc_ros.model.fix_settings import FixSettings
 from tdloc_ros.solve.clocks import Clocks
@@ -38,11 +38,10 @@ class Cost:
         self.prior = _prior(p, orders, clocks, speed, ACCELERATION_SHARE * settings.max_acceleration, scale_sigma)
         self.to_motion = _select_motion(p, self.size)
 
-        # A range is the mean of its legs: out from where it is sent and, unless one-way, back to where it is heard.
-        times = [echoes.offset] if echoes.one_way else [echoes.offset, echoes.heard_offset]
-        self._leg_shares = _equal_shares(len(times))
+        times = echoes.leg_offsets
+        self._leg_shares = LEG_SHARES[len(times)]
         self._anchor = level_anchors(echoes, settings).repeat(len(times), axis=0)
-        self._placing = _place_at(np.array(times).T.reshape(-1, 1), p, orders, self.size)
+        self._placing = _place_at(times.T.reshape(-1, 1), p, orders, self.size)
 
         self._clock_columns = slice(orders * p, orders * p + clocks)
         self._shared = None
@@ -103,11 +102,6 @@ def _place_at(times: Floats, p: int, orders: int, size: int) -> Floats:
     position, velocity, acceleration = _selectors(p, size)
     mean_velocity = velocity if orders == 2 else velocity + times / 2 * acceleration
     return (position + times * mean_velocity).reshape(-1, size)
-
-
-@cache
-def _equal_shares(count: int) -> Floats:
-    return np.full(count, 1 / count)
 
 
 @lru_cache(maxsize=64)

@@ -82,20 +82,20 @@ class Search:
 
     def take(self, tracks: Tracks, ping: Observation) -> Answer:
         """Apply one ping, or keep it for the end of its span."""
-        heard, (waiting, stepped_ns, heard_ns, gap) = ping.heard, tracks.span
-        stamp_ns = heard.stamp_ns
+        heard, span = ping.heard, tracks.span
+        stamp_ns, waiting = heard.stamp_ns, span.waiting
         if not (heard.echoes.size or heard.unlabelled):
             return Answer(self.coast(tracks, stamp_ns))
         is_lone = heard.echoes.measurement_count <= FEW and not (heard.unlabelled or ping.hint)
-        seconds = min((stamp_ns - heard_ns) / NANOSECONDS, 2 * tuning.SPAN)
-        gap += (seconds - gap) * seconds / tuning.GAP_MEMORY
+        seconds = min((stamp_ns - span.heard_ns) / NANOSECONDS, 2 * tuning.SPAN)
+        gap = span.gap + (seconds - span.gap) * seconds / tuning.GAP_MEMORY
         if waiting and (seconds >= tuning.SPAN or not is_lone):
-            tracks, waiting = self._step(tracks, waiting, tracks.span).tracks, ()
-        if is_lone and stamp_ns - stepped_ns < _SPAN_NS and gap < _FAST_GAP:
-            hypotheses, unchecked, straddles, estimate, _ = tracks
-            span = Span((*waiting, ping), stepped_ns, stamp_ns, gap)
-            carried = estimate and extrapolate(estimate, hypotheses[0].track.belief.mean[ACCELERATION], stamp_ns)
-            return Answer(Tracks(hypotheses, unchecked, straddles, estimate, span), carried)
+            tracks, waiting = self._step(tracks, waiting, span).tracks, ()
+        if is_lone and stamp_ns - span.stepped_ns < _SPAN_NS and gap < _FAST_GAP:
+            estimate = tracks.estimate
+            if estimate:
+                estimate = extrapolate(estimate, tracks.hypotheses[0].track.belief.mean[ACCELERATION], stamp_ns)
+            return Answer(tracks._replace(span=Span((*waiting, ping), span.stepped_ns, stamp_ns, gap)), estimate)
         return self._step(tracks, (*waiting, ping), Span((), stamp_ns, stamp_ns, gap))
 
     def coast(self, tracks: Tracks, stamp_ns: int) -> Tracks:
@@ -136,9 +136,8 @@ class Search:
         if not hypotheses:
             if unchecked >= 1:
                 hypotheses = self._resume(lost, ping) or self._acquire(lost, ping)
-                unchecked = (
-                    0 if hypotheses or ping.fix().echoes.measurement_count >= checkable_echoes(self._settings) else 1
-                )
+                was_tried = hypotheses or ping.fix().echoes.measurement_count >= checkable_echoes(self._settings)
+                unchecked = 0 if was_tried else 1  # a window that is still filling is tried again at once
             restarted = bool(hypotheses and lost and lost.integrity.divergence >= tuning.DOUBTFUL)
         elif ping.heard.unlabelled:
             if is_check_due(hypotheses[0], ping.heard, unchecked, self._setup):
